@@ -1,0 +1,1 @@
+"""Automatic music transcription in JAX: audio in, notes out."""

@@ -1,0 +1,1 @@
+"""Decoding, and the spectrogram front ends."""

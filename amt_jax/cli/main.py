@@ -1,0 +1,107 @@
+"""The `amt-jax` command: picks a subcommand, and turns a user's mistake into one line."""
+
+import argparse
+import importlib
+import logging
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from amt_jax import progress
+from amt_jax.errors import InputError, UsageError, unknown
+
+# Each is a module beside this one, with `add_arguments(parser)` and `run(args) -> exit status`.
+COMMANDS = {
+    "demo": "render a short piece, transcribe it and score the result",
+    "transcribe": "turn recordings into MIDI",
+    "score": "compare note files with reference note files",
+    "prepare": "build a dataset for training and evaluation",
+    "train": "train a model, or resume its training",
+    "evaluate": "score a model on a prepared dataset",
+    "export": "write a workdir's best weights to one file",
+    "import-torch": "convert the authors' PyTorch weights",
+    "generate": "sample new music from a diffusion model",
+    "inpaint": "transcribe a recording, inventing a masked stretch",
+    "reproduce": "train and score what a paper's table needs",
+    "plan": "estimate a training step's cost on simulated devices",
+}
+_OVERRIDE = "--config."
+_log = logging.getLogger("amt_jax")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}; see '{self.prog} --help'")
+
+
+class _Stderr(logging.Handler):
+    """Looks `sys.stderr` up at each message, because a progress bar replaces it while it is drawn."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        print(prefix + " ".join(record.getMessage().splitlines()), file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    _log.handlers, _log.propagate = [_Stderr()], False
+    _log.setLevel(logging.INFO)
+    progress.show()
+    try:
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except (InputError, OSError) as error:
+        report(error)
+        return 2 if isinstance(error, UsageError) else 1
+    except KeyboardInterrupt:
+        _log.error("interrupted")
+        return 130
+    finally:
+        _log.handlers, _log.propagate = [], True
+        progress.show(False)
+
+
+def report(error: Exception) -> None:
+    """Prints a user's mistake as one line."""
+    if isinstance(error, OSError) and error.filename:
+        _log.error("%s: %s", error.filename, error.strerror)
+    else:
+        _log.error("%s", error)
+
+
+def _dispatch(argv: list[str]) -> int:
+    if not argv or argv[0] in ("-h", "--help"):
+        listing = "".join(f"  {name:14}{summary}\n" for name, summary in COMMANDS.items())
+        usage = f"usage: amt-jax COMMAND ...\n\n{listing}\n'amt-jax COMMAND --help' lists a command's options."
+        print(usage, file=sys.stdout if argv else sys.stderr)
+        return 0 if argv else 2
+    name, *rest = argv
+    if name == "--version":
+        from importlib import metadata
+
+        print(metadata.version("amt-jax"))
+        return 0
+    if name not in COMMANDS:
+        raise unknown("command", name, COMMANDS)
+    command = importlib.import_module(f"amt_jax.cli.{name.replace('-', '_')}")
+    parser = _Parser(prog=f"amt-jax {name}", description=COMMANDS[name], allow_abbrev=False)
+    command.add_arguments(parser)
+    if parser.get_default("overrides") is not None:
+        rest, overrides = _split_overrides(rest)
+        parser.set_defaults(overrides=overrides)
+    return command.run(parser.parse_args(rest))
+
+
+def _split_overrides(argv: list[str]) -> tuple[list[str], dict[str, str]]:
+    """Takes out `--config.KEY=VALUE`, `--config.KEY VALUE`, `--config.KEY` and `--noconfig.KEY`."""
+    others, overrides, pending = [], {}, list(argv)
+    while pending:
+        word = pending.pop(0)
+        if word.startswith("--noconfig."):
+            overrides[word.removeprefix("--noconfig.")] = "False"
+        elif word.startswith(_OVERRIDE):
+            key, equals, value = word.removeprefix(_OVERRIDE).partition("=")
+            if not equals:
+                value = pending.pop(0) if pending and not pending[0].startswith("--") else "True"
+            overrides[key] = value
+        else:
+            others.append(word)
+    return others, overrides

@@ -1,0 +1,1 @@
+"""Datasets, batches, augmentation and synthesis."""

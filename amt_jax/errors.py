@@ -1,0 +1,20 @@
+"""The errors that a user can cause and cure."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A bad file or value. The message is one line: the file or key, the cause, and the cure."""
+
+
+class UsageError(InputError):
+    """A command, option or config that is wrong whatever the files hold."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> UsageError:
+    """The error for a name that is not among `known`, suggesting the nearest one."""
+    names = sorted(known)
+    nearest = difflib.get_close_matches(name, names, n=1)
+    cure = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
+    return UsageError(f"unknown {kind} {name!r}; {cure}")

@@ -1,0 +1,1 @@
+"""Metrics, and a model scored on a dataset."""

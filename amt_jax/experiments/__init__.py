@@ -1,0 +1,1 @@
+"""The papers' tables: sweeps, published figures, significance tests and figures."""

@@ -1,0 +1,1 @@
+"""From stored weights and audio of any length to notes."""

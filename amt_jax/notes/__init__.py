@@ -1,0 +1,1 @@
+"""Notes, their files, piano rolls and pictures. NumPy only."""

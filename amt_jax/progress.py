@@ -1,0 +1,69 @@
+"""Progress of long tasks. The library reports it; nothing is drawn unless the command line asks."""
+
+import contextlib
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+Advance = Callable[[float], None]
+
+_SECONDS_BETWEEN_LINES = 30
+_log = logging.getLogger(__name__)
+_shown = False
+
+
+def show(shown: bool = True) -> None:
+    global _shown
+    _shown = shown
+
+
+@contextlib.contextmanager
+def task(description: str, total: float | None, unit: str, done: float = 0) -> Iterator[Advance]:
+    """Yields a function to call with each amount of work finished. Only the outermost task is drawn."""
+    if not _shown:
+        yield lambda amount: None
+        return
+    display = _bar if sys.stderr.isatty() else _lines
+    show(False)
+    try:
+        with display(description, total, unit, done) as advance:
+            yield advance
+    finally:
+        show()
+
+
+@contextlib.contextmanager
+def _bar(description: str, total: float | None, unit: str, done: float) -> Iterator[Advance]:
+    from rich import console, progress
+
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TextColumn("{task.fields[speed]}"),
+        progress.TimeRemainingColumn(),
+        console=console.Console(stderr=True),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+    ) as bar:
+        row = bar.add_task(description, total=total, completed=done, speed="")
+        yield lambda amount: bar.update(row, advance=amount, speed=f"{bar.tasks[0].speed or 0:.3g} {unit}/s")
+
+
+@contextlib.contextmanager
+def _lines(description: str, total: float | None, unit: str, done: float) -> Iterator[Advance]:
+    """What a log file gets in place of a bar."""
+    since, position, logged = time.monotonic(), done, done
+
+    def advance(amount: float) -> None:
+        nonlocal since, position, logged
+        position += amount
+        elapsed = time.monotonic() - since
+        if elapsed > _SECONDS_BETWEEN_LINES and position > logged:
+            speed = (position - logged) / elapsed
+            left = f" of {total:.0f}, {(total - position) / speed / 60:.1f} min left" if total else ""
+            _log.info("%s: %.0f %s%s, %.3g %s/s", description, position, unit, left, speed, unit)
+            since, logged = time.monotonic(), position
+
+    yield advance
