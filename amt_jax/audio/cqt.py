@@ -1,0 +1,47 @@
+"""The constant-Q transform of Cheuk et al. (2020)."""
+
+import dataclasses
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+
+from amt_jax.audio.framing import EXACT, Audio, Frontend, hann, min_max, slide
+
+
+@dataclasses.dataclass(frozen=True)
+class ConstantQ(Frontend):
+    """Log magnitudes under Hann-windowed complex kernels, scaled to [0, 1]."""
+
+    n_bins: int = 176
+    bins_per_octave: int = 24
+    fmin: float = 27.5
+
+    @property
+    def bounded(self) -> bool:
+        return True
+
+    def kernel(self, index: int) -> Complex[np.ndarray, " sample"]:
+        """L1-normalised, then scaled by the root of its length."""
+        cycles_per_sample = self.fmin * 2 ** (index / self.bins_per_octave) / self.sample_rate
+        length = int(np.ceil(1 / (2 ** (1 / self.bins_per_octave) - 1) / cycles_per_sample))
+        window = hann(length).astype(np.float64)
+        return window / window.sum() * length**0.5 * np.exp(2j * np.pi * cycles_per_sample * np.arange(length))
+
+    def magnitudes(self, audio: Audio) -> Float[Array, "batch time bin"]:
+        """One product an octave, each only as long as that octave's longest kernel."""
+        frames = audio.shape[1] // self.hop_length
+        reach = (len(self.kernel(0)) + 1) // 2
+        padded = jnp.pad(audio[:, :-1], ((0, 0), (reach, reach)), mode="reflect")
+        octaves = []
+        for first in range(0, self.n_bins, self.bins_per_octave):
+            kernels = [self.kernel(i) for i in range(first, min(first + self.bins_per_octave, self.n_bins))]
+            half = (len(kernels[0]) + 1) // 2
+            bank = np.stack([np.pad(k, (half - (len(k) + 1) // 2, half - len(k) // 2)) for k in kernels], 1)
+            windows = slide(padded[:, reach - half :], 2 * half, self.hop_length, frames)
+            parts = jnp.matmul(windows, np.hstack([bank.real, bank.imag]).astype("f"), precision=EXACT)
+            octaves.append(jnp.hypot(*jnp.split(parts, 2, axis=-1)))
+        return jnp.concatenate(octaves, axis=-1)
+
+    def __call__(self, audio: Audio) -> Float[Array, "batch time bin"]:
+        return min_max(jnp.log(self.magnitudes(audio) + 1e-5))

@@ -1,0 +1,64 @@
+"""What all front ends share: how frames lie on the audio, and how a spectrum is taken and scaled."""
+
+import abc
+import dataclasses
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+Audio = Float[Array, "batch sample"]
+Features = Float[Array, "batch time *bin"]
+
+# Accelerators multiply float32 in fewer bits by default, which drowns a spectrum's quiet bins.
+EXACT = jax.lax.Precision.HIGHEST
+
+
+@dataclasses.dataclass(frozen=True)
+class Frontend(abc.ABC):
+    """Maps `samples(n)` samples to `n` frames. Frame `i` is centred on sample `lead + i * hop_length`."""
+
+    sample_rate: int = 16_000
+    hop_length: int = 512
+    lead: ClassVar[int] = 0
+
+    def samples(self, frames: int) -> int:
+        return frames * self.hop_length
+
+    @property
+    def bounded(self) -> bool:
+        """Whether the features always lie in [0, 1]."""
+        return False
+
+    @abc.abstractmethod
+    def __call__(self, audio: Audio) -> Features: ...
+
+
+def slide(
+    signal: Float[Array, "batch sample"], length: int, hop_length: int, count: int
+) -> Float[Array, "batch count length"]:
+    """The first `count` windows of a signal, put together from whole hops so that nothing is gathered."""
+    span = -(-length // hop_length)
+    needed = (count + span - 1) * hop_length
+    signal = jnp.pad(signal, ((0, 0), (0, max(0, needed - signal.shape[1]))))[:, :needed]
+    hops = signal.reshape(len(signal), -1, hop_length)
+    return jnp.concatenate([hops[:, i : i + count] for i in range(span)], axis=-1)[..., :length]
+
+
+def hann(length: int) -> Float[np.ndarray, " length"]:
+    return np.hanning(length + 1)[:-1].astype(np.float32)
+
+
+def power_spectrum(audio: Audio, n_fft: int, hop_length: int, frames: int) -> Float[Array, "batch time bin"]:
+    """The squared magnitude of a centred Hann STFT, with the audio reflected at its ends."""
+    padded = jnp.pad(audio, ((0, 0), (n_fft // 2, n_fft // 2)), mode="reflect")
+    spectrum = jnp.fft.rfft(slide(padded, n_fft, hop_length, frames) * hann(n_fft))
+    return spectrum.real**2 + spectrum.imag**2
+
+
+def min_max(features: Float[Array, "batch time bin"]) -> Float[Array, "batch time bin"]:
+    """Scales each crop to [0, 1]; a constant one, such as silence, becomes 0."""
+    low = features.min(axis=(1, 2), keepdims=True)
+    return (features - low) / jnp.maximum(features.max(axis=(1, 2), keepdims=True) - low, 1e-3)

@@ -1,0 +1,44 @@
+"""The `piano` model's front end: spectra of several window lengths on one musical axis."""
+
+import dataclasses
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from amt_jax.audio.framing import EXACT, Audio, Frontend, power_spectrum
+from amt_jax.notes.notes import LOWEST_KEY
+
+BINS_PER_SEMITONE = 3
+SEMITONES = 98  # from the lowest key to just under 8 kHz
+_FLOOR = 1e-11  # -110 dB from a full-scale sine
+
+
+@dataclasses.dataclass(frozen=True)
+class LogFrequency(Frontend):
+    """Levels at three bins a semitone, for one window after another along the last axis.
+
+    The floor reads 0 and full scale 1. Nothing is scaled by the crop, so a frame depends on its own samples
+    alone, and chunks join without a seam.
+    """
+
+    windows: tuple[int, ...] = (1024, 2048, 4096)
+
+    def filterbank(self, n_fft: int) -> Float[np.ndarray, "fft_bin bin"]:
+        """Triangles that reach to the next bin of whichever axis is coarser there."""
+        pitch = LOWEST_KEY + (np.arange(SEMITONES * BINS_PER_SEMITONE) - 1) / BINS_PER_SEMITONE
+        centre = 440 * 2 ** ((pitch - 69) / 12) * n_fft / self.sample_rate
+        width = np.maximum(centre * (2 ** (1 / 12 / BINS_PER_SEMITONE) - 1), 1)
+        return np.maximum(1 - np.abs(np.arange(n_fft // 2 + 1)[:, None] - centre) / width, 0).astype("f")
+
+    def __call__(self, audio: Audio) -> Float[Array, "batch time bin"]:
+        frames = audio.shape[1] // self.hop_length
+        powers = [
+            jnp.matmul(
+                power_spectrum(audio, n_fft, self.hop_length, frames),
+                self.filterbank(n_fft) * (4 / n_fft) ** 2,
+                precision=EXACT,
+            )
+            for n_fft in self.windows
+        ]
+        return 1 - jnp.log(jnp.concatenate(powers, axis=-1) + _FLOOR) / np.log(_FLOOR)

@@ -1,0 +1,68 @@
+"""The three published mel spectrograms."""
+
+import dataclasses
+import functools
+from typing import Literal
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from amt_jax.audio.framing import EXACT, Audio, Frontend, hann, min_max, power_spectrum
+from amt_jax.errors import unknown
+
+_STYLES = ("onsets_frames", "unet", "diffroll")
+
+
+@dataclasses.dataclass(frozen=True)
+class Mel(Frontend):
+    """A log-mel spectrogram, in the `style` of one system's released code.
+
+    | style         | spectrum              | bands                   | compression            |
+    | onsets_frames | magnitude             | HTK, of equal area      | log(max(x, 1e-5))      |
+    | unet          | power                 | Slaney, of equal area   | log(x + 1e-5), min-max |
+    | diffroll      | power / window energy | HTK from 0 Hz, unscaled | log(x + 1e-6), min-max |
+    """
+
+    style: Literal["onsets_frames", "unet", "diffroll"] = "unet"
+    n_fft: int = 2048
+    n_mels: int = 229
+    # An exported model carries its filterbank, because importing librosa to design it takes seconds.
+    stored: Float[np.ndarray, "bin mel"] | None = dataclasses.field(default=None, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.style not in _STYLES:
+            raise unknown("mel style", self.style, _STYLES)
+
+    @property
+    def bounded(self) -> bool:
+        return self.style != "onsets_frames"
+
+    @functools.cached_property
+    def filterbank(self) -> Float[np.ndarray, "bin mel"]:
+        if self.stored is not None:
+            return self.stored
+        import librosa
+
+        return librosa.filters.mel(
+            sr=self.sample_rate,
+            n_fft=self.n_fft,
+            n_mels=self.n_mels,
+            fmin=0 if self.style == "diffroll" else 30,
+            fmax=self.sample_rate / 2,
+            htk=self.style != "unet",
+            norm=None if self.style == "diffroll" else "slaney",
+        ).T.copy()
+
+    def __call__(self, audio: Audio) -> Float[Array, "batch time mel"]:
+        frames = audio.shape[1] // self.hop_length
+        bands = functools.partial(jnp.matmul, precision=EXACT)
+        if self.style == "diffroll":
+            power = power_spectrum(audio, self.n_fft, self.hop_length, frames + 1)
+            power /= np.sum(hann(self.n_fft) ** 2)
+            return min_max(jnp.log(bands(power, self.filterbank) + 1e-6))[:, :frames]
+        # The other authors drop the last sample, which moves the reflection at the end by one.
+        power = power_spectrum(audio[:, :-1], self.n_fft, self.hop_length, frames)
+        if self.style == "unet":
+            return min_max(jnp.log(bands(power, self.filterbank) + 1e-5))
+        return jnp.log(jnp.maximum(bands(jnp.sqrt(power), self.filterbank), 1e-5))

@@ -1,0 +1,90 @@
+"""The adversarial loss with mixup (Kim and Bello 2019, algorithm 1)."""
+
+import dataclasses
+from typing import Literal
+
+import jax
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+
+from amt_jax.errors import unknown
+from amt_jax.methods.method import Batch, Descent, Metrics, Outcome, Scalar, State
+from amt_jax.models.discriminator import Discriminator
+from amt_jax.models.layers import Rolls
+from amt_jax.models.parallel import gathered
+from amt_jax.models.system import cast
+
+_CRITERIA = {"non_saturating": optax.sigmoid_binary_cross_entropy, "least_squares": optax.squared_error}
+
+
+def mix_rolls(key: PRNGKeyArray, real: Rolls, fake: Rolls, alpha: float) -> tuple[Rolls, Float[Array, " batch"]]:
+    """Blends each true roll with its prediction (eq. 12); at `alpha` 0, a coin picks one of the two.
+
+    Returns the blend and the share of truth in it, which is the discriminator's target.
+    """
+    shape = (len(fake["frame"]),)
+    truth = jax.random.beta(key, alpha, alpha, shape) if alpha else jax.random.bernoulli(key, 0.5, shape) * 1.0
+    share = truth[:, None, None]
+    return {name: share * real[name] + (1 - share) * roll for name, roll in fake.items()}, truth
+
+
+@dataclasses.dataclass(frozen=True)
+class Adversarial:
+    """Adds a discriminator to any descent. The discriminator moves first, and the generator meets the moved
+    one, both from a single forward pass of the generator."""
+
+    generator: Descent
+    discriminator: Discriminator
+    optimizer: optax.GradientTransformation
+    criterion: Literal["non_saturating", "least_squares"] = "non_saturating"
+    mixup: float = 0.3
+    task_weight: float = 100.0
+
+    def __post_init__(self) -> None:
+        if self.criterion not in _CRITERIA:
+            raise unknown("adversarial.criterion", self.criterion, _CRITERIA)
+
+    def init(self, key: PRNGKeyArray) -> State:
+        state, system = self.generator.init(key), self.generator.system
+
+        def transcribe() -> Rolls:
+            features = system.frontend(jnp.zeros((1, system.frontend.samples(16))))
+            return system.result(system.apply(state.variables, features)[0])
+
+        rolls = optax.tree.zeros_like(jax.eval_shape(transcribe))
+        params = self.discriminator.init(jax.random.fold_in(key, 1), rolls, train=False)["params"]
+        return state._replace(extra={"params": params, "optimizer": self.optimizer.init(params)})
+
+    def step(self, state: State, batch: Batch, key: PRNGKeyArray) -> tuple[State, Metrics]:
+        task_key, mix_key, *dropout_keys = jax.random.split(key, 4)
+
+        def generate(params: PyTree) -> tuple[tuple[Scalar, Rolls], Outcome]:
+            task, outcome = self.generator.loss({**state.variables, "params": params}, batch, task_key)
+            return (task, outcome.rolls), outcome
+
+        def judge(params: PyTree, fake: Rolls, flipped: bool) -> Scalar:
+            mixed, truth = mix_rolls(mix_key, batch, fake, self.mixup)
+            params, mixed = cast((params, mixed), self.generator.system.dtype)
+            rngs = {"dropout": dropout_keys[flipped]}
+            score = self.discriminator.apply({"params": gathered(params)}, mixed, train=True, rngs=rngs)
+            return _CRITERIA[self.criterion](score, 1 - truth if flipped else truth).mean()
+
+        (task, fake), pull_back, outcome = jax.vjp(generate, state.variables["params"], has_aux=True)
+
+        params = state.extra["params"]
+        discriminator_loss, gradient = jax.value_and_grad(judge)(params, fake, False)
+        updates, optimizer = self.optimizer.update(gradient, state.extra["optimizer"], params)
+        params = optax.apply_updates(params, updates)
+
+        # The algorithm as printed subtracts this term, though its labels are already flipped.
+        fooling_loss, fake_gradient = jax.value_and_grad(judge, argnums=1)(params, fake, True)
+        (gradient,) = pull_back((jnp.float32(self.task_weight), fake_gradient))
+        state = self.generator.update(state, gradient, outcome.batch_stats)
+        return state._replace(extra={"params": params, "optimizer": optimizer}), {
+            "loss": self.task_weight * task + fooling_loss,
+            "loss/task": task,
+            "loss/adversarial": fooling_loss,
+            "loss/discriminator": discriminator_loss,
+            **outcome.metrics,
+        }

@@ -1,0 +1,62 @@
+"""What the training loop asks of a method, and the plainest one: descent on a loss."""
+
+import dataclasses
+from typing import NamedTuple, Protocol
+
+import jax
+import optax
+from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+
+from amt_jax.models.layers import Rolls
+from amt_jax.models.system import System, Variables
+
+Batch = dict[str, Array]  # `audio`, `has_audio`, the four rolls, and for VAT `unlabelled` audio
+Scalar = Float[Array, ""]
+Metrics = dict[str, Scalar]
+
+
+class State(NamedTuple):
+    variables: Variables
+    optimizer: optax.OptState
+    extra: PyTree = None  # whatever else a method trains
+
+
+class Method(Protocol):
+    def init(self, key: PRNGKeyArray) -> State: ...
+
+    def step(self, state: State, batch: Batch, key: PRNGKeyArray) -> tuple[State, Metrics]: ...
+
+
+class Outcome(NamedTuple):
+    """What a loss finds on its way: the transcription as probabilities, and what is kept or logged."""
+
+    rolls: Rolls
+    batch_stats: PyTree
+    metrics: Metrics
+
+
+class Loss(Protocol):
+    def __call__(self, variables: Variables, batch: Batch, key: PRNGKeyArray) -> tuple[Scalar, Outcome]: ...
+
+
+@dataclasses.dataclass(frozen=True)
+class Descent:
+    system: System
+    loss: Loss
+    optimizer: optax.GradientTransformation
+
+    def init(self, key: PRNGKeyArray) -> State:
+        variables = self.system.init(key)
+        return State(variables, self.optimizer.init(variables["params"]))
+
+    def step(self, state: State, batch: Batch, key: PRNGKeyArray) -> tuple[State, Metrics]:
+        def loss(params: PyTree) -> tuple[Scalar, Outcome]:
+            return self.loss({**state.variables, "params": params}, batch, key)
+
+        (value, outcome), gradient = jax.value_and_grad(loss, has_aux=True)(state.variables["params"])
+        return self.update(state, gradient, outcome.batch_stats), {"loss": value, **outcome.metrics}
+
+    def update(self, state: State, gradient: PyTree, batch_stats: PyTree) -> State:
+        updates, optimizer = self.optimizer.update(gradient, state.optimizer, state.variables["params"])
+        params = optax.apply_updates(state.variables["params"], updates)
+        return state._replace(variables={"params": params, "batch_stats": batch_stats}, optimizer=optimizer)

@@ -1,0 +1,82 @@
+"""DiffRoll's denoiser (Cheuk et al. 2023): DiffWave's residual layers over a piano roll."""
+
+from typing import ClassVar
+
+import flax.linen as nn
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from amt_jax.models.layers import Conv, Rolls, Sequence
+
+Roll = Float[Array, "batch time pitch"]
+
+DIFFUSION_STEPS = 200
+
+
+def step_table() -> Float[np.ndarray, "step 128"]:
+    """The angles reach 2e6, so released weights fit only a table that is rounded where theirs was."""
+    exponent = np.arange(64, dtype=np.float32) * np.float32(4) / np.float32(63)
+    rate = (10.0 ** exponent.astype(np.float64)).astype(np.float32)
+    angle = (np.arange(DIFFUSION_STEPS, dtype=np.float32)[:, None] * rate).astype(np.float64)
+    return np.hstack([np.sin(angle), np.cos(angle)]).astype(np.float32)
+
+
+class ResidualLayer(nn.Module):
+    channels: int
+    kernel_size: int
+    dilation: int
+
+    def setup(self) -> None:
+        self.step = nn.Dense(self.channels)
+        self.conv = Conv(2 * self.channels, (self.kernel_size, 1), dilation=self.dilation)
+        self.condition = nn.Dense(2 * self.channels)
+        self.output = nn.Dense(2 * self.channels)
+
+    def __call__(
+        self, x: Sequence, step: Float[Array, "batch channel"], condition: Sequence
+    ) -> tuple[Sequence, Sequence]:
+        y = self.conv((x + self.step(step)[:, None])[:, :, None])[:, :, 0] + condition
+        gate, signal = jnp.split(y, 2, axis=-1)
+        residual, skip = jnp.split(self.output(nn.sigmoid(gate) * jnp.tanh(signal)), 2, axis=-1)
+        return (x + residual) / 2**0.5, skip
+
+
+class DiffRoll(nn.Module):
+    pitches: int
+    channels: int = 512
+    depth: int = 15
+    kernel_size: int = 9
+    dilations: tuple[int, ...] = (1,)  # repeated through the layers
+    gives_logits: ClassVar[bool] = False
+
+    def setup(self) -> None:
+        self.input = nn.Dense(self.channels)
+        self.embeddings = [nn.Dense(self.channels) for _ in range(2)]
+        self.layers = [
+            ResidualLayer(self.channels, self.kernel_size, self.dilations[i % len(self.dilations)])
+            for i in range(self.depth)
+        ]
+        self.skip = nn.Dense(self.channels)
+        self.output = nn.Dense(self.pitches, kernel_init=nn.initializers.zeros)
+
+    def conditions(self, features: Float[Array, "batch time mel"]) -> list[Sequence]:
+        """Each layer's view of the spectrogram. It is the same at every step, so a sampler asks once."""
+        return [layer.condition(features) for layer in self.layers]
+
+    def denoise(self, noisy: Roll, step: Int[Array, " batch"], conditions: list[Sequence]) -> Roll:
+        """Predicts the clean roll. Steps count from 0."""
+        embedded = jnp.asarray(step_table(), noisy.dtype)[step]
+        for dense in self.embeddings:
+            embedded = nn.silu(dense(embedded))
+        x = nn.relu(self.input(noisy))
+        skips = jnp.zeros_like(x)
+        for layer, condition in zip(self.layers, conditions, strict=True):
+            x, skip = layer(x, embedded, condition)
+            skips += skip
+        return self.output(nn.relu(self.skip(skips / self.depth**0.5)))
+
+    def __call__(self, features: Float[Array, "batch time mel"], train: bool) -> Rolls:
+        """The paper's discriminative baseline: an empty roll, at the first step."""
+        empty = jnp.zeros((*features.shape[:2], self.pitches), features.dtype)
+        return {"frame": self.denoise(empty, jnp.zeros(len(features), int), self.conditions(features))}

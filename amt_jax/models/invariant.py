@@ -1,0 +1,57 @@
+"""The networks of Thickstun et al. (2018). Each sees one window at a time, and no layer has a bias."""
+
+from typing import ClassVar, Literal
+
+import flax.linen as nn
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from amt_jax.audio.framing import Features, slide
+from amt_jax.audio.regions import REGION, REGION_STRIDE, REGIONS
+from amt_jax.errors import unknown
+from amt_jax.models.layers import Rolls
+
+Spectra = Float[Array, "window region filter"]
+
+_STRIDE = 2
+
+
+class Invariant(nn.Module):
+    """Given raw windows in place of a filterbank's output, the network learns its own filterbank."""
+
+    pitches: int
+    layers: Literal["two", "three", "invariant"] = "invariant"
+    learned_filters: int = 512
+    hidden: int = 512  # of the three-layer networks
+    span: int = 128  # filters under a layer-two kernel
+    layer2: int = 128
+    layer3: int = 256
+    deviation: float = 1e-4  # of the initial weights
+    gives_logits: ClassVar[bool] = False
+
+    @nn.compact
+    def __call__(self, features: Features, train: bool) -> Rolls:
+        x = features.reshape(-1, *features.shape[2:])
+        if x.ndim == 2:
+            regions = slide(x, REGION, REGION_STRIDE, REGIONS)
+            x = jnp.log1p(nn.relu(self._dense(self.learned_filters, "filterbank", 1e-2)(regions)))
+
+        if self.layers == "three":
+            x = nn.relu(self._dense(self.hidden, "hidden")(x.reshape(len(x), -1)))
+        elif self.layers == "invariant":
+            x = nn.relu(self._dense(self.layer2, "layer2")(self._spans(x)))
+            x = nn.relu(self._dense(self.layer3, "layer3")(x.reshape(*x.shape[:2], -1)))
+        elif self.layers != "two":
+            raise unknown("layers", self.layers, ("two", "three", "invariant"))
+        output = self._dense(self.pitches, "output")(x.reshape(len(x), -1))
+        return {"frame": output.reshape(*features.shape[:2], self.pitches)}
+
+    def _spans(self, x: Spectra) -> Float[Array, "window position region span"]:
+        """What each position of a convolution along frequency sees, laid out for layer three."""
+        starts = np.arange(0, x.shape[-1] - self.span + 1, _STRIDE)
+        return jnp.stack([x[:, :, start : start + self.span] for start in starts], axis=1)
+
+    def _dense(self, features: int, name: str, deviation: float | None = None) -> nn.Dense:
+        init = nn.initializers.normal(deviation or self.deviation)
+        return nn.Dense(features, use_bias=False, kernel_init=init, name=name)

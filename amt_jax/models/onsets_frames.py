@@ -1,0 +1,62 @@
+"""Onsets and Frames (Hawthorne et al. 2018), at the size that Kim and Bello (2019) use."""
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from amt_jax.models.layers import BiLSTM, Conv, Dropout, Rolls, Sequence, batch_norm, rare_bias
+
+
+class AcousticStack(nn.Module):
+    channels: int
+    width: int
+    dropout: float
+    train: bool
+
+    @nn.compact
+    def __call__(self, features: Float[Array, "batch time mel"]) -> Sequence:
+        x = features[..., None]
+        for i, channels in enumerate((self.channels, self.channels, 2 * self.channels)):
+            x = batch_norm(self.train, f"norm{i}")(Conv(channels, name=f"conv{i}")(x))
+            if i == 0:
+                x = nn.relu(x)
+            else:  # pooling before the ReLU gives the same result for half the work
+                x = Dropout(self.dropout / 2, self.train)(nn.relu(_pool_frequency(x)))
+        x = nn.Dense(self.width, name="dense")(x.reshape(*x.shape[:2], -1))
+        return Dropout(self.dropout, self.train)(x)
+
+
+def _pool_frequency(x: Float[Array, "batch time bin channel"]) -> Float[Array, "batch time half channel"]:
+    batch, frames, bins, channels = x.shape
+    low, high = jnp.split(x[:, :, : bins // 2 * 2].reshape(batch, frames, -1, 2 * channels), 2, axis=-1)
+    return jnp.where(low >= high, low, high)
+
+
+class OnsetsFrames(nn.Module):
+    pitches: int
+    channels: int = 48
+    width: int = 768
+    dropout: float = 0.5  # after the dense layer; half of it after each pooling
+
+    @nn.compact
+    def __call__(self, features: Float[Array, "batch time mel"], train: bool) -> Rolls:
+        def stack(name: str) -> Sequence:
+            return AcousticStack(self.channels, self.width, self.dropout, train, name=f"{name}_stack")(features)
+
+        def lstm(name: str, x: Sequence) -> Sequence:
+            return BiLSTM(self.width // 2, name=f"{name}_lstm")(x)
+
+        def head(name: str, x: Sequence) -> Float[Array, "batch time pitch"]:
+            return nn.Dense(self.pitches, bias_init=rare_bias, name=f"{name}_head")(x)
+
+        onset = head("onset", lstm("onset", stack("onset")))
+        offset = head("offset", lstm("offset", stack("offset")))
+        activation = head("activation", stack("activation"))
+        cues = jnp.concatenate([jax.lax.stop_gradient(onset), jax.lax.stop_gradient(offset), activation], -1)
+        return {
+            "onset": onset,
+            "offset": offset,
+            "frame": head("frame", lstm("frame", nn.sigmoid(cues))),
+            "velocity": nn.Dense(self.pitches, name="velocity_head")(stack("velocity")),
+        }

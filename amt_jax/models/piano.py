@@ -1,0 +1,88 @@
+"""This project's compact piano model: every key is judged by the same small network, from its own harmonics.
+
+Activations are laid out `[channel, batch, time, key]`, in which both mixing channels and mixing keys are plain
+matrix products with no transposition between them.
+"""
+
+import flax.linen as nn
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from amt_jax.audio.log_frequency import BINS_PER_SEMITONE, SEMITONES
+from amt_jax.models.layers import Rolls, shifted
+
+Planes = Float[Array, "channel batch time key"]
+
+# Multiples of a key's frequency. The fractions show whether it is itself a partial of a lower note.
+_HARMONICS = (1 / 3, 1 / 2, 2 / 3, 1, 3 / 2, 2, 3, 4, 5, 6, 7, 8)
+_HEAD_BIASES = {"onset": -5.0, "offset": -5.0, "frame": -3.0, "velocity": 0.5}
+
+
+class Mix(nn.Module):
+    """A dense layer over the channels."""
+
+    features: int
+    gain: float = 1.0
+
+    @nn.compact
+    def __call__(self, x: Planes) -> Planes:
+        init = nn.initializers.normal(self.gain / len(x) ** 0.5)
+        kernel = self.param("kernel", init, (self.features, len(x)))
+        bias = self.param("bias", nn.initializers.zeros, (self.features,))
+        return (kernel @ x.reshape(len(x), -1) + bias[:, None]).reshape(-1, *x.shape[1:])
+
+
+class Intervals(nn.Module):
+    """Adds to each key a share of every other, which depends on the channel and the interval alone."""
+
+    @nn.compact
+    def __call__(self, x: Planes) -> Planes:
+        channels, keys = len(x), x.shape[-1]
+        shares = self.param("shares", nn.initializers.normal(0.01), (channels, 2 * keys))
+        # Reading copies of a vector in rows that are one element shorter gives a Toeplitz matrix.
+        rows = jnp.tile(shares, keys)[:, : keys * (2 * keys - 1)].reshape(channels, keys, -1)
+        matrix = rows[..., :keys] + jnp.eye(keys, dtype=x.dtype)
+        return (x.reshape(channels, -1, keys) @ matrix).reshape(x.shape)
+
+
+class Block(nn.Module):
+    dilation: int
+
+    @nn.compact
+    def __call__(self, x: Planes) -> Planes:
+        moments = jnp.concatenate([shifted(x, by, axis=2) for by in (-self.dilation, 0, self.dilation)])
+        y = nn.relu(Mix(len(x), name="time")(moments))
+        return x + Mix(len(x), gain=0.3, name="output")(Intervals(name="intervals")(y))
+
+
+class Piano(nn.Module):
+    pitches: int
+    channels: int = 48
+    dilations: tuple[int, ...] = (1, 1, 2, 4, 8, 16)
+
+    @nn.compact
+    def __call__(self, features: Float[Array, "batch time bin"], train: bool) -> Rolls:
+        x = Mix(self.channels, name="stem")(self._harmonics(features))
+        x = nn.relu(x + self.param("keys", nn.initializers.zeros, (self.channels, 1, 1, self.pitches)))
+        for i, dilation in enumerate(self.dilations):
+            x = Block(dilation, name=f"block{i}")(x)
+        heads = Mix(len(_HEAD_BIASES), gain=0.1, name="heads")(nn.relu(x))
+        rolls = dict(zip(_HEAD_BIASES, heads, strict=True))
+        rolls["velocity"] /= 8  # its whole range is 1, where a logit's is about 8
+        return {name: roll + _HEAD_BIASES[name] for name, roll in rolls.items()}
+
+    def _harmonics(self, features: Float[Array, "batch time bin"]) -> Planes:
+        """For each key, the three bins around each of its harmonics, in every window."""
+        levels = features.reshape(*features.shape[:2], -1, SEMITONES, BINS_PER_SEMITONE)
+        levels = (levels.transpose(2, 4, 0, 1, 3) - 0.35) * 8
+        # Onsets are changes in level, so the shortest window's change is given outright.
+        change = jnp.diff(levels[:1], axis=3, prepend=levels[:1, :, :, :1])
+        levels = jnp.concatenate([levels, 2 * change])
+        planes = []
+        for harmonic in _HARMONICS:
+            centre = round(12 * BINS_PER_SEMITONE * np.log2(harmonic))
+            for index in range(centre, centre + BINS_PER_SEMITONE):
+                semitone, third = divmod(index, BINS_PER_SEMITONE)
+                planes.append(shifted(levels[:, third], semitone, axis=3)[..., : self.pitches])
+        return jnp.concatenate(planes)

@@ -1,0 +1,56 @@
+"""Builds a system from the sections of a config, which name only what is listed here."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from amt_jax.audio.cqt import ConstantQ
+from amt_jax.audio.log_frequency import LogFrequency
+from amt_jax.audio.mel import Mel
+from amt_jax.audio.regions import Regions
+from amt_jax.errors import unknown
+from amt_jax.models.diffroll import DiffRoll
+from amt_jax.models.invariant import Invariant
+from amt_jax.models.onsets_frames import OnsetsFrames
+from amt_jax.models.piano import Piano
+from amt_jax.models.system import Network, System
+from amt_jax.models.unet import Reconstructor, UNetTranscriber
+from amt_jax.notes.rolls import Grid
+
+Config = Mapping[str, Any]
+
+FRONTENDS: dict[str, type] = {"mel": Mel, "cqt": ConstantQ, "log_frequency": LogFrequency, "regions": Regions}
+MODELS: dict[str, type] = {
+    "onsets_frames": OnsetsFrames,
+    "unet": UNetTranscriber,
+    "diffroll": DiffRoll,
+    "invariant": Invariant,
+    "piano": Piano,
+}
+
+
+def build_system(config: Config) -> System:
+    frontend = _named("frontend", FRONTENDS, config["frontend"])
+    grid = Grid(frontend.hop_length / frontend.sample_rate, **config["rolls"])
+    settings = config["reconstruction"]
+    reconstructor = Reconstructor(frontend.bounded, **settings["model"]) if settings["enabled"] else None
+    return System(
+        frontend=frontend,
+        network=Network(_named("model", MODELS, config["model"], pitches=grid.pitches), reconstructor),
+        grid=grid,
+        score_second_pass=settings["score_second_pass"],
+        dtype=config["dtype"],
+        remat=config["remat"],
+    )
+
+
+def _named(kind: str, classes: dict[str, type], section: Config, **given: Any) -> Any:
+    if section["name"] not in classes:
+        raise unknown(kind, section["name"], classes)
+    chosen = classes[section["name"]]
+    # JSON turns tuples into lists, which modules cannot hash.
+    arguments = {k: tuple(v) if isinstance(v, list) else v for k, v in section.items() if k != "name"}
+    fields = [field.name for field in dataclasses.fields(chosen)]
+    for key in arguments.keys() - fields:
+        raise unknown(f"key for the {kind} {section['name']}:", key, fields)
+    return chosen(**arguments, **given)
