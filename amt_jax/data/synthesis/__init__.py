@@ -1,0 +1,1 @@
+"""Generated piano music, and notes rendered to audio with exactly known timing."""

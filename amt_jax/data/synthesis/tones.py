@@ -1,0 +1,36 @@
+"""A very cheap additive piano, for data that needs no samples."""
+
+import numpy as np
+
+from amt_jax.data.synthesis.keyboard import Audio, loudness, play
+from amt_jax.notes.notes import Notes
+
+PARTIALS = 10
+VELOCITIES_PER_LAYER = 32
+LONGEST_SECONDS = 8.0
+RISE_SECONDS = 0.002
+
+
+def render(notes: Notes, rate: int, seed: int = 0) -> Audio:
+    """Plays the notes as decaying, slightly inharmonic partials. The seed picks the timbre."""
+    rng = np.random.default_rng(seed)
+    number = np.arange(1, PARTIALS + 1)
+    colour = rng.uniform(0.5, 1.0, PARTIALS) / number ** rng.uniform(0.6, 1.4)
+    phases = rng.uniform(0, 2 * np.pi, PARTIALS)
+    stiffness = rng.uniform(1e-4, 4e-4)
+    decay = rng.uniform(0.8, 1.8)
+
+    def strike(pitch: int, layer: int, length: int) -> Audio:
+        frequencies = 440 * 2 ** ((pitch - 69) / 12) * number * np.sqrt(1 + stiffness * (number**2 - 1))
+        amplitudes = colour * number ** (0.3 * (layer - 3))
+        decays = decay * 2 ** ((pitch - 60) / 24) * np.sqrt(number)
+        audible = frequencies < rate / 2
+        time = np.arange(min(length, round(LONGEST_SECONDS * rate)), dtype=np.float32) / rate
+        wave = np.zeros_like(time)
+        partials = np.stack([frequencies, amplitudes, decays, phases], axis=1)[audible]
+        for frequency, amplitude, fall, phase in partials.tolist():
+            wave += amplitude * np.exp(-fall * time) * np.sin(2 * np.pi * frequency * time + phase)
+        wave *= np.clip(np.minimum(time / RISE_SECONDS, LONGEST_SECONDS - time), 0, 1)
+        return wave / (loudness(wave, rate) or 1.0)
+
+    return play(notes, rate, strike, notes.velocity // VELOCITIES_PER_LAYER)
