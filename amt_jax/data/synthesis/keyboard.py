@@ -77,7 +77,9 @@ def _damper(pitch: int, rate: int, release: float) -> Audio:
     return np.exp(np.linspace(0, np.log(1e-3), round(seconds * rate), dtype=np.float32))
 
 
-def _until_restrike(pitch: Int[np.ndarray, " notes"], starts: Int[np.ndarray, " notes"]) -> Int[np.ndarray, " notes"]:
+def _until_restrike(
+    pitch: Int[np.ndarray, " notes"], starts: Int[np.ndarray, " notes"]
+) -> Int[np.ndarray, " notes"]:
     """Samples from each note's start to the next start on its key."""
     order = np.lexsort((starts, pitch))
     same_key = np.diff(pitch[order]) == 0

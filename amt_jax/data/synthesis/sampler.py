@@ -1,0 +1,111 @@
+"""Plays notes on recordings of single keys."""
+
+import dataclasses
+from typing import Protocol
+
+import numpy as np
+import soxr
+from jaxtyping import Float, Int
+
+from amt_jax.data.synthesis.keyboard import HIGHEST_KEY, Audio, loudness, play
+from amt_jax.notes.notes import LOWEST_KEY, Notes
+
+PITCHES = np.arange(128)
+# Recordings are kept above the output rate, so that one played lower still fills the band.
+OVERSAMPLING = 1.25
+FADE_SECONDS = 0.5
+# The attack is where a recording first reaches this share of its peak.
+ATTACK_THRESHOLD = 0.1
+LEAD_SECONDS = 0.001
+SILENCE = 3e-4
+
+
+class Bank(Protocol):
+    """Recordings of held keys."""
+
+    layers: dict[int, list[int]]  # the velocities at which each key was recorded
+
+    def record(self, key: int, velocity: int, rate: int, seconds: float) -> Audio: ...
+
+
+@dataclasses.dataclass(frozen=True)
+class _Character:
+    """How one piano differs from its samples. The arrays hold a value for each pitch."""
+
+    cents: Float[np.ndarray, " 128"]
+    gain_db: Float[np.ndarray, " 128"]
+    decay_db_per_second: Float[np.ndarray, " 128"]
+    borrow: int = 0  # play the samples of keys this many semitones higher
+    release: float = 1.0
+
+    @classmethod
+    def draw(cls, seed: int | None) -> "_Character":
+        if seed is None:
+            return cls(*np.zeros((3, len(PITCHES))))
+        rng = np.random.default_rng(seed)
+        side = np.clip((PITCHES - 64) / 44, -1, 1)
+        return cls(
+            cents=rng.uniform(-5, 12) * side**3 + rng.normal(0, rng.uniform(0.5, 3), len(PITCHES)),
+            gain_db=rng.uniform(-2, 2) * side + rng.normal(0, 0.8, len(PITCHES)),
+            decay_db_per_second=rng.uniform(-1.5, 3) + rng.normal(0, 0.3, len(PITCHES)),
+            borrow=int(rng.choice([0, 0, 0, 0, -3, -2, 2, 3])),
+            release=float(2 ** rng.uniform(-1, 1)),
+        )
+
+
+class Instrument:
+    """A sampled piano. It keeps the recordings it has played, so load it once and render many times."""
+
+    def __init__(self, bank: Bank) -> None:
+        self._bank = bank
+        self._recordings: dict[tuple[int, int, int], Audio] = {}
+
+    def render(self, notes: Notes, rate: int, seed: int | None = None) -> Audio:
+        """Mono float32 audio. A seed varies the tuning, voicing, decay and dampers, and moves no note."""
+        character = _Character.draw(seed)
+        keys = _nearest(sorted(self._bank.layers), PITCHES + character.borrow)
+        layers = np.zeros(len(notes), int)
+        for pitch in np.unique(notes.pitch):
+            played = notes.pitch == pitch
+            layers[played] = _nearest(self._bank.layers[keys[pitch]], notes.velocity[played])
+        kept_rate = round(rate * OVERSAMPLING)
+
+        def strike(pitch: int, layer: int, length: int) -> Audio:
+            key = int(keys[pitch])
+            speed = kept_rate * 2 ** ((pitch - key + character.cents[pitch] / 100) / 12)
+            source = self._recording(key, layer, kept_rate)[: int(length * speed / rate) + 1]
+            wave = soxr.resample(source, speed, rate, "MQ")
+            slope = np.float32(-character.decay_db_per_second[pitch] * np.log(10) / 20 / rate)
+            return wave * np.exp(slope * np.arange(len(wave), dtype=np.float32))
+
+        return play(
+            notes, rate, strike, layers, 10 ** (character.gain_db[notes.pitch] / 20), character.release
+        )
+
+    def _recording(self, key: int, velocity: int, rate: int) -> Audio:
+        if (key, velocity, rate) not in self._recordings:
+            seconds = float(np.interp(key, [LOWEST_KEY, 60, HIGHEST_KEY], [16, 12, 4]))
+            self._recordings[key, velocity, rate] = _trimmed(
+                self._bank.record(key, velocity, rate, seconds), rate
+            )
+        return self._recordings[key, velocity, rate]
+
+
+def _nearest(choices: list[int], wanted: Int[np.ndarray, " n"]) -> Int[np.ndarray, " n"]:
+    return np.array(choices)[np.abs(wanted[:, None] - choices).argmin(axis=1)]
+
+
+def _trimmed(wave: Audio, rate: int) -> Audio:
+    """The recording from its attack until it dies, at unit loudness and with no click at either end."""
+    size = np.abs(wave)
+    peak = size.max(initial=0)
+    if peak < 1e-12:
+        return wave[:0]
+    lead = round(LEAD_SECONDS * rate)
+    attack = int(np.argmax(size >= ATTACK_THRESHOLD * peak))
+    start, end = max(attack - lead, 0), np.flatnonzero(size >= SILENCE * peak)[-1] + 1
+    wave = wave[start:end].copy()
+    wave[: attack - start] *= np.linspace(0, 1, attack - start)
+    fade = min(round(FADE_SECONDS * rate), len(wave) // 4)
+    wave[len(wave) - fade :] *= np.linspace(1, 0, fade)
+    return wave / loudness(wave, rate)

@@ -1,0 +1,124 @@
+"""Turns the zones of a SoundFont preset into recordings of held keys."""
+
+from pathlib import Path
+
+import numpy as np
+import soxr
+from jaxtyping import Float
+
+from amt_jax.data.synthesis.keyboard import Audio
+from amt_jax.data.synthesis.sf2 import Generator, Zone, read_zones
+
+KEYS_PER_RECORDING = 3
+VELOCITIES_PER_LAYER = 8
+FILTER_HOP = 128
+# SoundFonts are voiced on players that, like E-mu's chips, apply only this share of a zone's attenuation.
+ATTENUATION_SHARE = 0.4
+VOLUME_RANGE_DB = 96
+
+_VOLUME = (
+    Generator.VOLUME_ATTACK,
+    Generator.VOLUME_HOLD,
+    Generator.VOLUME_DECAY,
+    Generator.VOLUME_SUSTAIN,
+    Generator.KEY_TO_VOLUME_HOLD,
+    Generator.KEY_TO_VOLUME_DECAY,
+)
+_FILTER = (
+    Generator.FILTER_ATTACK,
+    Generator.FILTER_HOLD,
+    Generator.FILTER_DECAY,
+    Generator.FILTER_SUSTAIN,
+    Generator.KEY_TO_FILTER_HOLD,
+    Generator.KEY_TO_FILTER_DECAY,
+)
+
+Curve = Float[np.ndarray, " time"]
+
+
+class SoundFont:
+    """A preset, sampled every few keys and velocities."""
+
+    def __init__(self, path: Path, program: int) -> None:
+        self._zones = read_zones(path, program)
+        self.layers = {
+            key: velocities
+            for key in range(0, 128, KEYS_PER_RECORDING)
+            if (
+                velocities := [
+                    velocity
+                    for velocity in range(VELOCITIES_PER_LAYER // 2, 128, VELOCITIES_PER_LAYER)
+                    if self._sounding(key, velocity)
+                ]
+            )
+        }
+
+    def record(self, key: int, velocity: int, rate: int, seconds: float) -> Audio:
+        mix = np.zeros(round(seconds * rate), np.float32)
+        for zone in self._sounding(key, velocity):
+            wave = _voice(zone, key, velocity, rate, seconds)[: len(mix)]
+            mix[: len(wave)] += wave
+        return mix
+
+    def _sounding(self, key: int, velocity: int) -> list[Zone]:
+        return [zone for zone in self._zones if key in zone.keys and velocity in zone.velocities]
+
+
+def _voice(zone: Zone, key: int, velocity: int, rate: int, seconds: float) -> Audio:
+    def value(generator: Generator) -> float:
+        return zone.value(generator, key, velocity)
+
+    cents = (key - zone.root) * value(Generator.SCALE_TUNING)
+    cents += 100 * value(Generator.COARSE_TUNE) + value(Generator.FINE_TUNE)
+    speed = zone.rate * 2 ** (np.clip(cents, -7200, 7200) / 1200)
+    wave = soxr.resample(_unrolled(zone, round(seconds * speed)), speed, rate)
+
+    time = np.arange(len(wave) // FILTER_HOP + 2) * FILTER_HOP / rate
+    rise, fall = _envelope(time, key, *map(value, _FILTER))
+    cutoff = value(Generator.CUTOFF) + value(Generator.ENVELOPE_TO_CUTOFF) * rise * (1 - fall)
+    wave = _low_pass(wave, 440 * 2 ** ((np.clip(cutoff, 1500, 13500) - 6900) / 1200) / rate)
+
+    rise, fall = _envelope(np.arange(len(wave), dtype=np.float32) / rate, key, *map(value, _VOLUME))
+    centibels = value(Generator.ATTENUATION) - (1 - ATTENUATION_SHARE) * zone.generators.get(
+        Generator.ATTENUATION, 0
+    )
+    decibels = VOLUME_RANGE_DB * fall + min(max(centibels, 0), 1440) / 10
+    return wave * rise * np.exp(decibels * np.float32(-np.log(10) / 20))
+
+
+def _unrolled(zone: Zone, length: int) -> Audio:
+    """The sample with its loop written out."""
+    samples = zone.samples[:length]
+    if zone.loop and zone.loop.stop < length:
+        loop = zone.samples[zone.loop]
+        samples = np.concatenate([samples[: zone.loop.start], np.tile(loop, length // len(loop) + 1)])[
+            :length
+        ]
+    return samples / np.float32(32768)
+
+
+def _envelope(
+    time: Curve,
+    key: int,
+    attack: float,
+    hold: float,
+    decay: float,
+    sustain: float,
+    key_to_hold: float,
+    key_to_decay: float,
+) -> tuple[Curve, Curve]:
+    """How far an envelope has risen, and how far it has fallen since, each from 0 to 1."""
+    timecents = attack, hold + key_to_hold * (60 - key), decay + key_to_decay * (60 - key)
+    attack, hold, decay = (2 ** (np.clip(timecents, -12000, 8000) / 1200)).tolist()
+    floor = min(max(sustain / 1000, 0), 1)
+    return np.minimum(time / attack, 1), np.clip((time - attack - hold) / decay, 0, floor)
+
+
+def _low_pass(wave: Audio, cutoffs: Curve) -> Audio:
+    """A two-pole filter whose cutoff, in cycles a sample, moves every hop. Overlap-add needs no recursion."""
+    hops = np.pad(wave, (FILTER_HOP, len(cutoffs) * FILTER_HOP - len(wave))).reshape(-1, FILTER_HOP)
+    window = np.sin(np.pi * (np.arange(2 * FILTER_HOP, dtype=np.float32) + 0.5) / (2 * FILTER_HOP))
+    spectra = np.fft.rfft(np.hstack([hops[:-1], hops[1:]]) * window)
+    ratio = np.fft.rfftfreq(2 * FILTER_HOP).astype(np.float32) / cutoffs.astype(np.float32)[:, None]
+    frames = np.fft.irfft(spectra / np.sqrt(1 + np.square(ratio * ratio))) * window
+    return (frames[:-1, FILTER_HOP:] + frames[1:, :FILTER_HOP]).ravel()[: len(wave)]
