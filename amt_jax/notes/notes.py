@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 LOWEST_KEY = 21  # the piano's lowest A, as a MIDI pitch
 KEYS = 88
-MAX_NOTES = 5_000_000  # some five days of dense piano music
+MAX_NOTES = 2_000_000  # two days of dense piano music
 
 
 @dataclasses.dataclass(frozen=True, eq=False, init=False)

@@ -1,0 +1,84 @@
+"""Pictures of notes."""
+
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from amt_jax.errors import InputError
+from amt_jax.files import PathLike, atomic_path
+from amt_jax.notes.notes import Notes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.collections import PolyCollection
+    from matplotlib.figure import Figure
+
+_BLACK_KEYS = (1, 3, 6, 8, 10)
+_HIT, _MISS, _FALSE = "#8c96a0", "#0072b2", "#e6550d"  # told apart with any colour vision
+
+
+def save_piano_roll(notes: Notes, path: PathLike, title: str = "") -> None:
+    """Draws each note as a bar coloured by its velocity."""
+    figure, axes = _keyboard([notes], title)
+    bars = _bars(axes, notes)
+    bars.set(array=notes.velocity, cmap="viridis_r", clim=(1, 127))
+    figure.colorbar(bars, label="Velocity", fraction=0.03, pad=0.01, aspect=30)
+    _save(figure, path)
+
+
+def save_comparison(hits: Notes, misses: Notes, false_notes: Notes, path: PathLike, title: str = "") -> None:
+    """Draws the notes that a transcription found, missed and made up, each kind in its colour."""
+    figure, axes = _keyboard([hits, misses, false_notes], title)
+    # Each kind is thinner than the last, so that none hides another.
+    for name, notes, colour, height in (
+        ("Hits", hits, _HIT, 0.9),
+        ("Misses", misses, _MISS, 0.8),
+        ("False notes", false_notes, _FALSE, 0.55),
+    ):
+        _bars(axes, notes, height).set(facecolor=colour, label=f"{name} ({len(notes):,})")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    _save(figure, path)
+
+
+def _keyboard(groups: list[Notes], title: str) -> tuple["Figure", "Axes"]:
+    """Empty axes that fit the notes, with the black keys shaded and each C named."""
+    from matplotlib.figure import Figure
+
+    pitches = np.concatenate([notes.pitch for notes in groups])
+    low, high = pitches.min(initial=60) - 2, pitches.max(initial=72) + 2
+    end = max(1.0, *(notes.end for notes in groups))
+    figure = Figure(figsize=(np.clip(end / 5, 12, 40), 5), dpi=120, layout="constrained")
+    axes = figure.subplots()
+    for pitch in range(low, high + 1):
+        if pitch % 12 in _BLACK_KEYS:
+            axes.axhspan(pitch - 0.5, pitch + 0.5, color="#f2f2f2", linewidth=0, zorder=0)
+    octaves = range(0, 128, 12)
+    axes.set_yticks(octaves, [f"C{pitch // 12 - 1}" for pitch in octaves])
+    axes.set(xlim=(0, end * 1.01), ylim=(low - 0.5, high + 0.5), xlabel="Time (s)", ylabel="Pitch")
+    printable = "".join(letter if letter.isprintable() else " " for letter in title)
+    axes.set_title(printable, loc="left", parse_math=False, usetex=False)
+    return figure, axes
+
+
+def _bars(axes: "Axes", notes: Notes, height: float = 0.9) -> "PolyCollection":
+    from matplotlib.collections import PolyCollection
+
+    pixel = axes.get_xlim()[1] / axes.bbox.width
+    # A pixel's gap parts repeated notes, and the shortest notes stay in sight.
+    left, right = notes.onset, np.maximum(notes.offset - pixel, notes.onset + 1.5 * pixel)
+    bottom, top = notes.pitch - height / 2, notes.pitch + height / 2
+    corners = np.array([[left, bottom], [left, top], [right, top], [right, bottom]]).transpose(2, 0, 1)
+    bars = PolyCollection(corners, linewidths=0)  # type: ignore[arg-type]
+    axes.add_collection(bars, autolim=False)
+    return bars
+
+
+def _save(figure: "Figure", path: PathLike) -> None:
+    with atomic_path(path) as partial, warnings.catch_warnings():
+        if partial.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise InputError(f"{path}: the suffix names no format for pictures; use .png, .pdf or .svg")
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing|Matplotlib currently does not support"
+        )  # any script
+        figure.savefig(partial)

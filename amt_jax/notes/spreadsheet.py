@@ -1,0 +1,169 @@
+"""Tables as people and spreadsheets save them."""
+
+import codecs
+import csv
+import dataclasses
+import functools
+import io
+import re
+from collections.abc import Collection, Iterator
+
+from amt_jax.errors import InputError
+from amt_jax.files import PathLike
+from amt_jax.notes.source import read_bytes
+
+_DELIMITERS = "\t;,| "
+_MAX_TITLE_ROWS = 50
+_ENCODINGS = {  # UTF-32's mark begins with UTF-16's, so it comes first
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NUMBERS = {
+    mark: re.compile(
+        rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{group} ']\d{{3}})+)([{mark}]\d*)?([eE][+-]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_LOOKALIKES = str.maketrans("\u2212\u2019\u00a0\u202f", "-'  ")
+
+
+@dataclasses.dataclass
+class _Sheet:
+    """What the rows of one table share."""
+
+    path: PathLike
+    header: str
+    columns: dict[str, int]
+    cells: list[list[str]]
+
+    @functools.cached_property
+    def decimal_marks(self) -> set[str]:
+        """The marks in numbers that can be read in one way only, such as 0,5 but not 1,500."""
+        readings = (_readings(cell) for row in self.cells for cell in row)
+        return {mark for reading in readings if len(reading) == 1 for mark in reading}
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Row:
+    """One row. `row["split"]` is a cell's trimmed text, and `row.real("duration")` its value as a number."""
+
+    number: int  # counted from 1 at the top of the file, as an editor shows it
+    _cells: list[str]
+    _sheet: _Sheet
+
+    @property
+    def header(self) -> str:
+        """The table's header as it was written."""
+        return self._sheet.header
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._sheet.columns
+
+    def __getitem__(self, column: str) -> str:
+        index = self._sheet.columns[column]
+        text = self._cells[index].strip() if index < len(self._cells) else ""
+        if "\ufffd" in text:
+            raise self.error(f"{column} is in an unknown encoding; save the table as UTF-8")
+        return text
+
+    def real(self, column: str) -> float:
+        """A number with a decimal point or comma. The rest of the table settles what 1,500 means."""
+        text = self[column]
+        if text.isdecimal():
+            return float(text)
+        readings = _readings(text)
+        if not readings:
+            raise self.error(f"{column} is {text[:40]!r}; give a plain number")
+        if len(set(readings.values())) == 1:
+            return readings.popitem()[1]
+        marks = self._sheet.decimal_marks or ({"."} if "." in text else set())
+        if len(marks) != 1:
+            raise self.error(
+                f"{column} is {text!r}, which may mean {readings['.']:g} or {readings[',']:g}; "
+                "save numbers with a decimal point and no thousands separator"
+            )
+        return readings[next(iter(marks))]
+
+    def whole(self, column: str) -> int:
+        value = self.real(column)
+        if not value.is_integer():
+            raise self.error(f"{column} is {self[column]!r}; give a whole number with no separator")
+        return int(value)
+
+    def error(self, message: str) -> InputError:
+        """An error that names this row and its file."""
+        return InputError(f"{self._sheet.path}, row {self.number}: {message}")
+
+
+def read_rows(path: PathLike, required: Collection[str], *alternatives: Collection[str]) -> list[Row]:
+    """The rows under the first header that has the `required` columns, or those of one of the `alternatives`.
+
+    Columns go by lower-case name, in any order. The text may be UTF-8, UTF-16 or UTF-32, and separated by
+    tabs, semicolons, commas, bars or spaces. Title rows above the header and blank rows are passed over.
+
+        for row in read_rows("metadata.csv", ["split", "duration"]):
+            if row["split"] not in SPLITS:
+                raise row.error("the split is unknown; give train, validation or test")
+            seconds += row.real("duration")
+    """
+    lines = io.StringIO(_decode(read_bytes(path)), newline=None).readlines()
+    for start, delimiter, names in _possible_headers(lines):
+        if any(set(layout) <= set(names) for layout in (required, *alternatives)):
+            return _rows(path, lines, start, delimiter, names)
+    raise InputError(f"{path}: no row names the columns {', '.join(required)}; add a header that does")
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _ENCODINGS.items() if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    # A legacy code page cannot be told from the bytes, but matters only in the cells that are read.
+    return data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+
+
+def _possible_headers(lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:
+    """Each way to split each of the first lines: its row number, the delimiter and the names."""
+    for number, line in enumerate(lines[:_MAX_TITLE_ROWS], 1):
+        below = "".join(lines[number : number + _MAX_TITLE_ROWS])
+        for delimiter in _DELIMITERS:
+            try:
+                cells = next(csv.reader([line.rstrip()], delimiter=delimiter, skipinitialspace=True))
+            except csv.Error:
+                continue
+            # NumPy writes a header as a comment, whose commas need not be the delimiter of the rows.
+            if line.lstrip('"').startswith("#") and not any(cells[1:]) and delimiter in below:
+                cells = cells[0].split(",")
+            yield number, delimiter, [cell.strip().lstrip("# ").lower() for cell in cells]
+
+
+def _rows(path: PathLike, lines: list[str], start: int, delimiter: str, names: list[str]) -> list[Row]:
+    sheet = _Sheet(path, lines[start - 1].strip(), {name: i for i, name in enumerate(names) if name}, [])
+    if twice := [name for i, name in enumerate(names) if name and sheet.columns[name] != i]:
+        raise Row(start, names, sheet).error(f"two columns are named {twice[0]!r}; rename or remove one")
+    width = max(sheet.columns.values()) + 1
+    trimmed = (line.rstrip() + "\n" for line in lines[start:])
+    reader = csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True)
+    rows, number = [], start + 1
+    try:
+        for cells in reader:
+            row, number = Row(number, cells, sheet), start + reader.line_num + 1
+            if "".join(cells[width:]).strip():
+                raise row.error(f"it has more cells than the header; quote any cell that holds {delimiter!r}")
+            if "".join(cells).strip():
+                rows.append(row)
+                sheet.cells.append(cells)
+    except csv.Error as error:
+        raise Row(number, [], sheet).error(f"its quotes do not pair up ({error}); mend them") from error
+    return rows
+
+
+def _readings(text: str) -> dict[str, float]:
+    """The value of `text` under each decimal mark that makes it a number."""
+    text = text.strip() if text.isascii() else text.strip().translate(_LOOKALIKES)
+    return {
+        mark: float(text.replace(group, "").replace(" ", "").replace("'", "").replace(mark, "."))
+        for mark, group in (".,", ",.")
+        if _NUMBERS[mark].fullmatch(text)
+    }
