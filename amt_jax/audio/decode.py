@@ -1,0 +1,123 @@
+"""Any recording as mono samples at a chosen rate."""
+
+import dataclasses
+import math
+import os
+import wave
+from collections.abc import Iterator
+
+import numpy as np
+import soxr
+from jaxtyping import Float, Float32
+from numpy.typing import ArrayLike
+
+from amt_jax.audio.mono import mix_down
+from amt_jax.audio.readers import file_source
+from amt_jax.audio.sources import MAX_HOURS, Source, array_source
+from amt_jax.errors import InputError, UsageError
+from amt_jax.files import PathLike, atomic_path
+
+AUDIO_SUFFIXES = frozenset(
+    ".wav .wave .bwf .rf64 .w64 .aif .aiff .aifc .caf .au .flac .wv .ape .tta "
+    ".mp2 .mp3 .m4a .m4b .aac .ac3 .eac3 .ogg .oga .opus .wma .weba .mka .amr "
+    ".mp4 .m4v .mov .3gp .mkv .webm .avi .wmv .asf .flv .ogv .mpg .mpeg .ts .mts .m2ts".split()
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class AudioStream:
+    """Iterates over mono blocks of a few seconds at `rate`. Each iteration decodes afresh."""
+
+    _source: Source
+    rate: int
+    _start: float
+    _end: float
+
+    @property
+    def seconds(self) -> float | None:
+        """The length that the file states, within the time range; None if it states none."""
+        stated = self._source.seconds
+        return None if stated is None else max(min(self._end, stated) - self._start, 0)
+
+    def __iter__(self) -> Iterator[Float32[np.ndarray, " time"]]:
+        source = self._source
+        blocks = source.blocks(round(self._start * source.rate), round(self._end * source.rate))
+        mono = mix_down(blocks, source.name)
+        empty = True
+        for block in mono if source.rate == self.rate else _resampled(mono, source.rate, self.rate):
+            if len(block):
+                empty = False
+                yield block
+        if empty and self._start:
+            raise InputError(f"{source.name}: has no audio at {self._start:g} s; start earlier")
+
+
+def open_audio(
+    source: PathLike | ArrayLike,
+    rate: int,
+    *,
+    sample_rate: float | None = None,
+    start: float = 0.0,
+    end: float | None = None,
+) -> AudioStream:
+    """Opens a local audio or video file, or an array, for decoding in bounded memory.
+
+    Args:
+        source: A path, or integers or floats with channels first or last.
+        rate: The rate wanted, in Hz.
+        sample_rate: An array's own rate, in Hz.
+        start: Where to begin, in seconds.
+        end: Where to stop, in seconds; by default, where the recording does.
+    """
+    end = math.inf if end is None else end
+    if not 0 <= start < end:
+        raise UsageError(f"the time range {start:g} to {end:g} s is not valid; give 0 <= start < end")
+    if isinstance(source, str | os.PathLike):
+        if sample_rate is not None:
+            raise UsageError(f"{source}: a file states its own rate; leave out sample_rate")
+        opened = file_source(os.fspath(source))
+    elif sample_rate is None:
+        raise UsageError("the audio array: its rate is unknown; pass sample_rate=, in Hz")
+    else:
+        opened = array_source(source, sample_rate)
+    # An hour past the limit, so that a file which hides its length is refused rather than cut.
+    latest = (MAX_HOURS + 1) * 3600
+    return AudioStream(opened, rate, min(start, latest), min(end, latest))
+
+
+def read_audio(
+    source: PathLike | ArrayLike,
+    rate: int,
+    *,
+    sample_rate: float | None = None,
+    start: float = 0.0,
+    end: float | None = None,
+) -> Float32[np.ndarray, " time"]:
+    """All that `open_audio` yields, as one array."""
+    stream = open_audio(source, rate, sample_rate=sample_rate, start=start, end=end)
+    return np.concatenate([np.empty(0, np.float32), *stream])
+
+
+def write_wav(path: PathLike, audio: Float[np.ndarray, " time"], rate: int) -> None:
+    """Writes 16-bit samples atomically, clipped to [-1, 1]."""
+    samples = np.clip(np.rint(audio * 2**15), -(2**15), 2**15 - 1).astype(np.int16)
+    # Unlike libsndfile, `wave` says why a write failed.
+    with atomic_path(path) as partial, partial.open("wb") as file, wave.open(file, "wb") as wav:
+        wav.setparams((1, samples.itemsize, rate, len(samples), "NONE", ""))
+        wav.writeframes(samples.tobytes())
+
+
+def resample(
+    audio: Float[np.ndarray, " time"], from_rate: float, to_rate: float
+) -> Float32[np.ndarray, " time"]:
+    """The same sound at another rate, with no delay."""
+    audio = np.asarray(audio, np.float32)
+    return audio if from_rate == to_rate else soxr.resample(audio, from_rate, to_rate)
+
+
+def _resampled(
+    blocks: Iterator[Float32[np.ndarray, " time"]], from_rate: float, to_rate: float
+) -> Iterator[Float32[np.ndarray, " time"]]:
+    resampler = soxr.ResampleStream(from_rate, to_rate, num_channels=1)
+    yield from map(resampler.resample_chunk, blocks)
+    yield resampler.resample_chunk(np.empty(0, np.float32), last=True)

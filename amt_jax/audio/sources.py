@@ -1,0 +1,95 @@
+"""A recording as blocks of samples, at its own rate and with all its channels, and the limits on it."""
+
+import dataclasses
+import logging
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from jaxtyping import Float32, Shaped
+from numpy.typing import ArrayLike
+
+from amt_jax.errors import InputError
+
+Block = Float32[np.ndarray, "channel time"]
+
+MAX_HOURS = 24
+MAX_CHANNELS = 64
+MIN_RATE, MAX_RATE = 1_000, 768_000
+MAX_PEAK = 100.0  # full scale is 1
+BLOCK_SECONDS = 4
+_MAX_BLOCK_VALUES = 1 << 21
+_log = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass(frozen=True)
+class Source:
+    """An opened recording. `blocks(first, stop)` yields its samples from index `first` up to `stop`."""
+
+    name: str
+    rate: float
+    channels: int
+    seconds: float | None
+    blocks: Callable[[int, int], Iterator[Block]]
+
+    def __post_init__(self) -> None:
+        if not MIN_RATE <= self.rate <= MAX_RATE:
+            raise InputError(
+                f"{self.name}: a sample rate of {self.rate} Hz is outside {MIN_RATE} to {MAX_RATE}; "
+                "correct the rate or resample"
+            )
+        if not 1 <= self.channels <= MAX_CHANNELS:
+            raise InputError(
+                f"{self.name}: {self.channels} channels is outside 1 to {MAX_CHANNELS}; mix it down to stereo"
+            )
+        check_length(self.name, self.seconds or 0)
+
+
+def check_length(name: str, seconds: float) -> None:
+    if seconds > MAX_HOURS * 3600:
+        raise InputError(f"{name}: longer than the limit of {MAX_HOURS} hours; split it into parts")
+
+
+def block_length(rate: float, channels: int) -> int:
+    return min(round(BLOCK_SECONDS * rate), _MAX_BLOCK_VALUES // channels)
+
+
+def warn_incomplete(name: str, seconds: float) -> None:
+    _log.warning("%s: the file is cut short or damaged; using the %.1f s that it holds", name, seconds)
+
+
+def array_source(audio: ArrayLike, rate: float) -> Source:
+    """Wraps integers or floats. Of two axes, the shorter holds the channels."""
+    name, samples = "the audio array", np.asarray(audio)
+    if samples.dtype.kind not in "iuf" or samples.ndim not in (1, 2):
+        raise InputError(
+            f"{name}: has type {samples.dtype} and shape {samples.shape}; "
+            "give integers or floats shaped [time], [time, channel] or [channel, time]"
+        )
+    samples = np.atleast_2d(samples) if samples.size else np.empty((1, 0))
+    if samples.shape[0] > samples.shape[1] > 0:
+        samples = samples.T
+    channels, length = samples.shape
+
+    def blocks(first: int, stop: int) -> Iterator[Block]:
+        zero, full_scale = _scale(samples)
+        wanted, step = samples[:, first:stop], block_length(rate, channels)
+        for index in range(0, wanted.shape[1], step):
+            yield (wanted[:, index : index + step].astype(np.float32, order="C") - zero) / full_scale
+
+    return Source(name, rate, channels, length / rate if rate else None, blocks)
+
+
+def _scale(samples: Shaped[np.ndarray, "channel time"]) -> tuple[float, float]:
+    """The values of silence and of full scale."""
+    half = 2.0 ** (8 * samples.itemsize - 1)
+    if samples.dtype.kind == "u":
+        return half, half
+    if samples.dtype.kind == "i" and samples.itemsize <= 2:
+        return 0.0, half
+    # Wider types often hold the values of a narrower one, after a cast or a mean over channels.
+    peak = max(
+        float(np.fmax.reduce(samples, None, initial=0)), -float(np.fmin.reduce(samples, None, initial=0))
+    )
+    if samples.dtype.kind == "f" and not MAX_PEAK < peak <= 2.0**31:
+        return 0.0, 1.0
+    return 0.0, next(2.0**bits for bits in (15, 23, 31, 63) if peak <= 2.0**bits)
