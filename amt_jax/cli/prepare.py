@@ -1,0 +1,41 @@
+"""`amt-jax prepare`."""
+
+import argparse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("dataset", metavar="DATASET", help="maps, maestro, musicnet, synthetic or folder")
+    parser.add_argument("--source", metavar="PATH", help="the dataset's folder or archive")
+    parser.add_argument(
+        "--data-dir", metavar="DIR", help="default: TFDS_DATA_DIR, then ~/tensorflow_datasets"
+    )
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="processes to use; default: one for each core"
+    )
+    rendered = parser.add_argument_group("synthetic/rendered")
+    rendered.add_argument(
+        "--soundfont",
+        action="append",
+        dest="soundfonts",
+        metavar="SPEC",
+        help="FILE.sf2[:PRESET] or a folder of samples; repeat it, and the MIDI files take turns",
+    )
+    rendered.add_argument("--max-seconds", type=float, metavar="N", help="render an excerpt of each file")
+
+
+def run(args: argparse.Namespace) -> int:
+    from amt_jax.data.preparing import prepare
+    from amt_jax.data.sources.source import in_split
+    from amt_jax.data.store import SPLITS
+
+    options = {key: value for key in ("soundfonts", "max_seconds") if (value := vars(args)[key]) is not None}
+    index = prepare(args.dataset, args.source, args.data_dir, workers=args.workers, **options)
+    print(f"{'split':12}{'recordings':>10}{'labelled':>10}{'audio only':>12}{'notes only':>12}{'hours':>9}")
+    for split in SPLITS:
+        entries = in_split(index.entries, split)
+        audio_only = sum(not entry.pedals for entry in entries)
+        notes_only = sum(not entry.samples for entry in entries)
+        labelled = len(entries) - audio_only - notes_only
+        hours = sum(entry.seconds for entry in entries) / 3600
+        print(f"{split:12}{len(entries):10}{labelled:10}{audio_only:12}{notes_only:12}{hours:9.2f}")
+    return 0

@@ -1,0 +1,133 @@
+"""The TFDS builder that writes every dataset. Importing this module imports TFDS."""
+
+import dataclasses
+import functools
+import hashlib
+import itertools
+import os
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from array_record.python.array_record_module import ArrayRecordWriter
+from jaxtyping import Float
+
+from amt_jax.data import store
+from amt_jax.data.items import Content, Item, Piece
+from amt_jax.data.names import Name
+from amt_jax.files import PathLike
+from amt_jax.notes.notes import Notes
+
+tfds = store.import_tfds()
+
+Examples = Iterator[tuple[int, dict[str, Any]]]
+
+_RECORDINGS_PER_SHARD = 64
+_SILENCE = Piece(np.zeros(0, np.int16), 1.0)
+
+
+class RecordingsBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  # type: ignore[name-defined, call-arg]
+    """Stores `items`, which are grouped by split; `contents` yields what they load, in the same order."""
+
+    VERSION = tfds.core.Version(store.VERSION)
+
+    def __init__(
+        self, name: Name, items: list[Item], contents: Iterator[Content], data_dir: PathLike
+    ) -> None:
+        self.name = name.dataset
+        self._items, self._contents = items, contents
+        self._index = store.Index(name.sample_rate, [])
+        self._written = dict.fromkeys(store.SPLITS, 0)
+        self.BUILDER_CONFIGS = [tfds.core.BuilderConfig(name=name.variant)]
+        super().__init__(data_dir=data_dir, file_format="array_record")
+
+    def get_default_builder_config(self) -> Any:
+        return self.BUILDER_CONFIGS[0]
+
+    def _info(self) -> Any:
+        tensor = functools.partial(tfds.features.Tensor, encoding=tfds.features.Encoding.BYTES)
+        features = {
+            "recording": tfds.features.Text(),
+            "audio": tensor(shape=(None,), dtype=np.int16),
+            "gain": np.float32,
+            **{key: tensor(shape=(None, 4), dtype=np.float64) for key in store.NOTE_FEATURES.values()},
+        }
+        return tfds.core.DatasetInfo(
+            builder=self,
+            description="Recordings in pieces, with notes as rows of onset, offset, pitch and velocity.",
+            features=tfds.features.FeaturesDict(features),
+            metadata=tfds.core.MetadataDict(),
+            disable_shuffling=True,
+        )
+
+    def _download_and_prepare(self, dl_manager: Any, download_config: Any = None) -> None:
+        super()._download_and_prepare(dl_manager, download_config)
+        self.info.metadata.update(dataclasses.asdict(self._index))
+
+    def _shard_iterators_per_split(self, dl_manager: Any) -> dict[str, list[Callable[[], Examples]]]:
+        shards: dict[str, list[Callable[[], Examples]]] = {}
+        for split, group in itertools.groupby(self._items, lambda item: item.split):
+            items = list(group)
+            shards[split] = [
+                functools.partial(self._shard, items[start : start + _RECORDINGS_PER_SHARD])
+                for start in range(0, len(items), _RECORDINGS_PER_SHARD)
+            ]
+        return shards
+
+    def _shard(self, items: list[Item]) -> Examples:
+        for item in items:
+            content = next(self._contents)
+            self._index.entries.append(self._entry(item, content))
+            parts = [(_SILENCE, content.notes), *((piece, {}) for piece in content.pieces)]
+            for piece, notes in parts:
+                example = {"recording": item.name, "audio": piece.samples, "gain": piece.gain}
+                example |= {key: _rows(notes.get(pedal)) for pedal, key in store.NOTE_FEATURES.items()}
+                yield self._written[item.split], example
+                example.clear()  # TFDS keeps every example of a shard, only to count them
+                self._written[item.split] += 1
+
+    def _entry(self, item: Item, content: Content) -> store.Entry:
+        digest = hashlib.sha256()
+        for piece in content.pieces:
+            digest.update(piece.samples.tobytes() + np.float32(piece.gain).tobytes())
+        for notes in content.notes.values():
+            digest.update(_rows(notes).tobytes())
+        samples = sum(len(piece.samples) for piece in content.pieces)
+        last_note = max((notes.end for notes in content.notes.values()), default=0.0)
+        return store.Entry(
+            name=item.name,
+            split=item.split,
+            group=item.group,
+            first=self._written[item.split],
+            samples=samples,
+            seconds=samples / self._index.sample_rate if samples else last_note,
+            pedals=list(content.notes),
+            digest=digest.hexdigest()[:16],
+        )
+
+    def _example_writer(self) -> Any:
+        return _UncompressedWriter()
+
+    def _log_download_bytes(self) -> None:
+        """TFDS would print here."""
+
+    _log_download_done = _log_download_bytes
+
+
+class _UncompressedWriter:
+    """General-purpose compression saves little on audio, and would be paid for at every crop."""
+
+    def write(self, path: PathLike, examples: Iterable[tuple[int, bytes]]) -> None:
+        writer = ArrayRecordWriter(os.fspath(path), "group_size:1,uncompressed,max_parallelism:1")
+        try:
+            for _, example in examples:
+                writer.write(example)
+            writer.close()
+        except RuntimeError as error:  # how ArrayRecord reports a full disk
+            raise OSError(f"{path}: cannot be written ({error}); check the free space") from error
+
+
+def _rows(notes: Notes | None) -> Float[np.ndarray, "notes 4"]:
+    if notes is None:
+        return np.zeros((0, 4))
+    return np.stack([notes.onset, notes.offset, notes.pitch, notes.velocity], axis=1, dtype=np.float64)

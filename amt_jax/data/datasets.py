@@ -1,0 +1,146 @@
+"""Reading prepared datasets."""
+
+import dataclasses
+import hashlib
+import itertools
+import threading
+from typing import Any
+
+import numpy as np
+from etils import epath
+from jaxtyping import Float
+
+from amt_jax.data import store
+from amt_jax.data.names import parse_name
+from amt_jax.data.preparing import prepare_once
+from amt_jax.errors import InputError, unknown
+from amt_jax.files import PathLike
+from amt_jax.notes.notes import Notes
+
+_SELF_PREPARING = "synthetic/smoke"
+
+
+class _Examples:
+    """The examples of one stored split, for any thread to read."""
+
+    def __init__(self, folder: epath.Path, split: str) -> None:
+        tfds = store.import_tfds()
+        self._parse = tfds.core.example_parser.tf_example_pb2.Example.FromString
+        self._lock = threading.Lock()
+        try:
+            builder = tfds.builder_from_directory(folder)
+            undecoded = tfds.decode.DeserializeMethod.RAW_BYTES
+            self._source = builder.as_data_source(split, deserialize_method=undecoded)
+            # With every shard open, a run keeps its data even if the dataset is prepared again.
+            for end in itertools.accumulate(builder.info.splits[split].shard_lengths):
+                self.read(end - 1)
+        except (RuntimeError, ValueError, IndexError, FileNotFoundError) as error:
+            raise InputError(f"{folder}: the {split} files are damaged; prepare the dataset again") from error
+
+    def read(self, position: int) -> Any:
+        with self._lock:
+            record = self._source[position]
+        return self._parse(record).features.feature
+
+
+class Recording:
+    """One recording, read from storage as its parts are asked for."""
+
+    def __init__(self, entry: store.Entry, examples: _Examples, pedal: bool) -> None:
+        self.name = entry.name
+        self.seconds = entry.seconds
+        self.has_audio = entry.samples > 0
+        self.has_notes = bool(entry.pedals)
+        self._entry, self._examples = entry, examples
+        self._pedal = entry.pedals[0] if len(entry.pedals) == 1 else pedal
+        self._notes: Notes | None = None
+
+    def notes(self) -> Notes:
+        """The labels; no notes if the recording has none."""
+        if self._notes is None:
+            feature = self._examples.read(self._entry.first)[store.NOTE_FEATURES[self._pedal]]
+            rows = np.frombuffer(feature.bytes_list.value[0], np.float64).reshape(-1, 4)
+            self._notes = Notes(*rows.T)
+        return self._notes
+
+    def audio(self, start: int = 0, length: int | None = None) -> Float[np.ndarray, " samples"]:
+        """`length` samples from `start`, or all that remain; zeros wherever that is outside the recording."""
+        total = self._entry.samples
+        audio = np.zeros(max(total - start, 0) if length is None else length, np.float32)
+        position, stop = max(start, 0), min(start + len(audio), total)
+        while position < stop:
+            number, skip = divmod(position, store.PIECE_SAMPLES)
+            piece = self._examples.read(self._entry.first + 1 + number)
+            samples = np.frombuffer(piece["audio"].bytes_list.value[0], np.int16)[skip:][: stop - position]
+            scale = np.float32(piece["gain"].float_list.value[0] / store.FULL_SCALE)
+            np.multiply(samples, scale, out=audio[position - start :][: len(samples)])
+            position += len(samples)
+        return audio
+
+
+@dataclasses.dataclass(frozen=True)
+class Dataset:
+    name: str
+    sample_rate: int
+    fingerprint: str  # changes whenever these recordings or their labels do
+    pedal: bool  # whether the sustain pedal extends the notes
+    recordings: list[Recording]  # sorted by name
+
+
+def open_dataset(
+    name: str, split: str, data_dir: PathLike | None = None, *, pedal: bool | None = None
+) -> Dataset:
+    """Opens a split (train, validation, test or all) of `DATASET[/VARIANT][@SUBSET]`.
+
+    `pedal` asks for notes extended by the sustain pedal, or ended at key release. By default they are
+    extended, unless the labels are tables of key-release lengths.
+    """
+    parsed = parse_name(name)
+    if split not in (*store.SPLITS, "all"):
+        raise unknown("split", split, (*store.SPLITS, "all"))
+    folder = parsed.folder(data_dir)
+    if not is_prepared(name, data_dir):
+        if str(parsed) != _SELF_PREPARING:
+            store.refuse_newer_format(folder)
+            where = f" --data-dir {data_dir}" if data_dir else ""
+            raise InputError(
+                f"{parsed} is not prepared in {store.root(data_dir)}; run: {prepare_command(name)}{where}"
+            )
+        prepare_once(parsed, data_dir)
+    index = store.read_index(folder)
+    splits = store.SPLITS if split == "all" else (split,)
+    entries = sorted((e for part in splits for e in parsed.subset(index.entries, part)), key=lambda e: e.name)
+    pedal = _convention(name, entries, pedal)
+    examples = {part: _Examples(folder, part) for part in {entry.split for entry in entries}}
+    identity = [index.sample_rate, pedal, [(entry.name, entry.digest) for entry in entries]]
+    return Dataset(
+        name=name,
+        sample_rate=index.sample_rate,
+        fingerprint=hashlib.sha256(repr(identity).encode()).hexdigest()[:16],
+        pedal=pedal,
+        recordings=[Recording(entry, examples[entry.split], pedal) for entry in entries],
+    )
+
+
+def is_prepared(name: str, data_dir: PathLike | None = None) -> bool:
+    return (parse_name(name).folder(data_dir) / store.INDEX_FILE).exists()
+
+
+def prepare_command(name: str) -> str:
+    """The command that prepares `name`."""
+    parsed = parse_name(name)
+    origin = " --download" if parsed.source.remotes else " --source PATH" if parsed.source.needs else ""
+    return f"amt-jax prepare {parsed}{origin}"
+
+
+def _convention(name: str, entries: list[store.Entry], asked: bool | None) -> bool:
+    fixed = {entry.pedals[0]: entry.name for entry in entries if len(entry.pedals) == 1}
+    if asked is None:
+        return set(fixed) != {False}
+    if (not asked) in fixed:
+        held = "end at key release" if asked else "are extended by the pedal"
+        raise InputError(
+            f"{name}: the notes of {fixed[not asked]} {held}, and only MIDI labels allow a choice; "
+            "leave the pedal setting unset, or prepare the dataset from MIDI files"
+        )
+    return asked

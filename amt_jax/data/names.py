@@ -1,0 +1,52 @@
+"""Dataset names: `DATASET[/VARIANT][@SUBSET]`."""
+
+import dataclasses
+
+from etils import epath
+
+from amt_jax.data import store
+from amt_jax.data.sources import maps, synthetic
+from amt_jax.data.sources.source import Source, Subset, in_split
+from amt_jax.errors import unknown
+from amt_jax.files import PathLike
+
+# A dataset's first variant is its default.
+DATASETS = {
+    "maps": maps.VARIANTS,
+    "synthetic": synthetic.VARIANTS,
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Name:
+    dataset: str
+    variant: str
+    source: Source
+    subset: Subset
+
+    @property
+    def sample_rate(self) -> int:
+        return self.source.sample_rate
+
+    def folder(self, data_dir: PathLike | None) -> epath.Path:
+        return store.root(data_dir) / self.dataset / self.variant / store.VERSION
+
+    def __str__(self) -> str:
+        """The shortest name of what is stored, which all its subsets share."""
+        is_default = self.variant == next(iter(DATASETS[self.dataset]))
+        return self.dataset if is_default else f"{self.dataset}/{self.variant}"
+
+
+def parse_name(text: str) -> Name:
+    stored, at, subset = text.partition("@")
+    dataset, slash, variant = stored.partition("/")
+    if dataset not in DATASETS:
+        raise unknown("dataset", dataset, DATASETS)
+    variants = DATASETS[dataset]
+    variant = variant if slash else next(iter(variants))
+    if variant not in variants:
+        raise unknown(f"{dataset} variant", variant, variants)
+    source = variants[variant]
+    if at and subset not in source.subsets:
+        raise unknown(f"{dataset} subset", subset, source.subsets)
+    return Name(dataset, variant, source, source.subsets[subset] if at else in_split)

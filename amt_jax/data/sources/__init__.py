@@ -1,0 +1,1 @@
+"""What each dataset holds and how it is split: one module a dataset."""

@@ -1,0 +1,96 @@
+"""MAPS (Emiya, Bertin, David and Badeau), in its original layout or repackaged with TSV labels."""
+
+import logging
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from amt_jax.audio.decode import AUDIO_SUFFIXES
+from amt_jax.data.items import Files, Item
+from amt_jax.data.sources.pairing import hold_out, walk
+from amt_jax.data.sources.source import Source, in_split
+from amt_jax.data.store import Entry
+from amt_jax.errors import InputError
+
+_STEM = re.compile(r"MAPS_MUS-(?P<piece>.+?)(?:[-_]format0)?_(?P<piano>[A-Za-z0-9]+)")
+_AUDIO_BEST_FIRST = (".wav", ".flac", *sorted(set(AUDIO_SUFFIXES) - {".wav", ".flac"}))
+_LABELS_BEST_FIRST = (".mid", ".midi", ".tsv", ".txt")
+_DISKLAVIERS = ("ENSTDkAm", "ENSTDkCl")
+_SMALL_PIANO = "AkPnBcht"
+_VALIDATION_RECORDINGS = 8
+# Listed so that a copy with only part of the test set still leaves all of them out of training.
+_TEST_PIECES = """
+    alb_se2 bk_xmas1 bk_xmas4 bk_xmas5 bor_ps6 chpn-e01 chpn-p14 chpn-p15 chpn-p19 chpn-p4 chpn_op25_e3
+    chpn_op25_e4 chpn_op33_2 chpn_op35_1 chpn_op66 chpn_op7_1 deb_clai deb_menu grieg_butterfly grieg_kobold
+    liz_et6 liz_et_trans5 liz_rhap02 liz_rhap09 liz_rhap12 mendel_op62_5 muss_1 mz_311_1 mz_331_2 mz_331_3
+    mz_332_2 mz_333_2 mz_333_3 mz_545_3 mz_570_1 pathetique_1 pathetique_2 pathetique_3 schu_143_1 schu_143_3
+    schub_d760_3 schuim-1 schumm-1 scn15_11 scn15_12 scn15_6 scn15_9 scn16_3 scn16_4 ty_maerz ty_mai
+    ty_november waldstein_1
+"""
+_log = logging.getLogger(__name__)
+
+
+def find(folder: Path) -> list[Item]:
+    audio, labels = _by_stem(folder, _AUDIO_BEST_FIRST), _by_stem(folder, _LABELS_BEST_FIRST)
+    for stem in sorted(audio.keys() - labels.keys()):
+        raise InputError(
+            f"{audio[stem]}: no .mid, .tsv or .txt file has this stem; restore it or remove this"
+        )
+    if audio and (silent := sorted(labels.keys() - audio.keys())):
+        _log.warning("left out %d note files with no audio, such as %s", len(silent), labels[silent[0]])
+    splits = _splits(list(audio))
+    return [
+        Item(stem, split, Files(audio[stem], labels[stem]), _piano(stem)) for stem, split in splits.items()
+    ]
+
+
+def _by_stem(folder: Path, best_first: Sequence[str]) -> dict[str, Path]:
+    # The repackaging keeps a second set of tables beside `tsv/matched`.
+    def rank(path: Path) -> tuple[int, bool]:
+        return best_first.index(path.suffix.lower()), path.parent.name != "matched"
+
+    paths = sorted((path for path in walk(folder, best_first) if _STEM.fullmatch(path.stem)), key=rank)
+    return {path.stem: path for path in reversed(paths)}
+
+
+def _splits(stems: list[str]) -> dict[str, str]:
+    test = [stem for stem in stems if _piano(stem) in _DISKLAVIERS]
+    test_pieces = {*_TEST_PIECES.split(), *map(_piece, test)}
+    rest = [stem for stem in stems if _piece(stem) not in test_pieces]
+    if repeated := len(stems) - len(test) - len(rest):
+        _log.info(
+            "left out %d of the training pianos' recordings: their pieces are in the test set", repeated
+        )
+    small = {_piece(stem) for stem in rest if _piano(stem) == _SMALL_PIANO}
+    spare = [_piece(stem) for stem in rest if _piece(stem) not in small]
+    held = hold_out(spare, min(_VALIDATION_RECORDINGS, len(rest) // 4))
+    splits = {stem: "validation" if _piece(stem) in held else "train" for stem in rest}
+    return splits | dict.fromkeys(test, "test")
+
+
+def _piece(stem: str) -> str:
+    return _STEM.sub(r"\g<piece>", stem)
+
+
+def _piano(stem: str) -> str:
+    return stem.rpartition("_")[2]
+
+
+def _small(entries: list[Entry], split: str) -> list[Entry]:
+    return [entry for entry in in_split(entries, split) if split != "train" or entry.group == _SMALL_PIANO]
+
+
+def _one_shot(entries: list[Entry], split: str) -> list[Entry]:
+    small = _small(entries, split)
+    return small[3:4] if split == "train" else small
+
+
+VARIANTS = {
+    "16k": Source(
+        find,
+        needs="MAPS, with files named MAPS_MUS-<piece>_<piano>; Télécom Paris distributes it, at "
+        "https://adasp.telecom-paris.fr/resources/2010-07-08-maps-database/",
+        wanted=lambda member: member.name.startswith("MAPS_MUS-"),
+        subsets={"small": _small, "one-shot": _one_shot},
+    )
+}

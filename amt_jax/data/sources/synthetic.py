@@ -1,0 +1,97 @@
+"""Music that needs no download: composed at random, or a folder of MIDI files played on sampled pianos."""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from amt_jax.data.items import Content, Item, cut
+from amt_jax.data.sources.pairing import hold_out, stable_hash, walk
+from amt_jax.data.sources.source import Source
+from amt_jax.data.store import SPLITS
+from amt_jax.notes.io import MIDI_SUFFIXES, read_notes
+from amt_jax.notes.notes import Notes
+
+if TYPE_CHECKING:
+    from amt_jax.data.synthesis.instruments import Instrument
+
+_HELD_OUT_RECORDINGS = 8
+_LEAD_SECONDS = 0.5
+
+
+def _find_composed(counts: Sequence[int], seconds: float) -> list[Item]:
+    names = {f"{split}-{i:03}": split for split, n in zip(SPLITS, counts, strict=True) for i in range(n)}
+    return [
+        Item(name, split, functools.partial(_compose, _seed(name), seconds)) for name, split in names.items()
+    ]
+
+
+def _compose(seed: int, seconds: float, sample_rate: int) -> Content:
+    from amt_jax.data.synthesis import compose, tones
+
+    notes = compose.compose(seed, seconds)
+    # With no pedal in the music, the two conventions agree.
+    return Content(list(cut([tones.render(notes, sample_rate, seed)])), {True: notes, False: notes})
+
+
+def _find_rendered(
+    folder: Path, soundfonts: Sequence[str] = (), max_seconds: float | None = None
+) -> list[Item]:
+    paths = {path.relative_to(folder).as_posix(): path for path in walk(folder, MIDI_SUFFIXES)}
+    count = min(_HELD_OUT_RECORDINGS, len(paths) // 10)
+    test = hold_out(paths, count)
+    validation = hold_out(paths.keys() - test, count)
+    specs = list(soundfonts) or [""]
+    return [
+        Item(
+            name,
+            "test" if name in test else "validation" if name in validation else "train",
+            functools.partial(_render, path, specs[turn % len(specs)], _seed(name), max_seconds),
+        )
+        for turn, (name, path) in enumerate(paths.items())
+    ]
+
+
+def _render(path: Path, spec: str, seed: int, max_seconds: float | None, sample_rate: int) -> Content:
+    notes = read_notes(path, pedal=True)
+    if max_seconds is not None and notes.end > max_seconds:
+        notes = _excerpt(notes, max_seconds, seed)
+    audio = _instrument(spec).render(notes, sample_rate, seed)
+    if max_seconds is not None:
+        audio = audio[: round(max_seconds * sample_rate)]
+    return Content(list(cut([audio])), {True: notes})
+
+
+def _excerpt(notes: Notes, seconds: float, seed: int) -> Notes:
+    """The notes struck in a random stretch. It opens on a note, so it is never empty."""
+    lead = min(_LEAD_SECONDS, seconds / 10)
+    openings = notes.onset[notes.onset <= max(notes.end - seconds + lead, notes.onset.min())]
+    first = np.random.default_rng(seed).choice(openings)
+    kept = notes[(notes.onset >= first) & (notes.onset < first + seconds - 2 * lead)]
+    shift = lead - first
+    return Notes(kept.onset + shift, np.minimum(kept.offset + shift, seconds), kept.pitch, kept.velocity)
+
+
+@functools.cache
+def _instrument(spec: str) -> "Instrument":
+    from amt_jax.data.synthesis import instruments
+
+    return instruments.load_instrument(spec) if spec else instruments.default_instrument()
+
+
+def _seed(name: str) -> int:
+    return stable_hash(name) % 2**31
+
+
+VARIANTS = {
+    "composed": Source(functools.partial(_find_composed, (96, 8, 8), 30.0)),
+    "smoke": Source(functools.partial(_find_composed, (4, 2, 2), 6.0)),
+    "rendered": Source(
+        _find_rendered,
+        needs="a folder of MIDI files",
+        wanted=lambda member: member.suffix.lower() in MIDI_SUFFIXES,
+        options=("soundfonts", "max_seconds"),
+    ),
+}

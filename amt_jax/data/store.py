@@ -1,0 +1,84 @@
+"""Where a prepared dataset lives, and the index of its recordings.
+
+It is an ordinary TFDS dataset in ArrayRecord files. A recording is a run of examples: the first holds
+its notes, and each of the others a piece of its audio, so that a crop never reads a whole recording.
+"""
+
+import dataclasses
+import json
+import os
+import re
+from typing import Any
+
+from etils import epath
+
+from amt_jax.errors import InputError
+from amt_jax.files import PathLike
+
+VERSION = "1.0.0"
+SPLITS = ("train", "validation", "test")
+PIECE_SAMPLES = 32_768
+FULL_SCALE = 32_768
+INDEX_FILE = "metadata.json"
+# The feature that holds the notes, by whether the sustain pedal extends them.
+NOTE_FEATURES = {True: "pedal_notes", False: "key_release_notes"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Entry:
+    """One recording in the index."""
+
+    name: str
+    split: str
+    group: str  # what subsets choose by: a piano, an ensemble
+    first: int  # the position of its first example within its split
+    samples: int
+    seconds: float
+    pedals: list[bool]  # the conventions its notes are stored in; none if it has no labels
+    digest: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Index:
+    sample_rate: int
+    entries: list[Entry]
+
+
+def root(data_dir: PathLike | None) -> epath.Path:
+    folder = data_dir or os.environ.get("TFDS_DATA_DIR") or "~/tensorflow_datasets"
+    return epath.Path(os.path.expanduser(folder))
+
+
+def read_index(folder: epath.Path) -> Index:
+    path = folder / INDEX_FILE
+    try:
+        fields = json.loads(path.read_text())
+        return Index(fields["sample_rate"], [Entry(**entry) for entry in fields["entries"]])
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: the index is damaged; prepare the dataset again") from error
+
+
+def refuse_newer_format(folder: epath.Path) -> None:
+    """Explains a missing `folder` if a later release has written its own format beside it."""
+    for sibling in folder.parent.iterdir() if folder.parent.exists() else ():
+        if re.fullmatch(r"\d+\.\d+\.\d+", sibling.name) and _numbers(sibling.name) > _numbers(VERSION):
+            raise InputError(
+                f"{sibling}: format {sibling.name} is newer than this amt-jax reads ({VERSION}); "
+                "upgrade amt-jax, or prepare the dataset again"
+            )
+
+
+def import_tfds() -> Any:
+    """TFDS, with its look-ups on Google Cloud Storage switched off: they stall without a network."""
+    try:
+        import tensorflow_datasets as tfds
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"datasets need {error.name}, which amt-jax installs on Linux only; use Linux or WSL"
+        ) from error
+    tfds.core.utils.gcs_utils._is_gcs_disabled = True
+    return tfds
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(part) for part in version.split(".")]

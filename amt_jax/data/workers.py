@@ -1,0 +1,47 @@
+"""Running jobs on every core while holding few results at once."""
+
+import collections
+import itertools
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import TypeVar
+
+from amt_jax.errors import InputError
+
+Result = TypeVar("Result")
+
+
+def run_in_order(jobs: Sequence[Callable[[], Result]], workers: int | None) -> Generator[Result, None, None]:
+    """Yields each job's result. One worker means this process; None means a process for each core."""
+    workers = min(workers or len(os.sched_getaffinity(0)), len(jobs))
+    if workers <= 1:
+        yield from (job() for job in jobs)
+        return
+    # Spawned, because a forked copy of a process with JAX's or ArrayRecord's threads can deadlock.
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_follow_parent)
+    try:
+        futures = (pool.submit(job) for job in jobs)
+        running = collections.deque(itertools.islice(futures, 2 * workers))
+        while running:
+            yield running.popleft().result()
+            running.extend(itertools.islice(futures, 1))
+    except BrokenProcessPool as error:
+        raise InputError("a worker process died, probably out of memory; pass a smaller --workers") from error
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """Leaves Ctrl-C to the parent, and exits if the parent is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_after, args=[multiprocessing.parent_process()], daemon=True).start()
+
+
+def _exit_after(parent: multiprocessing.process.BaseProcess) -> None:
+    parent.join()
+    os._exit(1)
