@@ -1,0 +1,89 @@
+"""Which estimated notes are which reference notes: mir_eval's matching, in linear time."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+
+from amt_jax.errors import InputError
+from amt_jax.notes.notes import Notes
+
+Pairs = Int[np.ndarray, "pair 2"]  # an index into the reference, and one into the estimate
+
+ONSET_TOLERANCE = 0.05
+OFFSET_RATIO = 0.2
+VELOCITY_TOLERANCE = 0.1
+_BATCH_NOTES = 128
+_MAX_COMPARISONS = 25_000_000
+
+
+class Match(NamedTuple):
+    hits: Notes
+    misses: Notes
+    false_notes: Notes
+
+
+def match(reference: Notes, estimate: Notes) -> Match:
+    """Sorts notes by the rule of `note_f1`. Misses are reference notes; the others are estimated ones."""
+    found, right = pair_notes(reference, estimate, offsets=False).T
+    return Match(
+        hits=estimate[right],
+        misses=reference[np.setdiff1d(np.arange(len(reference)), found)],
+        false_notes=estimate[np.setdiff1d(np.arange(len(estimate)), right)],
+    )
+
+
+def pair_notes(reference: Notes, estimate: Notes, *, offsets: bool) -> Pairs:
+    """The pairs that `mir_eval.transcription.match_notes` gives, in its order."""
+    from mir_eval import transcription, util  # a second to import
+
+    def intervals_and_hertz(notes: Notes, which: Int[np.ndarray, " note"]) -> tuple[np.ndarray, np.ndarray]:
+        return np.stack([notes.onset[which], notes.offset[which]], 1), util.midi_to_hz(notes.pitch[which])
+
+    pairs = []
+    for true, estimated in _independent_batches(reference, estimate):
+        matching = transcription.match_notes(
+            *intervals_and_hertz(reference, true),
+            *intervals_and_hertz(estimate, estimated),
+            onset_tolerance=ONSET_TOLERANCE,
+            offset_ratio=OFFSET_RATIO if offsets else None,
+            offset_min_tolerance=ONSET_TOLERANCE,
+        )
+        pairs += [(true[i], estimated[j]) for i, j in matching]
+    return np.array(sorted(pairs), int).reshape(-1, 2)
+
+
+def with_right_velocity(reference: Notes, estimate: Notes, pairs: Pairs) -> Pairs:
+    """The pairs whose velocities agree, as `mir_eval.transcription_velocity` judges that.
+
+    The reference's velocities are stretched over [0, 1], and one line fitted to the whole recording maps
+    the estimate's onto them.
+    """
+    if not len(pairs):
+        return pairs
+    true = (reference.velocity[pairs[:, 0]] - reference.velocity.min()) / max(np.ptp(reference.velocity), 1)
+    estimated = estimate.velocity[pairs[:, 1]]
+    slope, intercept = np.linalg.lstsq(np.stack([estimated, np.ones(len(pairs))], 1), true)[0]
+    return pairs[np.abs(slope * estimated + intercept - true) < VELOCITY_TOLERANCE]
+
+
+def _independent_batches(
+    reference: Notes, estimate: Notes
+) -> Iterator[tuple[Int[np.ndarray, " true"], Int[np.ndarray, " estimated"]]]:
+    """Small sets of notes that can match none outside, since mir_eval compares every note with every other."""
+    onset = np.concatenate([reference.onset, estimate.onset])
+    pitch = np.concatenate([reference.pitch, estimate.pitch])
+    order = np.lexsort((onset, pitch))
+    # The extra millisecond covers mir_eval's rounding of distances.
+    apart = (np.diff(pitch[order]) != 0) | (np.diff(onset[order]) > ONSET_TOLERANCE + 1e-3)
+    breaks = np.flatnonzero(apart) + 1
+    _, first_of_batch = np.unique(breaks // _BATCH_NOTES, return_index=True)
+    for batch in np.split(order, breaks[first_of_batch]):
+        true, estimated = batch[batch < len(reference)], batch[batch >= len(reference)] - len(reference)
+        if len(true) * len(estimated) > _MAX_COMPARISONS:
+            raise InputError(
+                f"pitch {pitch[batch[len(batch) // 2]]} is struck thousands of times with no pause of "
+                f"{ONSET_TOLERANCE} s, which is too dense to score; check that the times are in seconds"
+            )
+        yield true, estimated

@@ -1,0 +1,108 @@
+"""The scores of several recordings, with the protocol that they were taken under."""
+
+import dataclasses
+import json
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from amt_jax.errors import InputError
+from amt_jax.evaluation.metrics import FRAME_SECONDS
+from amt_jax.files import PathLike, write_text
+
+_FORMAT_VERSION = 1
+_ROWS = {
+    "note": "Note",
+    "note_offset": "Note with offset",
+    "note_offset_velocity": "Note with offset and velocity",
+    "frame": "Frame",
+}
+_COLUMNS = {"precision": "Precision", "recall": "Recall", "f1": "F1"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Report:
+    """`recordings` maps a name to its scores. `pooled` holds scores taken over all recordings at once."""
+
+    recordings: dict[str, dict[str, float]]
+    protocol: str
+    pooled: dict[str, float] = dataclasses.field(default_factory=dict)
+
+    @property
+    def mean(self) -> dict[str, float]:
+        """Each recording counts once, whatever its length."""
+        return self._over_recordings(np.mean)
+
+    @property
+    def std(self) -> dict[str, float]:
+        """The population standard deviation, so 0 for one recording."""
+        return self._over_recordings(np.std)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "format_version": _FORMAT_VERSION,
+            "protocol": self.protocol,
+            "mean": self.mean,
+            "std": self.std,
+            "pooled": _plain(self.pooled),
+            "recordings": {name: _plain(scores) for name, scores in self.recordings.items()},
+        }
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> "Report":
+        try:
+            if (version := saved["format_version"]) <= _FORMAT_VERSION:
+                recordings = {name: _plain(scores) for name, scores in saved["recordings"].items()}
+                return cls(recordings, saved["protocol"], _plain(saved["pooled"]))
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError("the report is damaged, or is no report; score the recordings again") from error
+        raise InputError(f"the report has the newer format {version}; upgrade amt-jax")
+
+    def save(self, path: PathLike) -> None:
+        write_text(path, json.dumps(self.to_json(), indent=2) + "\n")
+
+    def summary(self) -> str:
+        """A table of the main scores in percent, and the protocol."""
+        mean, std, count = self.mean, self.std, len(self.recordings)
+
+        def cell(key: str) -> str:
+            return f"{100 * mean[key]:.1f}" + (f" +/- {100 * std[key]:4.1f}" if count > 1 else "")
+
+        rows = [[f"%, mean of {count} recordings" if count != 1 else "%", *_COLUMNS.values()]]
+        for name, title in _ROWS.items():
+            if all(f"{name}_{column}" in mean for column in _COLUMNS):
+                rows.append([title, *(cell(f"{name}_{column}") for column in _COLUMNS)])
+        width = max(len(text) for row in rows for text in row[1:]) + 3
+        lines = [f"{title:30}" + "".join(text.rjust(width) for text in cells) for title, *cells in rows]
+        lines += [f"Pooled {key}: {100 * value:.1f}" for key, value in self.pooled.items()]
+        return "\n".join([*lines, f"Protocol: {self.protocol}"])
+
+    def _over_recordings(self, reduce: Callable[[list[float]], Any]) -> dict[str, float]:
+        everyone = list(self.recordings.values())
+        keys = [key for key in everyone[0] if all(key in scores for scores in everyone)] if everyone else []
+        return {key: float(reduce([scores[key] for scores in everyone])) for key in keys}
+
+
+def describe_protocol(
+    pedal: bool | None, *, frame_seconds: float = FRAME_SECONDS, rounded_reference: bool = False
+) -> str:
+    """One line for a report.
+
+    Args:
+        pedal: Whether the sustain pedal extends notes; None if the labels are used as they are.
+        frame_seconds: The grid of the frame scores.
+        rounded_reference: Whether the reference notes were read back from a roll on that grid.
+    """
+    lengths = {
+        True: "notes extended by the sustain pedal",
+        False: "notes end at key release",
+        None: "note lengths as labelled",
+    }[pedal]
+    times = "reference times rounded to frames" if rounded_reference else "exact note times"
+    return f"mir_eval's tolerances, {times}, {lengths}, frames of {1000 * frame_seconds:.4g} ms"
+
+
+def _plain(scores: dict[str, float]) -> dict[str, float]:
+    """Python floats, which JSON takes and NumPy's are not."""
+    return {key: float(value) for key, value in scores.items()}
