@@ -12,7 +12,7 @@ from amt_jax.data.sources.source import Source, in_split
 from amt_jax.data.store import Entry
 from amt_jax.errors import InputError
 
-_STEM = re.compile(r"MAPS_MUS-(?P<piece>.+?)(?:[-_]format0)?_(?P<piano>[A-Za-z0-9]+)")
+_STEM = re.compile(r"MAPS_MUS-(?P<piece>.+?)(?:[-_]format0)?_[A-Za-z0-9]+$")
 _AUDIO_BEST_FIRST = (".wav", ".flac", *sorted(set(AUDIO_SUFFIXES) - {".wav", ".flac"}))
 _LABELS_BEST_FIRST = (".mid", ".midi", ".tsv", ".txt")
 _DISKLAVIERS = ("ENSTDkAm", "ENSTDkCl")

@@ -41,7 +41,7 @@ def _find_rendered(
 ) -> list[Item]:
     paths = {path.relative_to(folder).as_posix(): path for path in walk(folder, MIDI_SUFFIXES)}
     count = min(_HELD_OUT_RECORDINGS, len(paths) // 10)
-    test = hold_out(paths, count)
+    test = hold_out(paths.keys(), count)
     validation = hold_out(paths.keys() - test, count)
     specs = list(soundfonts) or [""]
     return [
