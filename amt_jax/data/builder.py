@@ -92,15 +92,13 @@ class RecordingsBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  #
             digest.update(piece.samples.tobytes() + np.float32(piece.gain).tobytes())
         for notes in content.notes.values():
             digest.update(_rows(notes).tobytes())
-        samples = sum(len(piece.samples) for piece in content.pieces)
-        last_note = max((notes.end for notes in content.notes.values()), default=0.0)
         return store.Entry(
             name=item.name,
             split=item.split,
             group=item.group,
             first=self._written[item.split],
-            samples=samples,
-            seconds=samples / self._index.sample_rate if samples else last_note,
+            samples=content.samples,
+            seconds=content.samples / self._index.sample_rate or content.last_offset,
             pedals=list(content.notes),
             digest=digest.hexdigest()[:16],
         )

@@ -134,7 +134,7 @@ def prepare_command(name: str) -> str:
 
 
 def _convention(name: str, entries: list[store.Entry], asked: bool | None) -> bool:
-    fixed = {entry.pedals[0]: entry.name for entry in entries if len(entry.pedals) == 1}
+    fixed = store.fixed_conventions(entries)
     if asked is None:
         return set(fixed) != {False}
     if (not asked) in fixed:

@@ -28,6 +28,14 @@ class Content:
     pieces: list[Piece]
     notes: dict[bool, Notes]  # by whether the sustain pedal extends them
 
+    @property
+    def samples(self) -> int:
+        return sum(len(piece.samples) for piece in self.pieces)
+
+    @property
+    def last_offset(self) -> float:
+        return max((notes.end for notes in self.notes.values()), default=0.0)
+
 
 @dataclasses.dataclass(frozen=True)
 class Item:

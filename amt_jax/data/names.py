@@ -1,19 +1,23 @@
 """Dataset names: `DATASET[/VARIANT][@SUBSET]`."""
 
 import dataclasses
+import re
 
 from etils import epath
 
 from amt_jax.data import store
-from amt_jax.data.sources import maps, synthetic
+from amt_jax.data.sources import folder, maestro, maps, musicnet, synthetic
 from amt_jax.data.sources.source import Source, Subset, in_split
-from amt_jax.errors import unknown
+from amt_jax.errors import UsageError, unknown
 from amt_jax.files import PathLike
 
 # A dataset's first variant is its default.
 DATASETS = {
     "maps": maps.VARIANTS,
+    "maestro": maestro.VARIANTS,
+    "musicnet": musicnet.VARIANTS,
     "synthetic": synthetic.VARIANTS,
+    "folder": folder.VARIANTS,
 }
 
 
@@ -44,9 +48,15 @@ def parse_name(text: str) -> Name:
         raise unknown("dataset", dataset, DATASETS)
     variants = DATASETS[dataset]
     variant = variant if slash else next(iter(variants))
+    if dataset == "folder":  # whose variants are the user's to name
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", variant):
+            raise UsageError(f"{text}: not a dataset's name; after folder/ use letters, digits, - and _")
+        variants = {variant: variants["default"]}
     if variant not in variants:
         raise unknown(f"{dataset} variant", variant, variants)
     source = variants[variant]
+    if at and not source.subsets:
+        raise UsageError(f"{text}: {dataset} has no subsets; leave out @{subset}")
     if at and subset not in source.subsets:
         raise unknown(f"{dataset} subset", subset, source.subsets)
     return Name(dataset, variant, source, source.subsets[subset] if at else in_split)

@@ -5,6 +5,7 @@ its notes, and each of the others a piece of its audio, so that a crop never rea
 """
 
 import dataclasses
+import importlib.util
 import json
 import os
 import re
@@ -13,9 +14,10 @@ from typing import Any
 from etils import epath
 
 from amt_jax.errors import InputError
-from amt_jax.files import PathLike
+from amt_jax.files import PathLike, is_remote
 
 VERSION = "1.0.0"
+DEFAULT_ROOT = "~/tensorflow_datasets"  # as in TFDS
 SPLITS = ("train", "validation", "test")
 PIECE_SAMPLES = 32_768
 FULL_SCALE = 32_768
@@ -45,7 +47,11 @@ class Index:
 
 
 def root(data_dir: PathLike | None) -> epath.Path:
-    folder = data_dir or os.environ.get("TFDS_DATA_DIR") or "~/tensorflow_datasets"
+    folder = data_dir or os.environ.get("TFDS_DATA_DIR") or DEFAULT_ROOT
+    if is_remote(folder) and not os.fspath(folder).startswith("gs://"):
+        raise InputError(f"{folder}: datasets cannot be kept there; give a local folder or a gs:// path")
+    if is_remote(folder) and not importlib.util.find_spec("gcsfs"):
+        raise InputError(f"{folder}: buckets need gcsfs, which is missing; install 'amt-jax[gcs]'")
     return epath.Path(os.path.expanduser(folder))
 
 
@@ -56,6 +62,11 @@ def read_index(folder: epath.Path) -> Index:
         return Index(fields["sample_rate"], [Entry(**entry) for entry in fields["entries"]])
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path}: the index is damaged; prepare the dataset again") from error
+
+
+def fixed_conventions(entries: list[Entry]) -> dict[bool, str]:
+    """For each pedal convention, a recording whose notes are stored in no other."""
+    return {entry.pedals[0]: entry.name for entry in entries if len(entry.pedals) == 1}
 
 
 def refuse_newer_format(folder: epath.Path) -> None:

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
-from amt_jax.data.items import Files, Item
-from amt_jax.data.sources.pairing import hold_out, walk
+from amt_jax.data.items import Item
+from amt_jax.data.sources.pairing import hold_out, require_labels, walk
 from amt_jax.data.sources.source import Source, in_split
 from amt_jax.data.store import Entry
-from amt_jax.errors import InputError
 
 _STEM = re.compile(r"MAPS_MUS-(?P<piece>.+?)(?:[-_]format0)?_[A-Za-z0-9]+$")
 _AUDIO_BEST_FIRST = (".wav", ".flac", *sorted(set(AUDIO_SUFFIXES) - {".wav", ".flac"}))
@@ -30,18 +29,9 @@ _TEST_PIECES = """
 _log = logging.getLogger(__name__)
 
 
-def find(folder: Path) -> list[Item]:
-    audio, labels = _by_stem(folder, _AUDIO_BEST_FIRST), _by_stem(folder, _LABELS_BEST_FIRST)
-    for stem in sorted(audio.keys() - labels.keys()):
-        raise InputError(
-            f"{audio[stem]}: no .mid, .tsv or .txt file has this stem; restore it or remove this"
-        )
-    if audio and (silent := sorted(labels.keys() - audio.keys())):
-        _log.warning("left out %d note files with no audio, such as %s", len(silent), labels[silent[0]])
-    splits = _splits(list(audio))
-    return [
-        Item(stem, split, Files(audio[stem], labels[stem]), _piano(stem)) for stem, split in splits.items()
-    ]
+def _find(folder: Path) -> list[Item]:
+    files = require_labels(_by_stem(folder, _AUDIO_BEST_FIRST), _by_stem(folder, _LABELS_BEST_FIRST))
+    return [Item(stem, split, files[stem], _piano(stem)) for stem, split in _splits(list(files)).items()]
 
 
 def _by_stem(folder: Path, best_first: Sequence[str]) -> dict[str, Path]:
@@ -87,8 +77,8 @@ def _one_shot(entries: list[Entry], split: str) -> list[Entry]:
 
 VARIANTS = {
     "16k": Source(
-        find,
-        needs="MAPS, with files named MAPS_MUS-<piece>_<piano>; Télécom Paris distributes it, at "
+        _find,
+        needs="MAPS, with audio and labels named MAPS_MUS-<piece>_<piano>, from "
         "https://adasp.telecom-paris.fr/resources/2010-07-08-maps-database/",
         wanted=lambda member: member.name.startswith("MAPS_MUS-"),
         subsets={"small": _small, "one-shot": _one_shot},

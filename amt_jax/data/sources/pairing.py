@@ -1,10 +1,16 @@
-"""Finding the files below a folder, and choosing the recordings to hold out."""
+"""Finding the files below a folder, pairing them, and choosing the recordings to hold out."""
 
 import hashlib
+import logging
 import os
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
+
+from amt_jax.data.items import Files
+from amt_jax.errors import InputError
+
+_log = logging.getLogger(__name__)
 
 
 def walk(folder: Path, suffixes: Collection[str]) -> Iterator[Path]:
@@ -19,6 +25,15 @@ def walk(folder: Path, suffixes: Collection[str]) -> Iterator[Path]:
         )
         paths = (Path(parent, name) for name in sorted(files) if not name.startswith("."))
         yield from (path for path in paths if path.suffix.lower() in suffixes)
+
+
+def require_labels(audio: dict[str, Path], labels: dict[str, Path]) -> dict[str, Files]:
+    """Pairs the files of a dataset in which every recording is labelled. Both are keyed by stem."""
+    if unlabelled := audio.keys() - labels.keys():
+        raise InputError(f"{audio[min(unlabelled)]}: no note file has its stem; restore that, or remove this")
+    if audio and (silent := labels.keys() - audio.keys()):
+        _log.warning("left out %d note files with no audio, such as %s", len(silent), labels[min(silent)])
+    return {stem: Files(path, labels[stem]) for stem, path in audio.items()}
 
 
 def stable_hash(text: str) -> int:

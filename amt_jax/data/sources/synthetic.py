@@ -1,6 +1,7 @@
 """Music that needs no download: composed at random, or a folder of MIDI files played on sampled pianos."""
 
 import functools
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,6 +12,7 @@ from amt_jax.data.items import Content, Item, cut
 from amt_jax.data.sources.pairing import hold_out, stable_hash, walk
 from amt_jax.data.sources.source import Source
 from amt_jax.data.store import SPLITS
+from amt_jax.errors import UsageError
 from amt_jax.notes.io import MIDI_SUFFIXES, read_notes
 from amt_jax.notes.notes import Notes
 
@@ -39,6 +41,8 @@ def _compose(seed: int, seconds: float, sample_rate: int) -> Content:
 def _find_rendered(
     folder: Path, soundfonts: Sequence[str] = (), max_seconds: float | None = None
 ) -> list[Item]:
+    if max_seconds is not None and not 1 <= max_seconds < math.inf:
+        raise UsageError(f"--max-seconds is {max_seconds:g}; give 1 or more")
     paths = {path.relative_to(folder).as_posix(): path for path in walk(folder, MIDI_SUFFIXES)}
     count = min(_HELD_OUT_RECORDINGS, len(paths) // 10)
     test = hold_out(paths.keys(), count)

@@ -14,10 +14,13 @@ PITCHES = np.arange(128)
 # Recordings are kept above the output rate, so that one played lower still fills the band.
 OVERSAMPLING = 1.25
 FADE_SECONDS = 0.5
-# The attack is where a recording first reaches this share of its peak.
+# The attack is where the slope first reaches this share of its peak. A bass string's level swells later.
 ATTACK_THRESHOLD = 0.1
 LEAD_SECONDS = 0.001
 SILENCE = 3e-4
+# The top strings are hard to tune, and some sample sets miss by nearly a semitone. Their labels must stay true.
+FIRST_RETUNED_KEY = 96
+WIDEST_STRETCH = 0.3
 
 
 class Bank(Protocol):
@@ -58,7 +61,7 @@ class Instrument:
 
     def __init__(self, bank: Bank) -> None:
         self._bank = bank
-        self._recordings: dict[tuple[int, int, int], Audio] = {}
+        self._recordings: dict[tuple[int, int, int], tuple[Audio, float]] = {}
 
     def render(self, notes: Notes, rate: int, seed: int | None = None) -> Audio:
         """Mono float32 audio. A seed varies the tuning, voicing, decay and dampers, and moves no note."""
@@ -71,10 +74,9 @@ class Instrument:
         kept_rate = round(rate * OVERSAMPLING)
 
         def strike(pitch: int, layer: int, length: int) -> Audio:
-            key = int(keys[pitch])
-            speed = kept_rate * 2 ** ((pitch - key + character.cents[pitch] / 100) / 12)
-            source = self._recording(key, layer, kept_rate)[: int(length * speed / rate) + 1]
-            wave = soxr.resample(source, speed, rate, "MQ")
+            recording, root = self._recording(int(keys[pitch]), layer, kept_rate)
+            speed = kept_rate * 2 ** ((pitch - root + character.cents[pitch] / 100) / 12)
+            wave = soxr.resample(recording[: int(length * speed / rate) + 1], speed, rate, "MQ")
             slope = np.float32(-character.decay_db_per_second[pitch] * np.log(10) / 20 / rate)
             return wave * np.exp(slope * np.arange(len(wave), dtype=np.float32))
 
@@ -82,13 +84,23 @@ class Instrument:
             notes, rate, strike, layers, 10 ** (character.gain_db[notes.pitch] / 20), character.release
         )
 
-    def _recording(self, key: int, velocity: int, rate: int) -> Audio:
+    def _recording(self, key: int, velocity: int, rate: int) -> tuple[Audio, float]:
+        """A held key, and the pitch that it counts as."""
         if (key, velocity, rate) not in self._recordings:
             seconds = float(np.interp(key, [LOWEST_KEY, 60, HIGHEST_KEY], [16, 12, 4]))
-            self._recordings[key, velocity, rate] = _trimmed(
-                self._bank.record(key, velocity, rate, seconds), rate
-            )
+            wave = _trimmed(self._bank.record(key, velocity, rate, seconds), rate)
+            self._recordings[key, velocity, rate] = wave, key + _mistuning(wave, key, rate)
         return self._recordings[key, velocity, rate]
+
+
+def _mistuning(wave: Audio, key: int, rate: int) -> float:
+    """The semitones by which a top key's fundamental lies beyond any stretch that a tuner would choose."""
+    semitones = 12 * np.log2(np.arange(1, rate // 2 + 1) / 440) + 69 - key
+    near = np.abs(semitones) < 1.5
+    if key < FIRST_RETUNED_KEY or not near.any():
+        return 0.0
+    error = semitones[near][np.abs(np.fft.rfft(wave, rate))[1:][near].argmax()]
+    return float(error - np.clip(error, -WIDEST_STRETCH, WIDEST_STRETCH))
 
 
 def _nearest(choices: list[int], wanted: Int[np.ndarray, " n"]) -> Int[np.ndarray, " n"]:
@@ -97,13 +109,13 @@ def _nearest(choices: list[int], wanted: Int[np.ndarray, " n"]) -> Int[np.ndarra
 
 def _trimmed(wave: Audio, rate: int) -> Audio:
     """The recording from its attack until it dies, at unit loudness and with no click at either end."""
-    size = np.abs(wave)
+    size, slope = np.abs(wave), np.abs(np.diff(wave, prepend=np.float32(0)))
     peak = size.max(initial=0)
     if peak < 1e-12:
         return wave[:0]
-    lead = round(LEAD_SECONDS * rate)
-    attack = int(np.argmax(size >= ATTACK_THRESHOLD * peak))
-    start, end = max(attack - lead, 0), np.flatnonzero(size >= SILENCE * peak)[-1] + 1
+    attack = int(np.argmax(slope >= ATTACK_THRESHOLD * slope.max()))
+    start = max(attack - round(LEAD_SECONDS * rate), 0)
+    end = np.flatnonzero(size >= SILENCE * peak)[-1] + 1
     wave = wave[start:end].copy()
     wave[: attack - start] *= np.linspace(0, 1, attack - start)
     fade = min(round(FADE_SECONDS * rate), len(wave) // 4)

@@ -49,9 +49,10 @@ class Generator(enum.IntEnum):
     ROOT_KEY = 58
 
 
+OPEN_CUTOFF = 13500
 _INSTANT = -12000
 _DEFAULTS: dict[int, int] = {
-    Generator.CUTOFF: 13500,
+    Generator.CUTOFF: OPEN_CUTOFF,
     Generator.FILTER_ATTACK: _INSTANT,
     Generator.FILTER_HOLD: _INSTANT,
     Generator.FILTER_DECAY: _INSTANT,
@@ -86,6 +87,7 @@ class Zone:
 
     keys: range
     velocities: range
+    sample_id: int
     samples: Int16[np.ndarray, " samples"]
     loop: slice | None
     rate: int
@@ -160,6 +162,7 @@ def _zones(tables: _Tables, pool: Int16[np.ndarray, " samples"], preset: int) ->
             yield Zone(
                 keys=_overlap(outer, inner, Generator.KEY_RANGE),
                 velocities=_overlap(outer, inner, Generator.VELOCITY_RANGE),
+                sample_id=own[Generator.SAMPLE],
                 samples=pool[start:end],
                 loop=slice(loop_start - start, loop_end - start) if loops else None,
                 rate=rate,

@@ -1,5 +1,6 @@
 """Turns the zones of a SoundFont preset into recordings of held keys."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,8 @@ import soxr
 from jaxtyping import Float
 
 from amt_jax.data.synthesis.keyboard import Audio
-from amt_jax.data.synthesis.sf2 import Generator, Zone, read_zones
+from amt_jax.data.synthesis.sf2 import OPEN_CUTOFF, Generator, Zone, read_zones
+from amt_jax.errors import InputError
 
 KEYS_PER_RECORDING = 3
 VELOCITIES_PER_LAYER = 8
@@ -41,22 +43,21 @@ class SoundFont:
 
     def __init__(self, path: Path, program: int) -> None:
         self._zones = read_zones(path, program)
-        self.layers = {
-            key: velocities
-            for key in range(0, 128, KEYS_PER_RECORDING)
-            if (
-                velocities := [
-                    velocity
-                    for velocity in range(VELOCITIES_PER_LAYER // 2, 128, VELOCITIES_PER_LAYER)
-                    if self._sounding(key, velocity)
-                ]
-            )
-        }
+        velocities = range(VELOCITIES_PER_LAYER // 2, 128, VELOCITIES_PER_LAYER)
+        self.layers: dict[int, list[int]] = {}
+        for key, velocity in itertools.product(range(0, 128, KEYS_PER_RECORDING), velocities):
+            if self._sounding(key, velocity):
+                self.layers.setdefault(key, []).append(velocity)
+        if not self.layers:
+            raise InputError(f"{path}: preset {program} covers too few keys; choose a piano preset")
 
     def record(self, key: int, velocity: int, rate: int, seconds: float) -> Audio:
+        # One sample for every velocity would sound as bright when soft as when loud.
+        samples = {frozenset(zone.sample_id for zone in self._sounding(key, v)) for v in self.layers[key]}
+        ceiling = _hammer_cutoff(key, velocity) if len(samples) == 1 else OPEN_CUTOFF
         mix = np.zeros(round(seconds * rate), np.float32)
         for zone in self._sounding(key, velocity):
-            wave = _voice(zone, key, velocity, rate, seconds)[: len(mix)]
+            wave = _voice(zone, key, velocity, rate, seconds, ceiling)[: len(mix)]
             mix[: len(wave)] += wave
         return mix
 
@@ -64,19 +65,24 @@ class SoundFont:
         return [zone for zone in self._zones if key in zone.keys and velocity in zone.velocities]
 
 
-def _voice(zone: Zone, key: int, velocity: int, rate: int, seconds: float) -> Audio:
+def _hammer_cutoff(key: int, velocity: int) -> float:
+    """A cutoff in cents that darkens soft notes about as much as a piano's felt does."""
+    return min(7000 + 36 * velocity + float(np.interp(key, [21, 60, 108], [-600, 0, 3200])), OPEN_CUTOFF)
+
+
+def _voice(zone: Zone, key: int, velocity: int, rate: int, seconds: float, ceiling: float) -> Audio:
     def value(generator: Generator) -> float:
         return zone.value(generator, key, velocity)
 
     cents = (key - zone.root) * value(Generator.SCALE_TUNING)
     cents += 100 * value(Generator.COARSE_TUNE) + value(Generator.FINE_TUNE)
-    speed = zone.rate * 2 ** (np.clip(cents, -7200, 7200) / 1200)
+    speed = 2 ** np.clip(np.log2(zone.rate) + cents / 1200, 7, 21)  # bounds the work of absurd tunings
     wave = soxr.resample(_unrolled(zone, round(seconds * speed)), speed, rate)
 
     time = np.arange(len(wave) // FILTER_HOP + 2) * FILTER_HOP / rate
     rise, fall = _envelope(time, key, *map(value, _FILTER))
     cutoff = value(Generator.CUTOFF) + value(Generator.ENVELOPE_TO_CUTOFF) * rise * (1 - fall)
-    wave = _low_pass(wave, 440 * 2 ** ((np.clip(cutoff, 1500, 13500) - 6900) / 1200) / rate)
+    wave = _low_pass(wave, 440 * 2 ** ((np.clip(cutoff, 1500, ceiling) - 6900) / 1200) / rate)
 
     rise, fall = _envelope(np.arange(len(wave), dtype=np.float32) / rate, key, *map(value, _VOLUME))
     centibels = value(Generator.ATTENUATION) - (1 - ATTENUATION_SHARE) * zone.generators.get(

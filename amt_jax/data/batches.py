@@ -1,0 +1,119 @@
+"""Training examples. Each is a function of the seed, the step and its row in the global batch."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import soxr
+from jaxtyping import Float
+
+from amt_jax.audio.framing import Frontend
+from amt_jax.data.augment import Augmentation, Signal
+from amt_jax.data.datasets import Dataset, Recording
+from amt_jax.errors import InputError, UsageError
+from amt_jax.notes.notes import Notes
+from amt_jax.notes.rolls import Grid, to_rolls
+
+HostBatch = dict[str, np.ndarray]
+
+_RESAMPLER_MARGIN = 64  # samples read past a crop's end, so that its last ones are whole
+
+
+def parse_mixture(text: str) -> dict[str, float]:
+    """`"maps:0.4,folder"` gives `{"maps": 0.4, "folder": 1.0}`."""
+    weights = {}
+    for part in text.split(","):
+        name, _, weight = part.strip().partition(":")
+        try:
+            weights[name] = float(weight or 1)
+        except ValueError:
+            weights[name] = math.nan
+        if not (name and 0 < weights[name] < math.inf):
+            raise UsageError(f"{text!r} is no list of datasets; write NAME or NAME:WEIGHT,NAME:WEIGHT")
+    return weights
+
+
+@dataclasses.dataclass(frozen=True)
+class Pool:
+    """Recordings, each with its sample rate and its chance of being drawn."""
+
+    recordings: Sequence[tuple[Recording, int]]
+    cumulative: Float[np.ndarray, " recording"]
+
+    @classmethod
+    def of(cls, datasets: Sequence[tuple[Dataset, float]], audio: bool, notes: bool, by_length: bool) -> "Pool":
+        """Keeps the recordings that have `audio` and `notes`, where those are needed."""
+        recordings, chances = [], []
+        for dataset, weight in datasets:
+            usable = [r for r in dataset.recordings if r.has_audio >= audio and r.has_notes >= notes]
+            if not usable:
+                needed = " and ".join(word for word, need in (("audio", audio), ("labels", notes)) if need)
+                raise InputError(f"{dataset.name}: no training recording has {needed}; use another dataset")
+            sizes = np.array([r.seconds + 1e-3 if by_length else 1.0 for r in usable])
+            recordings += [(recording, dataset.sample_rate) for recording in usable]
+            chances.append(weight * sizes / sizes.sum())
+        cumulative = np.cumsum(np.concatenate(chances))
+        return cls(recordings, cumulative / cumulative[-1])
+
+    def draw(self, rng: np.random.Generator) -> tuple[Recording, int]:
+        return self.recordings[np.searchsorted(self.cumulative, rng.random())]
+
+
+@dataclasses.dataclass(frozen=True)
+class Batches:
+    labelled: Pool
+    frontend: Frontend
+    grid: Grid
+    frames: int
+    size: int
+    seed: int = 0
+    augmentation: Augmentation = dataclasses.field(default_factory=Augmentation)
+    unlabelled: Pool | None = None
+    unlabelled_size: int = 0
+
+    def __call__(self, step: int, process: int = 0, processes: int = 1) -> HostBatch:
+        """One process's consecutive rows of a step's batch."""
+
+        def crops(pool: Pool, size: int, stream: int) -> list[HostBatch]:
+            rows = range(size * process // processes, size * (process + 1) // processes)
+            return [self._crop(pool, np.random.default_rng([self.seed, stream, step, row])) for row in rows]
+
+        labelled = crops(self.labelled, self.size, 0)
+        batch = {key: np.stack([crop[key] for crop in labelled]) for key in labelled[0]}
+        if self.unlabelled is not None:
+            batch["unlabelled"] = np.stack([c["audio"] for c in crops(self.unlabelled, self.unlabelled_size, 1)])
+        return batch
+
+    def _crop(self, pool: Pool, rng: np.random.Generator) -> HostBatch:
+        recording, stored_rate = pool.draw(rng)
+        rate, samples = self.frontend.sample_rate, self.frontend.samples(self.frames)
+        semitones, speed = self.augmentation.transposition(rng)
+        start = int(rng.uniform(0, max(0, recording.seconds - samples * speed / rate)) * stored_rate)
+        silent = rng.random() < self.augmentation.silence
+
+        lead_in = self.augmentation.lead_in(rate)
+        audio = np.zeros(lead_in + samples, np.float32)
+        if recording.has_audio and not silent:
+            stride = speed * stored_rate / rate
+            audio = _read(recording, start - round(lead_in * stride), len(audio), stride)
+
+        notes = recording.notes() if recording.has_notes and not silent else Notes.empty()
+        # Playing faster is reading the labels on a coarser grid, and transposing is moving its lowest key.
+        grid = dataclasses.replace(
+            self.grid, seconds=self.grid.seconds * speed, lowest=self.grid.lowest - semitones
+        )
+        first_centre = start / stored_rate + self.frontend.lead * speed / rate
+        return {
+            "audio": self.augmentation(audio, rate, rng),
+            "has_audio": np.array(recording.has_audio),
+            **to_rolls(notes, grid, self.frames, first_centre),
+        }
+
+
+def _read(recording: Recording, start: int, length: int, stride: float) -> Signal:
+    """`length` samples that lie `stride` stored samples apart."""
+    if stride == 1:
+        return recording.audio(start, length)
+    stored = recording.audio(start, math.ceil(length * stride) + _RESAMPLER_MARGIN)
+    return soxr.resample(stored, stride, 1, "MQ")[:length]

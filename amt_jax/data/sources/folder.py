@@ -1,0 +1,110 @@
+"""A user's own audio and note files, paired by stem."""
+
+import collections
+import dataclasses
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+from amt_jax.audio.decode import AUDIO_SUFFIXES
+from amt_jax.data.items import Files, Item
+from amt_jax.data.sources.pairing import stable_hash, walk
+from amt_jax.data.sources.source import Source
+from amt_jax.data.store import SPLITS
+from amt_jax.errors import InputError
+from amt_jax.notes.io import MIDI_SUFFIXES, NOTE_SUFFIXES
+
+_SPLIT_FOLDERS = {split: split for split in SPLITS} | {"val": "validation", "valid": "validation"}
+_HELD_OUT_SHARE = 0.1  # for each of validation and test
+_log = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Found:
+    """A recording's files, relative to the source folder."""
+
+    audio: Path | None
+    labels: Path | None
+
+    @property
+    def paths(self) -> list[Path]:
+        return [path for path in (self.audio, self.labels) if path]
+
+    @property
+    def splits(self) -> set[str]:
+        """The splits that its folders name."""
+        return {_SPLIT_FOLDERS[part] for part in map(_split_folder, self.paths) if part}
+
+
+def _find(folder: Path) -> list[Item]:
+    by_stem = collections.defaultdict(list)
+    for path in walk(folder, {*AUDIO_SUFFIXES, *NOTE_SUFFIXES}):
+        by_stem[path.stem].append(path.relative_to(folder))
+    recordings = {}
+    for stem, paths in by_stem.items():
+        namesakes = list(_pair(folder, paths))
+        for found in namesakes:
+            recordings[stem if len(namesakes) == 1 else found.paths[0].with_suffix("").as_posix()] = found
+    splits = _splits(recordings)
+    return [
+        Item(name, splits.get(name, "train"), Files(*(p and folder / p for p in (found.audio, found.labels))))
+        for name, found in recordings.items()
+    ]
+
+
+def _pair(folder: Path, paths: list[Path]) -> Iterator[_Found]:
+    """Matches the files of one stem, those in the most similar folders first."""
+    audio = [path for path in paths if path.suffix.lower() in AUDIO_SUFFIXES]
+    for path in audio:
+        if twins := [other for other in audio if other != path and other.parent == path.parent]:
+            raise InputError(f"{folder / path}: {twins[0].name} has the same stem; rename or remove one")
+    # Where a folder has the notes in several formats, the one that keeps the most wins.
+    worst_first = sorted(set(paths) - set(audio), key=lambda p: (-NOTE_SUFFIXES.index(p.suffix.lower()), p))
+    labels = list({path.parent: path for path in worst_first}.values())
+    while pairs := [pair for a in audio for b in labels if len((pair := _Found(a, b)).splits) < 2]:
+        best = max(pairs, key=_likeness)
+        for rival in pairs:
+            if _likeness(rival) == _likeness(best) and len({*rival.paths, *best.paths}) == 3:
+                names = ", ".join(map(str, sorted({*rival.paths, *best.paths})))
+                raise InputError(f"{folder}: {names} share a stem and pair in two ways; rename or remove one")
+        audio.remove(best.paths[0])
+        labels.remove(best.paths[1])
+        yield best
+    yield from (_Found(path, None) for path in audio)
+    for path in labels:
+        if path.suffix.lower() in MIDI_SUFFIXES:
+            yield _Found(None, path)
+        else:
+            _log.warning("passed over %s: no audio has its stem, and only MIDI is kept without audio", path)
+
+
+def _likeness(pair: _Found) -> tuple[bool, int]:
+    first, second = (path.parent for path in pair.paths)
+    return first == second, len({*first.parts} & {*second.parts})
+
+
+def _split_folder(path: Path) -> str | None:
+    return next((part.lower() for part in path.parent.parts if part.lower() in _SPLIT_FOLDERS), None)
+
+
+def _splits(recordings: dict[str, _Found]) -> dict[str, str]:
+    """The split of each recording that has one; the rest are for training."""
+    named = {name: split for name, found in recordings.items() for split in found.splits}
+    if not named:
+        return _split_by_hash([name for name, found in recordings.items() if found.audio and found.labels])
+    if strays := sorted(recordings.keys() - named.keys()):
+        _log.warning("%d recordings in no split's folder go to train, such as %s", len(strays), strays[0])
+    return named
+
+
+def _split_by_hash(names: list[str]) -> dict[str, str]:
+    """The two ends of the hash's range are held out, so adding recordings seldom moves an old one."""
+    ranked = sorted(names, key=stable_hash)
+    shares = [stable_hash(name) / 2**64 for name in ranked]
+    # A small folder still gets one of each, and keeps most for training.
+    validation = min(max(sum(share < _HELD_OUT_SHARE for share in shares), 1), len(names) // 3)
+    test = min(max(sum(share > 1 - _HELD_OUT_SHARE for share in shares), 1), len(names) // 4)
+    return dict.fromkeys(ranked[:validation], "validation") | dict.fromkeys(ranked[::-1][:test], "test")
+
+
+VARIANTS = {"default": Source(_find, needs="a folder or archive of audio and note files that pair by stem")}

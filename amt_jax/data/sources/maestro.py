@@ -1,0 +1,116 @@
+"""MAESTRO (Hawthorne and others), versions 1 to 3, with the official splits."""
+
+import functools
+import json
+import logging
+from pathlib import Path
+
+from amt_jax.audio.decode import AUDIO_SUFFIXES
+from amt_jax.data.download import Remote
+from amt_jax.data.items import Files, Item
+from amt_jax.data.sources.pairing import walk
+from amt_jax.data.sources.source import Source
+from amt_jax.data.store import SPLITS
+from amt_jax.errors import InputError
+from amt_jax.notes.io import MIDI_SUFFIXES
+from amt_jax.notes.source import read_bytes
+from amt_jax.notes.spreadsheet import read_rows
+
+_URL = "https://storage.googleapis.com/magentadata/datasets/maestro/{version}.0.0/{archive}"
+_CHECKSUMS = {
+    "maestro-v1.0.0.zip": ("sha256", "97471232457147d5bffa72db8c4897166ba52afd4a64197004b806c2ec85ad27"),
+    "maestro-v2.0.0.zip": ("md5", "7a6c23536ebcf3f50b1f00ac253886a7"),
+    "maestro-v3.0.0.zip": ("sha256", "6680fea5be2339ea15091a249fbd70e49551246ddbd5ca50f1b2352c08c95291"),
+    "maestro-v1.0.0-midi.zip": ("sha256", "f620f9e1eceaab8beea10617599add2e9c83234199b550382a2f603098ae7135"),
+    "maestro-v2.0.0-midi.zip": ("sha256", "ec2cc9d94886c6b376db1eaa2b8ad1ce62ff9f0a28b3744782b13163295dadf3"),
+    "maestro-v3.0.0-midi.zip": ("sha256", "70470ee253295c8d2c71e6d9d4a815189e35c89624b76d22fce5a019d5dde12c"),
+}
+_METADATA_SUFFIXES = (".csv", ".json")
+_COLUMNS = ("midi_filename", "split")
+_log = logging.getLogger(__name__)
+
+
+def read_splits(metadata: Path) -> dict[str, str]:
+    """Each recording's split, by the stem that its audio and its MIDI file share."""
+    if metadata.suffix.lower() == ".json":
+        rows = _json_rows(metadata)
+    else:
+        rows = [(row["midi_filename"], row["split"]) for row in read_rows(metadata, _COLUMNS)]
+    splits: dict[str, str] = {}
+    for filename, written in rows:
+        split = written.strip().lower()
+        if not filename or split not in SPLITS:
+            raise InputError(
+                f"{metadata}: {filename!r} has the split {written!r}; "
+                "give every row a midi_filename, and train, validation or test"
+            )
+        if splits.setdefault(Path(filename).stem, split) != split:
+            raise InputError(f"{metadata}: {filename!r} is in two splits; remove one of its rows")
+    return splits
+
+
+def _json_rows(path: Path) -> list[tuple[str, str]]:
+    data = read_bytes(path)
+    try:
+        table = json.loads(data)
+        if isinstance(table, dict):  # version 3 holds columns, and the others rows
+            table = [{column: table[column][key] for column in _COLUMNS} for key in table["split"]]
+        return [(row["midi_filename"].strip(), row["split"].strip()) for row in table]
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{path}: not JSON that gives each recording a midi_filename and a split; restore the original"
+        ) from error
+
+
+def _find(version: str, audio: bool, labels: bool, folder: Path) -> list[Item]:
+    metadata = _find_metadata(version, folder)
+    splits = read_splits(metadata)
+    # Found by stem, because the audio has often been converted to FLAC.
+    sounds = {path.stem: path for path in walk(metadata.parent, AUDIO_SUFFIXES)} if audio else {}
+    midis = {path.stem: path for path in walk(metadata.parent, MIDI_SUFFIXES)} if labels else {}
+    if audio and not sounds:
+        raise InputError(
+            f"{folder}: it holds no audio; give the full dataset, or prepare maestro/{version}-midi"
+        )
+    missing = {name for name in splits if (audio and name not in sounds) or (labels and name not in midis)}
+    if missing:
+        _log.warning(
+            "left out %d of the %d recordings in %s, whose files are missing, such as %s",
+            *(len(missing), len(splits), metadata.name, min(missing)),
+        )
+    return [
+        Item(name, split, Files(sounds.get(name), midis.get(name)))
+        for name, split in splits.items()
+        if name not in missing
+    ]
+
+
+def _find_metadata(version: str, folder: Path) -> Path:
+    found = [path for path in walk(folder, _METADATA_SUFFIXES) if path.stem.startswith("maestro-v")]
+    for path in found:
+        if path.stem == f"maestro-{version}.0.0":
+            return path
+    other = found[0].stem.removeprefix("maestro-").partition(".")[0] if found else version
+    cure = (
+        "give MAESTRO's folder or archive"
+        if other == version
+        else f"it holds {other}: prepare maestro/{other}"
+    )
+    raise InputError(f"{folder}: maestro-{version}.0.0.csv or .json is not in it; {cure}")
+
+
+def _source(version: str, audio: bool, labels: bool) -> Source:
+    archive = f"maestro-{version}.0.0{'' if audio else '-midi'}.zip"
+    return Source(
+        functools.partial(_find, version, audio, labels),
+        needs=f"{archive} or its unpacked folder",
+        remotes=(Remote(_URL.format(version=version, archive=archive), *_CHECKSUMS[archive]),),
+        wanted=lambda member: audio or member.suffix.lower() not in AUDIO_SUFFIXES,
+    )
+
+
+VARIANTS = {
+    version + suffix: _source(version, audio, labels)
+    for version in ("v3", "v2", "v1")
+    for suffix, audio, labels in (("", True, True), ("-midi", False, True), ("-audio", True, False))
+}
