@@ -1,1 +1,35 @@
-"""Automatic music transcription in JAX: audio in, notes out."""
+"""Automatic music transcription in JAX: audio in, notes out.
+
+These names are the whole public API, with those of `amt_jax.configs`. Each loads what it needs on first use.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from amt_jax.errors import InputError
+    from amt_jax.evaluation.metrics import score
+    from amt_jax.inference.api import load, transcribe
+    from amt_jax.notes.io import read_notes
+    from amt_jax.notes.notes import Notes
+
+__all__ = ["InputError", "Notes", "load", "read_notes", "score", "transcribe"]
+
+_HOMES = {
+    "InputError": "errors",
+    "Notes": "notes.notes",
+    "load": "inference.api",
+    "read_notes": "notes.io",
+    "score": "evaluation.metrics",
+    "transcribe": "inference.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'amt_jax' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"amt_jax.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -12,6 +12,10 @@ class UsageError(InputError):
     """A command, option or config that is wrong whatever the files hold."""
 
 
+class Preempted(BaseException):
+    """The run has saved and stopped early. Like Ctrl-C, this passes handlers of ordinary errors."""
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> UsageError:
     """The error for a name that is not among `known`, suggesting the nearest one."""
     names = sorted(known)

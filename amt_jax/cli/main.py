@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from amt_jax import progress
-from amt_jax.errors import InputError, UsageError, unknown
+from amt_jax.errors import InputError, Preempted, UsageError, unknown
 
 # Each is a module beside this one, with `add_arguments(parser)` and `run(args) -> exit status`.
 COMMANDS = {
@@ -51,6 +51,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         report(error)
         return 2 if isinstance(error, UsageError) else 1
+    except Preempted:
+        _log.warning("stopped by SIGTERM after saving; the same command resumes")
+        return 143
     except KeyboardInterrupt:
         _log.error("interrupted")
         return 130

@@ -60,3 +60,21 @@ class Descent:
         updates, optimizer = self.optimizer.update(gradient, state.optimizer, state.variables["params"])
         params = optax.apply_updates(state.variables["params"], updates)
         return state._replace(variables={"params": params, "batch_stats": batch_stats}, optimizer=optimizer)
+
+
+@dataclasses.dataclass(frozen=True)
+class Accumulated:
+    """Steps through a batch in parts. The method's optimizers must be `optax.MultiSteps` of as many."""
+
+    method: Method
+    parts: int
+
+    def init(self, key: PRNGKeyArray) -> State:
+        return self.method.init(key)
+
+    def step(self, state: State, batch: Batch, key: PRNGKeyArray) -> tuple[State, Metrics]:
+        # A part takes every n-th row, so that each device keeps its own.
+        parts = jax.tree.map(lambda x: x.reshape(-1, self.parts, *x.shape[1:]).swapaxes(0, 1), batch)
+        keys = jax.random.split(key, self.parts)
+        state, metrics = jax.lax.scan(lambda state, x: self.method.step(state, *x), state, (parts, keys))
+        return state, {name: values.mean() for name, values in metrics.items()}

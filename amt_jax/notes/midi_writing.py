@@ -52,7 +52,7 @@ def to_midi(notes: Notes, tempo: float) -> bytes:
 def _channels(
     start: Int[np.ndarray, " note"], stop: Int[np.ndarray, " note"], pitch: Int[np.ndarray, " note"]
 ) -> Int[np.ndarray, " note"]:
-    """The first channel on which each note's key is free, since readers pair overlapping notes differently."""
+    """The first channel on which each note's key is free: readers differ on how overlapping notes pair."""
     free_from = [dict.fromkeys(_CHANNELS, 0) for _ in range(128)]
     channels = np.zeros(len(start), int)
     for index in np.argsort(start, kind="stable"):

@@ -41,7 +41,7 @@ class Notes:
             raise InputError(f"note {fault[0]}: {fault[1]}")
         order = np.lexsort((columns[2], columns[0]))
         for field, column, dtype in zip(FIELDS, columns, (float, float, int, int), strict=True):
-            values = column[order].astype(dtype, copy=False)
+            values: np.ndarray = column[order].astype(dtype, copy=False)
             values.flags.writeable = False
             object.__setattr__(self, field, values)
 
@@ -71,7 +71,7 @@ class Notes:
         return Notes(self.onset + seconds, self.offset + seconds, self.pitch, self.velocity)
 
     def save(self, path: PathLike, *, tempo: float = 120) -> None:
-        """Writes a .mid, .midi, .csv, .tsv or .png file. `tempo` sets a MIDI file's beat and moves no note."""
+        """Writes a .mid, .midi, .csv, .tsv or .png file. `tempo` is a MIDI file's, and moves no note."""
         from amt_jax.notes.io import write_notes  # which imports this module
 
         write_notes(self, path, tempo=tempo)

@@ -1,0 +1,32 @@
+import argparse
+
+from amt_jax.cli import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_model(parser, *options.TUNING)
+    parser.add_argument("--dataset", required=True, help="a prepared dataset's name")
+    parser.add_argument("--split", default="test", choices=["train", "validation", "test", "all"])
+    parser.add_argument(
+        "--only", nargs="+", action="extend", default=[], metavar="PATTERN", help="globs of names to keep"
+    )
+    parser.add_argument("--data-dir", help="where datasets are prepared (default: TFDS's)")
+    parser.add_argument("--protocol", default="default", help="default, or a paper's: label_roll or windows")
+    parser.add_argument("--key-release", action="store_true", help="score lengths without the sustain pedal")
+    parser.add_argument("--json", metavar="FILE", help="write every score of every recording")
+
+
+def run(args: argparse.Namespace) -> int:
+    options.start_runtime()
+    from amt_jax import load, runtime
+    from amt_jax.data.datasets import open_dataset
+    from amt_jax.evaluation.evaluate import evaluate, select
+
+    transcriber = load(args.model, **options.tuning(args))
+    dataset = open_dataset(args.dataset, args.split, args.data_dir, pedal=False if args.key_release else None)
+    report = evaluate(transcriber, select(dataset, args.only), args.protocol)
+    if runtime.is_first():
+        print(report.summary())
+        if args.json:
+            report.save(args.json)
+    return 0

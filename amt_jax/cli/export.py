@@ -1,0 +1,14 @@
+import argparse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("workdir")
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the safetensors file to write")
+
+
+def run(args: argparse.Namespace) -> int:
+    from amt_jax.inference.stored import read_model, write_model
+
+    write_model(args.output, read_model(args.workdir))
+    print(args.output)
+    return 0

@@ -1,0 +1,49 @@
+"""Options that several commands share."""
+
+import argparse
+import logging
+from typing import Any
+
+from amt_jax import progress
+
+TUNING = {
+    "onset_threshold": (float, "lower finds more notes; above 0 and at most 1"),
+    "frame_threshold": (float, "lower holds notes longer; above 0 and at most 1"),
+    "shortest_note": (float, "drop notes shorter than this many seconds"),
+    "steps": (int, "a diffusion model's sampling steps, 1 to 200"),
+    "guidance": (float, "a diffusion model's guidance weight"),
+}
+
+
+def add_model(parser: argparse.ArgumentParser, *tuning: str, default: str | None = "piano") -> None:
+    explained = "a bundled model's name, a workdir or an exported file"
+    parser.add_argument(
+        "--model", default=default, required=not default, help=explained + f" (default: {default})" * bool(default)
+    )
+    for name in tuning:
+        kind, text = TUNING[name]
+        parser.add_argument(f"--{name.replace('_', '-')}", type=kind, help=f"{text} (default: the model's)")
+
+
+def tuning(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in TUNING if name in args}
+
+
+def add_config(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--config",
+        required=True,
+        metavar="NAME[:SIZE]",
+        help="a shipped name or a config file; SIZE is paper, small or smoke; --config.KEY=VALUE changes a key",
+    )
+    parser.set_defaults(overrides={})
+
+
+def start_runtime(cluster: bool = True) -> None:
+    """Starts JAX. Of several processes, only the first then reports its progress."""
+    from amt_jax import runtime
+
+    runtime.start(cluster)
+    if not runtime.is_first():
+        progress.show(False)
+        logging.getLogger("amt_jax").setLevel(logging.WARNING)

@@ -1,0 +1,100 @@
+"""The keys that every config has. `docs/training.md` explains them."""
+
+import dataclasses
+
+from ml_collections import ConfigDict
+
+from amt_jax.data.augment import Augmentation
+from amt_jax.errors import unknown
+from amt_jax.notes.decoding import Decoding
+
+SIZES = ("paper", "small", "smoke")
+
+
+def defaults(size: str) -> ConfigDict:
+    """What the systems have in common at a size. A config adds `frontend`, `model` and its own recipe."""
+    if size not in SIZES:
+        raise unknown("size", size, SIZES)
+    config = ConfigDict(
+        {
+            "seed": 0,
+            "steps": 1_000_000,
+            "batch_size": 8,
+            "accumulate": 1,
+            "log_every": 100,
+            "checkpoint_every": 1_000,
+            "eval_every": 10_000,
+            "dtype": "float32",
+            "remat": False,
+            "profile": False,
+            "init_from": "",
+            "mesh": {"fsdp": 1},
+            "data": {
+                "dir": "",
+                "train": "maps",
+                "validation": "",
+                "unlabelled": "",
+                "labels": "stored",
+                "frames": 640,
+                "by_length": False,
+            },
+            "augment": dataclasses.asdict(Augmentation()),
+            "rolls": {"lowest": 21, "pitches": 88, "timing": "rounded"},
+            "loss": {
+                "criterion": "cross_entropy",
+                "weights": {"onset": 1.0, "offset": 1.0, "frame": 1.0, "velocity": 1.0},
+            },
+            "optimizer": {
+                "name": "adam",
+                "learning_rate": 6e-4,
+                "warmup_steps": 0,
+                "decay_rate": 1.0,
+                "decay_every": 10_000,
+                "cooldown": 0.0,
+                "clip_norm": 0.0,
+                "momentum": 0.9,
+                "weight_decay": 0.0,
+                "average": 0.0,
+            },
+            "adversarial": {
+                "enabled": False,
+                "criterion": "non_saturating",
+                "mixup": 0.3,
+                "task_weight": 100.0,
+                "learning_rate": 1e-4,
+                "channels": 32,
+            },
+            "reconstruction": {
+                "enabled": False,
+                "model": {"channels": 16, "context": "lstm", "units": 0},
+                "first_weight": 1.0,
+                "spectrogram_weight": 1.0,
+                "second_weight": 1.0,
+                "score_second_pass": True,
+            },
+            "vat": {"enabled": False, "weight": 1.0, "epsilon": 2.0, "batch_size": 0},
+            "diffusion": {"enabled": False, "dropout": 0.1},
+            "sampler": {"kind": "ddpm", "steps": 200, "guidance": 0.5, "seed": 0},
+            "chunks": {"frames": 640, "overlap": 320, "join": "hamming"},
+            "decoding": dataclasses.asdict(Decoding()),
+            "validation": {"metric": "note_f1", "recordings": 0, "seconds": 0.0},
+            "fine_tuning": {},
+        }
+    )
+    if size == "small":
+        config.update(batch_size=4, log_every=20, checkpoint_every=200, eval_every=400)
+        config.data.frames = 64
+        config.optimizer.update(warmup_steps=30, cooldown=0.4)
+        config.adversarial.channels = 8
+        config.reconstruction.model.update(channels=4, units=64)
+        config.chunks.update(frames=64, overlap=32)
+        config.validation.update(metric="frame_f1", seconds=20.0)
+    elif size == "smoke":
+        config.update(steps=4, log_every=1, checkpoint_every=50, eval_every=200)
+        config.data.update(train="synthetic/smoke", frames=16)
+        config.adversarial.channels = 2
+        config.reconstruction.model.update(channels=2, units=4)
+        config.sampler.steps = 4
+        config.chunks.update(frames=64, overlap=16)
+        config.validation.update(recordings=2, seconds=3.0)
+    return config

@@ -1,0 +1,80 @@
+"""Cuts a stream of audio into overlapping chunks of one shape, and joins their rolls into one stream."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from amt_jax.audio.framing import Frontend
+from amt_jax.errors import UsageError, unknown
+from amt_jax.notes.rolls import HostRolls
+
+Signal = Float[np.ndarray, " sample"]
+
+
+class Chunk(NamedTuple):
+    audio: Signal
+    first: int  # the recording's frame at which it begins
+    stop: int  # the frame at which it ends, or the recording does
+
+
+@dataclasses.dataclass(frozen=True)
+class Chunking:
+    """`hamming` blends the chunks. `trim` drops half the overlap at either end of each, which gives the very
+    result of one pass over the whole when the model sees no further than that."""
+
+    frames: int = 640
+    overlap: int = 320
+    join: Literal["hamming", "trim"] = "hamming"
+
+    def __post_init__(self) -> None:
+        if self.join not in ("hamming", "trim"):
+            raise unknown("chunks.join", self.join, ("hamming", "trim"))
+        if not 0 <= self.overlap < self.frames:
+            raise UsageError(f"chunks.overlap is {self.overlap}; give 0 to {self.frames - 1} frames")
+
+    @property
+    def margin(self) -> int:
+        return self.overlap // 2 if self.join == "trim" else 0
+
+    def cut(self, blocks: Iterable[Signal], frontend: Frontend) -> Iterator[Chunk]:
+        """The last chunk ends where the audio does, because padding would upset a scaling by the chunk."""
+        hop, size, stride = frontend.hop_length, frontend.samples(self.frames), self.frames - self.overlap
+        held = np.zeros(frontend.lead + self.margin * hop, np.float32)
+        held_from = first = -self.margin
+        samples = 0
+        for block in blocks:
+            held, samples = np.concatenate([held, block]), samples + len(block)
+            while len(held) > (first - held_from) * hop + size:
+                held, held_from = held[(first - held_from) * hop :], first
+                yield Chunk(held[:size], first, first + self.frames)
+                first += stride
+        total = -(-samples // hop)
+        last = max(total + self.margin - self.frames, -self.margin)
+        for start in [*range(first, last, stride), last] if total else []:
+            audio = held[(start - held_from) * hop :][:size]
+            yield Chunk(np.pad(audio, (0, size - len(audio))), start, min(start + self.frames, total))
+
+    def stitch(self, results: Iterable[tuple[Chunk, HostRolls]]) -> Iterator[HostRolls]:
+        """Consecutive blocks of the recording's rolls, each as soon as no later chunk can touch it."""
+        window = np.hamming(self.frames) if self.join == "hamming" else np.ones(self.frames - 2 * self.margin)
+        window = np.pad(window, self.margin).astype(np.float32)[:, None]
+        sums: HostRolls = {}
+        weights, previous = np.zeros_like(window), None
+
+        def finished(chunk: Chunk, stop: int) -> HostRolls:
+            rows = slice(max(0, -chunk.first), stop - chunk.first)
+            return {name: total[rows] / weights[rows] for name, total in sums.items()}
+
+        for chunk, rolls in results:
+            if previous is not None:
+                yield finished(previous, chunk.first)
+                later = ((0, chunk.first - previous.first), (0, 0))
+                sums = {name: np.pad(total, later)[-self.frames :] for name, total in sums.items()}
+                weights = np.pad(weights, later)[-self.frames :]
+            sums = {name: sums.get(name, 0) + window * roll for name, roll in rolls.items()}
+            weights, previous = weights + window, chunk
+        if previous is not None:
+            yield finished(previous, previous.stop)

@@ -1,0 +1,116 @@
+"""Models at rest: bundled by name, in a workdir, or exported as one safetensors file."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import safetensors
+import safetensors.numpy
+from flax import traverse_util
+
+from amt_jax.audio.mel import Mel
+from amt_jax.errors import InputError, unknown
+from amt_jax.files import PathLike, atomic_path, is_remote
+from amt_jax.models.registry import build_system
+from amt_jax.models.system import System, Variables
+
+FORMAT_VERSION = 1
+BUNDLED = {path.stem: path for path in (Path(__file__).parent / "weights").glob("*.safetensors")}
+
+_FILTERBANK = "frontend/filterbank"
+
+
+@dataclasses.dataclass(frozen=True)
+class Model:
+    config: dict[str, Any]
+    system: System
+    variables: Variables
+
+
+def read_config(model: PathLike) -> dict[str, Any]:
+    path = _locate(model)
+    if isinstance(path, Path):
+        return _read_file(path)[0]
+    from amt_jax.inference import workdir
+
+    return workdir.read_config(path)
+
+
+def read_model(model: PathLike) -> Model:
+    path = _locate(model)
+    config, tensors = _read_file(path) if isinstance(path, Path) else (read_config(path), None)
+    try:
+        system = build_system(config)
+        if tensors and _FILTERBANK in tensors and isinstance(system.frontend, Mel):
+            frontend = dataclasses.replace(system.frontend, stored=tensors.pop(_FILTERBANK))
+            system = dataclasses.replace(system, frontend=frontend)
+        like = jax.eval_shape(system.init, jax.ShapeDtypeStruct((2,), np.uint32))
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{model}: its config is damaged ({error!r}); export the model again") from None
+    if tensors is None:
+        from amt_jax.inference import workdir
+
+        tensors = flat(workdir.read_variables(path, like))
+    check_tensors(str(model), tensors, flat(like))
+    return Model(config, system, {"batch_stats": {}, **traverse_util.unflatten_dict(tensors, sep="/")})
+
+
+def write_model(path: PathLike, model: Model) -> None:
+    """The file names no folder of the machine that wrote it."""
+    tensors = {name: np.ascontiguousarray(x) for name, x in flat(model.variables).items()}
+    if isinstance(model.system.frontend, Mel):
+        tensors[_FILTERBANK] = model.system.frontend.filterbank
+    config = {
+        **model.config,
+        "data": {**model.config["data"], "dir": ""},
+        "init_from": os.path.basename(model.config["init_from"].rstrip("/")),
+    }
+    metadata = {"format": "amt-jax", "format_version": str(FORMAT_VERSION), "config": json.dumps(config)}
+    with atomic_path(path) as partial:
+        partial.write_bytes(safetensors.numpy.save(tensors, metadata))
+
+
+def flat(variables: Variables) -> dict[str, Any]:
+    return traverse_util.flatten_dict(variables, sep="/")
+
+
+def check_tensors(source: str, tensors: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
+    for name in sorted(tensors.keys() | wanted.keys()):
+        found, needed = (f"has shape {side[name].shape}" if name in side else "is absent" for side in (tensors, wanted))
+        if found != needed:
+            raise InputError(f"{source}: {name} {found}, and by the config it {needed}; use a matching pair")
+        if not np.isfinite(tensors[name]).all():
+            raise InputError(f"{source}: {name} is not finite; the model is damaged, so export it again")
+
+
+def _locate(model: PathLike) -> Path | str:
+    """A file's path, or a workdir's name."""
+    name = os.fspath(model)
+    if isinstance(model, str) and name in BUNDLED:
+        return BUNDLED[name]
+    if is_remote(name) or Path(name).is_dir():
+        return name
+    if Path(name).is_file():
+        return Path(name)
+    if name.isidentifier():
+        raise unknown("model (no such file or workdir either)", name, BUNDLED)
+    raise InputError(f"{name}: no such model; give a workdir, an exported file, or one of {', '.join(BUNDLED)}")
+
+
+def _read_file(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    try:
+        with safetensors.safe_open(path, "np") as file:
+            metadata = file.metadata() or {}
+            version = int(metadata["format_version"])
+            if version <= FORMAT_VERSION:
+                return dict(json.loads(metadata["config"])), {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118
+    except (safetensors.SafetensorError, KeyError, TypeError, ValueError):
+        raise InputError(
+            f"{path}: it is damaged, or no amt-jax model; write one with `amt-jax export` or `import-torch`"
+        ) from None
+    raise InputError(f"{path}: its format, {version}, is newer than this release; upgrade amt-jax")

@@ -1,0 +1,97 @@
+"""Turns a config into the typed objects that the loop runs."""
+
+import dataclasses
+
+import optax
+from ml_collections import ConfigDict
+
+from amt_jax.data.augment import Augmentation
+from amt_jax.data.batches import Batches, Pool, parse_mixture
+from amt_jax.data.datasets import Dataset, open_dataset
+from amt_jax.inference.chunks import Chunking
+from amt_jax.methods.adversarial import Adversarial
+from amt_jax.methods.diffusion import Denoising, Sampler
+from amt_jax.methods.method import Accumulated, Descent, Loss, Method
+from amt_jax.methods.supervised import Supervised
+from amt_jax.methods.vat import VAT
+from amt_jax.models.discriminator import Discriminator
+from amt_jax.models.registry import build_system
+from amt_jax.models.system import System
+from amt_jax.notes.decoding import Decoding
+from amt_jax.training.checks import LABELS, check_config
+from amt_jax.training.optimizers import Optimizer
+
+
+def build(config: ConfigDict) -> tuple[System, Method]:
+    check_config(config)
+    for settings, section in ((Chunking, "chunks"), (Decoding, "decoding"), (Sampler, "sampler")):
+        settings(**config[section])  # first used in validation, but a mistake should show now
+    system = build_system(config.to_dict())
+    optimizer = Optimizer(**config.optimizer)
+
+    def accumulating(optimizer: Optimizer) -> optax.GradientTransformation:
+        built = optimizer.build(config.steps)
+        if config.accumulate == 1:
+            return built
+        mean = config.loss.criterion != "summed_squared"
+        return optax.MultiSteps(built, config.accumulate, use_grad_mean=mean).gradient_transformation()
+
+    method: Method
+    method = descent = Descent(system, _loss(config, system), accumulating(optimizer))
+    if (gan := config.adversarial).enabled:
+        slower = dataclasses.replace(optimizer, name="adam", learning_rate=gan.learning_rate, average=0.0)
+        method = Adversarial(
+            descent, Discriminator(gan.channels), accumulating(slower), gan.criterion, gan.mixup, gan.task_weight
+        )
+    return system, method if config.accumulate == 1 else Accumulated(method, config.accumulate)
+
+
+def _loss(config: ConfigDict, system: System) -> Loss:
+    if config.diffusion.enabled:
+        return Denoising(system, config.diffusion.dropout)
+    return Supervised(
+        system,
+        config.loss.criterion,
+        config.loss.weights.to_dict(),
+        config.reconstruction.first_weight,
+        config.reconstruction.spectrogram_weight,
+        config.reconstruction.second_weight,
+        VAT(config.vat.weight, config.vat.epsilon) if config.vat.enabled else None,
+    )
+
+
+def unlabelled_size(config: ConfigDict) -> int:
+    return (config.vat.batch_size or config.batch_size) if config.vat.enabled else 0
+
+
+def build_batches(config: ConfigDict, system: System) -> tuple[Batches, dict[str, str]]:
+    """Also returns the fingerprint of each dataset drawn from."""
+    fingerprints = {}
+
+    def pool(mixture: str, audio: bool, notes: bool) -> Pool:
+        pedal = LABELS[config.data.labels] if notes else None
+        datasets = [
+            (open_dataset(name, "train", config.data.dir, pedal=pedal), weight)
+            for name, weight in parse_mixture(mixture).items()
+        ]
+        fingerprints.update({dataset.name: dataset.fingerprint for dataset, _ in datasets})
+        return Pool.of(datasets, audio, notes, config.data.by_length)
+
+    unlabelled = config.data.unlabelled or config.data.train
+    batches = Batches(
+        labelled=pool(config.data.train, audio=not config.diffusion.enabled, notes=True),
+        frontend=system.frontend,
+        grid=system.grid,
+        frames=config.data.frames,
+        size=config.batch_size,
+        seed=config.seed,
+        augmentation=Augmentation(**config.augment),
+        unlabelled=pool(unlabelled, audio=True, notes=False) if config.vat.enabled else None,
+        unlabelled_size=unlabelled_size(config),
+    )
+    return batches, fingerprints
+
+
+def validation_data(config: ConfigDict) -> Dataset:
+    name = config.data.validation or next(iter(parse_mixture(config.data.train)))
+    return open_dataset(name, "validation", config.data.dir, pedal=LABELS[config.data.labels])

@@ -1,0 +1,63 @@
+"""A run's Orbax checkpoints: the latest few states, and the weights that were best on validation."""
+
+import contextlib
+from collections.abc import Iterator
+
+import orbax.checkpoint as ocp
+
+from amt_jax.errors import InputError
+from amt_jax.inference import workdir as layout
+from amt_jax.methods.method import State
+from amt_jax.training.optimizers import inference_variables
+
+_KEPT = 3
+
+
+class Checkpoints:
+    """Saves run in the background. A step appears whole or not at all, and only then is an older one removed."""
+
+    def __init__(self, workdir: str) -> None:
+        def manager(name: str, kept: int) -> ocp.CheckpointManager:
+            options = ocp.CheckpointManagerOptions(max_to_keep=kept, cleanup_tmp_directories=True)
+            return ocp.CheckpointManager(layout.folder(workdir, name), options=options)
+
+        self._workdir = workdir
+        with self._explained("opened"):
+            self._latest, self._best = manager(layout.CHECKPOINTS, _KEPT), manager(layout.BEST, 1)
+
+    @property
+    def step(self) -> int | None:
+        return self._latest.latest_step()
+
+    def restore(self, like: State) -> State:
+        """The latest state, laid out like `like` whatever mesh saved it."""
+        with self._explained(f"read at step {self.step}"):
+            return self._latest.restore(self.step, args=ocp.args.Composite(state=ocp.args.StandardRestore(like))).state
+
+    def save(self, step: int, state: State) -> None:
+        items = {"state": state, "model": inference_variables(state)}
+        with self._explained("written"):
+            self._latest.save(step, args=ocp.args.Composite(**{k: ocp.args.StandardSave(v) for k, v in items.items()}))
+
+    def save_if_best(self, step: int, state: State, score: float) -> None:
+        with self._explained("written"):
+            best = self._best.latest_step()
+            if best is None or (step > best and score >= self._best.metadata(best).custom_metadata["score"]):
+                model = ocp.args.Composite(model=ocp.args.StandardSave(inference_variables(state)))
+                self._best.save(step, args=model, custom_metadata={"score": score})
+                self._best.wait_until_finished()
+
+    def close(self) -> None:
+        with self._explained("written"):
+            self._latest.close()
+            self._best.close()
+
+    @contextlib.contextmanager
+    def _explained(self, action: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # Orbax and TensorStore raise many kinds, plain ones among them
+            raise InputError(
+                f"{self._workdir}: a checkpoint could not be {action} ({error!s:.300}); earlier ones are "
+                "untouched, so free some disk space or remove the damaged step, and run the same command"
+            ) from error

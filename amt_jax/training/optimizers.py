@@ -1,0 +1,91 @@
+"""Optimizers and their schedules, from a config's `optimizer` section."""
+
+import dataclasses
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, Float, Int, PyTree
+
+from amt_jax.errors import unknown
+from amt_jax.methods.method import State
+from amt_jax.models.system import Variables
+
+_NAMES = ("adam", "sgd", "muon")
+
+
+@dataclasses.dataclass(frozen=True)
+class Optimizer:
+    name: Literal["adam", "sgd", "muon"]
+    learning_rate: float
+    warmup_steps: int
+    decay_rate: float
+    decay_every: int
+    cooldown: float  # the share of the run, at its end, over which the rate falls to 0
+    clip_norm: float  # 0 for none
+    momentum: float
+    weight_decay: float
+    average: float  # the decay of the weights' moving average; 0 for none
+
+    def __post_init__(self) -> None:
+        if self.name not in _NAMES:
+            raise unknown("optimizer.name", self.name, _NAMES)
+
+    def schedule(self, steps: int) -> optax.Schedule:
+        def rate(done: Int[Array, ""]) -> Float[Array, ""]:
+            warmth = jnp.minimum((done + 1) / (self.warmup_steps + 1), 1)
+            left = jnp.clip((steps - done) / max(self.cooldown * steps, 1), 0, 1) if self.cooldown else 1
+            return self.learning_rate * self.decay_rate ** (done // self.decay_every) * warmth * left
+
+        return rate
+
+    def build(self, steps: int) -> optax.GradientTransformation:
+        rate, decay = self.schedule(steps), self.weight_decay
+        if self.name == "adam":
+            descent = optax.adamw(rate, b1=self.momentum, weight_decay=decay)
+        elif self.name == "sgd":
+            descent = optax.chain(optax.add_decayed_weights(decay), optax.sgd(rate, self.momentum))
+        else:
+            descent = optax.contrib.muon(
+                rate,
+                beta=self.momentum,
+                weight_decay=decay,
+                adam_b2=0.99,
+                consistent_rms=0.2,  # so that one rate suits the matrices and the rest, which Adam moves
+                muon_weight_dimension_numbers=_wide_matrices,
+            )
+        clip = optax.clip_by_global_norm(self.clip_norm) if self.clip_norm else optax.identity()
+        return optax.chain(clip, descent, _moving_average(self.average) if self.average else optax.identity())
+
+
+def _wide_matrices(params: PyTree) -> PyTree:
+    def choose(path: jax.tree_util.KeyPath, x: Array) -> optax.contrib.MuonDimensionNumbers | None:
+        wide = "kernel" in str(path[-1]) and getattr(x, "ndim", 0) == 2 and min(x.shape) >= 16
+        return optax.contrib.MuonDimensionNumbers() if wide else None
+
+    return jax.tree.map_with_path(choose, params)
+
+
+class _Average(NamedTuple):
+    count: Int[Array, ""]
+    averaged: PyTree
+
+
+def _moving_average(decay: float) -> optax.GradientTransformation:
+    """Follows the weights and leaves the updates alone. Early on it forgets faster, to shed the start."""
+
+    def update(updates: PyTree, state: _Average, params: PyTree) -> tuple[PyTree, _Average]:
+        share = jnp.maximum(1 - decay, 9 / (state.count + 9))
+        averaged = optax.incremental_update(optax.apply_updates(params, updates), state.averaged, share)
+        return updates, _Average(state.count + 1, averaged)
+
+    return optax.GradientTransformation(lambda params: _Average(jnp.zeros((), int), params), update)
+
+
+def inference_variables(state: State) -> Variables:
+    """The averaged weights, where the optimizer keeps them and has taken a step."""
+    average = optax.tree.get(state.optimizer, "_Average")
+    if average is None or average.count == 0:
+        return state.variables
+    return {**state.variables, "params": average.averaged}

@@ -1,0 +1,33 @@
+"""DiffRoll (Cheuk et al. 2023). Its note F1 on MAESTRO v2 is 0.781.
+
+amt-jax train --config diffroll --workdir runs/diffroll
+"""
+
+from ml_collections import ConfigDict
+
+from amt_jax.configs import defaults
+
+
+def get_config(size: str = "paper") -> ConfigDict:
+    config = defaults(size)
+    config.frontend = ConfigDict({"name": "mel", "style": "diffroll"})
+    config.model = ConfigDict(
+        {"name": "diffroll", "channels": 512, "depth": 15, "kernel_size": 9, "dilations": (1,)}
+    )
+    config.diffusion.enabled = True
+    config.loss.criterion = "mean_squared"  # of the discriminative twin
+    config.decoding.rule = "runs"
+    config.optimizer.learning_rate = 1e-5
+    if size == "paper":
+        config.update(batch_size=16, steps=2_500 * (967 // 16))  # 2,500 epochs
+        config.data.train = "maestro/v2"
+        config.validation.update(recordings=32, seconds=60.0)  # a sample costs 400 passes
+    elif size == "small":
+        config.update(batch_size=8, steps=2_400, eval_every=800)
+        config.model.update(channels=96, depth=4, kernel_size=3)
+        config.optimizer.learning_rate = 3e-3
+        config.sampler.steps = 10
+    else:
+        config.model.update(channels=8, depth=2, kernel_size=3)
+        config.optimizer.learning_rate = 1e-3
+    return config

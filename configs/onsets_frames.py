@@ -1,0 +1,24 @@
+"""Onsets and Frames as Kim and Bello (2019) train it. Their note F1 on MAESTRO v1 is 0.942.
+
+amt-jax train --config onsets_frames --workdir runs/onsets_frames
+"""
+
+from ml_collections import ConfigDict
+
+from amt_jax.configs import defaults
+
+
+def get_config(size: str = "paper") -> ConfigDict:
+    config = defaults(size)
+    config.frontend = ConfigDict({"name": "mel", "style": "onsets_frames"})
+    config.model = ConfigDict({"name": "onsets_frames", "channels": 48, "width": 768, "dropout": 0.5})
+    config.optimizer.update(learning_rate=6e-4, decay_rate=0.98, decay_every=10_000, clip_norm=3.0)
+    if size == "paper":
+        config.data.train = "maestro/v1"
+    elif size == "small":
+        config.steps = 1_200
+        config.model.update(channels=4, width=192, dropout=0.0)
+        config.optimizer.learning_rate = 3e-3
+    else:
+        config.model.update(channels=2, width=16)
+    return config

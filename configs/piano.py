@@ -1,0 +1,49 @@
+"""The compact piano model. `paper` is the recipe of the bundled weights; `docs/model-card.md` has its data,
+cost and scores.
+
+amt-jax train --config piano --workdir runs/piano
+"""
+
+from ml_collections import ConfigDict
+
+from amt_jax.configs import defaults
+
+
+def get_config(size: str = "paper") -> ConfigDict:
+    config = defaults(size)
+    config.frontend = ConfigDict({"name": "log_frequency", "windows": (1024, 2048, 4096)})
+    config.model = ConfigDict({"name": "piano", "channels": 48, "dilations": (1, 1, 2, 4, 8, 16)})
+    config.rolls.timing = "fractional"
+    config.loss.weights.update(onset=4.0, offset=2.0, frame=1.0, velocity=0.5)
+    config.optimizer.update(name="muon", learning_rate=6e-3, momentum=0.95, weight_decay=0.01, clip_norm=1.0)
+    config.augment.update(pitch_shift=1, detune=0.3, gain=(-26.0, 6.0), equaliser=0.8, band_limit=0.15)
+    config.augment.update(reverb=0.6, echoes=0.5, compression=0.15, noise=0.7, silence=0.02)
+    config.data.by_length = True
+    config.decoding.update(rule="peaks", onset_threshold=0.5)
+    config.validation.metric = "note_f1"
+    if size == "smoke":
+        config.model.update(channels=16, dilations=(1, 2))
+        config.chunks.update(frames=128, overlap=32, join="trim")
+        return config
+
+    config.batch_size = 4
+    config.optimizer.update(warmup_steps=50, cooldown=0.6, average=0.995)
+    config.chunks.update(frames=512, overlap=76, join="trim")
+    config.validation.update(recordings=16, seconds=30.0)
+    config.fine_tuning = ConfigDict(
+        {
+            "steps": 600,
+            "log_every": 20,
+            "checkpoint_every": 100,
+            "eval_every": 100,
+            "optimizer": {"learning_rate": 1e-3, "warmup_steps": 20},
+        }
+    )
+    if size == "paper":
+        config.update(steps=9_000, checkpoint_every=250, eval_every=1_000)
+        config.data.update(train="maps:0.45,synthetic/rendered:0.55", frames=128)
+    else:
+        config.update(steps=1_500, eval_every=500)
+        config.data.frames = 96
+        config.model.update(channels=32, dilations=(1, 1, 2, 4, 8))
+    return config

@@ -1,0 +1,26 @@
+"""The U-net transcriber with spectrogram reconstruction (Cheuk et al. 2020), on MAPS.
+
+amt-jax train --config unet_reconstruction --workdir runs/unet
+"""
+
+from ml_collections import ConfigDict
+
+from amt_jax.configs import defaults
+
+
+def get_config(size: str = "paper") -> ConfigDict:
+    config = defaults(size)
+    config.frontend = ConfigDict({"name": "mel"})
+    config.model = ConfigDict({"name": "unet", "channels": 16, "context": "lstm", "units": 0})
+    config.reconstruction.enabled = True
+    config.decoding.rule = "runs"
+    config.optimizer.update(learning_rate=6e-4, decay_rate=0.98, decay_every=10_000)
+    if size == "paper":
+        config.update(batch_size=32, steps=2_000 * (139 // 32), eval_every=500)  # 2,000 epochs
+    elif size == "small":
+        config.steps = 1_200
+        config.model.update(channels=4, units=128)
+        config.optimizer.learning_rate = 4e-3
+    else:
+        config.model.update(channels=2, units=4)
+    return config
