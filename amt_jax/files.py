@@ -1,10 +1,12 @@
-"""Writing files so that a reader sees the old content or the new, never a part."""
+"""Finding files, and writing them so that a reader sees the old content or the new, never a part."""
 
 import contextlib
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
+
+from amt_jax.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
@@ -38,5 +40,33 @@ def write_text(path: PathLike, text: str) -> None:
         partial.write_text(text, encoding="utf-8", newline="")
 
 
+def refuse_overwriting(sources: Sequence[Path], targets: Sequence[Path]) -> None:
+    def identity(path: Path) -> tuple[int, int]:
+        return (status := path.stat()).st_dev, status.st_ino
+
+    inputs = {identity(source) for source in sources if source.exists()}
+    for target in targets:
+        if target.exists() and identity(target) in inputs:
+            raise InputError(f"{target}: it is an input, and is never overwritten; choose another output")
+
+
 def is_remote(path: PathLike) -> bool:
     return "://" in os.fspath(path)
+
+
+def walk(folder: Path, suffixes: Collection[str]) -> Iterator[Path]:
+    """The files with one of `suffixes`, in a fixed order, through links but past hidden names."""
+    visited = set()
+    for parent, folders, files in os.walk(folder, followlinks=True, onerror=_raise):
+        visited.add(os.path.realpath(parent))
+        folders[:] = sorted(
+            name
+            for name in folders
+            if not name.startswith(".") and os.path.realpath(Path(parent, name)) not in visited
+        )
+        paths = (Path(parent, name) for name in sorted(files) if not name.startswith("."))
+        yield from (path for path in paths if path.suffix.lower() in suffixes)
+
+
+def _raise(error: OSError) -> None:
+    raise error

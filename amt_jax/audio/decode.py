@@ -69,9 +69,7 @@ def open_audio(
         start: Where to begin, in seconds.
         end: Where to stop, in seconds; by default, where the recording does.
     """
-    end = math.inf if end is None else end
-    if not 0 <= start < end:
-        raise UsageError(f"the time range {start:g} to {end:g} s is not valid; give 0 <= start < end")
+    end = check_range(start, end)
     if isinstance(source, str | os.PathLike):
         if sample_rate is not None:
             raise UsageError(f"{source}: a file states its own rate; leave out sample_rate")
@@ -83,6 +81,14 @@ def open_audio(
     # An hour past the limit, so that a file which hides its length is refused rather than cut.
     latest = (MAX_HOURS + 1) * 3600
     return AudioStream(opened, rate, min(start, latest), min(end, latest))
+
+
+def check_range(start: float, end: float | None) -> float:
+    """Returns the end, which is infinite where none is given."""
+    end = math.inf if end is None else end
+    if not 0 <= start < end:
+        raise UsageError(f"the time range {start:g} to {end:g} s is not valid; give 0 <= start < end")
+    return end
 
 
 def read_audio(

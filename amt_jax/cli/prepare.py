@@ -1,5 +1,3 @@
-"""`amt-jax prepare`."""
-
 import argparse
 
 
@@ -9,6 +7,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--data-dir", metavar="DIR", help="default: TFDS_DATA_DIR, then ~/tensorflow_datasets"
     )
+    parser.add_argument("--download", action="store_true", help="fetch MAESTRO or MusicNet, and verify it")
     parser.add_argument(
         "--workers", type=int, metavar="N", help="processes to use; default: one for each core"
     )
@@ -29,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax.data.store import SPLITS
 
     options = {key: value for key in ("soundfonts", "max_seconds") if (value := vars(args)[key]) is not None}
-    index = prepare(args.dataset, args.source, args.data_dir, workers=args.workers, **options)
+    index = prepare(args.dataset, args.source, args.data_dir, download=args.download, workers=args.workers, **options)
     print(f"{'split':12}{'recordings':>10}{'labelled':>10}{'audio only':>12}{'notes only':>12}{'hours':>9}")
     for split in SPLITS:
         entries = in_split(index.entries, split)

@@ -16,11 +16,7 @@ from amt_jax.notes.decoding import Decoding, decode
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.rolls import HostRolls, to_rolls
 
-PROTOCOLS = {
-    "default": "",
-    "label_roll": "reference notes read back from the label roll, and frames on the model's grid",
-    "windows": "7,500 frames a recording from one second in, thresholded outputs, pooled over recordings",
-}
+PROTOCOLS = ("default", "label_roll", "windows")
 _WINDOWS = 7_500
 
 Scores = dict[str, float]
@@ -65,7 +61,7 @@ def evaluate(
         return scores
 
     recordings = {name: scores for share in runtime.gather(score_share) for name, scores in share.items()}
-    return Report(dict(sorted(recordings.items())), _describe(dataset, protocol))
+    return Report(dict(sorted(recordings.items())), _describe(transcriber, dataset, protocol))
 
 
 def transcribed(
@@ -80,8 +76,12 @@ def transcribed(
     return notes, joined(blocks, transcriber.system.grid.pitches)
 
 
-def _describe(dataset: Dataset, protocol: str) -> str:
-    return describe_protocol(dataset.pedal, PROTOCOLS[protocol])
+def _describe(transcriber: Transcriber, dataset: Dataset, protocol: str) -> str:
+    if protocol == "default":
+        return describe_protocol(dataset.pedal)
+    seconds, rounded = transcriber.system.grid.seconds, protocol == "label_roll"
+    line = describe_protocol(dataset.pedal, frame_seconds=seconds, rounded_reference=rounded)
+    return line if rounded else f"{line}, {_WINDOWS:,} a recording from one second in, pooled"
 
 
 def _on_label_roll(transcriber: Transcriber, reference: Notes, rolls: HostRolls) -> Scores:
@@ -110,4 +110,4 @@ def _pooled_windows(transcriber: Transcriber, dataset: Dataset) -> Report:
         return {**roll_scores(truth, active), "average_precision": average_precision(truth, output)}
 
     each = {r.name: scores(*pair) for r, *pair in zip(dataset.recordings, labels, outputs, strict=True)}
-    return Report(each, _describe(dataset, "windows"), scores(np.concatenate(labels), np.concatenate(outputs)))
+    return Report(each, _describe(transcriber, dataset, "windows"), scores(np.concatenate(labels), np.concatenate(outputs)))

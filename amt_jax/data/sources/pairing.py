@@ -1,30 +1,16 @@
-"""Finding the files below a folder, pairing them, and choosing the recordings to hold out."""
+"""Pairing audio with labels, and choosing the recordings to hold out."""
 
 import hashlib
 import logging
 import os
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 from amt_jax.data.items import Files
 from amt_jax.errors import InputError
 
 _log = logging.getLogger(__name__)
-
-
-def walk(folder: Path, suffixes: Collection[str]) -> Iterator[Path]:
-    """The files with one of `suffixes`, in a fixed order, through links but past hidden names."""
-    visited = set()
-    for parent, folders, files in os.walk(folder, followlinks=True, onerror=_raise):
-        visited.add(os.path.realpath(parent))
-        folders[:] = sorted(
-            name
-            for name in folders
-            if not name.startswith(".") and os.path.realpath(Path(parent, name)) not in visited
-        )
-        paths = (Path(parent, name) for name in sorted(files) if not name.startswith("."))
-        yield from (path for path in paths if path.suffix.lower() in suffixes)
 
 
 def require_labels(audio: dict[str, Path], labels: dict[str, Path]) -> dict[str, Files]:
@@ -51,7 +37,3 @@ def hold_out(pieces: Iterable[str], recordings: int) -> set[str]:
             held.add(piece)
             recordings -= counts[piece]
     return held
-
-
-def _raise(error: OSError) -> None:
-    raise error

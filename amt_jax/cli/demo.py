@@ -1,0 +1,26 @@
+import argparse
+from pathlib import Path
+
+from amt_jax.cli import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", default="amt-jax-demo", metavar="DIR", help="default: %(default)s")
+
+
+def run(args: argparse.Namespace) -> int:
+    options.start_runtime(cluster=False)
+    from amt_jax import score, transcribe
+    from amt_jax.data.synthesis.demo_piece import TITLE, demo_piece
+    from amt_jax.inference.outputs import save_playback
+    from amt_jax.notes.plot import save_piano_roll
+
+    audio, midi, picture = (Path(args.output, f"demo.{suffix}") for suffix in ("wav", "mid", "png"))
+    written = demo_piece()
+    save_playback(written, audio)
+    heard = transcribe(audio)
+    heard.save(midi)
+    save_piano_roll(heard, picture, TITLE)
+    print(TITLE, audio, midi, picture, sep="\n")
+    print(f"{len(heard)} notes heard, {len(written)} played: note F1 {score(written, heard)['note_f1']:.3f}")
+    return 0

@@ -1,0 +1,32 @@
+import argparse
+from pathlib import Path
+
+from amt_jax.cli import options
+from amt_jax.errors import InputError
+from amt_jax.files import refuse_overwriting
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("checkpoint", type=Path, help="a state dictionary or a Lightning checkpoint")
+    options.add_config(parser)
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="the model to write")
+
+
+def run(args: argparse.Namespace) -> int:
+    from amt_jax.configs.loading import resolve
+    from amt_jax.inference.stored import Model, write_model
+    from amt_jax.inference.torch_file import read_torch_file
+    from amt_jax.inference.torch_names import import_variables
+    from amt_jax.training.build import build
+
+    refuse_overwriting([args.checkpoint], [args.output])
+    config = resolve(args.config, args.overrides)
+    system, _ = build(config)
+    tensors = read_torch_file(args.checkpoint)
+    try:
+        variables = import_variables(tensors, system)
+    except InputError as error:
+        raise type(error)(f"{args.checkpoint}: {error}") from None
+    write_model(args.output, Model(config.to_dict(), system, variables))
+    print(args.output)
+    return 0

@@ -1,0 +1,53 @@
+import argparse
+from pathlib import Path
+
+from amt_jax.cli.main import report
+from amt_jax.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("reference", type=Path, help="a note file, or a folder of them")
+    parser.add_argument("estimate", type=Path, help="the same; folders are paired by file stem")
+    parser.add_argument("--json", type=Path, metavar="FILE", help="write every score of every recording")
+    parser.add_argument("--key-release", action="store_true", help="score lengths without the sustain pedal")
+    parser.add_argument(
+        "--plot",
+        type=Path,
+        nargs="?",
+        const=Path(),
+        metavar="PATH",
+        help="draw hits, misses and false notes, to one pair's picture file or to a folder (default: here)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from amt_jax.evaluation.metrics import match, score
+    from amt_jax.evaluation.pairs import pair_files
+    from amt_jax.evaluation.report import Report, describe_protocol
+    from amt_jax.files import refuse_overwriting
+    from amt_jax.notes.io import MIDI_SUFFIXES, is_key_release_table, read_notes
+    from amt_jax.notes.plot import save_comparison
+
+    pairs = pair_files(args.reference, args.estimate)
+    refuse_overwriting([path for pair in pairs.values() for path in pair], [args.json] if args.json else [])
+    scores, pedals = {}, set()
+    for name, (true, estimated) in pairs.items():
+        try:
+            reference = read_notes(true, pedal=False if args.key_release else None)
+            pedal = not (args.key_release or is_key_release_table(true))
+            estimate = read_notes(estimated, pedal=pedal if estimated.suffix.lower() in MIDI_SUFFIXES else None)
+            scores[name] = score(reference, estimate)
+            pedals.add(pedal)
+            if args.plot:
+                is_file = args.plot.suffix and not args.reference.is_dir()
+                picture = args.plot if is_file else args.plot / f"{name}.score.png"
+                save_comparison(*match(reference, estimate), picture, name)
+        except (InputError, OSError) as error:
+            report(error)
+            scores.pop(name, None)
+    if scores:
+        result = Report(scores, describe_protocol(pedals.pop() if len(pedals) == 1 else None))
+        print(result.summary())
+        if args.json:
+            result.save(args.json)
+    return int(len(scores) < len(pairs))

@@ -1,0 +1,93 @@
+"""Which files a transcription command reads and writes, and the writing of them."""
+
+import collections
+import dataclasses
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from amt_jax.audio.decode import AUDIO_SUFFIXES, write_wav
+from amt_jax.errors import UsageError, unknown
+from amt_jax.files import atomic_path, walk
+from amt_jax.notes.notes import Notes
+from amt_jax.notes.rolls import Grid, HostRolls
+
+SUFFIXES = {"mid": ".mid", "csv": ".csv", "tsv": ".tsv", "png": ".png", "npz": ".npz", "wav": ".notes.wav"}
+PLAYBACK_RATE = 22_050
+
+_FORMAT_OF = {".midi": "mid"} | {f".{name}": name for name in SUFFIXES}
+_NPZ_VERSION = 1
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    source: Path
+    targets: dict[str, Path]  # by format
+
+
+def plan_jobs(inputs: Sequence[str], output: str, formats: Sequence[str] = ()) -> list[Job]:
+    """A job for each recording, with no two sharing a target.
+
+    `output` is a folder, unless it has a format's suffix. An input that is missing or an empty folder is
+    kept, so that it fails in its turn.
+    """
+    for name in formats:
+        if name not in SUFFIXES:
+            raise unknown("format", name, SUFFIXES)
+    found = dict(pair for text in inputs for pair in _recordings(Path(text)))
+    sources = {os.path.realpath(source): source for source in found}.values()
+    place = Path(output)
+    named = None if place.is_dir() or output.endswith(("/", os.sep)) else _FORMAT_OF.get(place.suffix.lower())
+    if named is None:
+        stems = _distinct({source: found[source] for source in sources})
+        return [Job(source, _targets(place / stem, formats or ["mid"])) for source, stem in stems.items()]
+    if len(sources) > 1:
+        raise UsageError(f"{output} names one file, and there are {len(sources)} recordings; give a folder")
+    return [Job(source, _targets(place.with_suffix(""), formats) | {named: place}) for source in sources]
+
+
+def _recordings(path: Path) -> Iterator[tuple[Path, Path]]:
+    """Each recording, and its place relative to the output folder."""
+    files = walk(path, AUDIO_SUFFIXES) if path.is_dir() else ()
+    inside = [file for file in files if not file.name.endswith(SUFFIXES["wav"])]
+    yield from [(file, file.relative_to(path)) for file in inside] or [(path, Path(path.name or "input"))]
+
+
+def _distinct(places: dict[Path, Path]) -> dict[Path, str]:
+    """Stems, which keep their suffix, and then gain a number, where they would clash on any file system."""
+    stems = collections.Counter(str(place.with_suffix("")).casefold() for place in places.values())
+    names = collections.Counter(str(place).casefold() for place in places.values())
+    taken, result = set(stems), {}
+    for source, place in places.items():
+        stem = str(place.with_suffix(""))
+        if stems[stem.casefold()] > 1:
+            numbered = (f"{stem}-{number}" for number in range(1, 2 * len(places) + 2))
+            choices = [str(place)] * (names[str(place).casefold()] == 1) + list(numbered)
+            stem = next(choice for choice in choices if choice.casefold() not in taken)
+            taken.add(stem.casefold())
+        result[source] = stem
+    return result
+
+
+def _targets(stem: Path, formats: Sequence[str]) -> dict[str, Path]:
+    return {name: stem.with_name(stem.name + SUFFIXES[name]) for name in formats}
+
+
+def save_playback(notes: Notes, path: Path) -> None:
+    from amt_jax.data.synthesis.instruments import default_instrument
+
+    write_wav(path, default_instrument().render(notes, PLAYBACK_RATE), PLAYBACK_RATE)
+
+
+def save_activations(rolls: HostRolls, grid: Grid, start: float, path: Path) -> None:
+    """Each roll as `[time, pitch]`, with the `times` of its rows and the `pitches` of its columns."""
+    arrays = {
+        **rolls,
+        "times": start + np.arange(len(rolls["frame"])) * grid.seconds,
+        "pitches": grid.lowest + np.arange(grid.pitches),
+        "format_version": np.array(_NPZ_VERSION),
+    }
+    with atomic_path(path) as partial:
+        np.savez(partial, allow_pickle=False, **arrays)
