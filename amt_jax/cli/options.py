@@ -2,6 +2,8 @@
 
 import argparse
 import logging
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from amt_jax import progress
@@ -37,6 +39,17 @@ def add_config(parser: argparse.ArgumentParser) -> None:
         help="a shipped name or a config file; SIZE is paper, small or smoke; --config.KEY=VALUE changes a key",
     )
     parser.set_defaults(overrides={})
+
+
+def file_ending(suffixes: Sequence[str]) -> Callable[[str], Path]:
+    """An argument type, so that a wrong suffix is refused before the work and not after it."""
+
+    def parse(text: str) -> Path:
+        if Path(text).suffix.lower() not in suffixes:
+            raise argparse.ArgumentTypeError(f"{text} should end in {' or '.join(suffixes)}")
+        return Path(text)
+
+    return parse
 
 
 def start_runtime(cluster: bool = True) -> None:

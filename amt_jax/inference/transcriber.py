@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -45,8 +46,7 @@ def forward(
     return {name: jnp.where(audible, roll, 0) for name, roll in rolls.items()}
 
 
-def sampler_of(model: Model, steps: int | None = None, guidance: float | None = None) -> Sampler | None:
-    changes = _given(steps=steps, guidance=guidance)
+def _sampler(model: Model, changes: dict[str, Any]) -> Sampler | None:
     if model.config["diffusion"]["enabled"]:
         return Sampler(**{**model.config["sampler"], **changes})
     if changes:
@@ -77,9 +77,8 @@ class Transcriber:
         self.decoding = Decoding(**{**model.config["decoding"], **changes})
         self._chunking = Chunking(**model.config["chunks"])
         self._mesh = Mesh(np.array(jax.local_devices()), ("data",))
-        self._forward: Forward = jax.jit(
-            functools.partial(forward, model.system, sampler_of(model, steps, guidance))
-        )
+        self.sampler = _sampler(model, _given(steps=steps, guidance=guidance))
+        self._forward: Forward = jax.jit(functools.partial(forward, model.system, self.sampler))
         self.use(model.variables)
 
     def use(self, variables: Variables) -> None:
@@ -135,5 +134,5 @@ def joined(blocks: Iterable[HostRolls], pitches: int) -> HostRolls:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _given(**options: float | None) -> dict[str, float]:
+def _given(**options: float | None) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}

@@ -1,0 +1,28 @@
+import argparse
+import functools
+from pathlib import Path
+
+from amt_jax.cli import sampling
+from amt_jax.errors import InputError, UsageError
+from amt_jax.files import refuse_overwriting
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, help="an audio or video file")
+    parser.add_argument("--mask", required=True, metavar="START:END", help="the seconds to invent")
+    sampling.add_arguments(parser, "guidance")
+
+
+def run(args: argparse.Namespace) -> int:
+    from amt_jax.audio.decode import check_range, open_audio
+
+    try:
+        start, end = map(float, args.mask.split(":"))
+    except ValueError:
+        raise UsageError(f"--mask is {args.mask!r}; give START:END in seconds, such as 4:8.5") from None
+    check_range(start, end)
+    refuse_overwriting([args.input], [path for path in (args.output, args.plot, args.animate) if path])
+    audio = functools.partial(open_audio, args.input)
+    if (seconds := audio(1_000).seconds) is not None and start >= seconds:
+        raise InputError(f"{args.input}: it ends at {seconds:.1f} s, before the mask; mask an earlier stretch")
+    return sampling.run(args, audio, start, end)

@@ -1,0 +1,50 @@
+"""What `generate` and `inpaint` share."""
+
+import argparse
+import dataclasses
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from amt_jax.cli import options
+from amt_jax.errors import UsageError
+
+_SNAPSHOTS = 24
+
+
+def add_arguments(parser: argparse.ArgumentParser, *tuning: str) -> None:
+    options.add_model(parser, "frame_threshold", "steps", *tuning, default=None)
+    parser.add_argument("--seed", type=int, default=0, help="another seed gives other music")
+    for flags, suffixes in (
+        (("-o", "--output"), (".mid", ".midi", ".csv", ".tsv", ".png")),
+        (("--plot",), (".png", ".pdf", ".svg")),
+        (("--animate",), (".gif",)),
+    ):
+        kind, text = options.file_ending(suffixes), f"a {' or '.join(suffixes)} file"
+        parser.add_argument(*flags, type=kind, required="-o" in flags, metavar="FILE", help=text)
+
+
+def run(args: argparse.Namespace, audio: Callable[[int], Iterable[Any]], start: float, end: float) -> int:
+    """`audio` gives blocks of samples at the rate that it is asked for."""
+    options.start_runtime(cluster=False)
+    from amt_jax.inference.inventing import invent
+    from amt_jax.inference.stored import read_model
+    from amt_jax.inference.transcriber import Transcriber
+    from amt_jax.notes.animation import save_animation
+    from amt_jax.notes.plot import save_piano_roll
+
+    model = read_model(args.model)
+    transcriber = Transcriber(model, **options.tuning(args)) if model.config["diffusion"]["enabled"] else None
+    if transcriber is None or transcriber.sampler is None:
+        raise UsageError(f"{args.model} is no diffusion model; give one that the diffroll config trained")
+    sampler = dataclasses.replace(transcriber.sampler, seed=args.seed % 2**31)
+    blocks = audio(model.system.frontend.sample_rate)
+    rolls = invent(model, sampler, blocks, start, end, _SNAPSHOTS if args.animate else 1)
+    notes = transcriber.decode([{"frame": rolls[-1]}])
+    notes.save(args.output)
+    if args.plot:
+        save_piano_roll(notes, args.plot, Path(args.output).stem)
+    if args.animate:
+        save_animation(rolls, model.system.grid, args.animate)
+    print(*filter(None, (args.output, args.plot, args.animate)), sep="\n")
+    return 0

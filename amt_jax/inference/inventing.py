@@ -1,0 +1,47 @@
+"""A diffusion model fills in the stretch of a recording that it is not allowed to hear."""
+
+from collections.abc import Iterable, Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from amt_jax import progress
+from amt_jax.audio.framing import Audio
+from amt_jax.inference.chunks import Chunk, Chunking, Signal
+from amt_jax.inference.stored import Model
+from amt_jax.inference.transcriber import joined
+from amt_jax.methods.diffusion import MASKED, Sampler
+from amt_jax.models.system import Variables
+from amt_jax.notes.rolls import HostRolls
+
+
+def invent(
+    model: Model, sampler: Sampler, blocks: Iterable[Signal], start: float, end: float, snapshots: int = 1
+) -> Float[np.ndarray, "snapshot time pitch"]:
+    """The roll at evenly spaced moments of the denoising, with the audio from `start` to `end` masked.
+
+    The last snapshot is the sample.
+    """
+    system, chunking = model.system, Chunking(**model.config["chunks"])
+    moments = np.unique(np.linspace(sampler.steps - 1, 0, snapshots).round().astype(int))
+
+    @jax.jit
+    def sample(variables: Variables, audio: Audio, first: Int[Array, " batch"]) -> Array:
+        frames = first[:, None] + jnp.arange(chunking.frames)
+        masked = (frames >= start / system.grid.seconds) & (frames < end / system.grid.seconds)
+        # Silenced first, so that nothing of it reaches the neighbouring frames or the chunk's scaling.
+        heard = jnp.where(jnp.repeat(masked, system.frontend.hop_length, axis=1), 0, audio)
+        features = jnp.where(masked[..., None], MASKED, system.features(heard))
+        return sampler(system, variables, features, first)[1][moments, 0]
+
+    def results() -> Iterator[tuple[Chunk, HostRolls]]:
+        variables = jax.device_put(model.variables)
+        with progress.task("sampling", None, "chunk") as advance:
+            for chunk in chunking.cut(blocks, system.frontend):
+                rolls = np.asarray(sample(variables, chunk.audio[None], np.array([chunk.first], np.int32)))
+                advance(1)
+                yield chunk, {str(moment): roll for moment, roll in zip(moments, rolls, strict=True)}
+
+    return np.stack(list(joined(chunking.stitch(results()), system.grid.pitches).values()))
