@@ -19,7 +19,9 @@ def show(shown: bool = True) -> None:
 
 
 @contextlib.contextmanager
-def task(description: str, total: float | None, unit: str, done: float = 0, shown: bool = True) -> Iterator[Advance]:
+def task(
+    description: str, total: float | None, unit: str, done: float = 0, shown: bool = True
+) -> Iterator[Advance]:
     """Yields a function to call with each amount of work finished. Only the outermost task is drawn."""
     if not (_shown and shown):
         yield lambda amount: None

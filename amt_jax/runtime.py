@@ -81,7 +81,9 @@ def _on_tpu() -> bool:
     google = "0x1ae0"
     if os.environ.get("JAX_PLATFORMS") == "cpu" or not importlib.util.find_spec("libtpu"):
         return False
-    return any(vendor.read_text().strip() == google for vendor in Path("/sys/bus/pci/devices").glob("*/vendor"))
+    return any(
+        vendor.read_text().strip() == google for vendor in Path("/sys/bus/pci/devices").glob("*/vendor")
+    )
 
 
 def is_first() -> bool:
@@ -94,7 +96,7 @@ def share(items: Sequence[T]) -> Sequence[T]:
 
 
 def gather(work: Callable[[], Any]) -> list[Any]:
-    """Every process's JSON-like result. A user's mistake found by one is raised by all, so that none waits."""
+    """Every process's JSON-like result. All raise a user's mistake that one finds, so that none waits."""
     if jax.process_count() == 1:
         return [work()]
     try:

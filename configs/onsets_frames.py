@@ -15,6 +15,7 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.optimizer.update(learning_rate=6e-4, decay_rate=0.98, decay_every=10_000, clip_norm=3.0)
     if size == "paper":
         config.data.train = "maestro/v1"
+        config.validation.metric = "note_f1,frame_f1"
     elif size == "small":
         config.steps = 1_200
         config.model.update(channels=4, width=192, dropout=0.0)

@@ -20,7 +20,7 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.augment.update(reverb=0.6, echoes=0.5, compression=0.15, noise=0.7, silence=0.02)
     config.data.by_length = True
     config.decoding.update(rule="peaks", onset_threshold=0.5)
-    config.validation.metric = "note_f1"
+    config.validation.metric = "note_f1,note_offset_f1"
     if size == "smoke":
         config.model.update(channels=16, dilations=(1, 2))
         config.chunks.update(frames=128, overlap=32, join="trim")

@@ -26,7 +26,9 @@ class ConstantQ(Frontend):
         cycles_per_sample = self.fmin * 2 ** (index / self.bins_per_octave) / self.sample_rate
         length = int(np.ceil(1 / (2 ** (1 / self.bins_per_octave) - 1) / cycles_per_sample))
         window = hann(length).astype(np.float64)
-        return window / window.sum() * length**0.5 * np.exp(2j * np.pi * cycles_per_sample * np.arange(length))
+        return (
+            window / window.sum() * length**0.5 * np.exp(2j * np.pi * cycles_per_sample * np.arange(length))
+        )
 
     def magnitudes(self, audio: Audio) -> Float[Array, "batch time bin"]:
         """One product an octave, each only as long as that octave's longest kernel."""

@@ -17,11 +17,12 @@ from amt_jax.audio.sources import MAX_HOURS, Source, array_source
 from amt_jax.errors import InputError, UsageError
 from amt_jax.files import PathLike, atomic_path
 
-AUDIO_SUFFIXES = frozenset(
-    ".wav .wave .bwf .rf64 .w64 .aif .aiff .aifc .caf .au .flac .wv .ape .tta "
-    ".mp2 .mp3 .m4a .m4b .aac .ac3 .eac3 .ogg .oga .opus .wma .weba .mka .amr "
-    ".mp4 .m4v .mov .3gp .mkv .webm .avi .wmv .asf .flv .ogv .mpg .mpeg .ts .mts .m2ts".split()
-)
+_SUFFIXES = """
+    wav wave bwf rf64 w64 aif aiff aifc caf au flac wv ape tta
+    mp2 mp3 m4a m4b aac ac3 eac3 ogg oga opus wma weba mka amr
+    mp4 m4v mov 3gp mkv webm avi wmv asf flv ogv mpg mpeg ts mts m2ts
+"""
+AUDIO_SUFFIXES = frozenset(f".{suffix}" for suffix in _SUFFIXES.split())
 
 
 @dataclasses.dataclass(frozen=True)

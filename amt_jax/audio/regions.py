@@ -49,7 +49,9 @@ class Regions(Frontend):
             return slide(audio, WINDOW, self.hop_length, frames) / jnp.sqrt(energy)[..., None]
         # Neighbouring windows share regions, and scaling a window only scales its powers.
         power = self._power(slide(audio, REGION, REGION_STRIDE, frames + REGIONS - 1))
-        power = jnp.stack([power[:, i : i + frames] for i in range(REGIONS)], axis=2) / energy[..., None, None]
+        power = (
+            jnp.stack([power[:, i : i + frames] for i in range(REGIONS)], axis=2) / energy[..., None, None]
+        )
         return jnp.log(power + self.floor) if self.compress else power
 
     def _power(self, regions: Float[Array, "batch region sample"]) -> Float[Array, "batch region filter"]:

@@ -18,4 +18,6 @@ def run(args: argparse.Namespace) -> int:
 
     if not 0 < args.seconds <= _MAX_SECONDS:
         raise UsageError(f"--seconds is {args.seconds:g}; give a number above 0 and at most {_MAX_SECONDS}")
-    return sampling.run(args, lambda rate: [np.zeros(math.ceil(args.seconds * rate), "f")], -math.inf, math.inf)
+    return sampling.run(
+        args, lambda rate: [np.zeros(math.ceil(args.seconds * rate), "f")], -math.inf, math.inf
+    )

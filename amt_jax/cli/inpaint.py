@@ -24,5 +24,7 @@ def run(args: argparse.Namespace) -> int:
     refuse_overwriting([args.input], [path for path in (args.output, args.plot, args.animate) if path])
     audio = functools.partial(open_audio, args.input)
     if (seconds := audio(1_000).seconds) is not None and start >= seconds:
-        raise InputError(f"{args.input}: it ends at {seconds:.1f} s, before the mask; mask an earlier stretch")
+        raise InputError(
+            f"{args.input}: it ends at {seconds:.1f} s, before the mask; mask an earlier stretch"
+        )
     return sampling.run(args, audio, start, end)

@@ -73,7 +73,9 @@ def report(error: Exception) -> None:
 def _dispatch(argv: list[str]) -> int:
     if not argv or argv[0] in ("-h", "--help"):
         listing = "".join(f"  {name:14}{summary}\n" for name, summary in COMMANDS.items())
-        usage = f"usage: amt-jax COMMAND ...\n\n{listing}\n'amt-jax COMMAND --help' lists a command's options."
+        usage = (
+            f"usage: amt-jax COMMAND ...\n\n{listing}\n'amt-jax COMMAND --help' lists a command's options."
+        )
         print(usage, file=sys.stdout if argv else sys.stderr)
         return 0 if argv else 2
     name, *rest = argv

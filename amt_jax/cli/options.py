@@ -20,7 +20,10 @@ TUNING = {
 def add_model(parser: argparse.ArgumentParser, *tuning: str, default: str | None = "piano") -> None:
     explained = "a bundled model's name, a workdir or an exported file"
     parser.add_argument(
-        "--model", default=default, required=not default, help=explained + f" (default: {default})" * bool(default)
+        "--model",
+        default=default,
+        required=not default,
+        help=explained + f" (default: {default})" * bool(default),
     )
     for name in tuning:
         kind, text = TUNING[name]
@@ -36,7 +39,7 @@ def add_config(parser: argparse.ArgumentParser) -> None:
         "--config",
         required=True,
         metavar="NAME[:SIZE]",
-        help="a shipped name or a config file; SIZE is paper, small or smoke; --config.KEY=VALUE changes a key",
+        help="a shipped name or a file; SIZE is paper, small or smoke; --config.KEY=VALUE changes a key",
     )
     parser.set_defaults(overrides={})
 

@@ -45,5 +45,5 @@ def run(args: argparse.Namespace) -> int:
         **{f"  {kind}": f"{size / 1e6:,.2f} MB" for kind, size in sorted(moved.items())},
     }
     print(*(f"{name:48}{value}" for name, value in rows.items()), sep="\n")
-    print("Estimates are from XLA's CPU compiler, which counts a loop's body once; an accelerator's will differ.")
+    print("Estimates are from XLA's CPU compiler, and count a loop's body once. An accelerator's differ.")
     return 0

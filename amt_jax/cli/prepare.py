@@ -28,7 +28,9 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax.data.store import SPLITS
 
     options = {key: value for key in ("soundfonts", "max_seconds") if (value := vars(args)[key]) is not None}
-    index = prepare(args.dataset, args.source, args.data_dir, download=args.download, workers=args.workers, **options)
+    index = prepare(
+        args.dataset, args.source, args.data_dir, download=args.download, workers=args.workers, **options
+    )
     print(f"{'split':12}{'recordings':>10}{'labelled':>10}{'audio only':>12}{'notes only':>12}{'hours':>9}")
     for split in SPLITS:
         entries = in_split(index.entries, split)

@@ -35,7 +35,9 @@ def run(args: argparse.Namespace) -> int:
         try:
             reference = read_notes(true, pedal=False if args.key_release else None)
             pedal = not (args.key_release or is_key_release_table(true))
-            estimate = read_notes(estimated, pedal=pedal if estimated.suffix.lower() in MIDI_SUFFIXES else None)
+            estimate = read_notes(
+                estimated, pedal=pedal if estimated.suffix.lower() in MIDI_SUFFIXES else None
+            )
             scores[name] = score(reference, estimate)
             pedals.add(pedal)
             if args.plot:

@@ -3,7 +3,6 @@ import argparse
 from amt_jax.cli import options
 
 
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_config(parser)
     parser.add_argument("--workdir", required=True, help="a folder or gs:// path for checkpoints and logs")

@@ -18,13 +18,17 @@ _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="audio or video files, and folders of them")
+    parser.add_argument(
+        "inputs", nargs="+", metavar="INPUT", help="audio or video files, and folders of them"
+    )
     parser.add_argument("-o", "--output", default=".", metavar="PATH", help="a folder, or one input's file")
     parser.add_argument("--format", default="", help="any of mid,csv,tsv,png,npz,wav (default: mid)")
     parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
     parser.add_argument("--start", type=float, default=0.0, help="begin this many seconds in")
     parser.add_argument("--end", type=float, help="stop this many seconds in")
-    parser.add_argument("--tempo", type=float, default=120, metavar="BPM", help="moves no note (default: 120)")
+    parser.add_argument(
+        "--tempo", type=float, default=120, metavar="BPM", help="moves no note (default: 120)"
+    )
     options.add_model(parser, *options.TUNING)
 
 

@@ -101,7 +101,9 @@ def _compress(audio: Signal, rate: int, rng: np.random.Generator) -> Signal:
     starts = np.arange(0, len(audio), block)
     power = np.add.reduceat(audio**2, starts) / block + 1e-12
     relative = np.clip(10 * np.log10(power / power.mean()), -rng.uniform(5, 25), None)
-    return audio * _amplitude(np.interp(np.arange(len(audio)), starts + block, -relative * rng.uniform(0.3, 0.8)))
+    return audio * _amplitude(
+        np.interp(np.arange(len(audio)), starts + block, -relative * rng.uniform(0.3, 0.8))
+    )
 
 
 def _noise(length: int, rate: int, rng: np.random.Generator) -> Signal:

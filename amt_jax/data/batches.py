@@ -42,7 +42,9 @@ class Pool:
     cumulative: Float[np.ndarray, " recording"]
 
     @classmethod
-    def of(cls, datasets: Sequence[tuple[Dataset, float]], audio: bool, notes: bool, by_length: bool) -> "Pool":
+    def of(
+        cls, datasets: Sequence[tuple[Dataset, float]], audio: bool, notes: bool, by_length: bool
+    ) -> "Pool":
         """Keeps the recordings that have `audio` and `notes`, where those are needed."""
         recordings, chances = [], []
         for dataset, weight in datasets:
@@ -82,7 +84,9 @@ class Batches:
         labelled = crops(self.labelled, self.size, 0)
         batch = {key: np.stack([crop[key] for crop in labelled]) for key in labelled[0]}
         if self.unlabelled is not None:
-            batch["unlabelled"] = np.stack([c["audio"] for c in crops(self.unlabelled, self.unlabelled_size, 1)])
+            batch["unlabelled"] = np.stack(
+                [c["audio"] for c in crops(self.unlabelled, self.unlabelled_size, 1)]
+            )
         return batch
 
     def _crop(self, pool: Pool, rng: np.random.Generator) -> HostBatch:

@@ -30,10 +30,14 @@ def select(dataset: Dataset, patterns: Sequence[str] = ()) -> Dataset:
     """Keeps the recordings with audio and labels whose names match any of the globs."""
     recordings = scorable(dataset)
     if not recordings:
-        raise InputError(f"{dataset.name}: no recording of this split has audio and labels; try another split")
+        raise InputError(
+            f"{dataset.name}: no recording of this split has audio and labels; try another split"
+        )
     for pattern in patterns:
         if not any(fnmatch.fnmatchcase(recording.name, pattern) for recording in recordings):
-            raise InputError(f"{dataset.name}: no name matches {pattern!r}; names look like {recordings[0].name}")
+            raise InputError(
+                f"{dataset.name}: no name matches {pattern!r}; names look like {recordings[0].name}"
+            )
     kept = [r for r in recordings if not patterns or any(fnmatch.fnmatchcase(r.name, p) for p in patterns)]
     return dataclasses.replace(dataset, recordings=kept)
 
@@ -110,4 +114,8 @@ def _pooled_windows(transcriber: Transcriber, dataset: Dataset) -> Report:
         return {**roll_scores(truth, active), "average_precision": average_precision(truth, output)}
 
     each = {r.name: scores(*pair) for r, *pair in zip(dataset.recordings, labels, outputs, strict=True)}
-    return Report(each, _describe(transcriber, dataset, "windows"), scores(np.concatenate(labels), np.concatenate(outputs)))
+    return Report(
+        each,
+        _describe(transcriber, dataset, "windows"),
+        scores(np.concatenate(labels), np.concatenate(outputs)),
+    )

@@ -71,7 +71,7 @@ def with_right_velocity(reference: Notes, estimate: Notes, pairs: Pairs) -> Pair
 def _independent_batches(
     reference: Notes, estimate: Notes
 ) -> Iterator[tuple[Int[np.ndarray, " true"], Int[np.ndarray, " estimated"]]]:
-    """Small sets of notes that can match none outside, since mir_eval compares every note with every other."""
+    """Small sets of notes that can match none outside, since mir_eval compares all with all."""
     onset = np.concatenate([reference.onset, estimate.onset])
     pitch = np.concatenate([reference.pitch, estimate.pitch])
     order = np.lexsort((onset, pitch))

@@ -35,7 +35,7 @@ def score(reference: Notes, estimate: Notes, *, frame_seconds: float = FRAME_SEC
 def roll_scores(
     reference: Bool[np.ndarray, "time pitch"], estimate: Bool[np.ndarray, "time pitch"]
 ) -> dict[str, float]:
-    """`frame_` precision, recall, f1 and accuracy, and `frame_error_` total, substitution, miss and false_alarm.
+    """`frame_` precision, recall, f1 and accuracy; `frame_error_` total, substitution, miss, false_alarm.
 
     These are `mir_eval.multipitch`'s. The errors are shares of the reference's active cells, and can pass 1.
     """

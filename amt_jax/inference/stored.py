@@ -81,7 +81,9 @@ def flat(variables: Variables) -> dict[str, Any]:
 
 def check_tensors(source: str, tensors: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
     for name in sorted(tensors.keys() | wanted.keys()):
-        found, needed = (f"has shape {side[name].shape}" if name in side else "is absent" for side in (tensors, wanted))
+        found, needed = (
+            f"has shape {side[name].shape}" if name in side else "is absent" for side in (tensors, wanted)
+        )
         if found != needed:
             raise InputError(f"{source}: {name} {found}, and by the config it {needed}; use a matching pair")
         if not np.isfinite(tensors[name]).all():
@@ -99,7 +101,9 @@ def _locate(model: PathLike) -> Path | str:
         return Path(name)
     if name.isidentifier():
         raise unknown("model (no such file or workdir either)", name, BUNDLED)
-    raise InputError(f"{name}: no such model; give a workdir, an exported file, or one of {', '.join(BUNDLED)}")
+    raise InputError(
+        f"{name}: no such model; give a workdir, an exported file, or one of {', '.join(BUNDLED)}"
+    )
 
 
 def _read_file(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -108,7 +112,9 @@ def _read_file(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             metadata = file.metadata() or {}
             version = int(metadata["format_version"])
             if version <= FORMAT_VERSION:
-                return dict(json.loads(metadata["config"])), {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118
+                return dict(json.loads(metadata["config"])), {
+                    key: file.get_tensor(key) for key in file.keys()
+                }
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError):
         raise InputError(
             f"{path}: it is damaged, or no amt-jax model; write one with `amt-jax export` or `import-torch`"

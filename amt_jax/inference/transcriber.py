@@ -1,7 +1,6 @@
 """A model made ready to transcribe recordings of any length."""
 
 import collections
-import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator

@@ -20,7 +20,9 @@ CHECKPOINTS, BEST = "checkpoints", "best"  # Orbax folders; each step has the it
 def read_json(workdir: PathLike, name: str) -> dict[str, Any]:
     path = epath.Path(workdir) / name
     if not path.exists():
-        raise InputError(f"{workdir}: it has no {name}, so it is no workdir; give a folder that `train` wrote")
+        raise InputError(
+            f"{workdir}: it has no {name}, so it is no workdir; give a folder that `train` wrote"
+        )
     try:
         return dict(json.loads(path.read_text()))
     except (TypeError, ValueError) as error:

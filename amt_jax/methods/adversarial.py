@@ -18,13 +18,17 @@ from amt_jax.models.system import cast
 _CRITERIA = {"non_saturating": optax.sigmoid_binary_cross_entropy, "least_squares": optax.squared_error}
 
 
-def mix_rolls(key: PRNGKeyArray, real: Rolls, fake: Rolls, alpha: float) -> tuple[Rolls, Float[Array, " batch"]]:
+def mix_rolls(
+    key: PRNGKeyArray, real: Rolls, fake: Rolls, alpha: float
+) -> tuple[Rolls, Float[Array, " batch"]]:
     """Blends each true roll with its prediction (eq. 12); at `alpha` 0, a coin picks one of the two.
 
     Returns the blend and the share of truth in it, which is the discriminator's target.
     """
     shape = (len(fake["frame"]),)
-    truth = jax.random.beta(key, alpha, alpha, shape) if alpha else jax.random.bernoulli(key, 0.5, shape) * 1.0
+    truth = (
+        jax.random.beta(key, alpha, alpha, shape) if alpha else jax.random.bernoulli(key, 0.5, shape) * 1.0
+    )
     share = truth[:, None, None]
     return {name: share * real[name] + (1 - share) * roll for name, roll in fake.items()}, truth
 

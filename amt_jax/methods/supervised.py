@@ -42,7 +42,7 @@ CRITERIA = {"cross_entropy": cross_entropy, "mean_squared": mean_squared, "summe
 
 @dataclasses.dataclass(frozen=True)
 class Supervised:
-    """The transcription loss; with a reconstructor, equation 1 of Cheuk et al. (2020); with VAT, ReconVAT's."""
+    """The transcription loss. A reconstructor makes it eq. 1 of Cheuk et al. (2020), and VAT ReconVAT's."""
 
     system: System
     criterion: Literal["cross_entropy", "mean_squared", "summed_squared"]

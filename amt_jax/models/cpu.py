@@ -76,8 +76,10 @@ def _tuned_jvp(
     return conv(x, kernel), functools.reduce(jnp.add, terms)
 
 
-def _kernel_gradient(x: Image, cotangent: Image, shape: tuple[int, ...], stride: int, dilation: int) -> Kernel:
-    """Patches times the cotangent, a few rows at a time. XLA's CPU kernel for this is several times slower."""
+def _kernel_gradient(
+    x: Image, cotangent: Image, shape: tuple[int, ...], stride: int, dilation: int
+) -> Kernel:
+    """Patches times the cotangent, a few rows at a time. XLA's CPU kernel is several times slower."""
     tall, wide, channels, outputs = shape
     batch, height, width, _ = cotangent.shape
     rows = max(1, _PATCH_FLOATS // (batch * width * tall * wide * channels), -(-1024 // (batch * width)))

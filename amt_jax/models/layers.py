@@ -34,7 +34,9 @@ class Conv(nn.Module):
 
     @nn.compact
     def __call__(self, x: Image) -> Image:
-        kernel = self.param("kernel", nn.initializers.lecun_normal(), (*self.size, x.shape[-1], self.features))
+        kernel = self.param(
+            "kernel", nn.initializers.lecun_normal(), (*self.size, x.shape[-1], self.features)
+        )
         bias = self.param("bias", nn.initializers.zeros, (self.features,))
         return convolve(x, kernel, self.stride, self.dilation) + bias
 

@@ -19,10 +19,8 @@ class AcousticStack(nn.Module):
         x = features[..., None]
         for i, channels in enumerate((self.channels, self.channels, 2 * self.channels)):
             x = batch_norm(self.train, f"norm{i}")(Conv(channels, name=f"conv{i}")(x))
-            if i == 0:
-                x = nn.relu(x)
-            else:  # pooling before the ReLU gives the same result for half the work
-                x = Dropout(self.dropout / 2, self.train)(nn.relu(_pool_frequency(x)))
+            # Pooling before the ReLU gives the same result for half the work.
+            x = Dropout(self.dropout / 2, self.train)(nn.relu(_pool_frequency(x))) if i else nn.relu(x)
         x = nn.Dense(self.width, name="dense")(x.reshape(*x.shape[:2], -1))
         return Dropout(self.dropout, self.train)(x)
 
@@ -42,7 +40,9 @@ class OnsetsFrames(nn.Module):
     @nn.compact
     def __call__(self, features: Float[Array, "batch time mel"], train: bool) -> Rolls:
         def stack(name: str) -> Sequence:
-            return AcousticStack(self.channels, self.width, self.dropout, train, name=f"{name}_stack")(features)
+            return AcousticStack(self.channels, self.width, self.dropout, train, name=f"{name}_stack")(
+                features
+            )
 
         def lstm(name: str, x: Sequence) -> Sequence:
             return BiLSTM(self.width // 2, name=f"{name}_lstm")(x)

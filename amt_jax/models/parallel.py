@@ -1,4 +1,4 @@
-"""Two hints that keep a sharded step from moving the batch between devices. Without a mesh they do nothing."""
+"""Hints that keep a sharded step from moving the batch between devices. Without a mesh they do nothing."""
 
 from collections.abc import Callable
 

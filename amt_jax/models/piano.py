@@ -1,7 +1,7 @@
 """This project's compact piano model: every key is judged by the same small network, from its own harmonics.
 
-Activations are laid out `[channel, batch, time, key]`, in which both mixing channels and mixing keys are plain
-matrix products with no transposition between them.
+Activations are laid out `[channel, batch, time, key]`, in which both mixing channels and mixing keys are
+plain matrix products with no transposition between them.
 """
 
 import flax.linen as nn

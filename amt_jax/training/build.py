@@ -41,7 +41,12 @@ def build(config: ConfigDict) -> tuple[System, Method]:
     if (gan := config.adversarial).enabled:
         slower = dataclasses.replace(optimizer, name="adam", learning_rate=gan.learning_rate, average=0.0)
         method = Adversarial(
-            descent, Discriminator(gan.channels), accumulating(slower), gan.criterion, gan.mixup, gan.task_weight
+            descent,
+            Discriminator(gan.channels),
+            accumulating(slower),
+            gan.criterion,
+            gan.mixup,
+            gan.task_weight,
         )
     return system, method if config.accumulate == 1 else Accumulated(method, config.accumulate)
 

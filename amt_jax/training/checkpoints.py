@@ -14,7 +14,7 @@ _KEPT = 3
 
 
 class Checkpoints:
-    """Saves run in the background. A step appears whole or not at all, and only then is an older one removed."""
+    """Saves run in the background. A step appears whole or not at all, before an older one is removed."""
 
     def __init__(self, workdir: str) -> None:
         def manager(name: str, kept: int) -> ocp.CheckpointManager:
@@ -32,12 +32,16 @@ class Checkpoints:
     def restore(self, like: State) -> State:
         """The latest state, laid out like `like` whatever mesh saved it."""
         with self._explained(f"read at step {self.step}"):
-            return self._latest.restore(self.step, args=ocp.args.Composite(state=ocp.args.StandardRestore(like))).state
+            return self._latest.restore(
+                self.step, args=ocp.args.Composite(state=ocp.args.StandardRestore(like))
+            ).state
 
     def save(self, step: int, state: State) -> None:
         items = {"state": state, "model": inference_variables(state)}
         with self._explained("written"):
-            self._latest.save(step, args=ocp.args.Composite(**{k: ocp.args.StandardSave(v) for k, v in items.items()}))
+            self._latest.save(
+                step, args=ocp.args.Composite(**{k: ocp.args.StandardSave(v) for k, v in items.items()})
+            )
 
     def save_if_best(self, step: int, state: State, score: float) -> None:
         with self._explained("written"):

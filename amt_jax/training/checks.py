@@ -47,7 +47,9 @@ def _check_values(values: dict[str, object]) -> None:
         if (key in _POSITIVE or sized) and not value > 0:
             raise UsageError(f"config.{key} is {value}; give a number above 0")
         if not 0 <= value <= (1 if key in _FRACTIONS else math.inf):
-            raise UsageError(f"config.{key} is {value}; give {'0 to 1' if key in _FRACTIONS else '0 or more'}")
+            raise UsageError(
+                f"config.{key} is {value}; give {'0 to 1' if key in _FRACTIONS else '0 or more'}"
+            )
 
 
 def _check_combination(config: ConfigDict) -> None:
@@ -56,7 +58,9 @@ def _check_combination(config: ConfigDict) -> None:
         raise UsageError(f"the {model} model cannot read the {frontend} front end; keep config.frontend.name")
     for addition in ("adversarial", "reconstruction", "vat"):
         if config[addition].enabled and model in _NO_ADDITIONS:
-            raise UsageError(f"config.{addition} does not suit {model}, which {_NO_ADDITIONS[model]}; disable it")
+            raise UsageError(
+                f"config.{addition} does not suit {model}, which {_NO_ADDITIONS[model]}; disable it"
+            )
     if config.diffusion.enabled and model != "diffroll":
         raise UsageError(f"config.diffusion needs a denoiser, and {model} takes no noisy roll; use diffroll")
     if model in _NO_ADDITIONS and config.loss.criterion == "cross_entropy":
@@ -69,4 +73,6 @@ def _check_combination(config: ConfigDict) -> None:
         raise UsageError("config.model.kernel_size is even, so it has no centre; give an odd number")
     halved = model == "unet" or config.reconstruction.enabled
     if halved and min(config.data.frames, config.chunks.frames) < _UNET_FRAMES:
-        raise UsageError(f"a U-net halves time four times; make data.frames and chunks.frames {_UNET_FRAMES}+")
+        raise UsageError(
+            f"a U-net halves time four times; make data.frames and chunks.frames {_UNET_FRAMES}+"
+        )

@@ -28,15 +28,19 @@ def exclusive(workdir: str) -> Iterator[None]:
     folder = epath.Path(workdir)
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        with lease(folder / "lease") if is_remote(workdir) else filelock.FileLock(folder / ".lock", timeout=0):
+        with (
+            lease(folder / "lease") if is_remote(workdir) else filelock.FileLock(folder / ".lock", timeout=0)
+        ):
             yield
     except filelock.Timeout:
-        raise InputError(f"{workdir}: it is in use by another run; stop that, or use another workdir") from None
+        raise InputError(
+            f"{workdir}: it is in use by another run; stop that, or use another workdir"
+        ) from None
 
 
 @contextlib.contextmanager
 def lease(path: epath.Path, renewal: float = _RENEWAL_SECONDS) -> Iterator[None]:
-    """A bucket has no locks, so the holder keeps rewriting a file. One that stops changing was left behind."""
+    """A bucket has no locks, so the holder keeps rewriting a file. One that stays as it is was left."""
     if path.exists():
         seen = path.read_text()
         time.sleep(3 * renewal)
@@ -69,7 +73,9 @@ def record_run(workdir: str, config: dict[str, Any], fingerprints: dict[str, str
             for name, fingerprint in layout.read_json(workdir, layout.RUN)["data"].items():
                 if fingerprints.get(name) != fingerprint:
                     raise InputError(f"{workdir}: the dataset {name} has changed since; use another workdir")
-    write_text(folder / layout.RUN, json.dumps({"format_version": layout.FORMAT_VERSION, "data": fingerprints}))
+    write_text(
+        folder / layout.RUN, json.dumps({"format_version": layout.FORMAT_VERSION, "data": fingerprints})
+    )
     write_text(folder / layout.CONFIG, json.dumps(config, indent=2) + "\n")
 
 

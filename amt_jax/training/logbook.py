@@ -11,7 +11,6 @@ from amt_jax.inference.workdir import METRICS
 Line = dict[str, float]
 
 
-
 def read_lines(workdir: str, last_step: float = float("inf")) -> list[Line]:
     """The logged lines up to a step, without one that a kill cut short."""
     path = epath.Path(workdir) / METRICS

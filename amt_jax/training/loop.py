@@ -54,7 +54,9 @@ def train(config: ConfigDict, workdir: str) -> None:
         if done > config.steps:
             raise UsageError(f"{workdir}: it is at step {done} already; raise config.steps above that")
         state = checkpoints.restore(sharded.like) if done else first_state(sharded, config.init_from)
-        logbook = stack.enter_context(contextlib.closing(Logbook(workdir, done))) if runtime.is_first() else None
+        logbook = (
+            stack.enter_context(contextlib.closing(Logbook(workdir, done))) if runtime.is_first() else None
+        )
         count = sum(x.size for x in jax.tree.leaves(state.variables["params"]))
         _log.info("%s parameters on %d device(s), at step %d", f"{count:,}", sharded.mesh.size, done)
         _Run(config, workdir, sharded, batches, validation, checkpoints, logbook, preemption).go(state, done)
@@ -79,7 +81,10 @@ class _Run:
 
         unread: list[Metrics] = []
         since = time.monotonic()
-        with progress.task("training", config.steps, "step", done) as advance, contextlib.ExitStack() as trace:
+        with (
+            progress.task("training", config.steps, "step", done) as advance,
+            contextlib.ExitStack() as trace,
+        ):
             for step, batch in enumerate(self._prefetched(done), start=done + 1):
                 if config.profile and step - done == _PROFILED.start:
                     trace.enter_context(jax.profiler.trace(self.workdir))
@@ -134,8 +139,12 @@ class _Run:
         self.checkpoints.save(step, state)
 
     def _diverged(self, what: str) -> InputError:
-        kept = f"the checkpoint of step {self.checkpoints.step} is kept" if self.checkpoints.step else "stopped"
-        return InputError(f"{self.workdir}: {what}; {kept}, so lower config.optimizer.learning_rate and go on")
+        kept = (
+            f"the checkpoint of step {self.checkpoints.step} is kept" if self.checkpoints.step else "stopped"
+        )
+        return InputError(
+            f"{self.workdir}: {what}; {kept}, so lower config.optimizer.learning_rate and go on"
+        )
 
     def _validated(self, step: int) -> bool:
         lines = self.logbook.lines if self.logbook else []

@@ -52,7 +52,8 @@ def plan(config: ConfigDict, devices: Sequence[jax.Device]) -> Plan:
         parameters=sum(x.size for x in jax.tree.leaves(sharded.like.variables["params"])),
         flops=costs["flops"],
         state_bytes=sum(
-            math.prod(x.sharding.shard_shape(x.shape)) * x.dtype.itemsize for x in jax.tree.leaves(sharded.like)
+            math.prod(x.sharding.shard_shape(x.shape)) * x.dtype.itemsize
+            for x in jax.tree.leaves(sharded.like)
         ),
         memory_bytes=memory.argument_size_in_bytes + memory.temp_size_in_bytes + outputs,
         transfers=transfers(step.as_text() or ""),

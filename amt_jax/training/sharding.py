@@ -51,7 +51,10 @@ class Sharded:
                 return method.step(state, batch, jax.random.fold_in(jax.random.key(seed), number))
 
         self.mesh = mesh
-        self._rows, self._whole = NamedSharding(mesh, PartitionSpec(AXES)), NamedSharding(mesh, PartitionSpec())
+        self._rows, self._whole = (
+            NamedSharding(mesh, PartitionSpec(AXES)),
+            NamedSharding(mesh, PartitionSpec()),
+        )
         self.like: State = jax.tree.map(self._placed, jax.eval_shape(init))
         layout = jax.tree.map(lambda x: x.sharding, self.like)
         self.init = jax.jit(init, out_shardings=layout)
@@ -90,7 +93,7 @@ def _same(tree: PyTree) -> PyTree:
 def batch_shapes(config: ConfigDict, system: System) -> dict[str, jax.ShapeDtypeStruct]:
     """A batch to trace a step with, where there is no data."""
     size, frames = config.batch_size, config.data.frames
-    shapes = {name: (size, frames, system.grid.pitches) for name in ROLL_NAMES}
+    shapes = dict.fromkeys(ROLL_NAMES, (size, frames, system.grid.pitches))
     shapes["audio"] = (size, system.frontend.samples(frames))
     if config.vat.enabled:
         shapes["unlabelled"] = (unlabelled_size(config), system.frontend.samples(frames))

@@ -16,7 +16,9 @@ def first_state(sharded: Sharded, init_from: str) -> State:
     fresh, source = flat(state.variables), flat(read_model(init_from).variables)
     shared = {name for name in fresh.keys() | source.keys() if "/reconstructor/" not in name}
     shared |= fresh.keys() & source.keys()
-    check_tensors(init_from, *({name: side[name] for name in shared & side.keys()} for side in (source, fresh)))
+    check_tensors(
+        init_from, *({name: side[name] for name in shared & side.keys()} for side in (source, fresh))
+    )
     taken = {name: jax.device_put(source[name], fresh[name].sharding) for name in shared}
     variables = traverse_util.unflatten_dict({**fresh, **taken}, sep="/")
     return state._replace(variables={**state.variables, **variables})

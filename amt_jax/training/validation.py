@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import statistics
 
 from ml_collections import ConfigDict
 
@@ -18,10 +19,13 @@ _log = logging.getLogger(__name__)
 
 
 class Validation:
+    metric = "validation/score"  # the mean of the scores that choose the best checkpoint
+
     def __init__(self, config: ConfigDict, system: System) -> None:
         known = [name for name in score(Notes.empty(), Notes.empty()) if name.endswith(("_f1", "accuracy"))]
-        if config.validation.metric not in known:
-            raise unknown("validation.metric", config.validation.metric, known)
+        self._criteria = config.validation.metric.split(",")
+        for name in set(self._criteria) - set(known):
+            raise unknown("validation.metric", name, known)
         dataset = validation_data(config)
         recordings = scorable(dataset)
         if not recordings:
@@ -30,7 +34,6 @@ class Validation:
         self._dataset = dataclasses.replace(dataset, recordings=recordings[:: stride or 1])
         self._transcriber = Transcriber(Model(config.to_dict(), system, {}))
         self._seconds = config.validation.seconds or None
-        self.metric = f"validation/{config.validation.metric}"
 
     def __bool__(self) -> bool:
         return bool(self._dataset.recordings)
@@ -39,4 +42,5 @@ class Validation:
         self._transcriber.use(variables)
         mean = evaluate(self._transcriber, self._dataset, seconds=self._seconds).mean
         shown = ("_f1", "_precision", "_recall", "accuracy")
-        return {f"validation/{name}": value for name, value in mean.items() if name.endswith(shown)}
+        scores = {f"validation/{name}": value for name, value in mean.items() if name.endswith(shown)}
+        return {**scores, self.metric: statistics.fmean(mean[name] for name in self._criteria)}

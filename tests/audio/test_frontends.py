@@ -90,7 +90,9 @@ def test_regions_equal_direct_sums(filters, cosine_window, compress):
 
     ours = np.asarray(compiled(frontend)(audio))
     # As magnitudes, because a logarithm magnifies the rounding of a sum that happens to cancel.
-    np.testing.assert_allclose(np.sqrt(np.exp(ours) if compress else ours), np.sqrt(power), rtol=1e-5, atol=1e-5)
+    np.testing.assert_allclose(
+        np.sqrt(np.exp(ours) if compress else ours), np.sqrt(power), rtol=1e-5, atol=1e-5
+    )
 
 
 def test_learned_filters_get_the_scaled_windows():

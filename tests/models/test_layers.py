@@ -75,6 +75,8 @@ def test_dropout_drops_its_share_and_keeps_the_mean(rate):
     np.testing.assert_array_equal(Dropout(rate, train=False).apply({}, x), x)
 
 
-@pytest.mark.parametrize(("by", "expected"), [(1, [2, 3, 0]), (-2, [0, 0, 1]), (5, [0, 0, 0]), (-5, [0, 0, 0])])
+@pytest.mark.parametrize(
+    ("by", "expected"), [(1, [2, 3, 0]), (-2, [0, 0, 1]), (5, [0, 0, 0]), (-5, [0, 0, 0])]
+)
 def test_shifted(by, expected):
     np.testing.assert_array_equal(shifted(jnp.array([[1, 2, 3]]), by, axis=1), [expected])

@@ -9,10 +9,10 @@ from pathlib import Path
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.items import Files, Item
 from amt_jax.data.sources.pairing import stable_hash
-from amt_jax.files import walk
 from amt_jax.data.sources.source import Source
 from amt_jax.data.store import SPLITS
 from amt_jax.errors import InputError
+from amt_jax.files import walk
 from amt_jax.notes.io import MIDI_SUFFIXES, NOTE_SUFFIXES
 
 _SPLIT_FOLDERS = {split: split for split in SPLITS} | {"val": "validation", "valid": "validation"}

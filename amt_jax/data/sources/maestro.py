@@ -8,10 +8,10 @@ from pathlib import Path
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.download import Remote
 from amt_jax.data.items import Files, Item
-from amt_jax.files import walk
 from amt_jax.data.sources.source import Source
 from amt_jax.data.store import SPLITS
 from amt_jax.errors import InputError
+from amt_jax.files import walk
 from amt_jax.notes.io import MIDI_SUFFIXES
 from amt_jax.notes.source import read_bytes
 from amt_jax.notes.spreadsheet import read_rows

@@ -8,9 +8,9 @@ from pathlib import Path
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.items import Item
 from amt_jax.data.sources.pairing import hold_out, require_labels
-from amt_jax.files import walk
 from amt_jax.data.sources.source import Source, in_split
 from amt_jax.data.store import Entry
+from amt_jax.files import walk
 
 _STEM = re.compile(r"MAPS_MUS-(?P<piece>.+?)(?:[-_]format0)?_[A-Za-z0-9]+$")
 _AUDIO_BEST_FIRST = (".wav", ".flac", *sorted(set(AUDIO_SUFFIXES) - {".wav", ".flac"}))

@@ -10,10 +10,10 @@ import numpy as np
 
 from amt_jax.data.items import Content, Item, cut
 from amt_jax.data.sources.pairing import hold_out, stable_hash
-from amt_jax.files import walk
 from amt_jax.data.sources.source import Source
 from amt_jax.data.store import SPLITS
 from amt_jax.errors import UsageError
+from amt_jax.files import walk
 from amt_jax.notes.io import MIDI_SUFFIXES, read_notes
 from amt_jax.notes.notes import Notes
 

@@ -18,7 +18,7 @@ FADE_SECONDS = 0.5
 ATTACK_THRESHOLD = 0.1
 LEAD_SECONDS = 0.001
 SILENCE = 3e-4
-# The top strings are hard to tune, and some sample sets miss by nearly a semitone. Their labels must stay true.
+# Some sample sets miss the top keys by nearly a semitone, and their labels must stay true.
 FIRST_RETUNED_KEY = 96
 WIDEST_STRETCH = 0.3
 
