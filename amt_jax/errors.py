@@ -12,6 +12,10 @@ class UsageError(InputError):
     """A command, option or config that is wrong whatever the files hold."""
 
 
+class InUse(InputError):
+    """Another run holds the workdir."""
+
+
 class Preempted(BaseException):
     """The run has saved and stopped early. Like Ctrl-C, this passes handlers of ordinary errors."""
 

@@ -29,15 +29,19 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def write_text(path: PathLike, text: str) -> None:
-    """Replaces a local file or a bucket object with UTF-8 text."""
+def write_bytes(path: PathLike, data: bytes) -> None:
+    """Replaces a local file or a bucket object."""
     if is_remote(path):
         from etils import epath
 
-        epath.Path(path).write_text(text)  # an object appears whole or not at all
+        epath.Path(path).write_bytes(data)  # an object appears whole or not at all
         return
     with atomic_path(path) as partial:
-        partial.write_text(text, encoding="utf-8", newline="")
+        partial.write_bytes(data)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    write_bytes(path, text.encode())
 
 
 def refuse_overwriting(sources: Sequence[Path], targets: Sequence[Path]) -> None:

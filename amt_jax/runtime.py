@@ -13,6 +13,7 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
+from amt_jax import errors
 from amt_jax.errors import InputError, UsageError
 
 T = TypeVar("T")
@@ -102,13 +103,13 @@ def gather(work: Callable[[], Any]) -> list[Any]:
     try:
         outcome = {"result": work()}
     except (InputError, OSError) as error:
-        outcome = {"error": str(error), "usage": isinstance(error, UsageError)}
+        outcome = {"error": str(error), "kind": type(error).__name__}
     text = json.dumps(outcome).encode()
     longest = multihost_utils.process_allgather(np.int32(len(text))).max()
     rows = multihost_utils.process_allgather(np.frombuffer(text.ljust(longest), np.uint8))
     outcomes = [json.loads(row.tobytes()) for row in rows]
     for failed in (each for each in outcomes if "error" in each):
-        raise (UsageError if failed["usage"] else InputError)(failed["error"])
+        raise getattr(errors, failed["kind"], InputError)(failed["error"])
     return [each["result"] for each in outcomes]
 
 

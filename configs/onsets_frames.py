@@ -13,6 +13,7 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.frontend = ConfigDict({"name": "mel", "style": "onsets_frames"})
     config.model = ConfigDict({"name": "onsets_frames", "channels": 48, "width": 768, "dropout": 0.5})
     config.optimizer.update(learning_rate=6e-4, decay_rate=0.98, decay_every=10_000, clip_norm=3.0)
+    config.validation.training_recordings = 32 if size == "paper" else 2  # for the generalisation gap
     if size == "paper":
         config.data.train = "maestro/v1"
         config.validation.metric = "note_f1,frame_f1"

@@ -7,9 +7,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_model(parser, *options.TUNING)
     parser.add_argument("--dataset", required=True, help="a prepared dataset's name")
     parser.add_argument("--split", default="test", choices=["train", "validation", "test", "all"])
-    parser.add_argument(
-        "--only", nargs="+", action="extend", default=[], metavar="PATTERN", help="globs of names to keep"
-    )
+    options.add_only(parser)
     parser.add_argument("--data-dir", help="where datasets are prepared (default: TFDS's)")
     parser.add_argument("--protocol", default="default", help="default, or a paper's: label_roll or windows")
     parser.add_argument("--key-release", action="store_true", help="score lengths without the sustain pedal")

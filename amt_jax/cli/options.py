@@ -44,6 +44,12 @@ def add_config(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(overrides={})
 
 
+def add_only(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--only", nargs="+", action="extend", default=[], metavar="PATTERN", help="globs of names to score"
+    )
+
+
 def file_ending(suffixes: Sequence[str]) -> Callable[[str], Path]:
     """An argument type, so that a wrong suffix is refused before the work and not after it."""
 

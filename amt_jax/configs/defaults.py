@@ -77,7 +77,7 @@ def defaults(size: str) -> ConfigDict:
             "sampler": {"kind": "ddpm", "steps": 200, "guidance": 0.5, "seed": 0},
             "chunks": {"frames": 640, "overlap": 320, "join": "hamming"},
             "decoding": dataclasses.asdict(Decoding()),
-            "validation": {"metric": "note_f1", "recordings": 0, "seconds": 0.0},
+            "validation": {"metric": "note_f1", "recordings": 0, "training_recordings": 0, "seconds": 0.0},
             "fine_tuning": {},
         }
     )

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import itertools
+import shlex
 import threading
 from typing import Any
 
@@ -99,13 +100,11 @@ def open_dataset(
     if split not in (*store.SPLITS, "all"):
         raise unknown("split", split, (*store.SPLITS, "all"))
     folder = parsed.folder(data_dir)
-    if not is_prepared(name, data_dir):
-        if str(parsed) != _SELF_PREPARING:
-            store.refuse_newer_format(folder)
-            where = f" --data-dir {data_dir}" if data_dir else ""
-            raise InputError(
-                f"{parsed} is not prepared in {store.root(data_dir)}; run: {prepare_command(name)}{where}"
-            )
+    if not is_ready(name, data_dir):
+        store.refuse_newer_format(folder)
+        cure = prepare_command(name, data_dir)
+        raise InputError(f"{parsed} is not prepared in {store.root(data_dir)}; run: {cure}")
+    if not (folder / store.INDEX_FILE).exists():
         prepare_once(parsed, data_dir)
     index = store.read_index(folder)
     splits = store.SPLITS if split == "all" else (split,)
@@ -122,15 +121,17 @@ def open_dataset(
     )
 
 
-def is_prepared(name: str, data_dir: PathLike | None = None) -> bool:
-    return (parse_name(name).folder(data_dir) / store.INDEX_FILE).exists()
+def is_ready(name: str, data_dir: PathLike | None = None) -> bool:
+    """Whether it is prepared, or prepares itself when it is opened."""
+    parsed = parse_name(name)
+    return str(parsed) == _SELF_PREPARING or (parsed.folder(data_dir) / store.INDEX_FILE).exists()
 
 
-def prepare_command(name: str) -> str:
-    """The command that prepares `name`."""
+def prepare_command(name: str, data_dir: PathLike | None = None) -> str:
     parsed = parse_name(name)
     origin = " --download" if parsed.source.remotes else " --source PATH" if parsed.source.needs else ""
-    return f"amt-jax prepare {parsed}{origin}"
+    where = f" --data-dir {shlex.quote(str(data_dir))}" if data_dir else ""
+    return f"amt-jax prepare {parsed}{origin}{where}"
 
 
 def _convention(name: str, entries: list[store.Entry], asked: bool | None) -> bool:

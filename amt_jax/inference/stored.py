@@ -15,7 +15,7 @@ from flax import traverse_util
 
 from amt_jax.audio.mel import Mel
 from amt_jax.errors import InputError, unknown
-from amt_jax.files import PathLike, atomic_path, is_remote
+from amt_jax.files import PathLike, is_remote, write_bytes
 from amt_jax.models.registry import build_system
 from amt_jax.models.system import System, Variables
 
@@ -71,8 +71,7 @@ def write_model(path: PathLike, model: Model) -> None:
         "init_from": os.path.basename(model.config["init_from"].rstrip("/")),
     }
     metadata = {"format": "amt-jax", "format_version": str(FORMAT_VERSION), "config": json.dumps(config)}
-    with atomic_path(path) as partial:
-        partial.write_bytes(safetensors.numpy.save(tensors, metadata))
+    write_bytes(path, safetensors.numpy.save(tensors, metadata))
 
 
 def flat(variables: Variables) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from amt_jax.errors import InputError
-from amt_jax.files import PathLike, atomic_path, write_text
+from amt_jax.files import PathLike, write_bytes, write_text
 from amt_jax.notes.midi_reading import from_midi
 from amt_jax.notes.midi_writing import check_tempo, to_midi
 from amt_jax.notes.notes import Notes
@@ -48,8 +48,8 @@ def write_notes(notes: Notes, path: PathLike, *, tempo: float) -> None:
     if len(notes) and notes.onset[0] < 0:
         raise InputError(f"{path}: a note begins at {notes.onset[0]:g} s; shift the notes to 0 or later")
     if suffix in MIDI_SUFFIXES:
-        with _naming(path), atomic_path(path) as partial:
-            partial.write_bytes(to_midi(notes, tempo))
+        with _naming(path):
+            write_bytes(path, to_midi(notes, tempo))
     elif suffix in _DELIMITERS:
         write_text(path, format_table(notes, _DELIMITERS[suffix]))
     else:

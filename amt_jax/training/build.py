@@ -97,6 +97,6 @@ def build_batches(config: ConfigDict, system: System) -> tuple[Batches, dict[str
     return batches, fingerprints
 
 
-def validation_data(config: ConfigDict) -> Dataset:
+def validation_data(config: ConfigDict, split: str) -> Dataset:
     name = config.data.validation or next(iter(parse_mixture(config.data.train)))
-    return open_dataset(name, "validation", config.data.dir, pedal=LABELS[config.data.labels])
+    return open_dataset(name, split, config.data.dir, pedal=LABELS[config.data.labels])

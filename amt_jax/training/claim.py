@@ -11,7 +11,7 @@ import filelock
 from etils import epath
 
 from amt_jax.configs.loading import flatten
-from amt_jax.errors import InputError, UsageError
+from amt_jax.errors import InputError, InUse, UsageError
 from amt_jax.files import is_remote, write_text
 from amt_jax.inference import workdir as layout
 
@@ -33,9 +33,7 @@ def exclusive(workdir: str) -> Iterator[None]:
         ):
             yield
     except filelock.Timeout:
-        raise InputError(
-            f"{workdir}: it is in use by another run; stop that, or use another workdir"
-        ) from None
+        raise InUse(f"{workdir}: it is in use by another run; stop that, or use another workdir") from None
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ import statistics
 
 from ml_collections import ConfigDict
 
+from amt_jax.data.datasets import Dataset
 from amt_jax.errors import unknown
 from amt_jax.evaluation.evaluate import evaluate, scorable
 from amt_jax.evaluation.metrics import score
@@ -23,24 +24,37 @@ class Validation:
 
     def __init__(self, config: ConfigDict, system: System) -> None:
         known = [name for name in score(Notes.empty(), Notes.empty()) if name.endswith(("_f1", "accuracy"))]
-        self._criteria = config.validation.metric.split(",")
+        settings = config.validation
+        self._criteria = settings.metric.split(",")
         for name in set(self._criteria) - set(known):
             raise unknown("validation.metric", name, known)
-        dataset = validation_data(config)
-        recordings = scorable(dataset)
-        if not recordings:
-            _log.warning("%s has no validation audio, so the latest weights count as the best", dataset.name)
-        stride = -(-len(recordings) // config.validation.recordings) if config.validation.recordings else 1
-        self._dataset = dataclasses.replace(dataset, recordings=recordings[:: stride or 1])
+        self._splits = {"validation": _sample(validation_data(config, "validation"), settings.recordings)}
+        if not self:
+            _log.warning("the data has no validation audio, so the latest weights count as the best")
+        elif settings.training_recordings:
+            self._splits["training"] = _sample(validation_data(config, "train"), settings.training_recordings)
         self._transcriber = Transcriber(Model(config.to_dict(), system, {}))
-        self._seconds = config.validation.seconds or None
+        self._seconds = settings.seconds or None
 
     def __bool__(self) -> bool:
-        return bool(self._dataset.recordings)
+        return bool(self._splits["validation"].recordings)
 
     def __call__(self, variables: Variables) -> dict[str, float]:
         self._transcriber.use(variables)
-        mean = evaluate(self._transcriber, self._dataset, seconds=self._seconds).mean
-        shown = ("_f1", "_precision", "_recall", "accuracy")
-        scores = {f"validation/{name}": value for name, value in mean.items() if name.endswith(shown)}
-        return {**scores, self.metric: statistics.fmean(mean[name] for name in self._criteria)}
+        scores = {
+            f"{split}/{name}": value
+            for split, dataset in self._splits.items()
+            for name, value in evaluate(self._transcriber, dataset, seconds=self._seconds).mean.items()
+            if name.endswith(("_f1", "_precision", "_recall", "accuracy"))
+        }
+        return {
+            **scores,
+            self.metric: statistics.fmean(scores[f"validation/{name}"] for name in self._criteria),
+        }
+
+
+def _sample(dataset: Dataset, count: int) -> Dataset:
+    """At most `count` evenly spread recordings with audio and labels; 0 keeps them all."""
+    recordings = scorable(dataset)
+    stride = -(-len(recordings) // count) if count else 1
+    return dataclasses.replace(dataset, recordings=recordings[:: stride or 1])

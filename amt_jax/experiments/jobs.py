@@ -1,0 +1,97 @@
+"""The trainings that a table needs. Each is named by its config, so that tables and rows share them."""
+
+import dataclasses
+import hashlib
+import json
+from typing import Any
+
+from ml_collections import ConfigDict
+
+from amt_jax.configs.loading import flatten, resolve
+from amt_jax.data.batches import parse_mixture
+from amt_jax.data.datasets import is_ready, prepare_command
+from amt_jax.errors import InputError
+from amt_jax.experiments.table import Overrides, Run, Table
+from amt_jax.training.build import build
+
+# Keys that change where or how fast a run goes, and not its result.
+INCIDENTAL = ("data.dir", "mesh.fsdp", "log_every", "checkpoint_every", "remat", "profile")
+
+
+@dataclasses.dataclass(frozen=True)
+class Setting:
+    """What the user asked of a table."""
+
+    workdir: str
+    size: str = "paper"
+    overrides: Overrides = dataclasses.field(default_factory=dict)
+    seeds: int = 1
+    only: tuple[str, ...] = ()
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    name: str
+    spec: str
+    overrides: Overrides
+    workdir: str
+    after: "Job | None"
+
+    @classmethod
+    def of(cls, run: Run, setting: Setting, repeat: int) -> "Job":
+        spec = f"{run.config}:{setting.size}"
+        overrides = {**run.overrides, **run.sized.get(setting.size, {}), **setting.overrides}
+        config = resolve(spec, overrides)
+        if repeat:
+            config.seed = overrides["seed"] = config.seed + repeat
+        build(config)  # so that a mistake shows before anything trains
+        after = cls.of(run.after, setting, repeat) if run.after else None
+        essence = {key: value for key, value in flatten(config).items() if key not in INCIDENTAL}
+        name = f"{run.config}-{setting.size}-{digest([essence, after and after.name])}"
+        return cls(name, spec, overrides, f"{setting.workdir.rstrip('/')}/runs/{name}", after)
+
+    def config(self, staged: bool = True) -> ConfigDict:
+        """`staged` adds the earlier stage's weights, which must then exist."""
+        start = {"init_from": self.after.workdir} if self.after and staged else {}
+        return resolve(self.spec, {**self.overrides, **start})
+
+    def datasets(self) -> list[str]:
+        """The first one's test split is what the run is scored on."""
+        config = self.config(staged=False)
+        mixtures = (config.data.train, config.data.validation, config.vat.enabled and config.data.unlabelled)
+        return [name for mixture in mixtures if mixture for name in parse_mixture(mixture)]
+
+    def stages(self) -> list["Job"]:
+        return [*(self.after.stages() if self.after else []), self]
+
+
+def row_jobs(table: Table, setting: Setting) -> dict[str, list[Job]]:
+    """By row, a job for each seed."""
+    return {
+        row.label: [Job.of(row.run, setting, repeat) for repeat in range(setting.seeds)]
+        for row in table.rows
+        if row.run
+    }
+
+
+def in_order(jobs: dict[str, list[Job]]) -> list[Job]:
+    """Each job once, after the stage that it starts from."""
+    return list(
+        {stage.name: stage for row in jobs.values() for job in row for stage in job.stages()}.values()
+    )
+
+
+def require_datasets(jobs: list[Job]) -> None:
+    commands = {
+        prepare_command(name, data_dir): None
+        for job in jobs
+        for data_dir in [job.config(staged=False).data.dir]
+        for name in job.datasets()
+        if not is_ready(name, data_dir)
+    }
+    if commands:
+        raise InputError(f"some datasets are not prepared; run: {' && '.join(commands)}")
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:10]

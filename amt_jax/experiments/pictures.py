@@ -1,0 +1,88 @@
+"""Figures drawn from what a table's models make of the test recordings."""
+
+import functools
+
+import jax
+import librosa.display
+import numpy as np
+from jaxtyping import Float
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Canvas
+
+from amt_jax.audio.decode import resample
+from amt_jax.evaluation.evaluate import transcribed
+from amt_jax.experiments.running import Result, Results
+from amt_jax.experiments.table import Figure
+from amt_jax.inference.api import load
+from amt_jax.inference.stored import Model, read_model
+from amt_jax.models.system import System
+from amt_jax.notes.rolls import to_rolls
+
+_EXAMPLES = 3
+_SECONDS = 12.0
+
+
+def posteriors(canvas: Canvas, figure: Figure, results: Results) -> None:
+    """The spectrogram, each row's frame activations and the truth, for the start of a few recordings."""
+    first = results[figure.rows[0]][0]
+    recordings, model = first.test_set.recordings[:_EXAMPLES], read_model(first.job.workdir)
+    grid = canvas.subplots(len(figure.rows) + 2, len(recordings), squeeze=False, sharex=True)
+    for line, label in zip(grid[1:], figure.rows, strict=False):
+        transcriber = load(results[label][0].job.workdir)
+        for axes, recording in zip(line, recordings, strict=True):
+            _show(
+                axes,
+                transcribed(transcriber, first.test_set, recording, _SECONDS)[1]["frame"],
+                model.system,
+                label,
+            )
+    for column, recording in enumerate(recordings):
+        features = _features(model, first, column)[0]
+        _show(grid[0, column], features, model.system, "Spectrogram", "magma")
+        truth = to_rolls(recording.notes(), model.system.grid, len(features))["frame"]
+        _show(grid[-1, column], truth, model.system, "Truth")
+
+
+def activations(canvas: Canvas, figure: Figure, results: Results) -> None:
+    axes, edges = canvas.subplots(), np.linspace(0, 1, 51)
+    for label in figure.rows:
+        result = results[label][0]
+        run = functools.partial(transcribed, load(result.job.workdir), result.test_set)
+        counts = sum(np.histogram(run(each)[1]["frame"], edges)[0] for each in result.test_set.recordings)
+        axes.stairs(counts / np.sum(counts), edges, label=label)
+    axes.set(xlabel="Frame activation", ylabel="Share of cells", yscale="log")
+    axes.legend()
+
+
+def features(canvas: Canvas, figure: Figure, results: Results) -> None:
+    """For each row: the spectrogram, what the first U-net makes of it, and any reconstruction."""
+    for line, label in zip(canvas.subplots(len(figure.rows), 3, squeeze=False), figure.rows, strict=True):
+        model = read_model(results[label][0].job.workdir)
+        spectrogram = _features(model, results[label][0], 0)
+        apply = functools.partial(model.system.network.apply, train=False, capture_intermediates=True)
+        passes, kept = jax.jit(apply)(model.variables, spectrogram)
+        inner = jax.nn.sigmoid(kept["intermediates"]["transcriber"]["unet"]["__call__"][0])
+        panels = {label: spectrogram, "U-net 1": inner, "Reconstruction": passes.reconstruction}
+        for axes, (title, panel) in zip(line, panels.items(), strict=True):
+            if panel is None:
+                axes.remove()
+            else:
+                _show(axes, panel[0], model.system, title, "magma")
+
+
+def _features(model: Model, result: Result, number: int) -> Float[np.ndarray, "1 time bin"]:
+    frontend, rate = model.system.frontend, result.test_set.sample_rate
+    audio = resample(
+        result.test_set.recordings[number].audio(0, int(_SECONDS * rate)), rate, frontend.sample_rate
+    )
+    return np.asarray(jax.jit(frontend)(audio[None]))
+
+
+def _show(
+    axes: Axes, values: Float[np.ndarray, "time bin"], system: System, title: str, colours: str = "gray_r"
+) -> None:
+    timing = {"sr": system.frontend.sample_rate, "hop_length": system.frontend.hop_length}
+    limits = {"vmin": 0, "vmax": 1} if colours == "gray_r" else {}
+    librosa.display.specshow(np.asarray(values).T, x_axis="s", ax=axes, cmap=colours, **timing, **limits)  # type: ignore[arg-type]
+    axes.set_title(title, fontsize="small", parse_math=False)
+    axes.set_xlabel("")

@@ -1,0 +1,140 @@
+"""A table's results beside the published figures, as grids of text."""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from amt_jax.experiments.jobs import INCIDENTAL, Setting
+from amt_jax.experiments.running import Result, Results
+from amt_jax.experiments.statistics import Scores, interval, p_value
+from amt_jax.experiments.table import Row, Table
+
+Grid = list[list[str]]  # the first line holds the headings
+
+_TESTS = {"t": "paired t-test", "wilcoxon": "Wilcoxon signed-rank test"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Cell:
+    """In percent."""
+
+    row: str
+    metric: str
+    quoted: bool
+    published: float | None = None
+    published_deviation: float | None = None
+    ours: float | None = None
+    low: float | None = None
+    high: float | None = None
+    deviation: float | None = None
+    difference: float | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Summary:
+    title: str
+    cells: list[Cell]
+    grids: list[Grid]
+    notes: list[str]
+
+
+def summarise(table: Table, setting: Setting, results: Results) -> Summary:
+    cells = [list(_cells(table, row, results.get(row.label))) for row in table.rows]
+    grids = [_scores(table, cells), _claims(table, results), _costs(results) if table.costs else []]
+    spread = (
+        f"over {setting.seeds} seeds" if setting.seeds > 1 else "for one seed, bootstrapped over recordings"
+    )
+    protocols = dict.fromkeys(seeds[0].report.protocol for seeds in results.values())
+    notes = [
+        f"Scores are in percent. Brackets hold 95% intervals {spread}.",
+        *["After +/- comes the deviation over recordings."] * table.deviations,
+        *(f"Protocol: {protocol}." for protocol in protocols),
+        *[f"Published figures: {table.source}."] * bool(table.source),
+        *table.notes,
+    ]
+    flat = [cell for row in cells for cell in row]
+    return Summary(_title(table, setting, results), flat, [grid for grid in grids if len(grid) > 1], notes)
+
+
+def scores_of(seeds: list[Result], metric: str) -> Scores:
+    return 100 * np.array([[scores[metric] for scores in seed.report.recordings.values()] for seed in seeds])
+
+
+def _title(table: Table, setting: Setting, results: Results) -> str:
+    test_set = next(iter(results.values()))[0].test_set
+    count = len(test_set.recordings)
+    departures = [f"size {setting.size}"] * (setting.size != "paper")
+    departures += [f"{key}={value}" for key, value in setting.overrides.items() if key not in INCIDENTAL]
+    if departures or count != table.test_recordings:
+        departures.append(f"scored on {count} recordings of {test_set.name}")
+    return table.title + (f" (NOT A REPRODUCTION: {'; '.join(departures)})" if departures else "")
+
+
+def _cells(table: Table, row: Row, seeds: list[Result] | None) -> Iterator[Cell]:
+    for column, metric in enumerate(table.columns.values()):
+        published, deviation = (given[column] if given else None for given in (row.published, row.deviations))
+        cell = Cell(row.label, metric, seeds is None, published, deviation)
+        if seeds:
+            scores = scores_of(seeds, metric)
+            deviation = float(scores.std(axis=1).mean())
+            if metric in seeds[0].report.pooled:
+                scores = np.array([[100 * seed.report.pooled[metric]] for seed in seeds])
+            ours, (low, high) = float(scores.mean()), interval(scores) or (None, None)
+            difference = None if published is None else ours - published
+            cell = dataclasses.replace(
+                cell, ours=ours, low=low, high=high, deviation=deviation, difference=difference
+            )
+        yield cell
+
+
+def _scores(table: Table, rows: list[list[Cell]]) -> Grid:
+    """Ours, the published figure and the difference: side by side for few metrics, else one below another."""
+
+    def texts(cell: Cell) -> dict[str, str]:
+        deviation = _number(cell.deviation, " +/- {:.1f}") * table.deviations
+        span = "" if cell.low is None else f" [{cell.low:.1f}, {cell.high:.1f}]"
+        return {
+            "ours": _number(cell.ours) + deviation + span,
+            "published": _number(cell.published) + _number(cell.published_deviation, " +/- {:.1f}"),
+            "difference": _number(cell.difference, "{:+.1f}"),
+        }
+
+    shown = {row[0].row + " (quoted)" * row[0].quoted: [texts(cell) for cell in row] for row in rows}
+    if not table.source:
+        return [["", *table.columns], *([label, *(x["ours"] for x in row)] for label, row in shown.items())]
+    kinds = ("ours", "published", "difference")
+    if len(table.columns) <= 2:
+        headings = [f"{heading}, {kind}" for heading in table.columns for kind in kinds]
+        return [
+            ["", *headings],
+            *([label, *(x[k] for x in row for k in kinds)] for label, row in shown.items()),
+        ]
+    lines = [[label, kind, *(x[kind] for x in row)] for label, row in shown.items() for kind in kinds]
+    return [["", "", *table.columns], *(line for line in lines if any(line[2:]))]
+
+
+def _claims(table: Table, results: Results) -> Grid:
+    grid = [["Gain of", "over", "Metric", "Mean over recordings", f"p ({_TESTS[table.test]})"]]
+    for row in (row for row in table.rows if row.against):
+        for heading, metric in table.columns.items():
+            if metric.endswith(("_f1", "average_precision")):
+                gains = scores_of(results[row.label], metric) - scores_of(results[row.against], metric)
+                span = " [{:+.1f}, {:+.1f}]".format(*ends) if (ends := interval(gains)) else ""
+                p = _number(p_value(gains, table.test), "{:.2g}")
+                grid.append([row.label, row.against, heading, f"{gains.mean():+.1f}{span}", p])
+    return grid
+
+
+def _costs(results: Results) -> Grid:
+    return [
+        ["", "Parameters", "Training, minutes"],
+        *(
+            [label, f"{x.parameters:,}", f"{x.training_seconds / 60:.1f}"]
+            for label, (x, *_) in results.items()
+        ),
+    ]
+
+
+def _number(value: float | None, form: str = "{:.1f}") -> str:
+    return "" if value is None else form.format(value)
