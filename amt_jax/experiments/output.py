@@ -42,7 +42,7 @@ _DRAWERS = {
 
 
 def write_table(table: Table, setting: Setting, results: Results) -> str:
-    """All goes into a folder named after the table, and its text also into the workdir. Returns the Markdown."""
+    """All goes into the table's own folder, and its text also into the workdir. Returns the Markdown."""
     summary, workdir = summarise(table, setting, results), epath.Path(setting.workdir)
     folder = workdir / table.name
     for name, render in FORMATS.items():

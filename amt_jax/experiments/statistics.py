@@ -27,7 +27,7 @@ def interval(scores: Scores) -> tuple[float, float] | None:
 
 
 def p_value(gains: Scores, test: Literal["t", "wilcoxon"]) -> float | None:
-    """Two-sided, for paired differences, each averaged over the seeds. None where there is nothing to test."""
+    """Two-sided, for paired differences, each averaged over the seeds. None if there is no test."""
     paired = gains.mean(axis=0)
     if len(paired) < 2 or not paired.any():
         return None

@@ -111,9 +111,8 @@ def _read_file(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             metadata = file.metadata() or {}
             version = int(metadata["format_version"])
             if version <= FORMAT_VERSION:
-                return dict(json.loads(metadata["config"])), {
-                    key: file.get_tensor(key) for key in file.keys()
-                }
+                names = file.keys()
+                return dict(json.loads(metadata["config"])), {name: file.get_tensor(name) for name in names}
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError):
         raise InputError(
             f"{path}: it is damaged, or no amt-jax model; write one with `amt-jax export` or `import-torch`"

@@ -101,9 +101,7 @@ TABLES = [
             Figure("posteriors", "figure2", ("Mel baseline", "Mel proposed")),
             Figure("features", "figure3", LABELS),
         ],
-        notes=[
-            "The published frame and offset figures probably end notes at key release: data.labels=key_release."
-        ],
+        notes=["The published frame and offset figures probably have data.labels=key_release."],
     ),
     Table(
         name="reconstruction-maestro",

@@ -1,0 +1,62 @@
+#!/usr/bin/env bash
+# What the launch scripts share. Each takes its own options, then `--`, then the arguments of `amt-jax`.
+
+dry_run=false
+
+fail() {
+  echo "error: $*; see '$0 --help'" >&2
+  exit 2
+}
+
+# Prints the script's opening comment.
+usage() {
+  sed -n '2,/^[^#]/s/^# \{0,1\}//p' "$0"
+  exit 0
+}
+
+# parse "NAME..." ARG...: sets a variable for each `--NAME VALUE`, and `arguments` to what follows `--`.
+parse() {
+  local names=" $1 " name
+  shift
+  arguments=()
+  while (($#)); do
+    case $1 in
+      -h | --help) usage ;;
+      --dry-run) dry_run=true ;;
+      --)
+        arguments=("${@:2}")
+        return
+        ;;
+      *)
+        name=${1#--}
+        [[ $1 == --* && $names == *" $name "* ]] || fail "unknown option '$1'; amt-jax's arguments follow --"
+        (($# > 1)) || fail "$1 needs a value"
+        printf -v "${name//-/_}" %s "$2"
+        shift
+        ;;
+    esac
+    shift
+  done
+}
+
+need_arguments() {
+  ((${#arguments[@]})) || fail "give the arguments of amt-jax after --"
+}
+
+need_count() {
+  [[ $2 =~ ^[1-9][0-9]*$ ]] || fail "--$1 is '$2'; give a whole number above 0"
+}
+
+# One line that any POSIX shell reads back as these very words.
+quoted() {
+  local word words=() quote="'\\''"
+  for word; do
+    [[ $word =~ ^[A-Za-z0-9_./:=,@%+-]+$ ]] || word="'${word//\'/"$quote"}'"
+    words+=("$word")
+  done
+  printf '%s\n' "${words[*]}"
+}
+
+run() {
+  if $dry_run; then quoted "$@"; else "$@"; fi
+}
