@@ -1,10 +1,8 @@
-"""The process around JAX: its memory allocator, its compilation cache, and the other processes of a run."""
+"""The process around JAX: its compilation cache, and the other processes of a run."""
 
-import ctypes
 import importlib.util
 import json
 import os
-import platform
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,7 +17,6 @@ from amt_jax.errors import InputError, UsageError
 T = TypeVar("T")
 
 _CLUSTER_KEYS = ("AMT_COORDINATOR", "AMT_NUM_PROCESSES", "AMT_PROCESS_ID")
-_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 
 
 def start(cluster: bool = True) -> None:
@@ -27,8 +24,6 @@ def start(cluster: bool = True) -> None:
     _cache_compilations()
     if cluster:
         _join_cluster()
-    if jax.default_backend() == "cpu":
-        _keep_freed_memory()
 
 
 def _cache_compilations() -> None:
@@ -40,13 +35,6 @@ def _cache_compilations() -> None:
             return
         jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
-
-
-def _keep_freed_memory() -> None:
-    """glibc returns large blocks to the system, so each step would fault its buffers in anew."""
-    if platform.libc_ver()[0] == "glibc":
-        for option, value in ((_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, 2**31 - 1), (_M_ARENA_MAX, 1)):
-            ctypes.CDLL(None).mallopt(option, value)
 
 
 def _join_cluster() -> None:

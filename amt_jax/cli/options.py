@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from amt_jax import progress
+from amt_jax.allocator import tune_allocator
 
 TUNING = {
     "onset_threshold": (float, "lower finds more notes; above 0 and at most 1"),
@@ -63,6 +64,7 @@ def file_ending(suffixes: Sequence[str]) -> Callable[[str], Path]:
 
 def start_runtime(cluster: bool = True) -> None:
     """Starts JAX. Of several processes, only the first then reports its progress."""
+    tune_allocator()
     from amt_jax import runtime
 
     runtime.start(cluster)

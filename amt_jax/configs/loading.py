@@ -1,6 +1,8 @@
 """From `NAME[:SIZE]` and overrides to the config of a run."""
 
 import ast
+import functools
+import operator
 import runpy
 from collections.abc import Mapping
 from pathlib import Path
@@ -78,7 +80,10 @@ def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
             raise unknown("config key", key, known)
         try:
             parsed = _parse(value, known[key]) if isinstance(value, str) else value
-            config[key] = tuple(parsed) if isinstance(parsed, list) else parsed
+            *sections, last = key.split(".")
+            functools.reduce(operator.getitem, sections, config)[last] = (
+                tuple(parsed) if isinstance(parsed, list) else parsed
+            )
         except (KeyError, SyntaxError, TypeError, ValueError):
             raise UsageError(f"config.{key} cannot be {value!r}; give a value like {known[key]!r}") from None
 

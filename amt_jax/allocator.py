@@ -1,0 +1,40 @@
+"""Memory for XLA's CPU backend, which takes each step's buffers from `malloc` and frees them again."""
+
+import ctypes
+import importlib.util
+import mmap
+import os
+import sys
+
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
+
+
+def tune_allocator() -> None:
+    """Has glibc keep freed blocks in one heap of huge pages. Otherwise every step faults its buffers in anew
+    and misses the TLB throughout, which can take more time than the arithmetic.
+
+    It must come before JAX is imported, since a thread keeps the heap that it began with.
+    """
+    if "jax" in sys.modules or not _on_cpu():
+        return
+    if sys.platform != "linux" or not hasattr(libc := ctypes.CDLL(None), "gnu_get_libc_version"):
+        return
+    import resource
+
+    for option, value in ((_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, -1), (_M_ARENA_MAX, 1)):
+        libc.mallopt(option, value)
+    if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+        return
+    # The advice outlasts the block, and a page that is never touched costs nothing.
+    size = os.sysconf("SC_PHYS_PAGES") // 2 * mmap.PAGESIZE
+    libc.malloc.restype = ctypes.c_void_p
+    if block := libc.malloc(ctypes.c_size_t(size)):
+        libc.madvise(
+            ctypes.c_void_p(block - block % mmap.PAGESIZE), ctypes.c_size_t(size), mmap.MADV_HUGEPAGE
+        )
+        libc.free(ctypes.c_void_p(block))
+
+
+def _on_cpu() -> bool:
+    plugins = any(importlib.util.find_spec(name) for name in ("jax_plugins", "libtpu"))
+    return os.environ.get("JAX_PLATFORMS") == "cpu" or not plugins
