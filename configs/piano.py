@@ -41,9 +41,9 @@ def get_config(size: str = "paper") -> ConfigDict:
     )
     if size == "paper":
         config.update(steps=9_000, checkpoint_every=250, eval_every=1_000)
-        config.data.update(train="maps:0.45,synthetic/rendered:0.55", frames=128)
+        config.data.update(train="maps:0.45,synthetic/rendered:0.55", frames=125)
     else:
-        config.update(steps=1_500, eval_every=500)
-        config.data.frames = 96
+        config.update(steps=1_000, eval_every=500)
+        config.data.frames = 93
         config.model.update(channels=32, dilations=(1, 1, 2, 4, 8))
     return config

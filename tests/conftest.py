@@ -1,11 +1,31 @@
 import os
+import sysconfig
 from pathlib import Path
+from typing import NamedTuple
 
+import filelock
 import pytest
+
+from amt_jax.allocator import tune_allocator
 
 # Set before JAX loads, and inherited by the processes that tests start.
 os.environ["JAX_PLATFORMS"] = "cpu"
-os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=4"
+os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=4 --xla_backend_optimization_level=1"
+os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
+for variable in [name for name in os.environ if name.startswith(("AMT_", "SLURM_"))]:
+    del os.environ[variable]  # so that no test looks for a cluster
+tune_allocator()
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    def refused(self, status, *words):
+        """Whether the command failed with one line that holds all the words."""
+        errors = [line for line in self.err.splitlines() if line.startswith("error: ")]
+        return self.status == status and len(errors) == 1 and all(word in errors[0] for word in words)
 
 
 @pytest.fixture(scope="session")
@@ -15,3 +35,62 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("needs the real data beside the checkout")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def common(tmp_path_factory):
+    """A folder that all workers share. It holds the smoke data and the compilation cache."""
+    base = tmp_path_factory.getbasetemp()
+    folder = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    os.environ.update(TFDS_DATA_DIR=str(folder / "data"), XDG_CACHE_HOME=str(folder / "cache"))
+    from amt_jax import runtime
+
+    runtime.start(cluster=False)
+    return folder
+
+
+@pytest.fixture
+def cli(capsys):
+    from amt_jax.cli.main import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        return Outcome(main([str(argument) for argument in arguments]), *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def trained(common):
+    """Gives the finished workdir of a config at `smoke`, with FSDP. Each is trained once; do not change it."""
+    from amt_jax.cli.main import main
+
+    def workdir(name):
+        folder = common / f"trained-{name}"
+        with filelock.FileLock(f"{folder}.lock"):
+            if not (folder / "best").exists():
+                assert (
+                    main(["train", f"--config={name}:smoke", f"--workdir={folder}", "--config.mesh.fsdp=2"])
+                    == 0
+                )
+        return folder
+
+    return workdir
+
+
+@pytest.fixture(scope="session")
+def music():
+    """Six seconds of the demo piece: its notes, and its audio at 16 kHz."""
+    from amt_jax.data.synthesis.demo_piece import demo_piece
+    from amt_jax.data.synthesis.instruments import default_instrument
+
+    notes = demo_piece()[:32]
+    return notes, default_instrument().render(notes, 16_000)
+
+
+@pytest.fixture
+def song(tmp_path, music):
+    from amt_jax.audio.decode import write_wav
+
+    write_wav(tmp_path / "song.wav", music[1], 16_000)
+    return tmp_path / "song.wav"

@@ -1,0 +1,48 @@
+import json
+
+import mido
+import pytest
+
+from amt_jax import Notes
+
+FOUR = Notes([0, 1, 2, 3], [0.5, 1.5, 2.5, 3.5], [60, 62, 64, 65], [40, 60, 80, 100])
+
+
+def test_folders_pair_by_stem_and_an_empty_estimate_stays_in_the_mean(cli, tmp_path):
+    true, heard = tmp_path / "true", tmp_path / "heard"
+    for name in ("a.mid", "sub/b.tsv", "lonely.mid"):
+        FOUR.save(true / name)
+    FOUR[:2].save(heard / "a.csv")
+    Notes.empty().save(heard / "b.mid")
+    (true / "a.wav").write_text("passed over")
+
+    status, out, err = cli("score", true, heard, "--json", tmp_path / "s.json", "--plot", tmp_path / "plots")
+    report = json.loads((tmp_path / "s.json").read_text())
+    assert status == 0 and "lonely.mid" in err and "Protocol" in out
+    assert {name: x["note_f1"] for name, x in report["recordings"].items()} == pytest.approx(
+        {"a": 2 / 3, "b": 0}
+    )
+    assert report["mean"]["note_recall"] == report["std"]["note_recall"] == 0.25
+    assert sorted(path.name for path in (tmp_path / "plots").iterdir()) == ["a.score.png", "b.score.png"]
+
+
+def test_a_broken_file_is_named_and_the_rest_are_scored(cli, tmp_path):
+    for name in ("true/a.mid", "true/b.mid", "heard/a.mid"):
+        FOUR.save(tmp_path / name)
+    (tmp_path / "heard/b.mid").write_text("broken")
+    outcome = cli("score", tmp_path / "true", tmp_path / "heard")
+    assert outcome.refused(1, "b.mid") and "100.0" in outcome.out
+
+
+@pytest.mark.parametrize(("options", "f1"), [((), 0), (("--key-release",), 1)])
+def test_the_pedal_extends_notes_unless_key_release_is_asked_for(cli, tmp_path, options, f1):
+    events = [
+        mido.Message("control_change", control=64, value=127),
+        mido.Message("note_on", note=60, velocity=40),
+        mido.Message("note_off", note=60, time=480),
+        mido.Message("control_change", control=64, value=0, time=1_440),
+    ]
+    mido.MidiFile(tracks=[mido.MidiTrack(events)]).save(tmp_path / "true.mid")
+    FOUR[0].save(tmp_path / "heard.csv")
+    cli("score", tmp_path / "true.mid", tmp_path / "heard.csv", "--json", tmp_path / "s.json", *options)
+    assert json.loads((tmp_path / "s.json").read_text())["mean"]["note_offset_f1"] == f1

@@ -1,0 +1,131 @@
+import shutil
+import signal
+import subprocess
+import sys
+
+import av
+import numpy as np
+import pytest
+import soundfile
+from audio_forms import add_picture
+from toys import finish, start
+
+import amt_jax
+from amt_jax.inference.outputs import plan_jobs
+
+
+def files(folder):
+    return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+
+
+def test_all_formats_agree_with_the_api(cli, song, tmp_path):
+    out = tmp_path / "out"
+    outcome = cli("transcribe", song, "-o", out, "--format", "mid,csv,png,npz,wav", "--tempo", 93)
+    assert outcome.status == 0 and len(outcome.out.splitlines()) == 5
+    assert files(out) == ["song.csv", "song.mid", "song.notes.wav", "song.npz", "song.png"]
+    notes = amt_jax.transcribe(song)
+    for name in ("song.mid", "song.csv"):
+        assert amt_jax.score(notes, amt_jax.read_notes(out / name))["note_offset_velocity_f1"] == 1
+    assert amt_jax.score(notes, amt_jax.transcribe(out / "song.notes.wav"))["note_f1"] > 0.9
+    arrays = np.load(out / "song.npz")
+    assert arrays["onset"].shape == (len(arrays["times"]), 88) and arrays["times"][10] == pytest.approx(0.32)
+
+
+def test_folders_are_mirrored_and_bad_files_do_not_stop_the_batch(cli, song, tmp_path):
+    source = tmp_path / "in"
+    (source / "deep").mkdir(parents=True)
+    shutil.copy(song, source / "deep" / "Good.WAV")
+    (source / "cut.wav").write_bytes(song.read_bytes()[:100_000])
+    (source / "empty.mp3").touch()
+    (source / "text.wav").write_text("no audio here")
+    (source / "notes.txt").write_text("passed over")
+    soundfile.write(source / "silence.wav", np.zeros(800), 8_000)
+    with av.open(str(source / "mute.mp4"), "w") as video:
+        video.mux(add_picture(video, "mpeg4", 0.2))
+
+    status, _, err = cli("transcribe", source, "-o", tmp_path / "out")
+    assert status == 1 and files(tmp_path / "out") == ["cut.mid", "deep/Good.mid", "silence.mid"]
+    named = [(line.split(": ")[0], line.split(": ")[1].rpartition("/")[2]) for line in err.splitlines()]
+    assert named == [
+        ("warning", "cut.wav"),
+        *(("error", name) for name in ("empty.mp3", "mute.mp4", "text.wav")),
+    ]
+    assert len(amt_jax.read_notes(tmp_path / "out/cut.mid")) > 5
+    assert len(amt_jax.read_notes(tmp_path / "out/silence.mid")) == 0
+
+
+def test_an_existing_file_is_kept_and_an_input_is_never_overwritten(cli, song, tmp_path):
+    target, audio = tmp_path / "mine.mid", song.read_bytes()
+    target.write_text("precious")
+    assert "kept" in cli("transcribe", song, "-o", target).err and target.read_text() == "precious"
+    assert cli("transcribe", song, "-o", target, "--overwrite").status == 0 and len(
+        amt_jax.read_notes(target)
+    )
+    assert (
+        cli("transcribe", song, "-o", song, "--overwrite").refused(1, "input") and song.read_bytes() == audio
+    )
+
+
+def test_inputs_with_one_stem_get_different_names():
+    inputs = ["a/x.wav", "a/x.mp3", "b/X.wav", "x-1.wav", "a/x.wav", "op.10.flac"]
+    names = [job.targets["mid"].name for job in plan_jobs(inputs, "out")]
+    assert names == ["x-2.mid", "x.mp3.mid", "X-3.mid", "x-1.mid", "op.10.mid"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        ("transcibe a.wav", 2, "did you mean 'transcribe'"),
+        ("transcribe", 2, "INPUT"),
+        ("transcribe a.wav", 1, "no such file"),
+        ("transcribe .", 1, "no audio"),
+        ("transcribe a.wav b.wav -o one.mid", 2, "give a folder"),
+        ("transcribe a.wav --format midi", 2, "did you mean 'mid'"),
+        ("transcribe a.wav --model pinao", 2, "did you mean 'piano'"),
+        ("transcribe a.wav --start 5 --end 2", 2, "time range"),
+        ("transcribe a.wav --steps 5", 2, "diffusion"),
+        ("generate --model piano --seconds 1 -o a.mid", 2, "no diffusion model"),
+        ("inpaint a.wav --model piano --mask 3 -o a.mid", 2, "START:END"),
+        ("evaluate --dataset synthetic/smoke --only nothing*", 1, "no name matches"),
+    ],
+)
+def test_mistakes_get_one_line(cli, tmp_path, monkeypatch, arguments, status, words):
+    monkeypatch.chdir(tmp_path)
+    assert cli(*arguments.split()).refused(status, words)
+    assert not files(tmp_path)
+
+
+def test_demo(cli, tmp_path):
+    status, out, _ = cli("demo", "-o", tmp_path)
+    assert status == 0 and files(tmp_path) == ["demo.mid", "demo.png", "demo.wav"]
+    assert float(out.split()[-1]) > 0.95
+
+
+def test_ctrl_c_leaves_no_partial_file(song, tmp_path):
+    for number in range(40):
+        shutil.copy(song, tmp_path / f"{number}.wav")
+    process = start("transcribe", tmp_path, "-o", tmp_path / "out", "--format=mid,npz")
+    process.stdout.readline()
+    process.send_signal(signal.SIGINT)
+    finish(process, 130)
+    assert 0 < len(files(tmp_path / "out")) < 80 and not list((tmp_path / "out").glob(".*"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        (["--help"], {"jax", "numpy"}),
+        (["score", "a.mid", "a.mid"], {"jax"}),
+        (
+            ["transcribe", "song.wav"],
+            {"tensorflow_datasets", "orbax.checkpoint", "numba", "librosa", "matplotlib"},
+        ),
+    ],
+)
+def test_heavy_imports_are_lazy(arguments, unwanted, song, music):
+    music[0].save(song.with_name("a.mid"))
+    code = (
+        f"import sys; from amt_jax.cli.main import main; assert main({arguments}) == 0; print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=song.parent, text=True).split()
+    assert "amt_jax.cli.main" in loaded and not unwanted & set(loaded)

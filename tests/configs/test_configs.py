@@ -1,0 +1,62 @@
+import pytest
+
+from amt_jax.configs.defaults import SIZES
+from amt_jax.configs.loading import flatten, names, resolve
+from amt_jax.training.build import build
+
+KEYS = "seed steps batch_size log_every checkpoint_every eval_every dtype init_from data.dir data.train mesh.fsdp"
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("name", names())
+def test_every_config_builds_and_has_the_promised_keys(name, size):
+    config = resolve(f"{name}:{size}")
+    build(config)
+    assert set(KEYS.split()) <= flatten(config).keys()
+
+
+def test_overrides_take_the_type_of_their_key():
+    changes = {"model.dilations": "(1, 2)", "diffusion.enabled": "false", "optimizer.learning_rate": "1"}
+    config = resolve("diffroll", {**changes, "data.dir": "007"})
+    assert (config.model.dilations, config.diffusion.enabled, config.data.dir) == ((1, 2), False, "007")
+    assert isinstance(config.optimizer.learning_rate, float)
+
+
+def test_a_config_file_takes_the_size(tmp_path):
+    path = tmp_path / "mine.py"
+    path.write_text("from amt_jax.configs import load\ndef get_config(size): return load('piano:' + size)")
+    assert resolve(f"{path}:smoke").steps == 4
+
+
+def test_fine_tuning_has_its_own_defaults_under_the_users_overrides():
+    config = resolve("piano:small", {"init_from": "piano", "steps": 7})
+    assert config.model == resolve("piano").model and config.steps == 7
+    assert config.optimizer.learning_rate < resolve("piano").optimizer.learning_rate
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("pinao", ["did you mean 'piano'"]),
+        ("piano:smal", ["did you mean 'small'"]),
+        ("piano --config.step=3", ["did you mean 'steps'"]),
+        ("piano --config.steps=many", ["config.steps", "many"]),
+        ("piano --config.steps=0", ["config.steps"]),
+        ("piano --config.dtype=float16", ["dtype"]),
+        ("piano --config.mesh.fsdp=3", ["mesh.fsdp", "divisor"]),
+        ("piano --config.batch_size=6", ["batch_size", "multiple of 4"]),
+        ("piano --config.diffusion.enabled", ["denoiser"]),
+        ("piano --config.frontend.name=mel", ["front end"]),
+        ("diffroll --config.vat.enabled=true", ["vat", "not probabilities"]),
+        ("invariant --config.adversarial.enabled=true", ["adversarial", "single frames"]),
+        ("diffroll --config.init_from=piano", ["init_from", "piano model"]),
+        ("piano:smoke --config.data.train=mpas", ["did you mean 'maps'"]),
+    ],
+)
+def test_a_mistake_is_refused_before_anything_is_written(cli, tmp_path, arguments, words):
+    assert cli("train", "--workdir", tmp_path / "run", "--config", *arguments.split()).refused(2, *words)
+    assert not (tmp_path / "run").exists()
+
+
+def test_missing_data_names_the_command_that_prepares_it(cli, tmp_path):
+    assert cli("train", "--workdir", tmp_path, "--config=piano:small").refused(1, "amt-jax prepare maps")

@@ -1,0 +1,69 @@
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from toys import PITCHES, Raw, toy_batch
+
+from amt_jax.methods.diffusion import MASKED, SIGNAL_POWER, Denoising, Sampler, frame_noise, guided_denoiser
+from amt_jax.models.diffroll import DiffRoll
+from amt_jax.models.system import Network, System
+from amt_jax.notes.rolls import Grid
+
+KEY = jax.random.key(0)
+SYSTEM = System(Raw(), Network(DiffRoll(PITCHES, 8, 1, 3)), Grid(0.032, pitches=PITCHES))
+
+
+@functools.cache
+def variables():
+    """Random throughout, since a fresh model's output is zero."""
+    rng = np.random.default_rng(0)
+    return jax.tree.map(lambda x: rng.normal(0, 0.3, x.shape).astype("f"), jax.eval_shape(SYSTEM.init, KEY))
+
+
+@pytest.mark.parametrize("kind", ["ddpm", "ddim"])
+@pytest.mark.parametrize("steps", [200, 5])
+def test_a_perfect_denoiser_leads_to_the_true_roll_through_the_training_distribution(kind, steps):
+    truth = (np.random.default_rng(0).random((1, 300, 88)) < 0.5).astype("f")
+    drawn = frame_noise(KEY, jnp.zeros(1, int), 300, 88)
+
+    def noise(step):
+        first = SIGNAL_POWER[-1] ** 0.5 * truth + (1 - SIGNAL_POWER[-1]) ** 0.5 * drawn(step)
+        return jnp.where(step == 200, first, drawn(step))
+
+    sample, path = Sampler(kind, steps).run(lambda noisy, step: truth, noise)
+    np.testing.assert_allclose(sample, truth, atol=1e-6)
+    powers = SIGNAL_POWER[np.linspace(199, 0, steps).round().astype(int)[1:]]
+    rest = np.asarray(path[:-1, 0]) - powers[:, None, None] ** 0.5 * truth
+    np.testing.assert_allclose(rest.std(axis=(1, 2)), (1 - powers) ** 0.5, rtol=0.03)
+    np.testing.assert_allclose(rest.mean(axis=(1, 2)), 0, atol=0.03)
+
+
+def test_guidance_extrapolates_from_the_unconditional_pass_and_at_minus_one_ignores_the_audio():
+    features, other = (SYSTEM.features(toy_batch(seed)["audio"]) for seed in (0, 1))
+
+    def denoise(features, guidance):
+        run = jax.jit(lambda x: guided_denoiser(SYSTEM, variables(), x, guidance)(toy_batch()["frame"], 7))
+        return run(features)
+
+    heard, deaf = denoise(features, 0.0), denoise(jnp.full_like(features, MASKED), 0.0)
+    assert np.abs(heard - deaf).max() > 0.01
+    np.testing.assert_allclose(denoise(features, 0.5), 1.5 * heard - 0.5 * deaf, atol=1e-5)
+    np.testing.assert_allclose(denoise(other, -1.0), deaf, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("dropout", "has_audio", "listens"), [(0, True, True), (1, True, False), (0, False, False)]
+)
+def test_training_hides_the_spectrogram_on_dropout_and_for_unpaired_rolls(dropout, has_audio, listens):
+    loss = jax.jit(Denoising(SYSTEM, float(dropout)).__call__)
+    batch = {**toy_batch(), "has_audio": np.full(4, has_audio)}
+    value, outcome = loss(variables(), batch, KEY)
+    assert (loss(variables(), {**batch, "audio": batch["unlabelled"]}, KEY)[0] != value) == listens
+    assert value == pytest.approx(np.mean((outcome.rolls["frame"] - batch["frame"]) ** 2), rel=1e-5)
+
+
+def test_overlapping_chunks_get_the_same_noise():
+    noise = frame_noise(KEY, jnp.array([0, 6]), 10, 3)(4)
+    np.testing.assert_array_equal(noise[0, 6:], noise[1, :4])

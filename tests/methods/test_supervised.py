@@ -1,0 +1,72 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pytest
+from toys import Redraw, assert_trees_close, toy_batch, toy_system
+
+from amt_jax.methods.method import Accumulated, Descent, Outcome
+from amt_jax.methods.supervised import Supervised, cross_entropy, summed_squared
+from amt_jax.models.onsets_frames import OnsetsFrames
+
+KEY = jax.random.key(0)
+
+
+def test_known_values():
+    labels = {
+        "frame": jnp.array([[1.0, 0.0]]),
+        "onset": jnp.array([[1.0, 0.0]]),
+        "velocity": jnp.array([[0.5, 0]]),
+    }
+    losses = cross_entropy(
+        {"frame": jnp.log(jnp.array([[3.0, 3.0]])), "velocity": jnp.array([[0.2, 9.0]])}, labels
+    )
+    assert losses == pytest.approx({"frame": -np.log(0.75 * 0.25) / 2, "velocity": 0.09})
+    assert summed_squared({"frame": jnp.array([[3.0, 2.0]])}, labels)["frame"] == 4
+
+
+def test_reconstruction_weighs_three_losses_and_shares_the_transcriber():
+    system, batch = toy_system(Redraw()), toy_batch()
+    variables, features = system.init(KEY), system.features(batch["audio"])
+
+    def by_hand(params):
+        def transcribe(x):
+            return toy_system().apply({**variables, "params": params}, x, key=KEY)[0].first["frame"]
+
+        first = transcribe(features)
+        redrawn = Redraw().apply({"params": params["reconstructor"]}, jax.nn.sigmoid(first), 24, True)
+        errors = [
+            optax.sigmoid_binary_cross_entropy(x, batch["frame"]).mean() for x in (first, transcribe(redrawn))
+        ]
+        return 2 * errors[0] + 3 * jnp.mean((redrawn - features) ** 2) + 5 * errors[1]
+
+    def ours(params):
+        loss = Supervised(system, "cross_entropy", {"frame": 1.0}, 2.0, 3.0, 5.0)
+        return loss({**variables, "params": params}, batch, KEY)[0]
+
+    assert_trees_close(*(jax.jit(jax.value_and_grad(f))(variables["params"]) for f in (ours, by_hand)))
+
+
+def test_the_frame_loss_does_not_reach_the_onset_and_offset_stacks():
+    model, features = OnsetsFrames(4, channels=2, width=4), jax.random.normal(KEY, (1, 4, 8))
+
+    @jax.jit
+    def gradient():
+        variables = model.init(KEY, features, False)
+        return jax.grad(lambda v: model.apply(v, features, False)["frame"].sum())(variables)["params"]
+
+    reached = {name for name, tree in gradient().items() if any(x.any() for x in jax.tree.leaves(tree))}
+    assert reached == {"activation_stack", "activation_head", "frame_lstm", "frame_head"}
+
+
+def test_accumulating_gives_the_step_of_the_whole_batch():
+    system = toy_system()
+
+    def loss(variables, batch, key):
+        output = system.apply(variables, system.features(batch["audio"]))[0].first["frame"]
+        return jnp.mean((output - batch["frame"]) ** 2), Outcome({}, variables["batch_stats"], {})
+
+    whole = Descent(system, loss, optax.sgd(1.0))
+    parts = Accumulated(Descent(system, loss, optax.MultiSteps(optax.sgd(1.0), 2)), 2)
+    (a, a_metrics), (b, b_metrics) = (jax.jit(m.step)(m.init(KEY), toy_batch(), KEY) for m in (whole, parts))
+    assert_trees_close((a.variables, a_metrics), (b.variables, b_metrics))

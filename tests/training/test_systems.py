@@ -1,0 +1,87 @@
+"""Every shipped config, from training to notes."""
+
+import functools
+import json
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from toys import logged, losses_on
+
+import amt_jax
+from amt_jax.configs.loading import names, resolve
+from amt_jax.inference.transcriber import forward, joined
+from amt_jax.methods.diffusion import Sampler
+from amt_jax.training.build import build
+from amt_jax.training.sharding import Sharded, batch_shapes, make_mesh
+
+ADDITIONS = {f"{name}.enabled": True for name in ("adversarial", "reconstruction", "vat")}
+
+
+def test_there_are_seven_configs():
+    assert len(names()) == 7
+
+
+@pytest.mark.parametrize("name", names())
+def test_smoke_trains_exports_reloads_and_transcribes(name, trained, cli, song, tmp_path):
+    workdir, exported = trained(name), tmp_path / "model.safetensors"
+    assert [step for step, _ in logged(workdir)] == [1, 2, 3, 4]
+    assert [step for step, _ in logged(workdir, "validation/frame_f1")] == [4]
+    assert json.loads((workdir / "config.json").read_text())["steps"] == 4
+    assert list(workdir.glob("events.out.tfevents.*"))
+
+    assert cli("export", workdir, "-o", exported).status == 0
+    assert cli("transcribe", song, "--model", exported, "--format=mid,npz", "-o", tmp_path).status == 0
+    transcriber = amt_jax.load(workdir)
+    rolls = joined(transcriber.activations(song), transcriber.system.grid.pitches)
+    np.testing.assert_allclose(np.load(tmp_path / "song.npz")["frame"], rolls["frame"], atol=1e-6)
+    assert len(amt_jax.read_notes(tmp_path / "song.mid")) == len(transcriber.decode([rolls]))
+
+
+@pytest.mark.parametrize("name", names())
+def test_one_device_gives_the_losses_of_four_with_fsdp(name, trained):
+    sharded = [loss for _, loss in logged(trained(name))]
+    assert losses_on(resolve(f"{name}:smoke"), devices=1) == pytest.approx(sharded, rel=2e-3)
+
+
+@pytest.mark.parametrize("name", names())
+def test_the_paper_step_lowers_for_tpu_and_cuda(name):
+    config = resolve(name, {"mesh.fsdp": 2})
+    system, method = build(config)
+    sharded = Sharded(method, make_mesh(config, jax.devices()[:2]), 0)
+    traced = sharded.step.trace(sharded.like, batch_shapes(config, system), jnp.int32(1))
+    for platform in ("tpu", "cuda"):
+        assert "stablehlo.dot_general" in traced.lower(lowering_platforms=[platform]).as_text()
+
+
+def test_the_paper_sampler_lowers_for_tpu_and_cuda():
+    system, _ = build(resolve("diffroll"))
+    inputs = jax.ShapeDtypeStruct((1, 327_680), "f"), jax.ShapeDtypeStruct((1,), "i")
+    export = jax.export.export(
+        jax.jit(functools.partial(forward, system, Sampler())), platforms=["tpu", "cuda"]
+    )
+    assert export(jax.eval_shape(system.init, jax.random.key(0)), *inputs).out_avals[0].shape == (1, 640, 88)
+
+
+def test_onsets_frames_overfits_one_batch():
+    overrides = {"batch_size": 2, "model.dropout": 0.0, "model.width": 64, "optimizer.learning_rate": 0.01}
+    losses = losses_on(resolve("onsets_frames:smoke", overrides), devices=1, steps=300, fixed_batch=True)
+    assert losses[-1] < 0.02 * losses[0]
+
+
+@pytest.mark.parametrize("name", ["onsets_frames", "unet_reconstruction"])
+def test_all_three_methods_combine(name):
+    config = resolve(f"{name}:smoke", ADDITIONS)
+    system, method = build(config)
+    key = jax.random.key(0)
+    _, metrics = jax.eval_shape(
+        method.step, jax.eval_shape(method.init, key), batch_shapes(config, system), key
+    )
+    assert {"loss/adversarial", "loss/spectrogram", "loss/vat_unlabelled"} <= metrics.keys()
+
+
+def test_piano_learns_with_all_three_in_bfloat16_with_accumulation_and_rematerialisation():
+    overrides = {**ADDITIONS, "dtype": "bfloat16", "accumulate": 2, "remat": True, "batch_size": 2}
+    losses = losses_on(resolve("piano:smoke", overrides), devices=1, steps=8, fixed_batch=True)
+    assert losses[-1] < losses[0]
