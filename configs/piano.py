@@ -14,12 +14,13 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.frontend = ConfigDict({"name": "log_frequency", "windows": (1024, 2048, 4096)})
     config.model = ConfigDict({"name": "piano", "channels": 48, "dilations": (1, 1, 2, 4, 8, 16)})
     config.rolls.timing = "fractional"
-    config.loss.weights.update(onset=4.0, offset=2.0, frame=1.0, velocity=0.5)
+    config.loss.weights.update(onset=4.0, offset=2.0, frame=1.0, velocity=2.0)
+    config.loss.level_weight = 0.01
     config.optimizer.update(name="muon", learning_rate=6e-3, momentum=0.95, weight_decay=0.01, clip_norm=1.0)
-    config.augment.update(pitch_shift=1, detune=0.3, gain=(-26.0, 6.0), equaliser=0.8, band_limit=0.15)
+    config.augment.update(pitch_shift=1, detune=0.3, gain=(-16.0, 22.0), equaliser=0.8, band_limit=0.15)
     config.augment.update(reverb=0.6, echoes=0.5, compression=0.15, noise=0.7, silence=0.02)
     config.data.by_length = True
-    config.decoding.update(rule="peaks", onset_threshold=0.5)
+    config.decoding.update(rule="peaks", onset_threshold=0.45, frame_threshold=0.15, mean_velocity=68)
     config.validation.metric = "note_f1,note_offset_f1"
     if size == "smoke":
         config.model.update(channels=16, dilations=(1, 2))
@@ -40,8 +41,8 @@ def get_config(size: str = "paper") -> ConfigDict:
         }
     )
     if size == "paper":
-        config.update(steps=9_000, checkpoint_every=250, eval_every=1_000)
-        config.data.update(train="maps:0.45,synthetic/rendered:0.55", frames=125)
+        config.update(steps=5_000, checkpoint_every=250, eval_every=1_000)
+        config.data.update(train="maps:0.5,synthetic/rendered:0.5", frames=125)
     else:
         config.update(steps=1_000, eval_every=500)
         config.data.frames = 93

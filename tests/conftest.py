@@ -62,7 +62,7 @@ def cli(capsys):
 
 @pytest.fixture(scope="session")
 def trained(common):
-    """Gives the finished workdir of a config at `smoke`, with FSDP. Each is trained once; do not change it."""
+    """Gives the workdir of a config at `smoke`, with FSDP. It is shared, so change only a copy."""
     from amt_jax.cli.main import main
 
     def workdir(name):

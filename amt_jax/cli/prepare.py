@@ -20,6 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="FILE.sf2[:PRESET] or a folder of samples; repeat it, and the MIDI files take turns",
     )
     rendered.add_argument("--max-seconds", type=float, metavar="N", help="render an excerpt of each file")
+    rendered.add_argument(
+        "--vary-touch", action="store_true", default=None, help="play the soft notes softer"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -27,7 +30,11 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax.data.sources.source import in_split
     from amt_jax.data.store import SPLITS
 
-    options = {key: value for key in ("soundfonts", "max_seconds") if (value := vars(args)[key]) is not None}
+    options = {
+        key: value
+        for key in ("soundfonts", "max_seconds", "vary_touch")
+        if (value := vars(args)[key]) is not None
+    }
     index = prepare(
         args.dataset, args.source, args.data_dir, download=args.download, workers=args.workers, **options
     )

@@ -43,6 +43,7 @@ def defaults(size: str) -> ConfigDict:
             "loss": {
                 "criterion": "cross_entropy",
                 "weights": {"onset": 1.0, "offset": 1.0, "frame": 1.0, "velocity": 1.0},
+                "level_weight": 1.0,
             },
             "optimizer": {
                 "name": "adam",

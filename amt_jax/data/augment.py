@@ -122,4 +122,4 @@ def _noise(length: int, rate: int, rng: np.random.Generator) -> Signal:
         knock = noise[start : start + rate // 4]
         decay = np.exp(-np.arange(len(knock)) / (rate * rng.uniform(0.002, 0.04)))
         knock += rng.standard_normal(len(knock)) * decay * rng.uniform(3, 20)
-    return noise * _amplitude(rng.uniform(-85, -48))
+    return noise * _amplitude(rng.uniform(-90, -52))

@@ -39,7 +39,7 @@ def prepare(
         data_dir: Where prepared datasets are kept.
         download: Whether to fetch the source.
         workers: How many processes load recordings; by default, one for each core.
-        options: `soundfonts` and `max_seconds`, for synthetic/rendered.
+        options: `soundfonts`, `max_seconds` and `vary_touch`, for synthetic/rendered.
     """
     parsed = parse_name(name)
     _check_arguments(parsed, source, download, workers, options)

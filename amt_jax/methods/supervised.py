@@ -6,7 +6,7 @@ from typing import Literal
 import jax
 import jax.numpy as jnp
 import optax
-from jaxtyping import PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
 
 from amt_jax.errors import unknown
 from amt_jax.methods.method import Batch, Metrics, Outcome, Scalar
@@ -16,16 +16,19 @@ from amt_jax.models.system import System, Variables
 
 
 def cross_entropy(logits: Rolls, labels: Rolls) -> Metrics:
-    """Mean cross-entropy of each roll that the model gives, and squared velocity error over the onsets."""
-    losses = {
-        name: optax.sigmoid_binary_cross_entropy(roll, labels[name]).mean()
-        for name, roll in logits.items()
-        if name != "velocity"
+    return {
+        name: optax.sigmoid_binary_cross_entropy(roll, labels[name]).mean() for name, roll in logits.items()
     }
-    if "velocity" in logits:
-        errors = labels["onset"] * (logits["velocity"] - labels["velocity"]) ** 2
-        losses["velocity"] = errors.sum() / jnp.maximum(labels["onset"].sum(), 1)
-    return losses
+
+
+def velocity_error(velocity: Float[Array, "batch time pitch"], labels: Rolls, level_weight: float) -> Scalar:
+    """The squared error over the onsets, in which the part that a whole crop shares counts `level_weight`.
+
+    How loud a crop is tells more of the microphone than of the player, so a model may be excused from that.
+    """
+    onsets, errors = labels["onset"], velocity - labels["velocity"]
+    level = (onsets * errors).sum((1, 2), keepdims=True) / (onsets.sum((1, 2), keepdims=True) + 1e-9)
+    return (onsets * ((errors - level) ** 2 + level_weight * level**2)).sum() / jnp.maximum(onsets.sum(), 1)
 
 
 def mean_squared(outputs: Rolls, labels: Rolls) -> Metrics:
@@ -51,6 +54,7 @@ class Supervised:
     spectrogram_weight: float = 1.0
     second_weight: float = 1.0
     vat: VAT | None = None
+    level_weight: float = 1.0
 
     def __post_init__(self) -> None:
         if self.criterion not in CRITERIA:
@@ -80,5 +84,9 @@ class Supervised:
         return loss, Outcome(self.system.result(passes), batch_stats, metrics)
 
     def _transcription(self, outputs: Rolls, labels: Rolls) -> tuple[Scalar, Metrics]:
-        terms = CRITERIA[self.criterion](outputs, labels)
+        terms = CRITERIA[self.criterion](
+            {name: x for name, x in outputs.items() if name != "velocity"}, labels
+        )
+        if "velocity" in outputs:
+            terms["velocity"] = velocity_error(outputs["velocity"], labels, self.level_weight)
         return jnp.stack([self.roll_weights[name] * term for name, term in terms.items()]).sum(), terms

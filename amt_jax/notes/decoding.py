@@ -32,6 +32,7 @@ class Decoding:
     frame_threshold: float = 0.5
     offset_threshold: float = 0.5
     shortest_note: float = 0.0  # seconds; shorter notes are dropped
+    mean_velocity: int = 0  # a recording's velocities are all moved to have this mean; 0 leaves them
 
     def __post_init__(self) -> None:
         if self.rule not in _RULES:
@@ -53,7 +54,10 @@ def decode(blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Notes
             row, key = np.nonzero(mask[_CONTEXT:-_CONTEXT])
             shift, velocity = (np.broadcast_to(x, mask.shape)[row + _CONTEXT, key] for x in (shift, velocity))
             found.append(np.column_stack([first + row + shift.astype(np.float64), key, velocity]))
-    notes = _pair(np.concatenate(starts), np.concatenate(stops), grid)
+    struck = np.concatenate(starts)
+    if decoding.mean_velocity and len(struck):
+        struck[:, 2] += decoding.mean_velocity / VELOCITY_SCALE - struck[:, 2].mean()
+    notes = _pair(struck, np.concatenate(stops), grid)
     return notes[notes.offset - notes.onset >= decoding.shortest_note]
 
 

@@ -62,6 +62,7 @@ def _loss(config: ConfigDict, system: System) -> Loss:
         config.reconstruction.spectrogram_weight,
         config.reconstruction.second_weight,
         VAT(config.vat.weight, config.vat.epsilon) if config.vat.enabled else None,
+        config.loss.level_weight,
     )
 
 

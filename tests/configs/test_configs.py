@@ -4,7 +4,9 @@ from amt_jax.configs.defaults import SIZES
 from amt_jax.configs.loading import flatten, names, resolve
 from amt_jax.training.build import build
 
-KEYS = "seed steps batch_size log_every checkpoint_every eval_every dtype init_from data.dir data.train mesh.fsdp"
+KEYS = """
+    seed steps batch_size log_every checkpoint_every eval_every dtype init_from data.dir data.train mesh.fsdp
+"""
 
 
 @pytest.mark.parametrize("size", SIZES)

@@ -6,23 +6,26 @@ import pytest
 from toys import Redraw, assert_trees_close, toy_batch, toy_system
 
 from amt_jax.methods.method import Accumulated, Descent, Outcome
-from amt_jax.methods.supervised import Supervised, cross_entropy, summed_squared
+from amt_jax.methods.supervised import Supervised, cross_entropy, summed_squared, velocity_error
 from amt_jax.models.onsets_frames import OnsetsFrames
 
 KEY = jax.random.key(0)
 
 
 def test_known_values():
-    labels = {
-        "frame": jnp.array([[1.0, 0.0]]),
-        "onset": jnp.array([[1.0, 0.0]]),
-        "velocity": jnp.array([[0.5, 0]]),
-    }
-    losses = cross_entropy(
-        {"frame": jnp.log(jnp.array([[3.0, 3.0]])), "velocity": jnp.array([[0.2, 9.0]])}, labels
+    labels = {"frame": jnp.array([[1.0, 0.0]])}
+    assert cross_entropy({"frame": jnp.log(jnp.array([[3.0, 3.0]]))}, labels)["frame"] == pytest.approx(
+        -np.log(0.75 * 0.25) / 2
     )
-    assert losses == pytest.approx({"frame": -np.log(0.75 * 0.25) / 2, "velocity": 0.09})
     assert summed_squared({"frame": jnp.array([[3.0, 2.0]])}, labels)["frame"] == 4
+
+
+@pytest.mark.parametrize(("level_weight", "expected"), [(1.0, (0.1**2 + 0.3**2) / 2), (0.0, 0.1**2)])
+def test_velocity_counts_at_onsets_and_may_be_excused_its_level(level_weight, expected):
+    labels = {"onset": jnp.array([[[1.0, 1.0, 0.0]]]), "velocity": jnp.array([[[0.5, 0.5, 0.0]]])}
+    assert velocity_error(jnp.array([[[0.6, 0.8, 9.0]]]), labels, level_weight) == pytest.approx(
+        expected, rel=1e-5
+    )
 
 
 def test_reconstruction_weighs_three_losses_and_shares_the_transcriber():

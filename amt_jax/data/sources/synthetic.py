@@ -40,7 +40,7 @@ def _compose(seed: int, seconds: float, sample_rate: int) -> Content:
 
 
 def _find_rendered(
-    folder: Path, soundfonts: Sequence[str] = (), max_seconds: float | None = None
+    folder: Path, soundfonts: Sequence[str] = (), max_seconds: float | None = None, vary_touch: bool = False
 ) -> list[Item]:
     if max_seconds is not None and not 1 <= max_seconds < math.inf:
         raise UsageError(f"--max-seconds is {max_seconds:g}; give 1 or more")
@@ -53,16 +53,20 @@ def _find_rendered(
         Item(
             name,
             "test" if name in test else "validation" if name in validation else "train",
-            functools.partial(_render, path, specs[turn % len(specs)], _seed(name), max_seconds),
+            functools.partial(_render, path, specs[turn % len(specs)], _seed(name), max_seconds, vary_touch),
         )
         for turn, (name, path) in enumerate(paths.items())
     ]
 
 
-def _render(path: Path, spec: str, seed: int, max_seconds: float | None, sample_rate: int) -> Content:
+def _render(
+    path: Path, spec: str, seed: int, max_seconds: float | None, vary_touch: bool, sample_rate: int
+) -> Content:
     notes = read_notes(path, pedal=True)
     if max_seconds is not None and notes.end > max_seconds:
         notes = _excerpt(notes, max_seconds, seed)
+    if vary_touch:
+        notes = _softened(notes, seed)
     audio = _instrument(spec).render(notes, sample_rate, seed)
     if max_seconds is not None:
         audio = audio[: round(max_seconds * sample_rate)]
@@ -77,6 +81,14 @@ def _excerpt(notes: Notes, seconds: float, seed: int) -> Notes:
     kept = notes[(notes.onset >= first) & (notes.onset < first + seconds - 2 * lead)]
     shift = lead - first
     return Notes(kept.onset + shift, np.minimum(kept.offset + shift, seconds), kept.pitch, kept.velocity)
+
+
+def _softened(notes: Notes, seed: int) -> Notes:
+    """Widens the dynamics downwards. Soft notes among loud ones are what models miss most."""
+    rng = np.random.default_rng([seed, 1])
+    exponent = rng.uniform(1.0, 1.9) * rng.uniform(0.9, 1.15, len(notes))
+    velocity = np.maximum(127 * (notes.velocity / 127) ** exponent, np.minimum(notes.velocity, 20))
+    return Notes(notes.onset, notes.offset, notes.pitch, np.rint(velocity))
 
 
 @functools.cache
@@ -97,6 +109,6 @@ VARIANTS = {
         _find_rendered,
         needs="a folder of MIDI files",
         wanted=lambda member: member.suffix.lower() in MIDI_SUFFIXES,
-        options=("soundfonts", "max_seconds"),
+        options=("soundfonts", "max_seconds", "vary_touch"),
     ),
 }
