@@ -1,0 +1,1 @@
+"""Timings beside PyTorch and Basic Pitch. No part of the package."""

@@ -1,0 +1,36 @@
+"""python -m benchmarks [systems] [commands] [pipeline]; `docs/benchmarks.md` has the method and the results."""
+
+import argparse
+from pathlib import Path
+
+from benchmarks import commands, pipeline, systems
+
+PARTS = {"systems": systems, "commands": commands, "pipeline": pipeline}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all)")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--systems", nargs="+", choices=systems.NAMES, default=systems.NAMES)
+    parser.add_argument("--no-bfloat16", dest="bfloat16", action="store_false")
+    parser.add_argument("--recordings", type=Path, help="a folder of recordings, for `commands`")
+    parser.add_argument("--basic-pitch", default="basic-pitch", help="that command, from its own environment")
+    args = parser.parse_args()
+    parts = args.parts or list(PARTS)
+    if set(parts) - set(PARTS) or ("commands" in parts and not args.recordings):
+        parser.error(f"choose from {', '.join(PARTS)}; commands needs --recordings")
+    rows = {
+        "systems": systems.rows(args.systems, args.repeats, args.bfloat16),
+        "commands": commands.rows(args.recordings, args.basic_pitch, args.repeats),
+        "pipeline": pipeline.rows(args.repeats),
+    }
+    for part in parts:
+        headings = PARTS[part].HEADINGS
+        print(f"\n| {' | '.join(headings)} |\n|{' --- |' * len(headings)}")
+        for row in rows[part]:
+            print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

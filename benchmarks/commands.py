@@ -1,0 +1,66 @@
+"""`amt-jax transcribe` against Basic Pitch, as whole commands."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from amt_jax.audio.decode import AUDIO_SUFFIXES, read_audio, write_wav
+from amt_jax.files import walk
+from benchmarks.sides import timed
+
+HEADINGS = (
+    "Command",
+    "Basic Pitch, s",
+    "amt-jax, s",
+    "Ratio",
+    "Very first run, s",
+    "Peak MB, Basic Pitch / amt-jax",
+)
+_RATE = 44_100
+
+
+def rows(recordings: Path, basic_pitch: str, repeats: int) -> Iterator[Sequence[str]]:
+    """`recordings` holds the folder's files. The single recording is their first three minutes, joined."""
+    files = list(walk(recordings, AUDIO_SUFFIXES))
+    with tempfile.TemporaryDirectory() as temporary:
+        single, out, cache = (Path(temporary, name) for name in ("single.wav", "out", "cache"))
+        audio = np.concatenate([read_audio(file, _RATE, end=180) for file in files])
+        write_wav(single, audio[: 180 * _RATE], _RATE)
+
+        def run(*command: str | Path) -> tuple[float, float]:
+            shutil.rmtree(out, ignore_errors=True)
+            out.mkdir()
+            return _measure(command, {**os.environ, "XDG_CACHE_HOME": str(cache)})
+
+        run(basic_pitch, out, single)  # Numba compiles once, as XLA does
+        for title, inputs in (("One 3-minute recording", [single]), (f"A folder of {len(files)}", files)):
+            shutil.rmtree(cache / "amt-jax", ignore_errors=True)
+            commands = (basic_pitch, out, *inputs), ("amt-jax", "transcribe", *inputs, "-o", out)
+            first, _ = run(*commands[1])
+            turns = [[run(*command) for command in commands] for _ in range(repeats)]
+            (theirs, their_memory), (ours, our_memory) = np.median(turns, axis=0)
+            yield (
+                title,
+                *(f"{x:.2f}" for x in (theirs, ours, theirs / ours, first)),
+                f"{their_memory:.0f} / {our_memory:.0f}",
+            )
+        yield (
+            "amt-jax --help",
+            "",
+            f"{np.median([run('amt-jax', '--help')[0] for _ in range(5)]):.2f}",
+            "",
+            "",
+            "",
+        )
+
+
+def _measure(command: Sequence[str | Path], environment: dict[str, str]) -> tuple[float, float]:
+    """Seconds, and peak megabytes by GNU time, since a child of this process would inherit its peak."""
+    arguments = ["/usr/bin/time", "--format=%M", *command]
+    done, seconds = timed(lambda: subprocess.run(arguments, env=environment, capture_output=True, check=True))
+    return seconds, int(done.stderr.split()[-1]) / 1000

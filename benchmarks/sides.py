@@ -1,0 +1,114 @@
+"""A system's training step and inference in each framework. Each side lives in a process of its own."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+Arrays = dict[str, np.ndarray]
+
+FRAMES, WINDOWS = 640, 150
+
+
+def inputs(name: str, task: str) -> Arrays:
+    """Batch 2 of 640 frames. Thickstun's network trains on 150 windows, and transcribes 150 in a row."""
+    size, frames, pitches, samples = 2, FRAMES, 88, FRAMES * 512
+    if name == "invariant":
+        size, frames = (WINDOWS, 1) if task == "training" else (1, WINDOWS)
+        pitches, samples = 128, 16_384 + (frames - 1) * 512
+    rng, shape = np.random.default_rng(0), (size, frames, pitches)
+    return {
+        **{key: rng.normal(0, 0.1, (size, samples)).astype("f") for key in ("audio", "unlabelled")},
+        **{key: (rng.random(shape) < 0.05).astype("f") for key in ("onset", "offset", "frame", "velocity")},
+        "noise": rng.standard_normal(shape, "f"),
+        "has_audio": np.ones(size, bool),
+    }
+
+
+class Torch:
+    def __init__(self, name: str) -> None:
+        import torch
+
+        from benchmarks.baselines import BASELINES
+
+        torch.manual_seed(0)
+        self._name, self._baseline = name, BASELINES[name]()
+
+    def weights(self) -> Arrays:
+        return {key: tensor.numpy() for key, tensor in self._baseline.model.state_dict().items()}
+
+    def prepare(self, task: str) -> float:
+        import torch
+
+        batch = {key: torch.from_numpy(array) for key, array in inputs(self._name, task).items()}
+        self._baseline.model.train(task == "training")
+        infer = torch.inference_mode()(lambda: self._baseline.transcribe(batch).numpy())
+        self.run = (lambda: self._baseline.train_step(batch)) if task == "training" else infer
+        return 0.0
+
+
+class Jax:
+    def __init__(self, name: str, dtype: str, weights: Arrays) -> None:
+        from amt_jax.allocator import tune_allocator
+
+        tune_allocator()
+        from amt_jax.configs.loading import resolve
+        from amt_jax.training.build import build
+
+        self._name, self._config = name, resolve(name, {"dtype": dtype, "batch_size": 2})
+        self._system, self._method = build(self._config)
+        self._variables = _imported(name, self._system, weights)
+
+    def prepare(self, task: str) -> float:
+        """Returns the seconds that tracing and compiling took."""
+        import jax
+
+        from amt_jax.training.sharding import Sharded, make_mesh
+
+        batch = inputs(self._name, task)
+        if task == "inference":
+            arguments = jax.device_put((self._variables, batch))
+            infer, seconds = timed(lambda: jax.jit(self._infer).lower(*arguments).compile())
+            self.run = lambda: jax.device_get(infer(*arguments))["frame"]
+            return seconds
+        sharded = Sharded(self._method, make_mesh(self._config, jax.devices()), 0)
+        state, batch = sharded.init(), sharded.put_batch(batch)
+        step, seconds = timed(lambda: sharded.step.lower(state, batch, np.int32(1)).compile())
+
+        def train() -> None:
+            nonlocal state
+            state, _ = jax.block_until_ready(step(state, batch, np.int32(1)))
+
+        self.run = train
+        return seconds
+
+    def _infer(self, variables: Any, batch: Arrays) -> Any:
+        from amt_jax.inference.transcriber import forward
+        from amt_jax.methods.diffusion import Sampler, guided_denoiser
+
+        if self._name != "diffroll":
+            return forward(self._system, None, variables, batch["audio"], None)
+        denoiser = guided_denoiser(self._system, variables, self._system.features(batch["audio"]), 0.5)
+        return {"frame": Sampler("ddim", 2).run(denoiser, lambda step: batch["noise"])[0]}
+
+
+def _imported(name: str, system: Any, weights: Arrays) -> Any:
+    from amt_jax.inference.torch_names import import_variables
+
+    if name == "invariant":
+        kernels = {
+            "layer2": weights["layer2.weight"][:, 0, 0].T,
+            "layer3": weights["layer3.weight"][..., 0].T.reshape(-1, 256),
+            "output": weights["output.weight"].T,
+        }
+        return {"params": {"transcriber": {layer: {"kernel": x} for layer, x in kernels.items()}}}
+    if name == "reconvat":
+        half = {"1": "transcriber.", "2": "reconstructor."}
+        weights = {half[next(filter(str.isdigit, key))] + key: x for key, x in weights.items()}
+    return import_variables(weights, system)
+
+
+def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return work(), time.perf_counter() - start

@@ -1,0 +1,80 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from trees import NOTE, write_pair
+
+from amt_jax import InputError
+from amt_jax.audio.mel import Mel
+from amt_jax.audio.regions import Regions
+from amt_jax.data.augment import Augmentation
+from amt_jax.data.batches import Batches, Pool, parse_mixture
+from amt_jax.data.datasets import open_dataset
+from amt_jax.data.preparing import prepare
+from amt_jax.notes.rolls import Grid
+
+EFFECTS = ("equaliser", "band_limit", "reverb", "echoes", "compression", "noise")
+
+
+@pytest.fixture(scope="module")
+def datasets(tmp_path_factory):
+    """One with a sine and its note, and one with the note alone."""
+    folder = tmp_path_factory.mktemp("batches")
+    write_pair(folder / "paired/a.wav")
+    NOTE.save(folder / "rolls/a.mid")
+    for name in ("paired", "rolls"):
+        prepare(f"folder/{name}", folder / name, folder / "data", workers=1)
+    return [open_dataset(f"folder/{name}", "train", folder / "data") for name in ("paired", "rolls")]
+
+
+@pytest.fixture
+def batches(datasets):
+    pool = Pool.of([(datasets[0], 1)], True, True, False)
+    return Batches(pool, Mel(), Grid(0.032, timing="fractional"), frames=48, size=8)
+
+
+def test_a_batch_depends_on_seed_and_step_and_not_on_the_number_of_processes(batches):
+    everything = Augmentation(2, 0.3, (-6, 6), **dict.fromkeys(EFFECTS, 0.5))
+    batches = dataclasses.replace(
+        batches, augmentation=everything, unlabelled=batches.labelled, unlabelled_size=4
+    )
+    whole, halves = batches(3), [batches(3, process, 2) for process in range(2)]
+    np.testing.assert_equal(whole, {key: np.concatenate([half[key] for half in halves]) for key in whole})
+    for other in (batches(4), dataclasses.replace(batches, seed=1)(3)):
+        assert (other["audio"] != whole["audio"]).any()
+
+
+def test_a_pitch_shift_moves_audio_and_labels_together(batches):
+    batch = dataclasses.replace(batches, augmentation=Augmentation(pitch_shift=5))(0)
+    pitches = batch["frame"].sum(axis=1).argmax(axis=1) + 21
+    hertz = np.abs(np.fft.rfft(batch["audio"], 32_000)).argmax(axis=1) / 2
+    assert len(set(pitches)) > 2
+    np.testing.assert_allclose(69 + 12 * np.log2(hertz / 440), pitches, atol=0.05)
+    onsets = batch["onset"].sum(axis=2) @ np.arange(48) * 0.032
+    np.testing.assert_allclose(np.argmax(batch["audio"] > 0.2, axis=1) / 16_000, onsets, atol=0.002)
+
+
+def test_a_window_is_labelled_at_its_middle(batches):
+    grid = Grid(512 / 44_100, timing="instant")
+    batch = dataclasses.replace(batches, frontend=Regions(), grid=grid, frames=1, size=64)(0)
+    sounding = np.abs(batch["audio"][:, 8_192 - 30 : 8_192 + 30]).max(axis=1) > 0.3
+    assert 0 < sounding.sum() < 64 and (sounding == batch["frame"].any(axis=(1, 2))).all()
+
+
+@pytest.mark.parametrize("effect", EFFECTS)
+def test_each_effect_changes_the_sound_and_not_the_labels(batches, effect):
+    plain, changed = batches(0), dataclasses.replace(batches, augmentation=Augmentation(**{effect: 1.0}))(0)
+    assert np.abs(changed["audio"] - plain["audio"]).max() > 1e-4 and np.isfinite(changed["audio"]).all()
+    assert np.abs(changed["audio"][:, :3_000]).max() < 0.1
+    np.testing.assert_array_equal(changed["onset"], plain["onset"])
+
+
+def test_datasets_are_drawn_by_weight(batches, datasets):
+    pool = Pool.of(list(zip(datasets, parse_mixture("a:3,b").values(), strict=True)), False, True, False)
+    assert dataclasses.replace(batches, labelled=pool, size=400)(0)["has_audio"].mean() == pytest.approx(
+        0.75, abs=0.06
+    )
+    with pytest.raises(InputError, match="no training recording has audio"):
+        Pool.of([(datasets[1], 1)], True, True, False)
+    with pytest.raises(InputError, match="NAME:WEIGHT"):
+        parse_mixture("maps:-1")

@@ -1,0 +1,134 @@
+import hashlib
+import http.server
+import io
+import shutil
+import tarfile
+import threading
+import zipfile
+
+import numpy as np
+import pytest
+import soundfile
+from trees import NOTE, listing, write_pair
+
+from amt_jax import InputError
+from amt_jax.data import download, names, preparing, store
+from amt_jax.data.datasets import is_ready, open_dataset
+from amt_jax.data.preparing import prepare
+from amt_jax.data.sources.source import Source
+
+
+@pytest.fixture
+def source(tmp_path):
+    for name in "ab":
+        write_pair(tmp_path / f"source/train/{name}.wav")
+    return tmp_path / "source"
+
+
+def test_any_crop_reads_back_what_was_stored_and_tfds_reads_it_too(tmp_path, source):
+    audio = np.random.default_rng(0).integers(-9_000, 9_000, 100_000, np.int16)
+    soundfile.write(source / "train/a.wav", audio, 16_000)
+    prepare("folder", source, tmp_path, workers=1)
+    recording = open_dataset("folder", "train", tmp_path).recordings[0]
+    np.testing.assert_array_equal(recording.audio(-5, 100_010) * 2**15, np.pad(audio, 5))
+    np.testing.assert_array_equal(recording.audio(32_000, 40_000) * 2**15, audio[32_000:72_000])
+    examples = (
+        store.import_tfds().builder_from_directory(tmp_path / "folder/default/1.0.0").as_data_source("train")
+    )
+    np.testing.assert_array_equal(examples[1]["audio"], audio[: store.PIECE_SAMPLES])
+
+
+def test_preparing_again_serves_the_new_data_and_a_broken_file_leaves_the_old(tmp_path, source):
+    def fingerprint():
+        return open_dataset("folder", "train", tmp_path).fingerprint
+
+    prepare("folder", source, tmp_path, workers=1)
+    first = fingerprint()
+    NOTE.shifted(0.1).save(source / "train/a.mid")
+    prepare("folder", source, tmp_path, workers=1)
+    second = fingerprint()
+    (source / "train/b.wav").write_text("broken")
+    with pytest.raises(InputError, match=r"b\.wav"):
+        prepare("folder", source, tmp_path, workers=2)
+    assert first != second == fingerprint()
+
+
+def test_an_interruption_leaves_nothing_that_passes_for_a_dataset(tmp_path, source, monkeypatch):
+    def interrupt(item, *rest):
+        if item.name == "b":
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(preparing, "_warn_of_mismatch", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        prepare("folder", source, tmp_path, workers=1)
+    assert not is_ready("folder", tmp_path) and not list(tmp_path.rglob("*array_record*"))
+
+
+def test_a_newer_format_is_explained(tmp_path):
+    (tmp_path / "maps/16k/2.0.0").mkdir(parents=True)
+    with pytest.raises(InputError, match="newer"):
+        open_dataset("maps", "train", tmp_path)
+
+
+@pytest.mark.parametrize("kind", ["zip", "gztar"])
+def test_an_archive_serves_as_the_source(tmp_path, source, kind):
+    prepare("folder", shutil.make_archive(tmp_path / "packed", kind, source), tmp_path, workers=1)
+    assert listing("folder", tmp_path)[0] == ["a", "b"]
+
+
+@pytest.mark.parametrize("climbs", [True, False])
+def test_an_archive_cannot_write_outside_its_folder(tmp_path, climbs):
+    member = "../../../../../outside.wav" if climbs else str(tmp_path / "outside.wav")
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as zipped, tarfile.open(tmp_path / "a.tar", "w") as tar:
+        zipped.writestr(member, "")
+        tar.addfile(tarfile.TarInfo(member), io.BytesIO())
+    for archive in ("a.zip", "a.tar"):
+        with pytest.raises(InputError, match="outside the archive"):
+            prepare("folder", tmp_path / archive, tmp_path / "data")
+    assert not list(tmp_path.rglob("outside.wav"))
+
+
+@pytest.fixture
+def server(tmp_path, source, monkeypatch):
+    """Serves `source` as a zip file, and hangs up after each third of it. Yields the offsets asked for."""
+    body, offsets = (tmp_path / shutil.make_archive(tmp_path / "served", "zip", source)).read_bytes(), []
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            offsets.append(start := int(self.headers.get("Range", "bytes=0-")[6:-1]))
+            self.send_response(206 if start else 200)
+            self.send_header("Content-Length", len(body) - start)
+            self.end_headers()
+            self.wfile.write(body[start:][: len(body) // 3 + 1])
+
+    monkeypatch.setenv("no_proxy", "*")
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as running:
+        threading.Thread(target=running.serve_forever, args=[0.01]).start()
+        yield (
+            download.Remote(
+                f"http://127.0.0.1:{running.server_port}/a.zip", "md5", hashlib.md5(body).hexdigest()
+            ),
+            offsets,
+        )
+        running.shutdown()
+
+
+def test_a_download_resumes_is_verified_and_is_not_repeated(cli, tmp_path, server, monkeypatch):
+    remote, offsets = server
+    monkeypatch.setitem(
+        names.DATASETS["maestro"], "v3", Source(names.parse_name("folder").source.find, "zip", (remote,))
+    )
+    for _ in range(2):
+        assert cli("prepare", "maestro", "--download", "--workers=1", "--data-dir", tmp_path).status == 0
+    assert listing("maestro", tmp_path)[0] == ["a", "b"]
+    assert offsets == [0, offsets[1], 2 * offsets[1]]
+
+
+def test_a_wrong_checksum_deletes_the_download(tmp_path, server):
+    with pytest.raises(InputError, match="checksum"):
+        download.fetch(download.Remote(server[0].url, "md5", "0" * 32), tmp_path / "downloads")
+    assert not list((tmp_path / "downloads").glob("a.zip*"))
+
+
+def test_maps_says_where_to_get_it(cli):
+    assert cli("prepare", "maps", "--download").refused(2, "telecom-paris")
