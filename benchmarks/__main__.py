@@ -1,4 +1,4 @@
-"""python -m benchmarks [systems] [commands] [pipeline]; `docs/benchmarks.md` has the method and the results."""
+"""python -m benchmarks [systems] [commands] [pipeline]; `docs/benchmarks.md` has method and results."""
 
 import argparse
 from pathlib import Path

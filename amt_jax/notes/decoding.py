@@ -58,7 +58,7 @@ def decode(blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Notes
     if decoding.mean_velocity and len(struck):
         struck[:, 2] += decoding.mean_velocity / VELOCITY_SCALE - struck[:, 2].mean()
     notes = _pair(struck, np.concatenate(stops), grid)
-    return notes[notes.offset - notes.onset >= decoding.shortest_note]
+    return notes[np.round(notes.offset - notes.onset, 9) >= decoding.shortest_note]
 
 
 def _with_context(blocks: Iterable[HostRolls]) -> Iterator[tuple[int, HostRolls]]:

@@ -40,7 +40,8 @@ def to_rolls(notes: Notes, grid: Grid, frames: int, start: float = 0.0) -> HostR
 
     Velocity is held only at onsets, the only place where it is learned or read.
     """
-    onset, offset = (notes.onset - start) / grid.seconds, (notes.offset - start) / grid.seconds
+    # Rounded, so that a time on the grid stays on it.
+    onset, offset = (np.round((times - start) / grid.seconds, 9) for times in (notes.onset, notes.offset))
     key = notes.pitch - grid.lowest
     near = (onset < frames + 1) & (offset > -2) & (key >= 0) & (key < grid.pitches)
     onset, offset, key, velocity = onset[near], offset[near], key[near], notes.velocity[near]

@@ -55,13 +55,14 @@ def test_mel_equals_librosa(style):
     np.testing.assert_allclose(compiled(FRONTENDS[style])(audio), expected, rtol=0, atol=1e-4)
 
 
-def test_cqt_equals_sums_over_librosas_wavelets():
+def test_cqt_equals_sums_over_librosas_wavelets(monkeypatch):
     frontend = ConstantQ()
     audio = crops(frontend, 24)
-    # librosa defines the bandwidth otherwise, and does not round lengths up; `alpha` sets both.
+    # librosa defines the bandwidth otherwise, and does not round lengths up.
     hertz = librosa.cqt_frequencies(176, fmin=27.5, bins_per_octave=24)
     lengths = np.ceil(16_000 / hertz / (2 ** (1 / 24) - 1)).astype(int)
-    wavelets, _ = librosa.filters.wavelet(freqs=hertz, sr=16_000, alpha=16_000 / hertz / (lengths - 1e-6))
+    monkeypatch.setattr(librosa.filters, "wavelet_lengths", lambda **given: (lengths, 8_000))
+    wavelets, _ = librosa.filters.wavelet(freqs=hertz, sr=16_000)
     half = wavelets.shape[1] // 2
     padded = np.pad(audio[:, :-1], ((0, 0), (half, half)), mode="reflect")
     frames = librosa.util.frame(padded, frame_length=2 * half, hop_length=512)

@@ -15,7 +15,7 @@ AWKWARD = ["train", "--config.model.dilations=(1, 2)", 'it\'s "$HOME" `id`; *', 
 # In place of amt-jax: notes its arguments, and ends as the test's STATUSES say, one for each attempt.
 RECORDER = f"""#!{sys.executable}
 import json, os, pathlib, sys, time
-rank = os.environ.get("AMT_PROCESS_ID") or os.environ.get("SLURM_PROCID", "0")
+rank = os.environ.get("AMT_PROCESS_ID", "0")
 log = pathlib.Path(os.environ["STAND_IN"], f"rank{{rank}}")
 with log.open("a") as file:
     print(json.dumps(sys.argv[1:]), file=file)

@@ -61,7 +61,7 @@ def test_training_hides_the_spectrogram_on_dropout_and_for_unpaired_rolls(dropou
     batch = {**toy_batch(), "has_audio": np.full(4, has_audio)}
     value, outcome = loss(variables(), batch, KEY)
     assert (loss(variables(), {**batch, "audio": batch["unlabelled"]}, KEY)[0] != value) == listens
-    assert value == pytest.approx(np.mean((outcome.rolls["frame"] - batch["frame"]) ** 2), rel=1e-5)
+    np.testing.assert_allclose(value, np.mean((outcome.rolls["frame"] - batch["frame"]) ** 2), rtol=1e-5)
 
 
 def test_overlapping_chunks_get_the_same_noise():
