@@ -32,6 +32,7 @@ def tune_allocator() -> None:
         libc.madvise(
             ctypes.c_void_p(block - block % mmap.PAGESIZE), ctypes.c_size_t(size), mmap.MADV_HUGEPAGE
         )
+        libc.malloc(ctypes.c_size_t(2**24))  # a fence, since some libraries have the heap's free end trimmed
         libc.free(ctypes.c_void_p(block))
 
 

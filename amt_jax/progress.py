@@ -49,7 +49,7 @@ def _bar(description: str, total: float | None, unit: str, done: float) -> Itera
         transient=True,
         redirect_stdout=sys.stdout.isatty(),
     ) as bar:
-        row = bar.add_task(description, total=total, completed=done, speed="")
+        row = bar.add_task(description, total=total, completed=int(done), speed="")
         yield lambda amount: bar.update(row, advance=amount, speed=f"{bar.tasks[0].speed or 0:.3g} {unit}/s")
 
 

@@ -27,7 +27,7 @@ def start(cluster: bool = True) -> None:
 
 
 def _cache_compilations() -> None:
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         try:
             folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "amt-jax"
             folder.mkdir(parents=True, exist_ok=True)

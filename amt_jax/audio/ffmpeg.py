@@ -76,7 +76,7 @@ class _Track:
             raise InputError(f"{path}: has no sound track that can be decoded; give a file with sound")
         self.path, self.container = path, container
         self.stream = max(streams, key=lambda stream: bool(stream.disposition & Disposition.default))
-        self.stated_seconds = container.duration / av.time_base if (container.duration or 0) > 0 else None
+        self.stated_seconds = max(container.duration or 0, 0) / av.time_base or None
         self.declares_delay = self.damaged = False
 
     def frames(self) -> Iterator[tuple[float, av.AudioFrame]]:
@@ -107,11 +107,8 @@ class _Track:
         for video in self.container.streams.video:
             if video.start_time is None or video.disposition & Disposition.attached_pic:
                 continue
-            if (
-                0
-                < (lead := (first.time or 0) - float(video.start_time * video.time_base))
-                < _LONGEST_GAP_SECONDS
-            ):
+            lead = (first.time or 0) - float(video.start_time * (video.time_base or 0))
+            if 0 < lead < _LONGEST_GAP_SECONDS:
                 return lead
         codec = self.stream.codec_context.codec.canonical_name
         if codec in ("wmav1", "wmav2") and self.container.metadata.get("encoder", "").startswith("Lavf"):
@@ -132,7 +129,9 @@ class _Track:
                     last_packets[packet.stream_index] = packet
         except av.FFmpegError:
             self.damaged = True
-        ends = (float((last.dts + (last.duration or 0)) * last.time_base) for last in last_packets.values())
+        ends = (
+            float(((last.dts or 0) + (last.duration or 0)) * last.time_base) for last in last_packets.values()
+        )
         self.damaged |= self._is_cut_short(max(ends, default=0))
 
     def _is_cut_short(self, reached_seconds: float) -> bool:

@@ -59,7 +59,7 @@ class Pool:
         return cls(recordings, cumulative / cumulative[-1])
 
     def draw(self, rng: np.random.Generator) -> tuple[Recording, int]:
-        return self.recordings[np.searchsorted(self.cumulative, rng.random())]
+        return self.recordings[int(np.searchsorted(self.cumulative, rng.random()))]
 
 
 @dataclasses.dataclass(frozen=True)

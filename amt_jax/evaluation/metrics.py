@@ -23,7 +23,7 @@ def score(reference: Notes, estimate: Notes, *, frame_seconds: float = FRAME_SEC
     """
     if not 0 < frame_seconds < np.inf:
         raise InputError(f"frame_seconds is {frame_seconds}; give a positive length of time")
-    scores = {}
+    scores: dict[str, float] = {}
     for name, offsets in (("note", False), ("note_offset", True)):
         pairs = pair_notes(reference, estimate, offsets=offsets)
         scores |= _note_scores(name, reference, estimate, pairs)

@@ -1,6 +1,7 @@
 """The two functions that turn audio into notes."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 from amt_jax.files import PathLike
@@ -34,5 +35,6 @@ def transcribe(
 
     `model` and the options are those of `load`.
     """
-    loader = _load_once if model in BUNDLED else load  # any other may change between calls
+    # Only a bundled model cannot change between calls.
+    loader: Callable[..., Transcriber] = _load_once if model in BUNDLED else load
     return loader(model, **options)(source, sample_rate, start=start, end=end)

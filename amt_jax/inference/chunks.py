@@ -59,8 +59,8 @@ class Chunking:
 
     def stitch(self, results: Iterable[tuple[Chunk, HostRolls]]) -> Iterator[HostRolls]:
         """Consecutive blocks of the recording's rolls, each as soon as no later chunk can touch it."""
-        window = np.hamming(self.frames) if self.join == "hamming" else np.ones(self.frames - 2 * self.margin)
-        window = np.pad(window, self.margin).astype(np.float32)[:, None]
+        shape = np.hamming(self.frames) if self.join == "hamming" else np.ones(self.frames - 2 * self.margin)
+        window = np.pad(shape, self.margin).astype(np.float32)[:, None]
         sums: HostRolls = {}
         weights, previous = np.zeros_like(window), None
 

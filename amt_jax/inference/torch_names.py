@@ -125,7 +125,7 @@ def _onsets_frames(channels: int) -> Layout:
     stack = {"dense": _Layer("fc.0", functools.partial(_linear_on_channel_major, 2 * channels))}
     for i, place in enumerate((0, 3, 8)):
         stack |= {f"conv{i}": _Layer(f"cnn.{place}", _conv), f"norm{i}": _Layer(f"cnn.{place + 1}")}
-    layout = {}
+    layout: Layout = {}
     for ours, theirs, parts in (
         ("onset", "onset", ("stack", "lstm", "head")),
         ("offset", "offset", ("stack", "lstm", "head")),

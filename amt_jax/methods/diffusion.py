@@ -109,7 +109,7 @@ class Sampler:
             noisy = share[0] * denoiser(noisy, step) + share[1] * noisy + share[2] * noise(step)
             return noisy, noisy
 
-        return jax.lax.scan(advance, noise(jnp.int32(DIFFUSION_STEPS)), (steps, shares))
+        return jax.lax.scan(advance, noise(jnp.int32(DIFFUSION_STEPS)), (jnp.array(steps), jnp.array(shares)))
 
     def __call__(
         self, system: System, variables: Variables, features: Features, first_frame: Int[Array, " batch"]

@@ -93,7 +93,7 @@ def _same(tree: PyTree) -> PyTree:
 def batch_shapes(config: ConfigDict, system: System) -> dict[str, jax.ShapeDtypeStruct]:
     """A batch to trace a step with, where there is no data."""
     size, frames = config.batch_size, config.data.frames
-    shapes = dict.fromkeys(ROLL_NAMES, (size, frames, system.grid.pitches))
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(ROLL_NAMES, (size, frames, system.grid.pitches))
     shapes["audio"] = (size, system.frontend.samples(frames))
     if config.vat.enabled:
         shapes["unlabelled"] = (unlabelled_size(config), system.frontend.samples(frames))

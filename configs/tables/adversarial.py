@@ -76,8 +76,10 @@ TABLES = [
         test_recordings=125,
         test="t",
         figures=[
-            Figure(kind, f"figure{number}", PAIR)
-            for number, kind in ((3, "posteriors"), (4, "gains"), (5, "activations"), (6, "learning"))
+            Figure("posteriors", "figure3", PAIR),
+            Figure("gains", "figure4", PAIR),
+            Figure("activations", "figure5", PAIR),
+            Figure("learning", "figure6", PAIR),
         ],
         notes=["The paper finds p below 1e-14 for all four F1 scores."],
     ),

@@ -107,7 +107,7 @@ def compose(seed: int, seconds: float) -> Notes:
         time += beat * (BARS_PER_PHRASE * BEATS_PER_BAR + rng.choice([0, 0, 1]))
 
     # Going backwards, each note learns when its key must be free again.
-    free_by = dict.fromkeys(range(LOWEST_KEY, HIGHEST_KEY + 1), seconds)
+    free_by: dict[float, float] = dict.fromkeys(range(LOWEST_KEY, HIGHEST_KEY + 1), seconds)
     kept = []
     for onset, length, pitch, velocity in sorted(played, reverse=True):
         offset = min(onset + length, free_by.get(pitch, 0))
