@@ -41,7 +41,7 @@ def get_config(size: str = "paper") -> ConfigDict:
         }
     )
     if size == "paper":
-        config.update(steps=5_000, checkpoint_every=250, eval_every=1_000)
+        config.update(steps=4_000, checkpoint_every=250, eval_every=1_000)
         config.data.update(train="maps:0.5,synthetic/rendered:0.5", frames=125)
     else:
         config.update(steps=1_000, eval_every=500)

@@ -68,7 +68,7 @@ def _wide_matrices(params: PyTree) -> PyTree:
 
 
 class _Average(NamedTuple):
-    steps: Int[Array, ""]
+    count: Int[Array, ""]  # type: ignore[assignment]
     averaged: PyTree
 
 
@@ -76,9 +76,9 @@ def _moving_average(decay: float) -> optax.GradientTransformation:
     """Follows the weights and leaves the updates alone. Early on it forgets faster, to shed the start."""
 
     def update(updates: PyTree, state: _Average, params: PyTree) -> tuple[PyTree, _Average]:
-        share = jnp.maximum(1 - decay, 9 / (state.steps + 9))
+        share = jnp.maximum(1 - decay, 9 / (state.count + 9))
         averaged = optax.incremental_update(optax.apply_updates(params, updates), state.averaged, share)
-        return updates, _Average(state.steps + 1, averaged)
+        return updates, _Average(state.count + 1, averaged)
 
     return optax.GradientTransformation(lambda params: _Average(jnp.zeros((), int), params), update)
 
@@ -86,6 +86,6 @@ def _moving_average(decay: float) -> optax.GradientTransformation:
 def inference_variables(state: State) -> Variables:
     """The averaged weights, where the optimizer keeps them and has taken a step."""
     average = optax.tree.get(state.optimizer, "_Average")
-    if average is None or average.steps == 0:
+    if average is None or average.count == 0:
         return state.variables
     return {**state.variables, "params": average.averaged}

@@ -44,7 +44,7 @@ class Sharded:
 
     def __init__(self, method: Method, mesh: Mesh, seed: int) -> None:
         def init() -> State:
-            return method.init(jax.random.fold_in(jax.random.key(seed), 0))
+            return method.init(jax.random.key(seed, impl="unsafe_rbg"))
 
         def step(state: State, batch: Batch, number: Int[Array, ""]) -> tuple[State, Metrics]:
             with jax.sharding.use_abstract_mesh(mesh.abstract_mesh):
@@ -57,7 +57,10 @@ class Sharded:
         )
         self.like: State = jax.tree.map(self._placed, jax.eval_shape(init))
         layout = jax.tree.map(lambda x: x.sharding, self.like)
-        self.init = jax.jit(init, out_shardings=layout)
+        # It runs once, so compiling is its whole cost: minutes for a U-net with the default keys and options.
+        self.init = jax.jit(
+            init, out_shardings=layout, compiler_options={"xla_backend_optimization_level": 0}
+        )
         self.step = jax.jit(
             step,
             in_shardings=(layout, self._rows, self._whole),
