@@ -23,9 +23,9 @@ def get_config(size: str = "paper") -> ConfigDict:
         config.data.train = "maestro/v2"
         config.validation.update(recordings=32, seconds=60.0)  # a sample costs 400 passes
     elif size == "small":
-        config.update(batch_size=8, steps=2_400, eval_every=800)
-        config.model.update(channels=96, depth=4, kernel_size=3)
-        config.optimizer.learning_rate = 3e-3
+        config.update(batch_size=16, steps=1_000)
+        config.model.update(channels=96, depth=3, kernel_size=3)
+        config.optimizer.learning_rate = 0.01
         config.sampler.steps = 10
     else:
         config.model.update(channels=8, depth=2, kernel_size=3)

@@ -45,7 +45,7 @@ def get_config(size: str = "paper") -> ConfigDict:
         config.optimizer.update(learning_rate=1e-4, decay_rate=0.1**0.5, decay_every=100_000)
         config.validation.seconds = 90.0
     elif size == "small":
-        config.update(batch_size=32, steps=1_500, eval_every=500)
+        config.update(batch_size=32, steps=600)
         config.model.update(learned_filters=128, hidden=128, layer2=8, layer3=16, deviation=3e-3)
         config.optimizer.update(name="adam", learning_rate=5e-4, momentum=0.9, average=0.99)
     else:

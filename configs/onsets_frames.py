@@ -18,9 +18,9 @@ def get_config(size: str = "paper") -> ConfigDict:
         config.data.train = "maestro/v1"
         config.validation.metric = "note_f1,frame_f1"
     elif size == "small":
-        config.steps = 1_200
-        config.model.update(channels=4, width=192, dropout=0.0)
-        config.optimizer.learning_rate = 3e-3
+        config.steps = 1_000
+        config.model.update(channels=2, width=128, dropout=0.0)
+        config.optimizer.learning_rate = 0.01
     else:
         config.model.update(channels=2, width=16)
     return config

@@ -17,7 +17,8 @@ def get_config(size: str = "paper") -> ConfigDict:
         config.update(batch_size=8, steps=200_000, eval_every=2_000)
         config.data.unlabelled = "maestro/v2-audio"
     elif size == "small":
-        config.steps = 600
-        config.model.units = config.reconstruction.model.units = 48
-        config.optimizer.learning_rate = 3e-3
+        config.steps = 400
+        config.model.units = 32
+        config.vat.batch_size = 4
+        config.optimizer.learning_rate = 0.01
     return config

@@ -18,9 +18,9 @@ def get_config(size: str = "paper") -> ConfigDict:
     if size == "paper":
         config.update(batch_size=32, steps=2_000 * (139 // 32), eval_every=500)  # 2,000 epochs
     elif size == "small":
-        config.steps = 1_200
-        config.model.update(channels=4, units=128)
-        config.optimizer.learning_rate = 4e-3
+        config.steps = 600
+        config.model.update(channels=2, units=64)
+        config.optimizer.learning_rate = 0.01
     else:
         config.model.update(channels=2, units=4)
     return config

@@ -83,12 +83,12 @@ def defaults(size: str) -> ConfigDict:
         }
     )
     if size == "small":
-        config.update(batch_size=4, log_every=20, checkpoint_every=200, eval_every=400)
-        config.data.frames = 64
-        config.optimizer.update(warmup_steps=30, cooldown=0.4)
+        config.update(batch_size=8, log_every=20, checkpoint_every=200, eval_every=200)
+        config.data.frames = 32
+        config.optimizer.update(name="muon", learning_rate=0.01, warmup_steps=30, cooldown=0.4)
         config.adversarial.channels = 8
-        config.reconstruction.model.update(channels=4, units=64)
-        config.chunks.update(frames=64, overlap=32)
+        config.reconstruction.model.update(channels=2, units=32)
+        config.chunks.update(frames=32, overlap=16)
         config.validation.update(metric="frame_f1", seconds=20.0)
     elif size == "smoke":
         config.update(steps=4, log_every=1, checkpoint_every=50, eval_every=200)

@@ -15,10 +15,10 @@ from amt_jax.errors import InputError, InUse, UsageError
 from amt_jax.files import is_remote, write_text
 from amt_jax.inference import workdir as layout
 
-# What a resumed run may change, because the checkpoints and the data stay what they were.
+# The keys and sections that a resumed run may change, since checkpoints and data stay what they were.
 _FREE = (
     *("steps", "log_every", "checkpoint_every", "eval_every", "remat", "profile", "mesh.fsdp", "data.dir"),
-    *("optimizer.learning_rate", "adversarial.learning_rate"),
+    *("optimizer.learning_rate", "adversarial.learning_rate", "decoding", "chunks", "sampler"),
 )
 _RENEWAL_SECONDS = 10.0
 
@@ -81,7 +81,7 @@ def _refuse_changes(workdir: str, stored: dict[str, Any], asked: dict[str, Any])
     changes = [
         f"config.{key} was {stored.get(key)!r} and is now {asked.get(key)!r}"
         for key in sorted(stored.keys() | asked.keys())
-        if key not in _FREE and stored.get(key) != asked.get(key)
+        if not {key, key.partition(".")[0]} & set(_FREE) and stored.get(key) != asked.get(key)
     ]
     if changes:
         more = f", and {len(changes) - 4} more" if len(changes) > 4 else ""

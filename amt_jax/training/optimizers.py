@@ -1,6 +1,7 @@
 """Optimizers and their schedules, from a config's `optimizer` section."""
 
 import dataclasses
+import math
 from typing import Literal, NamedTuple
 
 import jax
@@ -61,8 +62,12 @@ class Optimizer:
 
 def _wide_matrices(params: PyTree) -> PyTree:
     def choose(path: jax.tree_util.KeyPath, x: Array) -> optax.contrib.MuonDimensionNumbers | None:
-        wide = "kernel" in str(path[-1]) and getattr(x, "ndim", 0) == 2 and min(x.shape) >= 16
-        return optax.contrib.MuonDimensionNumbers() if wide else None
+        if "kernel" not in str(path[-1]) or getattr(x, "ndim", 0) < 2:
+            return None
+        # A convolution reads all its leading axes. An LSTM's first axis stacks two separate matrices.
+        inputs = (1,) if x.ndim == 3 else tuple(range(x.ndim - 1))
+        wide = min(math.prod(x.shape[axis] for axis in inputs), x.shape[-1]) >= 16
+        return optax.contrib.MuonDimensionNumbers(inputs, x.ndim - 1) if wide else None
 
     return jax.tree.map_with_path(choose, params)
 

@@ -19,6 +19,7 @@ from amt_jax.notes.rolls import ROLL_NAMES
 from amt_jax.training.build import unlabelled_size
 
 AXES = ("data", "fsdp")
+HASTY = {"xla_backend_optimization_level": 0}  # for code that runs once or never
 
 _SMALLEST_SHARDED = 256  # elements; splitting less costs more messages than it saves memory
 
@@ -58,9 +59,7 @@ class Sharded:
         self.like: State = jax.tree.map(self._placed, jax.eval_shape(init))
         layout = jax.tree.map(lambda x: x.sharding, self.like)
         # It runs once, so compiling is its whole cost: minutes for a U-net with the default keys and options.
-        self.init = jax.jit(
-            init, out_shardings=layout, compiler_options={"xla_backend_optimization_level": 0}
-        )
+        self.init = jax.jit(init, out_shardings=layout, compiler_options=HASTY)
         self.step = jax.jit(
             step,
             in_shardings=(layout, self._rows, self._whole),

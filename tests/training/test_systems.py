@@ -52,7 +52,7 @@ def test_the_paper_step_lowers_for_tpu_and_cuda(name):
     sharded = Sharded(method, make_mesh(config, jax.devices()[:2]), 0)
     traced = sharded.step.trace(sharded.like, batch_shapes(config, system), jnp.int32(1))
     for platform in ("tpu", "cuda"):
-        assert "stablehlo.dot_general" in traced.lower(lowering_platforms=[platform]).as_text()
+        assert "stablehlo.dot_general" in traced.lower(lowering_platforms=(platform,)).as_text()
 
 
 def test_the_paper_sampler_lowers_for_tpu_and_cuda():

@@ -35,27 +35,27 @@ def read_splits(metadata: Path) -> dict[str, str]:
     if metadata.suffix.lower() == ".json":
         rows = _json_rows(metadata)
     else:
-        rows = [(row["midi_filename"], row["split"]) for row in read_rows(metadata, _COLUMNS)]
+        rows = [(row.number, row["midi_filename"], row["split"]) for row in read_rows(metadata, _COLUMNS)]
     splits: dict[str, str] = {}
-    for filename, written in rows:
+    for number, filename, written in rows:
         split = written.strip().lower()
         if not filename or split not in SPLITS:
             raise InputError(
-                f"{metadata}: {filename!r} has the split {written!r}; "
+                f"{metadata}, row {number}: {filename!r} has the split {written!r}; "
                 "give every row a midi_filename, and train, validation or test"
             )
         if splits.setdefault(Path(filename).stem, split) != split:
-            raise InputError(f"{metadata}: {filename!r} is in two splits; remove one of its rows")
+            raise InputError(f"{metadata}, row {number}: {filename!r} is in two splits; keep it in one")
     return splits
 
 
-def _json_rows(path: Path) -> list[tuple[str, str]]:
+def _json_rows(path: Path) -> list[tuple[int, str, str]]:
     data = read_bytes(path)
     try:
         table = json.loads(data)
         if isinstance(table, dict):  # version 3 holds columns, and the others rows
             table = [{column: table[column][key] for column in _COLUMNS} for key in table["split"]]
-        return [(row["midi_filename"].strip(), row["split"].strip()) for row in table]
+        return [(n, row["midi_filename"].strip(), row["split"].strip()) for n, row in enumerate(table, 1)]
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError(
             f"{path}: not JSON that gives each recording a midi_filename and a split; restore the original"
