@@ -16,7 +16,7 @@ usage() {
 
 # parse "NAME..." ARG...: sets a variable for each `--NAME VALUE`, and `arguments` to what follows `--`.
 parse() {
-  local names=" $1 " name
+  local known=" $1 " option
   shift
   arguments=()
   while (($#)); do
@@ -28,10 +28,10 @@ parse() {
         return
         ;;
       *)
-        name=${1#--}
-        [[ $1 == --* && $names == *" $name "* ]] || fail "unknown option '$1'; amt-jax's arguments follow --"
+        option=${1#--}
+        [[ $1 == --* && $known == *" $option "* ]] || fail "unknown option '$1'; amt-jax's arguments follow --"
         (($# > 1)) || fail "$1 needs a value"
-        printf -v "${name//-/_}" %s "$2"
+        printf -v "$option" %s "$2"
         shift
         ;;
     esac

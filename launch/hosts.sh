@@ -29,7 +29,7 @@ for index in "${!names[@]}"; do
   fi
   exec {input}> >(
     for earlier in "${inputs[@]}"; do exec {earlier}>&-; done
-    trap '' INT TERM
+    trap '' INT # so that after Ctrl-C the hosts' last messages still arrive
     exec ssh -o BatchMode=yes -- "${names[index]}" "$remote"
   )
   inputs+=("$input") pids+=($!)

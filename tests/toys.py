@@ -17,6 +17,7 @@ from amt_jax.training.build import build, build_batches
 from amt_jax.training.sharding import Sharded, make_mesh
 
 BINS, PITCHES, FRAMES = 24, 6, 16
+EXHAUSTIVE = bool(os.environ.get("TEST_EVERY_CONFIG"))  # for tests that take a minute a config
 
 
 @dataclasses.dataclass(frozen=True)

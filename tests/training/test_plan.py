@@ -17,8 +17,10 @@ def test_collectives_are_read_from_the_compiled_text():
 
 
 def test_cost_a_device_stays_level_and_fsdp_splits_the_state():
-    one = plan(resolve("diffroll:small", {"batch_size": 7}), jax.devices()[:1])
-    four = plan(resolve("diffroll:small", {"batch_size": 28, "mesh.fsdp": 4}), jax.devices())
+    one = plan(resolve("diffroll:small", {"optimizer.name": "adam", "batch_size": 7}), jax.devices()[:1])
+    four = plan(
+        resolve("diffroll:small", {"optimizer.name": "adam", "batch_size": 28, "mesh.fsdp": 4}), jax.devices()
+    )
     assert four.flops == pytest.approx(one.flops, rel=0.05)
     assert four.state_bytes < 0.3 * one.state_bytes
     assert not one.transfers and four.transfers

@@ -1,17 +1,13 @@
 import json
-import os
 import shutil
 
 import pytest
-from toys import finish, logged, start_pair
+from toys import EXHAUSTIVE, finish, logged, start_pair
 
 from amt_jax.configs.loading import names
 
-# Each case takes about a minute, so the rest run only on request.
-CONFIGS = names() if os.environ.get("TEST_ALL_PROCESSES") else ["onsets_frames_gan"]
 
-
-@pytest.mark.parametrize("name", CONFIGS)
+@pytest.mark.parametrize("name", names() if EXHAUSTIVE else ["onsets_frames_gan"])
 def test_two_processes_give_the_losses_of_one(name, trained, tmp_path):
     expected = dict(logged(trained(name)))
     pair = start_pair("train", f"--config={name}:smoke", "--config.mesh.fsdp=2", "--workdir", tmp_path)

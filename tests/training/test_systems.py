@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from toys import logged, losses_on
+from toys import EXHAUSTIVE, logged, losses_on
 
 import amt_jax
 from amt_jax.configs.loading import names, resolve
@@ -39,7 +39,9 @@ def test_smoke_trains_exports_reloads_and_transcribes(name, trained, cli, song, 
     assert len(amt_jax.read_notes(tmp_path / "song.mid")) == len(transcriber.decode([rolls]))
 
 
-@pytest.mark.parametrize("name", names())
+@pytest.mark.parametrize(
+    "name", names() if EXHAUSTIVE else ["diffroll", "onsets_frames_gan", "piano", "reconvat"]
+)
 def test_one_device_gives_the_losses_of_four_with_fsdp(name, trained):
     sharded = [loss for _, loss in logged(trained(name))]
     assert losses_on(resolve(f"{name}:smoke"), devices=1) == pytest.approx(sharded, rel=2e-3)
