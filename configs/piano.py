@@ -20,7 +20,8 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.augment.update(pitch_shift=1, detune=0.3, gain=(-16.0, 22.0), equaliser=0.8, band_limit=0.15)
     config.augment.update(reverb=0.6, echoes=0.5, compression=0.15, noise=0.7, silence=0.02)
     config.data.by_length = True
-    config.decoding.update(rule="peaks", onset_threshold=0.45, frame_threshold=0.15, mean_velocity=68)
+    config.decoding.update(rule="peaks", onset_threshold=0.55, frame_threshold=0.15, offset_threshold=0.7)
+    config.decoding.update(shortest_note=0.03, mean_velocity=68)
     config.validation.metric = "note_f1,note_offset_f1"
     if size == "smoke":
         config.model.update(channels=16, dilations=(1, 2))
@@ -33,7 +34,7 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.validation.update(recordings=16, seconds=30.0)
     config.fine_tuning = ConfigDict(
         {
-            "steps": 600,
+            "steps": 300,
             "log_every": 20,
             "checkpoint_every": 100,
             "eval_every": 100,
@@ -44,7 +45,7 @@ def get_config(size: str = "paper") -> ConfigDict:
         config.update(steps=4_000, checkpoint_every=250, eval_every=1_000)
         config.data.update(train="maps:0.5,synthetic/rendered:0.5", frames=125)
     else:
-        config.update(steps=1_000, eval_every=500)
+        config.update(steps=800, eval_every=400)
         config.data.frames = 93
         config.model.update(channels=32, dilations=(1, 1, 2, 4, 8))
     return config

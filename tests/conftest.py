@@ -2,6 +2,7 @@ import os
 import sysconfig
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import filelock
 import pytest
@@ -50,6 +51,15 @@ def common(tmp_path_factory):
 
     runtime.start(cluster=False)
     return folder
+
+
+@pytest.fixture(scope="module")
+def one_device():
+    """Spares a module's short recordings from being padded to a chunk for each of the four devices."""
+    import jax
+
+    with mock.patch("jax.local_devices", return_value=jax.local_devices()[:1]):
+        yield
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Cuts a stream of audio into overlapping chunks of one shape, and joins their rolls into one stream."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
@@ -12,6 +13,8 @@ from amt_jax.errors import UsageError, unknown
 from amt_jax.notes.rolls import HostRolls
 
 Signal = Float[np.ndarray, " sample"]
+
+_STEADY = 0.94  # half a decibel
 
 
 class Chunk(NamedTuple):
@@ -42,10 +45,12 @@ class Chunking:
     def cut(self, blocks: Iterable[Signal], frontend: Frontend) -> Iterator[Chunk]:
         """The last chunk ends where the audio does, because padding would upset a scaling by the chunk."""
         hop, size, stride = frontend.hop_length, frontend.samples(self.frames), self.frames - self.overlap
-        held = np.zeros(frontend.lead + self.margin * hop, np.float32)
+        blocks = iter(blocks)
+        opening = next(blocks, np.zeros(0, np.float32))
+        held = _before(opening, frontend.lead + self.margin * hop, frontend.sample_rate)
         held_from = first = -self.margin
         samples = 0
-        for block in blocks:
+        for block in itertools.chain([opening], blocks):
             held, samples = np.concatenate([held, block]), samples + len(block)
             while len(held) > (first - held_from) * hop + size:
                 held, held_from = held[(first - held_from) * hop :], first
@@ -78,3 +83,17 @@ class Chunking:
             weights, previous = weights + window, chunk
         if previous is not None:
             yield finished(previous, previous.stop)
+
+
+def _before(opening: Signal, length: int, rate: int) -> Signal:
+    """What stands for the time before a recording: silence, unless it opens on a steady background.
+
+    Hum that set in after silence would sound like a struck key. A tenth of a second holds whole periods of
+    any mains, so it repeats without a click.
+    """
+    tenth = rate // 10
+    if len(opening) >= 3 * tenth:
+        levels = opening[: 3 * tenth].reshape(3, -1).std(axis=1)
+        if levels.min() > _STEADY * levels.max():
+            return np.pad(opening[:tenth], (length, 0), mode="wrap")[:length]
+    return np.zeros(length, np.float32)

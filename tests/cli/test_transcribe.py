@@ -13,6 +13,8 @@ from toys import finish, start
 import amt_jax
 from amt_jax.inference.outputs import plan_jobs
 
+pytestmark = pytest.mark.usefixtures("one_device")
+
 
 def files(folder):
     return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())

@@ -7,13 +7,15 @@ from audio_forms import FORMS
 import amt_jax
 from amt_jax.inference.stored import BUNDLED
 
+pytestmark = pytest.mark.usefixtures("one_device")
+
 RATE = 16_000
 SECONDS = np.arange(5 * RATE) / RATE
 HISS = np.random.default_rng(0).standard_normal(len(SECONDS))
 
 
 @pytest.fixture(scope="module")
-def clean(music):
+def clean(music, one_device):
     return amt_jax.transcribe(music[1], RATE)
 
 
@@ -60,6 +62,11 @@ def test_arrays_of_any_type_and_layout(form, music, clean):
 )
 def test_no_music_gives_no_notes(audio):
     assert len(amt_jax.transcribe(audio, RATE)) == 0
+
+
+def test_a_note_at_the_very_start_is_heard(music):
+    first = amt_jax.transcribe(music[1][round(music[0].onset[0] * RATE) :], RATE)[0]
+    assert first.pitch == music[0].pitch[0] and first.onset < 0.02
 
 
 def test_samples_that_are_not_finite_are_silenced_with_a_warning(music, clean, caplog):

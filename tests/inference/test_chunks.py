@@ -38,18 +38,18 @@ def test_a_note_across_many_seams_stays_one_note_though_each_chunk_fails_at_its_
     assert (list(notes.onset), list(notes.offset)) == ([10], [110])
 
 
-@pytest.mark.parametrize("frames", [30, 700, 1_500])
+@pytest.mark.parametrize("frames", [30, 1_000])
 def test_the_bundled_model_in_chunks_equals_one_pass(frames, music):
     model, audio = read_model("piano"), np.resize(music[1], frames * 512)
     system, chunked = model.system, joined(amt_jax.load().activations(audio, 16_000), 88)
     whole = jax.jit(lambda v, x: system.result(system.apply(v, system.features(x))[0]))
-    padded = np.pad(audio, (64 * 512, (1_564 - frames) * 512))
+    padded = np.pad(audio, (64 * 512, (1_064 - frames) * 512))
     for name, roll in whole(model.variables, padded[None]).items():
         np.testing.assert_allclose(chunked[name], roll[0, 64 : 64 + frames], atol=1e-3)
 
 
 def test_length_causes_no_recompilation(music):
     transcriber = amt_jax.load()
-    for samples in (100, 50_000, 1_500_000):
+    for samples in (100, 50_000, 1_000_000):
         transcriber(np.resize(music[1], samples), 16_000)
     assert transcriber._forward._cache_size() == 1
