@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from ml_collections import ConfigDict
 
+from amt_jax.methods.method import State
 from amt_jax.models import cpu
 from amt_jax.training.build import build
 from amt_jax.training.sharding import HASTY, Sharded, batch_shapes, make_mesh
@@ -51,13 +52,14 @@ def plan(config: ConfigDict, devices: Sequence[jax.Device]) -> Plan:
     return Plan(
         parameters=sum(x.size for x in jax.tree.leaves(sharded.like.variables["params"])),
         flops=costs["flops"],
-        state_bytes=sum(
-            math.prod(x.sharding.shard_shape(x.shape)) * x.dtype.itemsize
-            for x in jax.tree.leaves(sharded.like)
-        ),
+        state_bytes=state_bytes(sharded.like),
         memory_bytes=memory.argument_size_in_bytes + memory.temp_size_in_bytes + outputs,
         transfers=transfers(step.as_text() or ""),
     )
+
+
+def state_bytes(like: State) -> int:
+    return sum(math.prod(x.sharding.shard_shape(x.shape)) * x.dtype.itemsize for x in jax.tree.leaves(like))
 
 
 def transfers(hlo: str) -> list[Transfer]:
