@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    options.start_runtime(cluster=bool(args.table) and not args.dry_run)
     from amt_jax.experiments.jobs import Setting, in_order, require_datasets, row_jobs
     from amt_jax.experiments.table import tables
 
@@ -31,7 +32,6 @@ def run(args: argparse.Namespace) -> int:
         raise unknown("table", args.table, known)
     if args.seeds < 1:
         raise UsageError(f"--seeds is {args.seeds}; give 1 or more")
-    options.start_runtime(cluster=not args.dry_run)
     table, setting = (
         known[args.table],
         Setting(args.workdir, args.size, args.overrides, args.seeds, tuple(args.only)),

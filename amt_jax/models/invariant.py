@@ -4,7 +4,6 @@ from typing import ClassVar, Literal
 
 import flax.linen as nn
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
 from amt_jax.audio.framing import Features, slide
@@ -15,6 +14,24 @@ from amt_jax.models.layers import Rolls
 Spectra = Float[Array, "window region filter"]
 
 _STRIDE = 2
+_GROUP = 13  # positions that share one product; 15 groups hold the paper's 193 with little to spare
+
+
+class AlongFrequency(nn.Module):
+    """A strided convolution. Neighbouring positions see nearly the same filters, so a group of them is one
+    product with a banded matrix, and their spans are not copied out one by one."""
+
+    features: int
+    span: int
+    deviation: float
+
+    @nn.compact
+    def __call__(self, x: Spectra) -> Float[Array, "window position region feature"]:
+        kernel = self.param("kernel", nn.initializers.normal(self.deviation), (self.span, self.features))
+        positions, reach = (x.shape[-1] - self.span) // _STRIDE + 1, (_GROUP - 1) * _STRIDE
+        banded = jnp.hstack([jnp.pad(kernel, ((i, reach - i), (0, 0))) for i in range(0, reach + 1, _STRIDE)])
+        groups = slide(x.reshape(-1, x.shape[-1]), len(banded), _GROUP * _STRIDE, -(-positions // _GROUP))
+        return (groups @ banded).reshape(*x.shape[:2], -1, self.features)[:, :, :positions].swapaxes(1, 2)
 
 
 class Invariant(nn.Module):
@@ -40,17 +57,12 @@ class Invariant(nn.Module):
         if self.layers == "three":
             x = nn.relu(self._dense(self.hidden, "hidden")(x.reshape(len(x), -1)))
         elif self.layers == "invariant":
-            x = nn.relu(self._dense(self.layer2, "layer2")(self._spans(x)))
+            x = nn.relu(AlongFrequency(self.layer2, self.span, self.deviation, name="layer2")(x))
             x = nn.relu(self._dense(self.layer3, "layer3")(x.reshape(*x.shape[:2], -1)))
         elif self.layers != "two":
             raise unknown("layers", self.layers, ("two", "three", "invariant"))
         output = self._dense(self.pitches, "output")(x.reshape(len(x), -1))
         return {"frame": output.reshape(*features.shape[:2], self.pitches)}
-
-    def _spans(self, x: Spectra) -> Float[Array, "window position region span"]:
-        """What each position of a convolution along frequency sees, laid out for layer three."""
-        starts = np.arange(0, x.shape[-1] - self.span + 1, _STRIDE)
-        return jnp.stack([x[:, :, start : start + self.span] for start in starts], axis=1)
 
     def _dense(self, features: int, name: str, deviation: float | None = None) -> nn.Dense:
         init = nn.initializers.normal(deviation or self.deviation)
