@@ -19,6 +19,8 @@ def get_config(size: str = "paper") -> ConfigDict:
     elif size == "small":
         config.steps = 400
         config.model.units = 32
+        config.reconstruction.model.update(channels=2, units=32)
+        config.reconstruction.spectrogram_weight = 1.0
         config.vat.batch_size = 4
         config.optimizer.learning_rate = 0.01
     return config

@@ -21,6 +21,9 @@ def get_config(size: str = "paper") -> ConfigDict:
         config.steps = 600
         config.model.update(channels=2, units=64)
         config.optimizer.learning_rate = 0.01
+        # Both passes share the batch statistics, so the second fails until the redrawing looks real.
+        config.reconstruction.model.update(channels=4, units=96)
+        config.reconstruction.spectrogram_weight = 10.0
     else:
         config.model.update(channels=2, units=4)
     return config
