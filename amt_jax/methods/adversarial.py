@@ -1,7 +1,7 @@
 """The adversarial loss with mixup (Kim and Bello 2019, algorithm 1)."""
 
 import dataclasses
-from typing import Any, Literal
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
@@ -74,8 +74,8 @@ class Adversarial:
             score = self.discriminator.apply({"params": gathered(params)}, mixed, train=True, rngs=rngs)
             return _CRITERIA[self.criterion](score, 1 - truth if flipped else truth).mean()
 
-        weights: Any = state.variables["params"]
-        (task, fake), pull_back, outcome = jax.vjp(generate, weights, has_aux=True)
+        generated, pull_back, outcome = jax.vjp(generate, state.variables["params"], has_aux=True)
+        task, fake = generated
 
         params = state.extra["params"]
         discriminator_loss, gradient = jax.value_and_grad(judge)(params, fake, False)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +20,7 @@ from amt_jax.notes.rolls import ROLL_NAMES
 from amt_jax.training.build import unlabelled_size
 
 AXES = ("data", "fsdp")
-HASTY = {"xla_backend_optimization_level": 0}  # for code that runs once or never
+HASTY: dict[str, Any] = {"xla_backend_optimization_level": 0}  # for code that runs once or never
 
 _SMALLEST_SHARDED = 256  # elements; splitting less costs more messages than it saves memory
 
