@@ -40,11 +40,12 @@ def to_rolls(notes: Notes, grid: Grid, frames: int, start: float = 0.0) -> HostR
 
     Velocity is held only at onsets, the only place where it is learned or read.
     """
+    begun = np.searchsorted(notes.onset, start + (frames + 1) * grid.seconds)
+    near = np.flatnonzero(notes.offset[:begun] > start - 2 * grid.seconds)
+    near = near[(notes.pitch[near] >= grid.lowest) & (notes.pitch[near] < grid.lowest + grid.pitches)]
+    key, velocity = notes.pitch[near] - grid.lowest, notes.velocity[near]
     # Rounded, so that a time on the grid stays on it.
-    onset, offset = (np.round((times - start) / grid.seconds, 9) for times in (notes.onset, notes.offset))
-    key = notes.pitch - grid.lowest
-    near = (onset < frames + 1) & (offset > -2) & (key >= 0) & (key < grid.pitches)
-    onset, offset, key, velocity = onset[near], offset[near], key[near], notes.velocity[near]
+    onset, offset = (np.round((x[near] - start) / grid.seconds, 9) for x in (notes.onset, notes.offset))
 
     if grid.timing == "rounded":
         onset, offset = np.rint(onset), np.maximum(np.rint(offset), np.rint(onset) + 1)
