@@ -1,6 +1,5 @@
 """Seconds of audio that the input pipeline gives for each second of one core, before augmentation."""
 
-import functools
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -35,8 +34,11 @@ def rows(repeats: int) -> Iterator[Sequence[str]]:
             samples = sum(readers[title](turn * _STEPS + step)["audio"].size for step in range(_STEPS))
             return samples / _RATE / (time.process_time() - start)
 
-        turns = [list(map(functools.partial(speed, turn=turn), readers)) for turn in range(1 + repeats)]
-    yield from ((title, f"{x:,.0f}") for title, x in zip(readers, np.median(turns[1:], axis=0), strict=True))
+        speeds: dict[str, list[float]] = {title: [] for title in readers}
+        for turn in range(1 + repeats):
+            for title in sorted(readers, reverse=turn % 2 == 1):  # so that neither always goes first
+                speeds[title].append(speed(title, turn))
+    yield from ((title, f"{np.median(each[1:]):,.0f}") for title, each in speeds.items())
 
 
 def _write_recording(path: Path, seconds: int) -> None:
