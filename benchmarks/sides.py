@@ -94,7 +94,7 @@ class Jax:
 
 
 def _imported(name: str, system: Any, weights: Arrays) -> Any:
-    from amt_jax.inference.torch_names import import_variables
+    from amt_jax.storage.torch_names import import_variables
 
     if name == "invariant":
         kernels = {

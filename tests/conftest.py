@@ -94,8 +94,8 @@ def trained(common):
 @pytest.fixture(scope="session")
 def music():
     """Six seconds of the demo piece: its notes, and its audio at 16 kHz."""
-    from amt_jax.data.synthesis.demo_piece import demo_piece
-    from amt_jax.data.synthesis.instruments import default_instrument
+    from amt_jax.synthesis.demo_piece import demo_piece
+    from amt_jax.synthesis.instruments import default_instrument
 
     notes = demo_piece()[:32]
     return notes, default_instrument().render(notes, 16_000)

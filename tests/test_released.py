@@ -9,8 +9,8 @@ import pytest
 import soundfile
 
 from amt_jax.data.datasets import open_dataset
-from amt_jax.inference.workdir import CHECKPOINTS, read_config, steps
 from amt_jax.notes.notes import Notes
+from amt_jax.storage.workdir import CHECKPOINTS, read_config, steps
 
 pytestmark = pytest.mark.usefixtures("one_device")
 

@@ -7,7 +7,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from amt_jax.inference.stored import read_model, write_model
+    from amt_jax.storage.stored import read_model, write_model
 
     write_model(args.output, read_model(args.workdir))
     print(args.output)

@@ -14,9 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from amt_jax.configs.loading import resolve
-    from amt_jax.inference.stored import Model, write_model
-    from amt_jax.inference.torch_file import read_torch_file
-    from amt_jax.inference.torch_names import import_variables
+    from amt_jax.storage.stored import Model, write_model
+    from amt_jax.storage.torch_file import read_torch_file
+    from amt_jax.storage.torch_names import import_variables
     from amt_jax.training.build import build
 
     refuse_overwriting([args.checkpoint], [args.output])

@@ -28,10 +28,10 @@ def run(args: argparse.Namespace, audio: Callable[[int], Iterable[Any]], start: 
     """`audio` gives blocks of samples at the rate that it is asked for."""
     options.start_runtime(cluster=False)
     from amt_jax.inference.inventing import invent
-    from amt_jax.inference.stored import read_model
     from amt_jax.inference.transcriber import Transcriber
     from amt_jax.notes.animation import save_animation
     from amt_jax.notes.plot import save_piano_roll
+    from amt_jax.storage.stored import read_model
 
     model = read_model(args.model)
     transcriber = Transcriber(model, **options.tuning(args)) if model.config["diffusion"]["enabled"] else None

@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     options.start_runtime()
     from amt_jax.configs.loading import resolve
-    from amt_jax.inference.workdir import begun_config
+    from amt_jax.storage.workdir import begun_config
 
     config = resolve(args.config, args.overrides, begun_config(args.workdir))
     from amt_jax.training.loop import train

@@ -11,7 +11,7 @@ from amt_jax.errors import InputError
 from amt_jax.files import refuse_overwriting
 
 if TYPE_CHECKING:
-    from amt_jax.inference.outputs import Job
+    from amt_jax.cli.outputs import Job
     from amt_jax.inference.transcriber import Transcriber
 
 _log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     options.trim_overhead()
     from amt_jax.audio.decode import check_range
-    from amt_jax.inference.outputs import plan_jobs
+    from amt_jax.cli.outputs import plan_jobs
     from amt_jax.notes.midi_writing import check_tempo
 
     check_tempo(args.tempo)

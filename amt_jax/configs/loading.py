@@ -113,7 +113,7 @@ def _take_section(config: ConfigDict, name: str) -> dict[str, Any]:
 
 
 def _take_architecture(config: ConfigDict) -> None:
-    from amt_jax.inference.stored import read_config
+    from amt_jax.storage.stored import read_config
 
     source = read_config(config.init_from)
     if source["model"]["name"] != config.model.name:

@@ -17,7 +17,7 @@ from amt_jax.experiments.running import Result, Results
 from amt_jax.experiments.summary import summarise
 from amt_jax.experiments.table import Table
 from amt_jax.files import write_bytes, write_text
-from amt_jax.inference.stored import read_config
+from amt_jax.storage.stored import read_config
 
 _FORMAT_VERSION = 1
 _PACKAGES = (

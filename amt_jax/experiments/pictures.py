@@ -14,9 +14,9 @@ from amt_jax.evaluation.evaluate import transcribed
 from amt_jax.experiments.running import Result, Results
 from amt_jax.experiments.table import Figure
 from amt_jax.inference.api import load
-from amt_jax.inference.stored import Model, read_model
 from amt_jax.models.system import System
 from amt_jax.notes.rolls import to_rolls
+from amt_jax.storage.stored import Model, read_model
 
 _EXAMPLES = 3
 _SECONDS = 12.0

@@ -17,8 +17,8 @@ from amt_jax.evaluation.report import Report
 from amt_jax.experiments.jobs import Job, Setting, digest
 from amt_jax.experiments.table import Row, Table
 from amt_jax.files import write_text
-from amt_jax.inference.stored import read_model
 from amt_jax.inference.transcriber import Transcriber
+from amt_jax.storage.stored import read_model
 from amt_jax.training.checks import LABELS
 from amt_jax.training.logbook import read_lines
 from amt_jax.training.loop import train

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from amt_jax.files import PathLike
-from amt_jax.inference.stored import BUNDLED, read_model
 from amt_jax.inference.transcriber import Source, Transcriber
 from amt_jax.notes.notes import Notes
+from amt_jax.storage.stored import BUNDLED, read_model
 
 
 def load(model: PathLike = "piano", **options: Any) -> Transcriber:

@@ -14,7 +14,7 @@ _NPZ_VERSION = 1
 
 
 def save_playback(notes: Notes, path: Path) -> None:
-    from amt_jax.data.synthesis.instruments import default_instrument
+    from amt_jax.synthesis.instruments import default_instrument
 
     write_wav(path, default_instrument().render(notes, _PLAYBACK_RATE), _PLAYBACK_RATE)
 

@@ -19,13 +19,13 @@ from amt_jax.audio.framing import Audio
 from amt_jax.errors import InputError, UsageError
 from amt_jax.files import PathLike
 from amt_jax.inference.chunks import Chunk, Chunking, Signal
-from amt_jax.inference.stored import Model
 from amt_jax.methods.diffusion import Sampler
 from amt_jax.models.layers import Rolls
 from amt_jax.models.system import System, Variables
 from amt_jax.notes.decoding import Decoding, decode
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.rolls import HostRolls
+from amt_jax.storage.stored import Model
 
 Source = PathLike | np.ndarray
 Forward = Callable[[Variables, Audio, Int[Array, " batch"]], Rolls]

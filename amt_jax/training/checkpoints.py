@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import orbax.checkpoint as ocp
 
 from amt_jax.errors import InputError
-from amt_jax.inference import workdir as layout
 from amt_jax.methods.method import State
+from amt_jax.storage import workdir as layout
 from amt_jax.training.optimizers import inference_variables
 
 _KEPT = 3

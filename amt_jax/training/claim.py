@@ -13,7 +13,7 @@ from etils import epath
 from amt_jax.configs.loading import flatten
 from amt_jax.errors import InputError, InUse, UsageError
 from amt_jax.files import is_remote, write_text
-from amt_jax.inference import workdir as layout
+from amt_jax.storage import workdir as layout
 
 # The keys and sections that a resumed run may change, since checkpoints and data stay what they were.
 _FREE = (

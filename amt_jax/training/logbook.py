@@ -6,7 +6,7 @@ from etils import epath
 from tensorboardX import SummaryWriter
 
 from amt_jax.files import is_remote, write_text
-from amt_jax.inference.workdir import METRICS
+from amt_jax.storage.workdir import METRICS
 
 Line = dict[str, float]
 

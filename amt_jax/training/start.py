@@ -3,8 +3,8 @@
 import jax
 from flax import traverse_util
 
-from amt_jax.inference.stored import check_tensors, flat, read_model
 from amt_jax.methods.method import State
+from amt_jax.storage.stored import check_tensors, flat, read_model
 from amt_jax.training.sharding import Sharded
 
 

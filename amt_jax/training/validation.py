@@ -10,10 +10,10 @@ from amt_jax.data.datasets import Dataset
 from amt_jax.errors import unknown
 from amt_jax.evaluation.evaluate import evaluate, scorable
 from amt_jax.evaluation.metrics import score
-from amt_jax.inference.stored import Model
 from amt_jax.inference.transcriber import Transcriber
 from amt_jax.models.system import System, Variables
 from amt_jax.notes.notes import Notes
+from amt_jax.storage.stored import Model
 from amt_jax.training.build import validation_data
 
 _log = logging.getLogger(__name__)

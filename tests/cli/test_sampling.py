@@ -6,8 +6,8 @@ from PIL import Image
 
 import amt_jax
 from amt_jax.inference.inventing import invent
-from amt_jax.inference.stored import read_model
 from amt_jax.methods.diffusion import Sampler
+from amt_jax.storage.stored import read_model
 
 
 def test_generate_and_inpaint_write_notes_pictures_and_animations(cli, trained, song, tmp_path):

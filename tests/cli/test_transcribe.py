@@ -11,7 +11,7 @@ from audio_forms import add_picture
 from toys import finish, start
 
 import amt_jax
-from amt_jax.inference.outputs import plan_jobs
+from amt_jax.cli.outputs import plan_jobs
 
 pytestmark = pytest.mark.usefixtures("one_device")
 

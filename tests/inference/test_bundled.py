@@ -5,7 +5,7 @@ import pytest
 from audio_forms import FORMS
 
 import amt_jax
-from amt_jax.inference.stored import BUNDLED
+from amt_jax.storage.stored import BUNDLED
 
 pytestmark = pytest.mark.usefixtures("one_device")
 

@@ -7,10 +7,10 @@ from toys import BINS, Raw
 
 import amt_jax
 from amt_jax.inference.chunks import Chunking
-from amt_jax.inference.stored import read_model
 from amt_jax.inference.transcriber import joined
 from amt_jax.notes.decoding import Decoding, decode
 from amt_jax.notes.rolls import Grid
+from amt_jax.storage.stored import read_model
 
 
 def through_chunks(chunking, blocks, model):

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from reference_files import SYSTEMS, reference_outputs, reference_tensors
 
-from amt_jax.inference.torch_names import import_variables
 from amt_jax.models.diffroll import step_table
 from amt_jax.models.discriminator import Discriminator
+from amt_jax.storage.torch_names import import_variables
 
 
 def assert_match(ours, theirs):

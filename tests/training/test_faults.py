@@ -8,8 +8,8 @@ import pytest
 from etils import epath
 from toys import finish, logged, start
 
-from amt_jax.inference.stored import read_model
-from amt_jax.inference.workdir import CHECKPOINTS, steps
+from amt_jax.storage.stored import read_model
+from amt_jax.storage.workdir import CHECKPOINTS, steps
 from amt_jax.training.claim import exclusive, lease
 
 TRAIN = ("train", "--config=diffroll:smoke", "--config.mesh.fsdp=2")

@@ -29,7 +29,7 @@ def _find_composed(counts: Sequence[int], seconds: float) -> list[Item]:
 
 
 def _compose(seed: int, seconds: float, sample_rate: int) -> Content:
-    from amt_jax.data.synthesis import compose, tones
+    from amt_jax.synthesis import compose, tones
 
     notes = compose.compose(seed, seconds)
     # With no pedal in the music, the two conventions agree.
@@ -66,7 +66,7 @@ def _render(
         notes = _softened(notes, seed)
     audio = _renderer(spec)(notes, sample_rate, seed)
     if vary_touch and len(audio):
-        from amt_jax.data.synthesis.action import action_noise
+        from amt_jax.synthesis.action import action_noise
 
         audio = np.clip(audio + action_noise(notes, len(audio), sample_rate, seed), -1, 1)
     if max_seconds is not None:
@@ -94,7 +94,7 @@ def _softened(notes: Notes, seed: int) -> Notes:
 
 @functools.cache
 def _renderer(spec: str) -> Callable[[Notes, int, int], Float[np.ndarray, " sample"]]:
-    from amt_jax.data.synthesis import instruments, modelled
+    from amt_jax.synthesis import instruments, modelled
 
     if spec == "modelled" and not Path(spec).is_dir():
         return modelled.render

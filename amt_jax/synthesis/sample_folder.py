@@ -7,8 +7,8 @@ import numpy as np
 import soundfile
 import soxr
 
-from amt_jax.data.synthesis.keyboard import Audio
 from amt_jax.errors import InputError
+from amt_jax.synthesis.keyboard import Audio
 
 NAME = re.compile(r"([A-G])([#b]?)(\d)v(\d+)\.(?i:ogg|flac|wav|mp3)")
 SEMITONES = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11, "#": 1, "b": -1, "": 0}

@@ -7,8 +7,8 @@ import numpy as np
 import soxr
 from jaxtyping import Float, Int
 
-from amt_jax.data.synthesis.keyboard import HIGHEST_KEY, Audio, loudness, play
 from amt_jax.notes.notes import LOWEST_KEY, Notes
+from amt_jax.synthesis.keyboard import HIGHEST_KEY, Audio, loudness, play
 
 PITCHES = np.arange(128)
 # Recordings are kept above the output rate, so that one played lower still fills the band.

@@ -4,10 +4,10 @@ import importlib.util
 import re
 from pathlib import Path
 
-from amt_jax.data.synthesis.sample_folder import SampleFolder
-from amt_jax.data.synthesis.sampler import Instrument
-from amt_jax.data.synthesis.soundfont import SoundFont
 from amt_jax.errors import InputError
+from amt_jax.synthesis.sample_folder import SampleFolder
+from amt_jax.synthesis.sampler import Instrument
+from amt_jax.synthesis.soundfont import SoundFont
 
 
 def load_instrument(spec: str) -> Instrument:

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from amt_jax.data.synthesis.instruments import load_instrument
-from amt_jax.data.synthesis.soundfont import SoundFont
 from amt_jax.errors import InputError
 from amt_jax.notes.notes import Notes
+from amt_jax.synthesis.instruments import load_instrument
+from amt_jax.synthesis.soundfont import SoundFont
 
 RATE = 16000
 CUTOFF, DECAY, SUSTAIN, KEYS, VELOCITIES, ATTENUATION = 8, 36, 37, 43, 44, 48

@@ -36,7 +36,7 @@ def read_config(model: PathLike) -> dict[str, Any]:
     path = _locate(model)
     if isinstance(path, Path):
         return _read_file(path)[0]
-    from amt_jax.inference import workdir
+    from amt_jax.storage import workdir
 
     return workdir.read_config(path)
 
@@ -53,7 +53,7 @@ def read_model(model: PathLike) -> Model:
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{model}: its config is damaged ({error!r}); export the model again") from None
     if tensors is None:
-        from amt_jax.inference import workdir
+        from amt_jax.storage import workdir
 
         tensors = flat(workdir.read_variables(path, like))
     check_tensors(str(model), tensors, flat(like))

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import soundfile
 
-from amt_jax.data.synthesis import tones
-from amt_jax.data.synthesis.instruments import default_instrument, load_instrument
 from amt_jax.errors import InputError
 from amt_jax.notes.notes import Notes
+from amt_jax.synthesis import tones
+from amt_jax.synthesis.instruments import default_instrument, load_instrument
 
 RATE = 16000
 
@@ -127,7 +127,7 @@ def test_bad_folders(tmp_path):
 
 def test_the_default_piano_needs_no_heavy_import():
     script = (
-        "import sys; from amt_jax.data.synthesis.instruments import default_instrument; default_instrument();"
+        "import sys; from amt_jax.synthesis.instruments import default_instrument; default_instrument();"
         "assert not {'jax', 'pretty_midi', 'scipy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

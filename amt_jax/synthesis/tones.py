@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from amt_jax.data.synthesis.keyboard import Audio, Modes, loudness, play, ring
 from amt_jax.notes.notes import Notes
+from amt_jax.synthesis.keyboard import Audio, Modes, loudness, play, ring
 
 PARTIALS = 10
 VELOCITIES_PER_LAYER = 32

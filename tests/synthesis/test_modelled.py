@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from amt_jax.data.synthesis import modelled
-from amt_jax.data.synthesis.action import action_noise
-from amt_jax.data.synthesis.keyboard import Modes, play, ring
 from amt_jax.notes.notes import Notes
+from amt_jax.synthesis import modelled
+from amt_jax.synthesis.action import action_noise
+from amt_jax.synthesis.keyboard import Modes, play, ring
 
 RATE = 16_000
 

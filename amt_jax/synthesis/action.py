@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.signal
 
-from amt_jax.data.synthesis.keyboard import Audio
 from amt_jax.notes.notes import Notes
+from amt_jax.synthesis.keyboard import Audio
 
 
 def action_noise(notes: Notes, length: int, rate: int, seed: int) -> Audio:

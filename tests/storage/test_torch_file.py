@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import amt_jax
-from amt_jax.inference.torch_file import read_torch_file
+from amt_jax.storage.torch_file import read_torch_file
 
 FILES = sorted(Path(__file__).with_name("torch_files").glob("*.pt"))
 COUNTS = np.arange(12.0).reshape(3, 4)

@@ -6,7 +6,7 @@ import safetensors
 import safetensors.numpy
 
 import amt_jax
-from amt_jax.inference.stored import BUNDLED
+from amt_jax.storage.stored import BUNDLED
 
 
 def rewritten(path, metadata=None, change=lambda tensors: None):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from amt_jax.data.synthesis.compose import compose
-from amt_jax.data.synthesis.demo_piece import demo_piece
+from amt_jax.synthesis.compose import compose
+from amt_jax.synthesis.demo_piece import demo_piece
 
 
 def keys_are_free_when_struck(notes):

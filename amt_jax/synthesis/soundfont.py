@@ -7,9 +7,9 @@ import numpy as np
 import soxr
 from jaxtyping import Float
 
-from amt_jax.data.synthesis.keyboard import Audio
-from amt_jax.data.synthesis.sf2 import OPEN_CUTOFF, Generator, Zone, read_zones
 from amt_jax.errors import InputError
+from amt_jax.synthesis.keyboard import Audio
+from amt_jax.synthesis.sf2 import OPEN_CUTOFF, Generator, Zone, read_zones
 
 KEYS_PER_RECORDING = 3
 VELOCITIES_PER_LAYER = 8

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from amt_jax.data.synthesis.keyboard import HIGHEST_KEY
 from amt_jax.notes.notes import LOWEST_KEY, Notes
+from amt_jax.synthesis.keyboard import HIGHEST_KEY
 
 SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 11), (0, 2, 3, 5, 7, 8, 10))
 BEATS_PER_BAR = 4

@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 from jaxtyping import Float
 
-from amt_jax.data.synthesis.keyboard import HIGHEST_KEY, Audio, Modes, loudness, play, ring
 from amt_jax.notes.notes import LOWEST_KEY, Notes
+from amt_jax.synthesis.keyboard import HIGHEST_KEY, Audio, Modes, loudness, play, ring
 
 Partials = Float[np.ndarray, " partial"]
 

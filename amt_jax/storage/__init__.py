@@ -1,0 +1,1 @@
+"""What is kept: workdirs, exported and bundled models, and imported PyTorch weights."""
