@@ -2,19 +2,27 @@
 
 import contextlib
 import os
+import shutil
+import tempfile
 import uuid
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
+from amt_jax import buckets
 from amt_jax.errors import InputError
 
-PathLike = str | os.PathLike[str]
+PathLike = buckets.PathLike
 
 
 @contextlib.contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
-    """Yields a hidden sibling to write to, which replaces `path` only if the block succeeds."""
+    """Yields a local file to write, which replaces the file or object `path` only if the block succeeds."""
     target = Path(path)
+    if buckets.is_remote(path):
+        with tempfile.TemporaryDirectory() as folder:
+            yield (partial := Path(folder, target.name))
+            buckets.upload(partial, path)
+        return
     target.parent.mkdir(parents=True, exist_ok=True)
     # The suffix stays last because writers pick their format from it.
     partial = target.with_name(f".partial-{uuid.uuid4().hex[:12]}{target.suffix}")
@@ -30,12 +38,6 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 
 
 def write_bytes(path: PathLike, data: bytes) -> None:
-    """Replaces a local file or a bucket object."""
-    if is_remote(path):
-        from etils import epath
-
-        epath.Path(path).write_bytes(data)  # an object appears whole or not at all
-        return
     with atomic_path(path) as partial:
         partial.write_bytes(data)
 
@@ -54,8 +56,21 @@ def refuse_overwriting(sources: Sequence[Path], targets: Sequence[Path]) -> None
             raise InputError(f"{target}: it is an input, and is never overwritten; choose another output")
 
 
-def is_remote(path: PathLike) -> bool:
-    return "://" in os.fspath(path)
+def cache_folder() -> Path:
+    """Where this machine keeps what can be made or fetched again."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "amt-jax"
+
+
+def free_bytes(folder: Path) -> int:
+    return shutil.disk_usage(folder).free
+
+
+def require_space(folder: Path, needed: float, purpose: str) -> None:
+    if needed > (free := free_bytes(folder)):
+        raise InputError(
+            f"{folder}: {purpose} needs {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free; "
+            "free some space, or use a folder on a larger disk"
+        )
 
 
 def walk(folder: Path, suffixes: Collection[str]) -> Iterator[Path]:

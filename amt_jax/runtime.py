@@ -1,6 +1,7 @@
 """The process around JAX: its compilation cache, and the other processes of a run."""
 
 import importlib.util
+import itertools
 import json
 import os
 from collections.abc import Callable, Sequence
@@ -8,29 +9,33 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
-import numpy as np
-from jax.experimental import multihost_utils
 
 from amt_jax import errors
-from amt_jax.errors import InputError, UsageError
+from amt_jax.errors import InputError, Preempted, UsageError
+from amt_jax.files import cache_folder
 
 T = TypeVar("T")
 
 _CLUSTER_KEYS = ("AMT_COORDINATOR", "AMT_NUM_PROCESSES", "AMT_PROCESS_ID")
+_POLL_MILLISECONDS = 5_000  # Python handles a signal only between two waits
+_gatherings = itertools.count()
 
 
 def start(cluster: bool = True) -> None:
     """Sets up the whole process, so only commands call it, before JAX computes anything."""
-    _cache_compilations()
-    if cluster:
+    if cluster and not jax.distributed.is_initialized():
+        # Its handler would swallow SIGTERM. Training has one of its own, and other work should just end.
+        jax.config.update("jax_enable_preemption_service", False)
         _join_cluster()
+    _cache_compilations()
 
 
 def _cache_compilations() -> None:
-    if jax.config.values["jax_compilation_cache_dir"] is None:
+    """Several processes get no cache unless they are given one to share. Only the first writes it, so with
+    one on each host the others would compile alone, and on GPUs wait for the first to join the tuning."""
+    if jax.config.values["jax_compilation_cache_dir"] is None and not jax.distributed.is_initialized():
         try:
-            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "amt-jax"
-            folder.mkdir(parents=True, exist_ok=True)
+            (folder := cache_folder()).mkdir(parents=True, exist_ok=True)
         except (OSError, RuntimeError):  # with no home to write to, compile every time
             return
         jax.config.update("jax_compilation_cache_dir", str(folder))
@@ -39,8 +44,6 @@ def _cache_compilations() -> None:
 
 def _join_cluster() -> None:
     """Looks for other processes only on a sign that there are some, since JAX's search asks outside hosts."""
-    if jax.distributed.is_initialized():
-        return
     coordinator, count, index = (os.environ.get(key, "") for key in _CLUSTER_KEYS)
     if coordinator or count or index:
         if not (":" in coordinator and count.isdigit() and index.isdigit() and int(index) < int(count)):
@@ -85,22 +88,50 @@ def share(items: Sequence[T]) -> Sequence[T]:
 
 
 def gather(work: Callable[[], Any]) -> list[Any]:
-    """Every process's JSON-like result. All raise a user's mistake that one finds, so that none waits."""
+    """Every process's JSON-like result, however long each takes. If one fails, all do, so that none waits."""
     if jax.process_count() == 1:
         return [work()]
     try:
-        outcome = {"result": work()}
-    except (InputError, OSError) as error:
-        outcome = {"error": str(error), "kind": type(error).__name__}
-    text = json.dumps(outcome).encode()
-    longest = multihost_utils.process_allgather(np.int32(len(text))).max()
-    rows = multihost_utils.process_allgather(np.frombuffer(text.ljust(longest), np.uint8))
-    outcomes = [json.loads(row.tobytes()) for row in rows]
-    for failed in (each for each in outcomes if "error" in each):
-        raise getattr(errors, failed["kind"], InputError)(failed["error"])
+        result = work()
+    except (Exception, Preempted) as error:
+        _exchange({"error": str(error) or repr(error), "kind": type(error).__name__})
+        raise
+    outcomes = _exchange({"result": result})
+    for index, outcome in enumerate(outcomes):
+        if "error" in outcome:
+            raise getattr(errors, outcome["kind"], InputError)(f"process {index}: {outcome['error']}")
     return [each["result"] for each in outcomes]
+
+
+def together(work: Callable[[], T]) -> T:
+    """This process's own result, once every process has one."""
+    results = []
+    gather(lambda: results.append(work()))
+    return results[0]
 
 
 def on_first(work: Callable[[], Any]) -> Any:
     """Runs `work` on the first process alone; the others wait for its result."""
     return gather(lambda: work() if is_first() else None)[0]
+
+
+def _exchange(value: Any) -> list[Any]:
+    """Goes through JAX's coordinator, which has no public handle. The devices' own collectives give up on a
+    slow host, on CPUs after 30 s, whereas the coordinator ends the run only when a host has died."""
+    from jax._src.distributed import global_state
+
+    client: Any = global_state.client
+    number = next(_gatherings)
+
+    def wait_for(key: str) -> Any:
+        while True:
+            try:
+                return json.loads(client.blocking_key_value_get(key, _POLL_MILLISECONDS))
+            except jax.errors.JaxRuntimeError as error:
+                if "DEADLINE_EXCEEDED" not in str(error):
+                    raise
+
+    client.key_value_set(f"amt-jax/{number}/{jax.process_index()}", json.dumps(value))
+    values = [wait_for(f"amt-jax/{number}/{index}") for index in range(jax.process_count())]
+    client.key_value_delete(f"amt-jax/{number - 1}/{jax.process_index()}")  # which all have read by now
+    return values

@@ -24,7 +24,7 @@ def rows(repeats: int) -> Iterator[Sequence[str]]:
         for count, minutes in ((30, 2), (1, 60)):
             name, source = f"folder/{minutes}", Path(temporary, f"source-{minutes}")
             for number in range(count):
-                _write_recording(source / "train" / f"{number}.wav", 60 * minutes)
+                write_recording(source / "train" / f"{number}.wav", 60 * minutes)
             prepare(name, source, temporary, workers=1)
             config = resolve("onsets_frames", {"data.train": name, "data.dir": temporary})
             readers[f"{count} of {minutes} minutes"] = build_batches(config, build(config)[0])[0]
@@ -41,7 +41,7 @@ def rows(repeats: int) -> Iterator[Sequence[str]]:
     yield from ((title, f"{np.median(each[_STEPS:]):,.0f}") for title, each in speeds.items())
 
 
-def _write_recording(path: Path, seconds: int) -> None:
+def write_recording(path: Path, seconds: int) -> None:
     rng, count = np.random.default_rng(0), seconds * _NOTES_A_SECOND
     onsets = rng.uniform(0, seconds - 1, count)
     write_wav(path, 0.1 * rng.standard_normal(seconds * _RATE, np.float32), _RATE)

@@ -5,9 +5,8 @@ import math
 import jax
 
 from amt_jax.configs.loading import names, resolve
-from amt_jax.training.build import build
+from amt_jax.training.build import build, build_sharded
 from amt_jax.training.plan import plan, state_bytes
-from amt_jax.training.sharding import Sharded, make_mesh
 
 DEVICES, FSDP = (8, 64, 256), 8
 
@@ -17,7 +16,7 @@ def row(name: str) -> list[str]:
     configs = [resolve(name, {"batch_size": each * count, "mesh.fsdp": FSDP}) for count in DEVICES]
     plans = [plan(config, jax.devices()[:count]) for config, count in zip(configs, DEVICES, strict=True)]
     whole = resolve(name, {"batch_size": 1})
-    unsplit = state_bytes(Sharded(build(whole)[1], make_mesh(whole, jax.devices()[:1]), 0).like)
+    unsplit = state_bytes(build_sharded(whole, *build(whole), jax.devices()[:1]).like)
     # Whatever gathered a batch would grow with it.
     moved = [sum(transfer.bytes for transfer in cost.transfers) for cost in plans]
     return [

@@ -56,7 +56,8 @@ class Jax:
         from amt_jax.configs.loading import resolve
         from amt_jax.training.build import build
 
-        self._name, self._config = name, resolve(name, {"dtype": dtype, "batch_size": 2})
+        size = len(inputs(name, "training")["audio"])
+        self._name, self._config = name, resolve(name, {"dtype": dtype, "batch_size": size})
         self._system, self._method = build(self._config)
         self._variables = _imported(name, self._system, weights)
 
@@ -64,7 +65,7 @@ class Jax:
         """Returns the seconds that tracing and compiling took."""
         import jax
 
-        from amt_jax.training.sharding import Sharded, make_mesh
+        from amt_jax.training.build import build_sharded
 
         batch = inputs(self._name, task)
         if task == "inference":
@@ -72,9 +73,9 @@ class Jax:
             infer, seconds = timed(lambda: jax.jit(self._infer).lower(*arguments).compile())
             self.run = lambda: jax.device_get(infer(*arguments))["frame"]
             return seconds
-        sharded = Sharded(self._method, make_mesh(self._config, jax.devices()), 0)
+        sharded = build_sharded(self._config, self._system, self._method, jax.devices())
         state, batch = sharded.init(), sharded.put_batch(batch)
-        step, seconds = timed(lambda: sharded.step.lower(state, batch, np.int32(1)).compile())
+        step, seconds = timed(sharded.compile)
 
         def train() -> None:
             nonlocal state

@@ -5,29 +5,29 @@ amt-jax train --config diffroll --workdir runs/diffroll
 
 from ml_collections import ConfigDict
 
-from amt_jax.configs import defaults
+from amt_jax.configs.defaults import defaults, shrink
 
 
 def get_config(size: str = "paper") -> ConfigDict:
-    config = defaults(size)
+    config = defaults("paper")
     config.frontend = ConfigDict({"name": "mel", "style": "diffroll"})
-    config.model = ConfigDict(
-        {"name": "diffroll", "channels": 512, "depth": 15, "kernel_size": 9, "dilations": (1,)}
-    )
+    config.model = ConfigDict({"name": "diffroll", "channels": 512, "depth": 15, "kernel_size": 9})
+    config.model.update(dilations=(1,), kaiming=True)
     config.diffusion.enabled = True
     config.loss.criterion = "mean_squared"  # of the discriminative twin
-    config.decoding.rule = "runs"
+    config.data.train = "maestro/v2"
+    config.update(batch_size=16, steps=2_500 * (967 // 16))  # 2,500 epochs
     config.optimizer.learning_rate = 1e-5
-    if size == "paper":
-        config.update(batch_size=16, steps=2_500 * (967 // 16))  # 2,500 epochs
-        config.data.train = "maestro/v2"
-        config.validation.update(recordings=32, seconds=60.0)  # a sample costs 400 passes
-    elif size == "small":
+    config.decoding.rule = "runs"
+    config.validation.update(recordings=32, seconds=60.0)  # a sample costs 400 passes
+
+    if size == "small":
+        shrink(config, size)
+        config.model.update(channels=96, depth=3, kernel_size=3, kaiming=False)
         config.update(batch_size=16, steps=1_000)
-        config.model.update(channels=96, depth=3, kernel_size=3)
-        config.optimizer.learning_rate = 0.01
         config.sampler.steps = 10
-    else:
+    elif size != "paper":
+        shrink(config, size)
         config.model.update(channels=8, depth=2, kernel_size=3)
         config.optimizer.learning_rate = 1e-3
     return config

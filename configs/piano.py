@@ -6,63 +6,47 @@ amt-jax train --config piano --workdir runs/piano
 
 from ml_collections import ConfigDict
 
-from amt_jax.configs import defaults
+from amt_jax.configs.defaults import defaults, shrink
 
 
 def get_config(size: str = "paper") -> ConfigDict:
-    config = defaults(size)
-    config.frontend = ConfigDict(
-        {"name": "log_frequency", "windows": (1024, 2048, 4096), "novelty_windows": ()}
-    )
+    config = defaults("paper")
+    windows = (1024, 2048, 4096)
+    config.frontend = ConfigDict({"name": "log_frequency", "windows": windows, "novelty_windows": windows})
     config.model = ConfigDict({"name": "piano", "channels": 48, "dilations": (1, 1, 2, 4, 8, 16)})
     config.rolls.timing = "fractional"
-    config.loss.weights.update(onset=4.0, offset=2.0, frame=1.0, velocity=2.0)
+    config.loss.weights.update(onset=6.0, offset=2.0, frame=1.0, velocity=4.0)
     config.loss.level_weight = 0.01
-    config.optimizer.update(name="muon", learning_rate=6e-3, momentum=0.95, weight_decay=0.01, clip_norm=1.0)
-    config.augment.update(pitch_shift=1, detune=0.3, gain=(-16.0, 22.0), equaliser=0.8, band_limit=0.15)
+    config.data.update(train="maps:0.5,synthetic/rendered:0.5", frames=125, by_length=True)
+    config.augment.update(pitch_shift=2, detune=0.3, gain=(-16.0, 22.0), equaliser=0.8, band_limit=0.15)
     config.augment.update(reverb=0.6, echoes=0.5, compression=0.15, noise=0.7, silence=0.02)
-    config.data.by_length = True
+    config.update(batch_size=4, steps=4_800, checkpoint_every=300, eval_every=2_400)
+    config.optimizer.update(name="muon", learning_rate=6e-3, momentum=0.95, weight_decay=0.01, clip_norm=1.0)
+    config.optimizer.update(warmup_steps=50, cooldown=0.6, average=0.995)
+    config.chunks.update(frames=512, overlap=80, join="trim")
     config.decoding.update(rule="peaks", onset_threshold=0.55, frame_threshold=0.15, offset_threshold=0.7)
     config.decoding.update(shortest_note=0.03, mean_velocity=68)
-    config.validation.metric = "note_f1,note_offset_f1"
-    # Runs that began under the first release's recipe go on under it.
-    config.superseded = ConfigDict(
-        {
-            "steps": 4_000,
-            "frontend": {"novelty_windows": ()},
-            "augment": {"pitch_shift": 1},
-            "loss": {"weights": {"onset": 4.0, "velocity": 2.0}},
-            "chunks": {"overlap": 76},
-        }
-    )
-    if size == "smoke":
+    config.validation.update(metric="note_f1,note_offset_f1", recordings=16, seconds=30.0)
+    config.fine_tuning.update(steps=300, log_every=20, checkpoint_every=100, eval_every=100)
+    config.fine_tuning.optimizer = {"learning_rate": 1e-3, "warmup_steps": 20}
+
+    if size == "small":
+        config.frontend.novelty_windows = ()
+        config.model.update(channels=32, dilations=(1, 1, 2, 4, 8))
+        config.loss.weights.update(onset=4.0, velocity=2.0)
+        config.data.update(train="maps", frames=93)
+        config.augment.pitch_shift = 1
+        config.update(steps=800, log_every=20, checkpoint_every=200, eval_every=400)
+        config.chunks.overlap = 76
+        config.adversarial.channels = 8
+        config.reconstruction.model.update(channels=2, units=32)
+    elif size != "paper":
+        shrink(config, size)
         config.frontend.novelty_windows = (1024,)
         config.model.update(channels=16, dilations=(1, 2))
-        config.chunks.update(frames=128, overlap=32, join="trim")
-        return config
-
-    config.batch_size = 4
-    config.optimizer.update(warmup_steps=50, cooldown=0.6, average=0.995)
-    config.chunks.update(frames=512, overlap=76, join="trim")
-    config.validation.update(recordings=16, seconds=30.0)
-    config.fine_tuning = ConfigDict(
-        {
-            "steps": 300,
-            "log_every": 20,
-            "checkpoint_every": 100,
-            "eval_every": 100,
-            "optimizer": {"learning_rate": 1e-3, "warmup_steps": 20},
-        }
-    )
-    if size == "paper":
-        config.update(steps=4_800, checkpoint_every=300, eval_every=2_400)
-        config.frontend.novelty_windows = config.frontend.windows
-        config.loss.weights.update(onset=6.0, velocity=4.0)
-        config.augment.pitch_shift = 2
-        config.chunks.overlap = 80
-        config.data.update(train="maps:0.5,synthetic/rendered:0.5", frames=125)
-    else:
-        config.update(steps=800, eval_every=400)
-        config.data.frames = 93
-        config.model.update(channels=32, dilations=(1, 1, 2, 4, 8))
+        config.loss.weights.update(onset=4.0, velocity=2.0)
+        config.augment.pitch_shift = 1
+        config.optimizer.update(warmup_steps=0, cooldown=0.0, average=0.0)
+        config.chunks.update(frames=128, overlap=32)
+        config.fine_tuning = {}
     return config

@@ -3,27 +3,32 @@
 amt-jax train --config reconvat --workdir runs/reconvat
 """
 
-from ml_collections import ConfigDict
+from ml_collections import ConfigDict, FieldReference
 
-from amt_jax.configs import load
+from amt_jax.configs.defaults import defaults, shrink
 
 
 def get_config(size: str = "paper") -> ConfigDict:
-    config = load(f"unet_reconstruction:{size}")
-    config.model.context = config.reconstruction.model.context = "attention"
+    config = defaults("paper")
+    config.frontend = ConfigDict({"name": "mel"})
+    config.model = ConfigDict({"name": "unet", "channels": 16, "context": "attention", "units": 0})
+    config.reconstruction.update(enabled=True, score_second_pass=False)
+    config.reconstruction.model.context = "attention"
     config.vat.enabled = True
+    config.data.update(train="maps", unlabelled="maestro/v2-audio")
+    config.update(batch_size=1, steps=200_000, eval_every=2_000)
+    # Eight unlabelled crops beside the one labelled. Beside a larger batch, as many as that has.
+    config.vat.batch_size = FieldReference(config.get_ref("batch_size"), op=lambda n: 8 if n == 1 else 0)
     config.optimizer.update(learning_rate=1e-3, decay_rate=0.98, decay_every=1_000)
-    if size == "paper":
-        config.update(batch_size=8, steps=200_000, eval_every=2_000)
-        config.data.unlabelled = "maestro/v2-audio"
-    elif size == "small":
-        config.steps = 400
-        config.model.units = 32
-        config.reconstruction.model.units = 32
+    config.decoding.rule = "runs"
+
+    if size == "small":
+        shrink(config, size)
+        config.model.update(channels=2, units=32)
         config.vat.batch_size = 4
-        config.optimizer.learning_rate = 0.01
-        # With these, the redrawing never looks real on some seeds, and the second pass finds no notes.
-        config.superseded = ConfigDict(
-            {"reconstruction": {"model": {"channels": 2}, "spectrogram_weight": 1.0}}
-        )
+        config.steps = 400
+    elif size != "paper":
+        shrink(config, size)
+        config.model.update(channels=2, units=4)
+        config.batch_size = 1
     return config

@@ -9,17 +9,23 @@ set -euo pipefail
 
 # Slurm runs a copy of this file elsewhere, so the job itself needs nothing beside it.
 if [[ ${1-} == --as-job ]]; then
-  srun --kill-on-bad-exit=1 amt-jax "${@:2}" ${SLURM_ARRAY_TASK_ID:+--index "$SLURM_ARRAY_TASK_ID"} &
-  step=$!
+  job=$SLURM_JOB_ID index=() warned=false
+  if [[ ${SLURM_ARRAY_TASK_ID-} ]]; then # one element's plain number is that of the whole array
+    job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID index=(--index "$SLURM_ARRAY_TASK_ID")
+  fi
+  # The time limit's warning is USR1, because `scancel` sends TERM. The tasks save on TERM.
+  trap 'warned=true; scancel --signal=TERM "$job"' USR1
   trap : TERM
-  status=0
-  wait "$step" || status=$?
-  while kill -0 "$step" 2>/dev/null; do
+  # Some versions of srun do not inherit the job's cores for each task.
+  srun --kill-on-bad-exit=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" amt-jax "${@:2}" "${index[@]}" &
+  step=$!
+  while true; do # a signal ends `wait`, and not the step
     status=0
     wait "$step" || status=$?
+    kill -0 "$step" 2>/dev/null || break
   done
-  if ((status == 143)); then # saved after SIGTERM
-    scontrol requeue "$SLURM_JOB_ID"
+  if $warned && ((status)) && [[ $(squeue --noheader --jobs="$job" --format=%T) == RUNNING ]]; then
+    scontrol requeue "$job"
   fi
   exit "$status"
 fi
@@ -34,6 +40,6 @@ for name in nodes gpus cpus; do need_count "$name" "${!name}"; done
 
 # --gres and not --gpus-per-task: JAX picks a task's GPU by its local rank, among all of the node's.
 run sbatch --job-name=amt-jax --nodes="$nodes" --ntasks-per-node="$gpus" --gres="gpu:$gpus" \
-  --cpus-per-task="$cpus" --time="$time" --signal=TERM@300 --requeue --open-mode=append \
+  --cpus-per-task="$cpus" --time="$time" --signal=B:USR1@300 --requeue --open-mode=append \
   ${partition:+"--partition=$partition"} ${account:+"--account=$account"} ${array:+"--array=$array"} \
   "$0" --as-job "${arguments[@]}"

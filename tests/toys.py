@@ -1,23 +1,32 @@
 """A system small enough to reason about, and ways to run a real one for a few steps."""
 
+import contextlib
 import dataclasses
 import json
 import os
+import shutil
 import socket
 import subprocess
+import sys
+import time
+from pathlib import Path
+from unittest import mock
 
 import flax.linen as nn
 import jax
 import numpy as np
 
 from amt_jax.audio.framing import Frontend
+from amt_jax.configs import loading
+from amt_jax.data.augment import Augmentation
 from amt_jax.models.system import Network, System
 from amt_jax.notes.rolls import ROLL_NAMES, Grid
-from amt_jax.training.build import build, build_batches
-from amt_jax.training.sharding import Sharded, make_mesh
+from amt_jax.training.build import build, build_batches, build_sharded
 
 BINS, PITCHES, FRAMES = 24, 6, 16
 EXHAUSTIVE = bool(os.environ.get("TEST_EVERY_CONFIG"))  # for tests that take a minute a config
+LAUNCH = Path(__file__).parents[1] / "launch"
+AWKWARD = ["train", "--config.model.dilations=(1, 2)", 'it\'s "$HOME" `id`; *', "", "a\nb & \\"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +69,7 @@ def assert_trees_close(ours, theirs, atol=1e-5):
 
 def losses_on(config, devices, steps=4, fixed_batch=False):
     system, method = build(config)
-    sharded = Sharded(method, make_mesh(config, jax.devices()[:devices]), config.seed)
+    sharded = build_sharded(config, system, method, jax.devices()[:devices])
     batches, state, losses = build_batches(config, system)[0], sharded.init(), []
     for step in range(1, steps + 1):
         batch = sharded.put_batch(batches(1 if fixed_batch else step))
@@ -70,7 +79,8 @@ def losses_on(config, devices, steps=4, fixed_batch=False):
 
 
 def logged(workdir, key="loss"):
-    lines = map(json.loads, (workdir / "metrics.jsonl").read_text().splitlines())
+    path = workdir / "metrics.jsonl"
+    lines = map(json.loads, path.read_text().split("\n")[:-1] if path.exists() else [])
     return [(line["step"], line[key]) for line in lines if key in line]
 
 
@@ -79,9 +89,13 @@ def free_port():
         return server.getsockname()[1]
 
 
+def one_device_flags():
+    return os.environ["XLA_FLAGS"].replace("device_count=4", "device_count=1")
+
+
 def start(*arguments, devices=1, **environment):
     """`amt-jax` in a process of its own."""
-    flags = os.environ["XLA_FLAGS"].replace("device_count=4", f"device_count={devices}")
+    flags = one_device_flags().replace("device_count=1", f"device_count={devices}")
     return subprocess.Popen(
         ["amt-jax", *map(str, arguments)],
         env={**os.environ, "XLA_FLAGS": flags, **environment},
@@ -91,9 +105,24 @@ def start(*arguments, devices=1, **environment):
     )
 
 
-def start_pair(*arguments):
+def pair_environments():
     cluster = {"AMT_COORDINATOR": f"127.0.0.1:{free_port()}", "AMT_NUM_PROCESSES": "2"}
-    return [start(*arguments, AMT_PROCESS_ID=str(index), **cluster) for index in range(2)]
+    cluster["JAX_COMPILATION_CACHE_DIR"] = jax.config.jax_compilation_cache_dir
+    return [{**cluster, "AMT_PROCESS_ID": str(index)} for index in range(2)]
+
+
+def start_pair(*arguments):
+    return [start(*arguments, **environment) for environment in pair_environments()]
+
+
+def wait_until(condition, *processes):
+    """Fails if one of the processes ends first, or after five minutes."""
+    deadline = time.monotonic() + 300
+    while not condition():
+        for process in processes:
+            assert process.poll() is None, process.communicate()
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 def finish(process, status=0):
@@ -103,3 +132,49 @@ def finish(process, status=0):
         process.kill()
     assert process.returncode == status and "Traceback" not in err, err
     return out, err
+
+
+RECORDER = f"""#!{sys.executable}
+import json, os, pathlib, sys, time
+names = ("AMT_PROCESS_ID", "SLURM_ARRAY_TASK_ID", "SLURM_PROCID")
+rank = next((os.environ[name] for name in names if name in os.environ), "0")
+log = pathlib.Path(__file__).resolve().with_name(f"rank{{rank}}")
+with log.open("a") as file:
+    print(json.dumps(sys.argv[1:]), file=file)
+status = os.environ["STATUSES"].split()[len(log.read_text().splitlines()) - 1]
+print("recorded", flush=True)
+while status == "hang" and not log.with_name("go").exists():
+    time.sleep(0.05)
+sys.exit(0 if status == "hang" else int(status))
+"""
+
+
+def recorder(folder, statuses):
+    """The environment of an `amt-jax` that notes its arguments, and ends with one status for each attempt.
+
+    `hang` waits for a file named `go`.
+    """
+    (folder / "amt-jax").write_text(RECORDER)
+    (folder / "amt-jax").chmod(0o755)
+    return {"PATH": f"{folder}:{os.environ['PATH']}", "STATUSES": statuses}
+
+
+def received(folder):
+    """The recorder's arguments, by process and attempt."""
+    return [list(map(json.loads, path.read_text().splitlines())) for path in sorted(folder.glob("rank*"))]
+
+
+@contextlib.contextmanager
+def later_release(folder):
+    """As a release might be: `augment.wobble` is a new key, and every recipe has changed and uses it."""
+    shipped = shutil.copytree(loading.SHIPPED, folder / "shipped", dirs_exist_ok=True)
+    change = "config.batch_size *= 2; config.optimizer.weight_decay = 0.5; config.augment.wobble = 1.0"
+    for path in shipped.glob("*.py"):
+        path.write_text(path.read_text().replace("return config", f"{change}; return config"))
+    later = dataclasses.make_dataclass("Later", [("wobble", float, 0.0)], bases=(Augmentation,), frozen=True)
+    with (
+        mock.patch.object(loading, "SHIPPED", shipped),
+        mock.patch.object(sys.modules["amt_jax.configs.defaults"], "Augmentation", later),
+        mock.patch("amt_jax.training.build.Augmentation", later),
+    ):
+        yield

@@ -10,8 +10,8 @@ import numpy as np
 import soundfile
 
 from amt_jax.audio.sources import Block, Source, block_length, warn_incomplete
+from amt_jax.buckets import local
 from amt_jax.errors import InputError
-from amt_jax.files import is_remote
 
 # libsndfile also reads MP3 and Ogg, but it guesses an MP3's length and seeks inexactly in both.
 _LOSSLESS_SIGNATURES = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"caff", b".snd", b"fLaC")
@@ -22,9 +22,7 @@ _STREAMED_SIZES = range(0x7F000000, 0x80000100), range(0xFFFFFF00, 0x100000000) 
 
 
 def file_source(path: str) -> Source:
-    if not os.path.isfile(path):
-        if is_remote(path):
-            raise InputError(f"{path}: only local files are read; download it first")
+    if not os.path.isfile(local(path)):
         cause = "not a regular file" if os.path.exists(path) else "no such file"
         raise InputError(f"{path}: {cause}; give the path of an audio or video file")
     with open(path, "rb") as file:

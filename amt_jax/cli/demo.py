@@ -5,7 +5,14 @@ from amt_jax.cli import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", default="amt-jax-demo", metavar="DIR", help="default: %(default)s")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=options.local_path,
+        default="amt-jax-demo",
+        metavar="DIR",
+        help="default: %(default)s",
+    )
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,9 +1,18 @@
 import argparse
 
+from amt_jax.cli import options
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("workdir")
-    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the safetensors file to write")
+    parser.add_argument(
+        "-o",
+        "--output",
+        action=options.AnyPath,
+        required=True,
+        metavar="FILE",
+        help="the safetensors file to write",
+    )
 
 
 def run(args: argparse.Namespace) -> int:

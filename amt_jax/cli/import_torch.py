@@ -7,9 +7,13 @@ from amt_jax.files import refuse_overwriting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("checkpoint", type=Path, help="a state dictionary or a Lightning checkpoint")
+    parser.add_argument(
+        "checkpoint", type=options.local_path, help="a state dictionary or a Lightning checkpoint"
+    )
     options.add_config(parser)
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="the model to write")
+    parser.add_argument(
+        "-o", "--output", action=options.AnyPath, required=True, metavar="FILE", help="the model to write"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -19,7 +23,7 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax.storage.torch_names import import_variables
     from amt_jax.training.build import build
 
-    refuse_overwriting([args.checkpoint], [args.output])
+    refuse_overwriting([args.checkpoint], [Path(args.output)])
     config = resolve(args.config, args.overrides)
     system, _ = build(config)
     tensors = read_torch_file(args.checkpoint)

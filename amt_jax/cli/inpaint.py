@@ -1,14 +1,13 @@
 import argparse
 import functools
-from pathlib import Path
 
-from amt_jax.cli import sampling
+from amt_jax.cli import options, sampling
 from amt_jax.errors import InputError, UsageError
 from amt_jax.files import refuse_overwriting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, help="an audio or video file")
+    parser.add_argument("input", type=options.local_path, help="an audio or video file")
     parser.add_argument("--mask", required=True, metavar="START:END", help="the seconds to invent")
     sampling.add_arguments(parser, "guidance")
 

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from amt_jax import progress
+from amt_jax import buckets, progress
 from amt_jax.errors import InputError, Preempted, UsageError, unknown
 
 # Each is a module beside this one, with `add_arguments(parser)` and `run(args) -> exit status`.
@@ -24,6 +24,7 @@ COMMANDS = {
     "inpaint": "transcribe a recording, inventing a masked stretch",
     "reproduce": "train and score what a paper's table needs",
     "plan": "estimate a training step's cost on simulated devices",
+    "doctor": "check the devices, the storage and the speed before a long run",
 }
 _OVERRIDE = "--config."
 _log = logging.getLogger("amt_jax")
@@ -57,6 +58,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _log.error("interrupted")
         return 130
+    except Exception as error:
+        if not buckets.is_client_error(error):
+            raise
+        _log.error("the storage service failed (%.300r); check the network and the account's access", error)
+        return 1
     finally:
         _log.handlers, _log.propagate = [], True
         progress.show(False)

@@ -10,8 +10,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from amt_jax import progress
+from amt_jax import buckets, progress
 from amt_jax.allocator import tune_allocator
+from amt_jax.errors import UsageError
 
 TUNING = {
     "onset_threshold": (float, "lower finds more notes; above 0 and at most 1"),
@@ -24,12 +25,9 @@ TUNING = {
 
 def add_model(parser: argparse.ArgumentParser, *tuning: str, default: str | None = "piano") -> None:
     explained = "a bundled model's name, a workdir or an exported file"
-    parser.add_argument(
-        "--model",
-        default=default,
-        required=not default,
-        help=explained + f" (default: {default})" * bool(default),
-    )
+    if default:
+        explained += f" (default: {default})"
+    parser.add_argument("--model", default=default, required=not default, help=explained)
     for name in tuning:
         kind, text = TUNING[name]
         parser.add_argument(f"--{name.replace('_', '-')}", type=kind, help=f"{text} (default: the model's)")
@@ -39,10 +37,11 @@ def tuning(args: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(args, name) for name in TUNING if name in args}
 
 
-def add_config(parser: argparse.ArgumentParser) -> None:
+def add_config(parser: argparse.ArgumentParser, default: str | None = None) -> None:
     parser.add_argument(
         "--config",
-        required=True,
+        default=default,
+        required=not default,
         metavar="NAME[:SIZE]",
         help="a shipped name or a file; SIZE is paper, small or smoke; --config.KEY=VALUE changes a key",
     )
@@ -55,13 +54,30 @@ def add_only(parser: argparse.ArgumentParser) -> None:
     )
 
 
+class AnyPath(argparse.Action):
+    """Takes a local path, or one in a bucket that answers. Like the next two, it refuses before the work."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, path: Any, flag: Any = None) -> None:
+        if buckets.is_remote(path):
+            buckets.anywhere(path)
+        setattr(namespace, self.dest, path)
+
+
+def local_path(text: str) -> Path:
+    """An argument type for what cannot lie in a bucket."""
+    try:
+        return buckets.local(text)
+    except UsageError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
 def file_ending(suffixes: Sequence[str]) -> Callable[[str], Path]:
-    """An argument type, so that a wrong suffix is refused before the work and not after it."""
+    """An argument type for a local file with one of these suffixes."""
 
     def parse(text: str) -> Path:
         if Path(text).suffix.lower() not in suffixes:
             raise argparse.ArgumentTypeError(f"{text} should end in {' or '.join(suffixes)}")
-        return Path(text)
+        return local_path(text)
 
     return parse
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
+from amt_jax.buckets import local
 from amt_jax.errors import UsageError, unknown
 from amt_jax.files import walk
 
@@ -30,9 +31,9 @@ def plan_jobs(inputs: Sequence[str], output: str, formats: Sequence[str] = ()) -
     for name in formats:
         if name not in SUFFIXES:
             raise unknown("format", name, SUFFIXES)
-    found = dict(pair for text in inputs for pair in _recordings(Path(text)))
+    found = dict(pair for text in inputs for pair in _recordings(local(text)))
     sources = {os.path.realpath(source): source for source in found}.values()
-    place = Path(output)
+    place = local(output)
     named = None if place.is_dir() or output.endswith(("/", os.sep)) else _FORMAT_OF.get(place.suffix.lower())
     if named is None:
         stems = _distinct({source: found[source] for source in sources})

@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
     jax.config.update("jax_num_cpu_devices", args.devices)
     config = resolve(args.config, args.overrides)
     parts = args.devices * max(config.accumulate, 1)
-    if config.batch_size % parts and "batch_size" not in args.overrides:
+    if max(config.batch_size, config.vat.batch_size) % parts and "batch_size" not in args.overrides:
         config.batch_size += -config.batch_size % parts
         _log.info("the devices need a larger batch: pass --config.batch_size=%d to train", config.batch_size)
     cost = plan(config, jax.devices())
@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
         moved[transfer.kind] += transfer.bytes
     rows = {
         "Devices": f"{args.devices} ({args.devices // config.mesh.fsdp} data x {config.mesh.fsdp} FSDP)",
-        "Batch": f"{config.batch_size} ({config.batch_size // args.devices} a device)",
+        "Batch": f"{config.batch_size} ({config.batch_size // args.devices or 1} a device)",
         "Parameters": f"{cost.parameters:,}",
         "FLOPs a step, a device (estimate)": f"{cost.flops / 1e9:,.2f} G",
         "State a device": f"{cost.state_bytes / 1e6:,.2f} MB",

@@ -1,18 +1,21 @@
 import argparse
 from pathlib import Path
 
+from amt_jax.cli import options
 from amt_jax.cli.main import report
 from amt_jax.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("reference", type=Path, help="a note file, or a folder of them")
-    parser.add_argument("estimate", type=Path, help="the same; folders are paired by file stem")
-    parser.add_argument("--json", type=Path, metavar="FILE", help="write every score of every recording")
+    parser.add_argument("reference", type=options.local_path, help="a note file, or a folder of them")
+    parser.add_argument("estimate", type=options.local_path, help="the same; folders are paired by file stem")
+    parser.add_argument(
+        "--json", action=options.AnyPath, metavar="FILE", help="write every score of every recording"
+    )
     parser.add_argument("--key-release", action="store_true", help="score lengths without the sustain pedal")
     parser.add_argument(
         "--plot",
-        type=Path,
+        type=options.local_path,
         nargs="?",
         const=Path(),
         metavar="PATH",
@@ -30,7 +33,9 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax.notes.plot import save_comparison
 
     pairs = pair_files(args.reference, args.estimate)
-    refuse_overwriting([path for pair in pairs.values() for path in pair], [args.json] if args.json else [])
+    refuse_overwriting(
+        [path for pair in pairs.values() for path in pair], [Path(args.json)] if args.json else []
+    )
     scores, pedals = {}, set()
     for name, (true, estimated) in pairs.items():
         try:

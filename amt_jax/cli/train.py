@@ -10,11 +10,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     options.start_runtime()
-    from amt_jax.configs.loading import resolve
-    from amt_jax.storage.workdir import begun_config
-
-    config = resolve(args.config, args.overrides, begun_config(args.workdir))
     from amt_jax.training.loop import train
+    from amt_jax.training.resuming import config_for
 
-    train(config, args.workdir)
+    config, recipe_steps = config_for(args.config, args.overrides, args.workdir)
+    train(config, args.workdir, recipe_steps)
     return 0

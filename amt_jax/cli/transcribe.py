@@ -47,6 +47,7 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax import load, runtime
 
     transcriber = load(args.model, **options.tuning(args))
+    transcriber.compile_together()
     mine, failed = runtime.share(jobs), False
     with progress.task("transcribing", len(mine), "file", shown=len(mine) > 1) as advance:
         for job in mine:

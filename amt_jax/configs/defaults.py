@@ -1,4 +1,7 @@
-"""The keys that every config has. `docs/training.md` explains them."""
+"""The keys that every config has. `docs/training.md` explains them.
+
+A stored run that lacks a key is given its default, so a new key's default must change nothing.
+"""
 
 import dataclasses
 
@@ -13,10 +16,9 @@ SIZES = ("paper", "small", "smoke")
 
 def defaults(size: str) -> ConfigDict:
     """What the systems have in common at a size. A config adds `frontend`, `model` and its own recipe."""
-    if size not in SIZES:
-        raise unknown("size", size, SIZES)
     config = ConfigDict(
         {
+            "recipe": "",
             "seed": 0,
             "steps": 1_000_000,
             "batch_size": 8,
@@ -37,6 +39,7 @@ def defaults(size: str) -> ConfigDict:
                 "labels": "stored",
                 "frames": 640,
                 "by_length": False,
+                "exact_shares": False,
             },
             "augment": dataclasses.asdict(Augmentation()),
             "rolls": {"lowest": 21, "pitches": 88, "timing": "rounded"},
@@ -51,6 +54,7 @@ def defaults(size: str) -> ConfigDict:
                 "warmup_steps": 0,
                 "decay_rate": 1.0,
                 "decay_every": 10_000,
+                "decay_at": (),
                 "cooldown": 0.0,
                 "clip_norm": 0.0,
                 "momentum": 0.9,
@@ -61,6 +65,7 @@ def defaults(size: str) -> ConfigDict:
                 "enabled": False,
                 "criterion": "non_saturating",
                 "mixup": 0.3,
+                "mixing": "one_pass",
                 "task_weight": 100.0,
                 "learning_rate": 1e-4,
                 "channels": 32,
@@ -82,20 +87,30 @@ def defaults(size: str) -> ConfigDict:
             "fine_tuning": {},
         }
     )
+    if size != "paper":
+        shrink(config, size)
+    return config
+
+
+def shrink(config: ConfigDict, size: str) -> None:
+    """Takes a paper's recipe to the batches, data and schedule that all systems share at a reduced size."""
+    if size not in SIZES:
+        raise unknown("size", size, SIZES)
+    config.update(batch_size=8, eval_every=200)
+    config.data.unlabelled = ""
     if size == "small":
-        config.update(batch_size=8, log_every=20, checkpoint_every=200, eval_every=200)
-        config.data.frames = 32
+        config.update(log_every=20, checkpoint_every=200)
+        config.data.update(train="maps", frames=32)
         config.optimizer.update(name="muon", learning_rate=0.01, warmup_steps=30, cooldown=0.4)
         config.adversarial.channels = 8
         config.reconstruction.model.update(channels=2, units=32)
         config.chunks.update(frames=32, overlap=16)
-        config.validation.update(metric="frame_f1", seconds=20.0)
-    elif size == "smoke":
-        config.update(steps=4, log_every=1, checkpoint_every=50, eval_every=200)
+        config.validation.update(metric="frame_f1", recordings=0, seconds=20.0)
+    else:
+        config.update(steps=4, log_every=1, checkpoint_every=50)
         config.data.update(train="synthetic/smoke", frames=16)
         config.adversarial.channels = 2
         config.reconstruction.model.update(channels=2, units=4)
         config.sampler.steps = 4
         config.chunks.update(frames=64, overlap=16)
         config.validation.update(recordings=2, seconds=3.0)
-    return config

@@ -10,6 +10,8 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
+from amt_jax.buckets import local
+from amt_jax.configs.defaults import defaults
 from amt_jax.errors import InputError, UsageError, unknown
 
 # A wheel has the configs inside the package, and a checkout has them at its top.
@@ -28,7 +30,7 @@ def load(spec: str) -> ConfigDict:
     """The config that a shipped name or a file gives, with the size or other argument after a colon."""
     name, _, argument = spec.partition(".py:" if ".py" in spec else ":")
     if ".py" in spec:
-        path = Path(name.removesuffix(".py") + ".py")
+        path = local(name.removesuffix(".py") + ".py")
     elif name in names():
         path = SHIPPED / f"{name}.py"
     else:
@@ -43,30 +45,27 @@ def load(spec: str) -> ConfigDict:
         raise UsageError(f"{path}: get_config() failed with {error!r}; mend the file") from error
     if not isinstance(config, ConfigDict):
         raise UsageError(f"{path}: get_config() gave {type(config).__name__}; return a ConfigDict")
+    if path.parent.samefile(SHIPPED):
+        config.recipe = f"{path.stem}:{argument or 'paper'}"
     return config
 
 
 def resolve(
-    spec: str, overrides: Mapping[str, Any] | None = None, begun: Mapping[str, Any] | None = None
+    spec: str, overrides: Mapping[str, Any] | None = None, source: Mapping[str, Any] | None = None
 ) -> ConfigDict:
     """A run's config. Overrides are values, or text as on the command line.
 
     With `init_from`, the config's `fine_tuning` section and that model's architecture come before them.
-    `begun` is the config of a run to resume. It keeps those of its values that `superseded` lists.
+    `source` stands in for that model's config, which is then not read.
     """
     config = load(spec)
-    fine_tuning, superseded = (_take_section(config, name) for name in ("fine_tuning", "superseded"))
+    fine_tuning = _take_section(config, "fine_tuning")
+    _take_section(config, "superseded")  # users' files may have it, and nothing needs it
     override(config, overrides or {})
     if config.get("init_from"):
         override(config, fine_tuning)
-        _take_architecture(config)
+        _take_architecture(config, source)
         override(config, overrides or {})
-    if begun is not None:
-        stored, changeable = (
-            _with_tuples(flatten(begun)),
-            flatten(config).keys() - dict(overrides or {}).keys(),
-        )
-        override(config, {k: v for k, v in superseded.items() if k in changeable and stored.get(k, v) == v})
     return config.lock()
 
 
@@ -77,6 +76,23 @@ def flatten(config: Mapping[str, Any] | ConfigDict, prefix: str = "") -> dict[st
         nested = isinstance(value, Mapping | ConfigDict)
         flat.update(flatten(value, f"{prefix}{key}.") if nested else {prefix + key: value})
     return flat
+
+
+def neutral_values(config: Mapping[str, Any] | ConfigDict) -> dict[str, Any]:
+    """By dotted key, what a config with this front end and model means by leaving the key out."""
+    from amt_jax.models.registry import default_arguments
+
+    return flatten(defaults("paper")) | flatten(default_arguments(config))
+
+
+def filled(stored: Mapping[str, Any], like: ConfigDict) -> ConfigDict:
+    """A stored config with the keys that `like` has gained since, at values that change nothing."""
+    from flax.traverse_util import unflatten_dict
+
+    neutral = neutral_values(stored)
+    later = {key: neutral[key] for key in flatten(like) if key in neutral}
+    values = {key: tuple(x) if isinstance(x, list) else x for key, x in (later | flatten(stored)).items()}
+    return ConfigDict(unflatten_dict(values, sep="."))
 
 
 def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
@@ -112,21 +128,18 @@ def _take_section(config: ConfigDict, name: str) -> dict[str, Any]:
     return section
 
 
-def _take_architecture(config: ConfigDict) -> None:
+def _take_architecture(config: ConfigDict, source: Mapping[str, Any] | None) -> None:
     from amt_jax.storage.stored import read_config
 
-    source = read_config(config.init_from)
+    source = source or read_config(config.init_from)
     if source["model"]["name"] != config.model.name:
         raise UsageError(
             f"config.init_from: {config.init_from} is a {source['model']['name']} model, and this config "
             f"trains a {config.model.name}; use the config that it was trained with"
         )
+    whole = filled(source, config)
     with config.unlocked():
         for section in _ARCHITECTURE:
-            config[section] = ConfigDict(_with_tuples(source[section]))
-        if source["reconstruction"]["enabled"]:
-            config.reconstruction.model = ConfigDict(source["reconstruction"]["model"])
-
-
-def _with_tuples(section: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: tuple(value) if isinstance(value, list) else value for key, value in section.items()}
+            config[section] = whole[section]
+        if whole.reconstruction.enabled:
+            config.reconstruction.model = whole.reconstruction.model

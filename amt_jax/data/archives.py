@@ -1,5 +1,7 @@
-"""Unpacking the archives that datasets come in."""
+"""Datasets as they are downloaded. Audio stays in its archive, and comes out one recording at a time."""
 
+import contextlib
+import dataclasses
 import functools
 import gzip
 import lzma
@@ -9,10 +11,15 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 from amt_jax import progress
+from amt_jax.audio.decode import AUDIO_SUFFIXES
+from amt_jax.data.items import Content, Files, Item
 from amt_jax.errors import InputError
+from amt_jax.files import require_space
+
+Choice = Callable[[Path], bool]
 
 # zipfile raises RuntimeError for a password and for a method that it lacks.
 _UNREADABLE = (
@@ -26,33 +33,123 @@ _UNREADABLE = (
 )
 
 
-def unpack(archive: Path, folder: Path, wanted: Callable[[Path], bool]) -> None:
-    """Writes the `wanted` regular files of a zip or tar archive below `folder`."""
-    folder.mkdir()
-    try:
-        with progress.task(f"unpacking {archive.name}", None, "files") as advance:
-            for member, open_member in _members(archive):
-                if member.is_absolute() or ".." in member.parts:
+@dataclasses.dataclass(frozen=True)
+class Member:
+    """A file in a zip or an uncompressed tar, which any process can go straight to."""
+
+    archive: "Path | Member"
+    entry: zipfile.ZipInfo | tarfile.TarInfo
+
+    def __str__(self) -> str:
+        return f"{self.archive}/{_name(self.entry)}"
+
+    @contextlib.contextmanager
+    def open(self, mode: str = "rb") -> Iterator[IO[bytes]]:
+        with self.archive.open("rb") as file, _explained(self.archive):
+            if isinstance(self.entry, zipfile.ZipInfo):
+                with zipfile.ZipFile(file) as zipped, zipped.open(self.entry) as member:
+                    yield member
+            else:
+                with tarfile.open(fileobj=file) as tar:
+                    yield _tar_member(tar, self.entry)
+
+
+class Unpacked:
+    """A folder laid out like its archives. An audio file that can be read later is an empty stand-in."""
+
+    def __init__(self, folder: Path, wanted: Choice, nested: Choice) -> None:
+        """`wanted` chooses the files to write, and `nested` the archives within an archive to enter."""
+        self.folder, self._wanted, self._nested = folder, wanted, nested
+        self._waiting: dict[Path, Member] = {}
+
+    def add(self, archive: Path | Member, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        with (
+            _explained(archive),
+            progress.task(f"reading {Path(str(archive)).name}", None, "files") as advance,
+        ):
+            for entry, open_entry, seekable in _entries(archive):
+                name, member = _name(entry), Member(archive, entry)
+                if name.is_absolute() or ".." in name.parts:
                     raise InputError(
-                        f"{archive}: {member} lies outside the archive; pack it with relative paths"
+                        f"{archive}: {name} lies outside the archive; pack it with relative paths"
                     )
-                if wanted(member):
-                    (folder / member).parent.mkdir(parents=True, exist_ok=True)
-                    with open_member() as packed, (folder / member).open("wb") as unpacked:
-                        shutil.copyfileobj(packed, unpacked)
-                    advance(1)
+                if self._nested(name) and seekable and isinstance(entry, tarfile.TarInfo):
+                    self.add(member, folder / name)
+                elif self._nested(name):  # seeking within a compressed file means reading it again
+                    _extract(open_entry, entry, copy := folder / name.with_name(f".{name.name}"))
+                    self.add(copy, folder / name)
+                elif self._wanted(name) and seekable and name.suffix.lower() in AUDIO_SUFFIXES:
+                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                    (folder / name).touch()
+                    self._waiting[folder / name] = member
+                elif self._wanted(name):
+                    _extract(open_entry, entry, folder / name)
+                advance(1)
+
+    def loadable(self, item: Item) -> Item:
+        """The item, made to unpack its audio for as long as it loads."""
+        files = item.load
+        if isinstance(files, Files) and files.audio in self._waiting:
+            return dataclasses.replace(item, load=_Unpacking(files, files.audio, self._waiting[files.audio]))
+        return item
+
+
+@dataclasses.dataclass(frozen=True)
+class _Unpacking:
+    files: Files
+    stand_in: Path
+    member: Member
+
+    def __call__(self, sample_rate: int) -> Content:
+        _extract(self.member.open, self.member.entry, self.stand_in)
+        try:
+            return self.files(sample_rate)
+        finally:
+            self.stand_in.write_bytes(b"")
+
+
+Opener = Callable[[], contextlib.AbstractContextManager[IO[bytes]]]
+Entry = zipfile.ZipInfo | tarfile.TarInfo
+
+
+def _entries(archive: Path | Member) -> Iterator[tuple[Entry, Opener, bool]]:
+    """Each regular file, how to open it now, and whether it can be reached later without reading the rest."""
+    with archive.open("rb") as file:
+        if str(archive).lower().endswith(".zip"):
+            with zipfile.ZipFile(file) as zipped:
+                files = (info for info in zipped.infolist() if not info.is_dir())
+                yield from ((info, functools.partial(zipped.open, info), True) for info in files)
+        else:
+            with tarfile.open(fileobj=file) as tar:
+                plain = tar.fileobj is file
+                yield from ((i, functools.partial(_tar_member, tar, i), plain) for i in tar if i.isfile())
+
+
+def _tar_member(tar: tarfile.TarFile, entry: tarfile.TarInfo) -> IO[bytes]:
+    member = tar.extractfile(entry)
+    assert member is not None  # as it is for every regular file
+    return member
+
+
+def _name(entry: Entry) -> Path:
+    return Path(entry.filename if isinstance(entry, zipfile.ZipInfo) else entry.name)
+
+
+def _extract(open_entry: Opener, entry: Entry, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    size = entry.file_size if isinstance(entry, zipfile.ZipInfo) else entry.size
+    require_space(path.parent, size, f"unpacking {path.name}")
+    with open_entry() as packed, path.open("wb") as unpacked:
+        shutil.copyfileobj(packed, unpacked)
+
+
+@contextlib.contextmanager
+def _explained(archive: Path | Member) -> Iterator[None]:
+    try:
+        yield
     except _UNREADABLE as error:
         cause = str(error).partition("\n")[0].rstrip(":")
         raise InputError(
             f"{archive}: not a readable zip or tar archive ({cause}); download it again, or give a folder"
         ) from error
-
-
-def _members(archive: Path) -> Iterator[tuple[Path, Callable[[], Any]]]:
-    if archive.suffix.lower() == ".zip":
-        with zipfile.ZipFile(archive) as zipped:
-            files = (info for info in zipped.infolist() if not info.is_dir())
-            yield from ((Path(info.filename), functools.partial(zipped.open, info)) for info in files)
-    else:
-        with tarfile.open(archive) as tar:
-            yield from ((Path(i.name), functools.partial(tar.extractfile, i)) for i in tar if i.isfile())

@@ -58,8 +58,8 @@ class Pool:
         cumulative = np.cumsum(np.concatenate(chances))
         return cls(recordings, cumulative / cumulative[-1])
 
-    def draw(self, rng: np.random.Generator) -> tuple[Recording, int]:
-        return self.recordings[int(np.searchsorted(self.cumulative, rng.random()))]
+    def at(self, quantile: float) -> tuple[Recording, int]:
+        return self.recordings[int(np.searchsorted(self.cumulative, quantile))]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,13 +73,19 @@ class Batches:
     augmentation: Augmentation = dataclasses.field(default_factory=Augmentation)
     unlabelled: Pool | None = None
     unlabelled_size: int = 0
+    exact_shares: bool = False  # each dataset fills its share of every batch, and not only on average
 
     def __call__(self, step: int, process: int = 0, processes: int = 1) -> HostBatch:
-        """One process's consecutive rows of a step's batch."""
+        """One process's consecutive rows of a step's batch. Where there is a single row, each has it."""
+
+        def crop(pool: Pool, size: int, stream: int, row: int) -> HostBatch:
+            rng = np.random.default_rng([self.seed, stream, step, row])
+            quantile = (row + rng.random()) / size if self.exact_shares else rng.random()
+            return self._crop(*pool.at(quantile), rng)
 
         def crops(pool: Pool, size: int, stream: int) -> list[HostBatch]:
-            rows = range(size * process // processes, size * (process + 1) // processes)
-            return [self._crop(pool, np.random.default_rng([self.seed, stream, step, row])) for row in rows]
+            rows = range(size * process // processes, size * (process + 1) // processes) if size > 1 else [0]
+            return [crop(pool, size, stream, row) for row in rows]
 
         labelled = crops(self.labelled, self.size, 0)
         batch = {key: np.stack([crop[key] for crop in labelled]) for key in labelled[0]}
@@ -89,8 +95,7 @@ class Batches:
             )
         return batch
 
-    def _crop(self, pool: Pool, rng: np.random.Generator) -> HostBatch:
-        recording, stored_rate = pool.draw(rng)
+    def _crop(self, recording: Recording, stored_rate: int, rng: np.random.Generator) -> HostBatch:
         rate, samples = self.frontend.sample_rate, self.frontend.samples(self.frames)
         semitones, speed = self.augmentation.transposition(rng)
         start = int(rng.uniform(0, max(0, recording.seconds - samples * speed / rate)) * stored_rate)

@@ -2,18 +2,17 @@
 
 import dataclasses
 import hashlib
-import itertools
 import shlex
-import threading
-from typing import Any
 
 import numpy as np
 from etils import epath
 from jaxtyping import Float
 
 from amt_jax.data import store
+from amt_jax.data.examples import Examples
 from amt_jax.data.names import parse_name
 from amt_jax.data.preparing import prepare_once
+from amt_jax.data.sources.source import in_split
 from amt_jax.errors import InputError, unknown
 from amt_jax.files import PathLike
 from amt_jax.notes.notes import Notes
@@ -21,33 +20,10 @@ from amt_jax.notes.notes import Notes
 _SELF_PREPARING = "synthetic/smoke"
 
 
-class _Examples:
-    """The examples of one stored split, for any thread to read."""
-
-    def __init__(self, folder: epath.Path, split: str) -> None:
-        tfds = store.import_tfds()
-        self._parse = tfds.core.example_parser.tf_example_pb2.Example.FromString
-        self._lock = threading.Lock()
-        try:
-            builder = tfds.builder_from_directory(folder)
-            undecoded = tfds.decode.DeserializeMethod.RAW_BYTES
-            self._source = builder.as_data_source(split, deserialize_method=undecoded)
-            # With every shard open, a run keeps its data even if the dataset is prepared again.
-            for end in itertools.accumulate(builder.info.splits[split].shard_lengths):
-                self.read(end - 1)
-        except (RuntimeError, ValueError, IndexError, FileNotFoundError) as error:
-            raise InputError(f"{folder}: the {split} files are damaged; prepare the dataset again") from error
-
-    def read(self, position: int) -> Any:
-        with self._lock:
-            record = self._source[position]
-        return self._parse(record).features.feature
-
-
 class Recording:
     """One recording, read from storage as its parts are asked for."""
 
-    def __init__(self, entry: store.Entry, examples: _Examples, pedal: bool) -> None:
+    def __init__(self, entry: store.Entry, examples: Examples, pedal: bool) -> None:
         self.name = entry.name
         self.seconds = entry.seconds
         self.has_audio = entry.samples > 0
@@ -96,29 +72,25 @@ def open_dataset(
     `pedal` asks for notes extended by the sustain pedal, or ended at key release. By default they are
     extended, unless the labels are tables of key-release lengths.
     """
-    parsed = parse_name(name)
-    if split not in (*store.SPLITS, "all"):
-        raise unknown("split", split, (*store.SPLITS, "all"))
-    folder = parsed.folder(data_dir)
-    if not is_ready(name, data_dir):
-        store.refuse_newer_format(folder)
-        cure = prepare_command(name, data_dir)
-        raise InputError(f"{parsed} is not prepared in {store.root(data_dir)}; run: {cure}")
-    if not (folder / store.INDEX_FILE).exists():
-        prepare_once(parsed, data_dir)
-    index = store.read_index(folder)
-    splits = store.SPLITS if split == "all" else (split,)
-    entries = sorted((e for part in splits for e in parsed.subset(index.entries, part)), key=lambda e: e.name)
+    folder, index, entries = _find(name, split, data_dir)
     pedal = _convention(name, entries, pedal)
-    examples = {part: _Examples(folder, part) for part in {entry.split for entry in entries}}
-    identity = [index.sample_rate, pedal, [(entry.name, entry.digest) for entry in entries]]
+    examples = {
+        part: Examples(folder, part, _fingerprint(index, in_split(index.entries, part), True))
+        for part in sorted({entry.split for entry in entries})
+    }
     return Dataset(
         name=name,
         sample_rate=index.sample_rate,
-        fingerprint=hashlib.sha256(repr(identity).encode()).hexdigest()[:16],
+        fingerprint=_fingerprint(index, entries, pedal),
         pedal=pedal,
         recordings=[Recording(entry, examples[entry.split], pedal) for entry in entries],
     )
+
+
+def whole_fingerprint(name: str, data_dir: PathLike | None = None) -> str:
+    """That of all the splits together, without opening them."""
+    _, index, entries = _find(name, "all", data_dir)
+    return _fingerprint(index, entries, _convention(name, entries, None))
 
 
 def is_ready(name: str, data_dir: PathLike | None = None) -> bool:
@@ -132,6 +104,31 @@ def prepare_command(name: str, data_dir: PathLike | None = None) -> str:
     origin = " --download" if parsed.source.remotes else " --source PATH" if parsed.source.needs else ""
     where = f" --data-dir {shlex.quote(str(data_dir))}" if data_dir else ""
     return f"amt-jax prepare {parsed}{origin}{where}"
+
+
+def _find(
+    name: str, split: str, data_dir: PathLike | None
+) -> tuple[epath.Path, store.Index, list[store.Entry]]:
+    """The dataset's folder and index, and the split's recordings by name."""
+    parsed = parse_name(name)
+    if split not in (*store.SPLITS, "all"):
+        raise unknown("split", split, (*store.SPLITS, "all"))
+    folder = parsed.folder(data_dir)
+    if not is_ready(name, data_dir):
+        store.refuse_newer_format(folder)
+        cure = prepare_command(name, data_dir)
+        raise InputError(f"{parsed} is not prepared in {store.root(data_dir)}; run: {cure}")
+    if not (folder / store.INDEX_FILE).exists():
+        prepare_once(parsed, data_dir)
+    index = store.read_index(folder)
+    splits = store.SPLITS if split == "all" else (split,)
+    entries = (entry for part in splits for entry in parsed.subset(index.entries, part))
+    return folder, index, sorted(entries, key=lambda entry: entry.name)
+
+
+def _fingerprint(index: store.Index, entries: list[store.Entry], pedal: bool) -> str:
+    identity = [index.sample_rate, pedal, [(entry.name, entry.digest) for entry in entries]]
+    return hashlib.sha256(repr(identity).encode()).hexdigest()[:16]
 
 
 def _convention(name: str, entries: list[store.Entry], asked: bool | None) -> bool:

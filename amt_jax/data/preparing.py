@@ -9,16 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from amt_jax import progress
+from amt_jax.buckets import is_remote, local
 from amt_jax.data import staging, store
-from amt_jax.data.archives import unpack
+from amt_jax.data.archives import Unpacked
 from amt_jax.data.download import fetch
 from amt_jax.data.items import Content, Item
 from amt_jax.data.names import Name, parse_name
 from amt_jax.data.workers import run_in_order
 from amt_jax.errors import InputError, UsageError
-from amt_jax.files import PathLike, is_remote
+from amt_jax.files import PathLike, require_space, walk
 
 _SLACK_SECONDS = 5
+_LOOSE = "beside the archives"
 _log = logging.getLogger(__name__)
 
 
@@ -44,16 +46,18 @@ def prepare(
     parsed = parse_name(name)
     _check_arguments(parsed, source, download, workers, options)
     target = parsed.folder(data_dir)
-    if download:
-        root = store.root(store.DEFAULT_ROOT if is_remote(target) else data_dir)
-        source, *_ = [fetch(remote, Path(root) / "downloads") for remote in parsed.source.remotes]
-    with staging.workspace(target) as workspace, _folders(parsed, source, workspace) as folders:
-        items = parsed.source.find(*folders, **options)
+    with staging.workspace(target) as workspace, contextlib.ExitStack() as stack:
+        if download:
+            downloads = Path(store.root(store.DEFAULT_ROOT if is_remote(target) else data_dir), "downloads")
+            source = _download(parsed, downloads, workspace)
+        items = stack.enter_context(_items(parsed, source, workspace, options))
         if not items:
             raise InputError(f"{source}: no recordings found; --source should be {parsed.source.needs}")
         staging.publish(_build(parsed, items, workspace, workers), target)
         index = store.read_index(target)
     _warn_of_gaps(parsed, index)
+    if download:
+        _log.info("%s is no longer needed, and may be deleted", source)
     return index
 
 
@@ -82,26 +86,51 @@ def _check_arguments(
         raise UsageError(
             f"{name} needs a source; pass {'--download, or ' if remotes else ''}--source with {needs}"
         )
-    if source and not Path(source).expanduser().exists():
+    for soundfont in options.get("soundfonts", ()):
+        local(soundfont)
+    if source and not local(source).expanduser().exists():
         raise InputError(f"{source}: no such folder or file; --source should be {needs}")
 
 
+def _download(name: Name, folder: Path, workspace: Path) -> Path:
+    """Fetches the archive and its companions, once it is clear that the dataset will fit beside them."""
+    folder.mkdir(parents=True, exist_ok=True)
+    require_space(workspace, name.source.working_bytes, f"preparing {name}")
+    spare = name.source.working_bytes if folder.stat().st_dev == workspace.stat().st_dev else 0
+    archive, *_ = [fetch(remote, folder, spare) for remote in name.source.remotes]
+    return archive
+
+
 @contextlib.contextmanager
-def _folders(name: Name, source: PathLike | None, workspace: Path) -> Iterator[list[Path]]:
-    """The folder to find recordings in, unpacked if need be; none for a generated dataset."""
-    path = Path(source).expanduser() if source else None
-    if path is None or path.is_dir():
-        yield [path] if path else []
+def _items(
+    name: Name, source: PathLike | None, workspace: Path, options: dict[str, Any]
+) -> Iterator[list[Item]]:
+    """The source's recordings, whether it is a folder, an archive, or a folder with archives in it."""
+    if not source:
+        yield name.source.find(**options)
         return
-    unpacked = workspace / "unpacked"
-    unpack(path, unpacked, name.source.wanted)
+    path = Path(source).expanduser()
+    inner = (
+        [file for file in walk(path, (".zip", ".tar")) if name.source.nested(file)] if path.is_dir() else []
+    )
+    if path.is_dir() and not inner:
+        yield name.source.find(path, **options)
+        return
+    unpacked = Unpacked(workspace / "unpacked", name.source.wanted, name.source.nested)
+    for archive in inner:
+        unpacked.add(archive, unpacked.folder / archive.relative_to(path))
+    if inner:
+        (unpacked.folder / _LOOSE).symlink_to(path.resolve())
+    else:
+        unpacked.add(path, unpacked.folder)
     for companion in (path.with_name(remote.filename) for remote in name.source.remotes[1:]):
         if companion.exists():
-            shutil.copy(companion, unpacked)
+            shutil.copy(companion, unpacked.folder)
     try:
-        yield [unpacked]
+        yield [unpacked.loadable(item) for item in name.source.find(unpacked.folder, **options)]
     except InputError as error:  # the unpacked copy is gone by the time anyone reads the message
-        raise type(error)(str(error).replace(str(unpacked), str(path))) from error
+        text = str(error).replace(str(unpacked.folder / _LOOSE), str(path))
+        raise type(error)(text.replace(str(unpacked.folder), str(path))) from error
 
 
 def _build(name: Name, items: list[Item], workspace: Path, workers: int | None) -> Path:

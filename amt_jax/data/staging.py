@@ -10,8 +10,8 @@ from pathlib import Path
 import filelock
 from etils import epath
 
+from amt_jax.buckets import is_remote, upload
 from amt_jax.data.store import INDEX_FILE
-from amt_jax.files import is_remote
 
 _log = logging.getLogger(__name__)
 
@@ -50,7 +50,5 @@ def publish(built: Path, target: epath.Path) -> None:
     # A bucket cannot rename a folder. The index marks a finished dataset, so it goes first and comes last.
     (target / INDEX_FILE).unlink(missing_ok=True)
     target.rmtree(missing_ok=True)
-    target.mkdir(parents=True, exist_ok=True)
     for path in sorted(built.iterdir(), key=lambda path: path.name == INDEX_FILE):
-        with path.open("rb") as local, (target / path.name).open("wb") as remote:
-            shutil.copyfileobj(local, remote)
+        upload(path, target / path.name)

@@ -5,7 +5,6 @@ its notes, and each of the others a piece of its audio, so that a crop never rea
 """
 
 import dataclasses
-import importlib.util
 import json
 import os
 import re
@@ -13,8 +12,9 @@ from typing import Any
 
 from etils import epath
 
+from amt_jax.buckets import anywhere
 from amt_jax.errors import InputError
-from amt_jax.files import PathLike, is_remote
+from amt_jax.files import PathLike
 
 VERSION = "1.0.0"
 DEFAULT_ROOT = "~/tensorflow_datasets"  # as in TFDS
@@ -47,12 +47,7 @@ class Index:
 
 
 def root(data_dir: PathLike | None) -> epath.Path:
-    folder = data_dir or os.environ.get("TFDS_DATA_DIR") or DEFAULT_ROOT
-    if is_remote(folder) and not os.fspath(folder).startswith("gs://"):
-        raise InputError(f"{folder}: datasets cannot be kept there; give a local folder or a gs:// path")
-    if is_remote(folder) and not importlib.util.find_spec("gcsfs"):
-        raise InputError(f"{folder}: buckets need gcsfs, which is missing; install 'amt-jax[gcs]'")
-    return epath.Path(os.path.expanduser(folder))
+    return anywhere(os.path.expanduser(data_dir or os.environ.get("TFDS_DATA_DIR") or DEFAULT_ROOT))
 
 
 def read_index(folder: epath.Path) -> Index:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import fnmatch
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -43,19 +43,27 @@ def select(dataset: Dataset, patterns: Sequence[str] = ()) -> Dataset:
 
 
 def evaluate(
-    transcriber: Transcriber, dataset: Dataset, protocol: str = "default", seconds: float | None = None
+    transcriber: Transcriber,
+    dataset: Dataset,
+    protocol: str = "default",
+    seconds: float | None = None,
+    check: Callable[[], None] = lambda: None,
 ) -> Report:
-    """Scores the first `seconds` of each recording, or all of it. Processes share the recordings out."""
+    """Scores the first `seconds` of each recording, or all of it. Processes share the recordings out.
+
+    `check` is called after every block of audio, and may raise to stop them all.
+    """
     if protocol not in PROTOCOLS:
         raise unknown("protocol", protocol, PROTOCOLS)
     if protocol == "windows":
         return _pooled_windows(transcriber, dataset)
 
     def score_share() -> dict[str, Scores]:
+        transcriber.compile_together()
         recordings, scores = runtime.share(dataset.recordings), {}
         with progress.task("evaluating", len(recordings), "recording") as advance:
             for recording in recordings:
-                reference, rolls = transcribed(transcriber, dataset, recording, seconds)
+                reference, rolls = transcribed(transcriber, dataset, recording, seconds, check)
                 scores[recording.name] = (
                     score(reference, transcriber.decode([rolls]))
                     if protocol == "default"
@@ -69,14 +77,21 @@ def evaluate(
 
 
 def transcribed(
-    transcriber: Transcriber, dataset: Dataset, recording: Recording, seconds: float | None = None
+    transcriber: Transcriber,
+    dataset: Dataset,
+    recording: Recording,
+    seconds: float | None = None,
+    check: Callable[[], None] = lambda: None,
 ) -> tuple[Notes, HostRolls]:
     """The true notes and the model's rolls, up to `seconds`."""
     notes, length = recording.notes(), None
     if seconds and seconds < recording.seconds:
         notes, length = notes[notes.onset < seconds], round(seconds * dataset.sample_rate)
         notes = dataclasses.replace(notes, offset=np.minimum(notes.offset, seconds))
-    blocks = transcriber.activations(recording.audio(0, length), dataset.sample_rate)
+    blocks = []
+    for block in transcriber.activations(recording.audio(0, length), dataset.sample_rate):
+        blocks.append(block)
+        check()
     return notes, joined(blocks, transcriber.system.grid.pitches)
 
 

@@ -1,21 +1,25 @@
 """The trainings that a table needs. Each is named by its config, so that tables and rows share them."""
 
 import dataclasses
+import functools
 import hashlib
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from ml_collections import ConfigDict
 
-from amt_jax.configs.loading import flatten, resolve
+from amt_jax.buckets import anywhere
+from amt_jax.configs.loading import flatten, neutral_values, resolve
 from amt_jax.data.batches import parse_mixture
 from amt_jax.data.datasets import is_ready, prepare_command
-from amt_jax.errors import InputError
+from amt_jax.errors import InputError, UsageError
 from amt_jax.experiments.table import Overrides, Run, Table
+from amt_jax.storage import workdir as layout
 from amt_jax.training.build import build
 
 # Keys that change where or how fast a run goes, and not its result.
-INCIDENTAL = ("data.dir", "mesh.fsdp", "log_every", "checkpoint_every", "remat", "profile")
+INCIDENTAL = ("recipe", "data.dir", "mesh.fsdp", "log_every", "checkpoint_every", "remat", "profile")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,6 +31,22 @@ class Setting:
     overrides: Overrides = dataclasses.field(default_factory=dict)
     seeds: int = 1
     only: tuple[str, ...] = ()
+
+    @property
+    def runs(self) -> str:
+        return f"{self.workdir.rstrip('/')}/runs"
+
+    @functools.cached_property
+    def begun(self) -> dict[str, str]:
+        """The essence of each run that is there, by its name, which an earlier release may have chosen."""
+        folder, found = anywhere(self.runs), {}
+        for run in sorted(folder.iterdir()) if folder.exists() else ():
+            if (run / layout.CONFIG).exists():
+                config = layout.read_config(run)
+                earlier, _, stage = config["init_from"].rpartition("/")
+                staged = earlier.endswith("/runs") and (folder / stage).exists()
+                found[run.name] = _essence(config, stage if staged else "")
+        return found
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,9 +66,12 @@ class Job:
             config.seed = overrides["seed"] = config.seed + repeat
         build(config)  # so that a mistake shows before anything trains
         after = cls.of(run.after, setting, repeat) if run.after else None
-        essence = {key: value for key, value in flatten(config).items() if key not in INCIDENTAL}
-        name = f"{run.config}-{setting.size}-{digest([essence, after and after.name])}"
-        return cls(name, spec, overrides, f"{setting.workdir.rstrip('/')}/runs/{name}", after)
+        family, essence = f"{run.config}-{setting.size}-", _essence(config, after.name if after else "")
+        begun = (
+            name for name, theirs in setting.begun.items() if name.startswith(family) and theirs == essence
+        )
+        name = next(begun, family + essence)
+        return cls(name, spec, overrides, f"{setting.runs}/{name}", after)
 
     def config(self, staged: bool = True) -> ConfigDict:
         """`staged` adds the earlier stage's weights, which must then exist."""
@@ -74,11 +97,14 @@ def row_jobs(table: Table, setting: Setting) -> dict[str, list[Job]]:
     }
 
 
-def in_order(jobs: dict[str, list[Job]]) -> list[Job]:
-    """Each job once, after the stage that it starts from."""
-    return list(
+def in_order(jobs: dict[str, list[Job]], index: int | None = None) -> list[Job]:
+    """Each job once, after the stage that it starts from; or only the one at `index` among those."""
+    ordered = list(
         {stage.name: stage for row in jobs.values() for job in row for stage in job.stages()}.values()
     )
+    if index is not None and not 0 <= index < len(ordered):
+        raise UsageError(f"--index is {index}; give 0 to {len(ordered) - 1}, as --dry-run lists them")
+    return ordered if index is None else [ordered[index]]
 
 
 def require_datasets(jobs: list[Job]) -> None:
@@ -91,6 +117,18 @@ def require_datasets(jobs: list[Job]) -> None:
     }
     if commands:
         raise InputError(f"some datasets are not prepared; run: {' && '.join(commands)}")
+
+
+def _essence(config: Mapping[str, Any] | ConfigDict, earlier_stage: str) -> str:
+    """A digest of all that decides a run's result. Keys at their defaults are left out, so that a release
+    which adds one changes no digest."""
+    neutral = neutral_values(config)
+    values = {
+        key: value
+        for key, value in flatten(config).items()
+        if key not in INCIDENTAL and (key not in neutral or digest(value) != digest(neutral[key]))
+    }
+    return digest(values | ({"init_from": earlier_stage} if earlier_stage else {}))
 
 
 def digest(value: Any) -> str:

@@ -7,9 +7,9 @@ import textwrap
 from importlib import metadata
 
 import jax
-from etils import epath
 from matplotlib.figure import Figure as Canvas
 
+from amt_jax.buckets import anywhere
 from amt_jax.experiments import charts, pictures
 from amt_jax.experiments.formats import FORMATS, markdown
 from amt_jax.experiments.jobs import Setting
@@ -43,7 +43,7 @@ _DRAWERS = {
 
 def write_table(table: Table, setting: Setting, results: Results) -> str:
     """All goes into the table's own folder, and its text also into the workdir. Returns the Markdown."""
-    summary, workdir = summarise(table, setting, results), epath.Path(setting.workdir)
+    summary, workdir = summarise(table, setting, results), anywhere(setting.workdir)
     folder = workdir / table.name
     for name, render in FORMATS.items():
         for place in (workdir, folder):

@@ -7,10 +7,10 @@ import statistics
 import time
 
 import jax
-from etils import epath
 
 from amt_jax import runtime
-from amt_jax.data.datasets import Dataset, open_dataset
+from amt_jax.buckets import anywhere
+from amt_jax.data.datasets import Dataset, open_dataset, whole_fingerprint
 from amt_jax.errors import InUse
 from amt_jax.evaluation.evaluate import evaluate, select
 from amt_jax.evaluation.report import Report
@@ -66,10 +66,10 @@ class Runner:
         test_set = select(
             open_dataset(names[0], "test", data.dir, pedal=LABELS[data.labels]), self._setting.only
         )
-        fingerprints = {name: open_dataset(name, "all", data.dir).fingerprint for name in names}
+        fingerprints = {name: whole_fingerprint(name, data.dir) for name in names}
         scored = [recording.name for recording in test_set.recordings]
         key = digest([self._table.protocol, dict(row.sampler), fingerprints, scored])
-        path = epath.Path(job.workdir) / "scores" / f"{key}.json"
+        path = anywhere(job.workdir) / "scores" / f"{key}.json"
 
         if not runtime.on_first(path.exists):
             self.train(job)

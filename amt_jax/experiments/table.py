@@ -27,6 +27,7 @@ class Row:
     published: Sequence[float | None] = ()
     deviations: Sequence[float] = ()  # published, over recordings
     sampler: Overrides = dataclasses.field(default_factory=dict)  # changes that need no new training
+    second_pass: bool | None = None  # which pass of a reconstruction to score; by default, the config's
     against: str = ""  # the label of the row that this one is claimed to beat
 
 
@@ -47,7 +48,9 @@ class Table:
     columns: Mapping[str, str]  # metrics by heading
     rows: Sequence[Row]
     test_recordings: int  # in the full test set, by which a partial copy is told from it
-    protocol: str = "label_roll"
+    protocol: str
+    scored_on: Mapping[str, str] = dataclasses.field(default_factory=dict)  # test sets, by training set
+    pedal: bool | None = None  # whether the source's labels are extended by the pedal, where that is known
     test: Literal["t", "wilcoxon"] = "wilcoxon"
     deviations: bool = False  # show the deviation over recordings, as the source does
     costs: bool = False

@@ -85,6 +85,11 @@ class Transcriber:
         """Takes other weights of the same shapes, without compiling again."""
         self._variables = jax.device_put(variables, NamedSharding(self._mesh, PartitionSpec()))
 
+    def compile_together(self) -> None:
+        """On GPUs, several processes share out the tuning, so one with no recording must compile too."""
+        if jax.process_count() > 1:
+            self(np.zeros(1, np.float32), self.system.frontend.sample_rate)
+
     def __call__(
         self, source: Source, sample_rate: int | None = None, *, start: float = 0.0, end: float | None = None
     ) -> Notes:

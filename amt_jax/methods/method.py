@@ -73,8 +73,11 @@ class Accumulated:
         return self.method.init(key)
 
     def step(self, state: State, batch: Batch, key: PRNGKeyArray) -> tuple[State, Metrics]:
-        # A part takes every n-th row, so that each device keeps its own.
-        parts = jax.tree.map(lambda x: x.reshape(-1, self.parts, *x.shape[1:]).swapaxes(0, 1), batch)
-        keys = jax.random.split(key, self.parts)
+        def split(x: Array) -> Array:
+            """A part takes every n-th row, so that each device keeps its own. A single row is in them all."""
+            rows = x if len(x) > 1 else x.repeat(self.parts, axis=0)
+            return rows.reshape(-1, self.parts, *x.shape[1:]).swapaxes(0, 1)
+
+        parts, keys = jax.tree.map(split, batch), jax.random.split(key, self.parts)
         state, metrics = jax.lax.scan(lambda state, x: self.method.step(state, *x), state, (parts, keys))
         return state, {name: values.mean() for name, values in metrics.items()}

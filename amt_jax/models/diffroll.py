@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from amt_jax.models.layers import Conv, Dense, Rolls, Sequence
+from amt_jax.models.layers import Conv, Dense, Rolls, Sequence, kaiming, lecun
 
 Roll = Float[Array, "batch time pitch"]
 
@@ -26,12 +26,15 @@ class ResidualLayer(nn.Module):
     channels: int
     kernel_size: int
     dilation: int
+    init_weights: nn.initializers.Initializer
 
     def setup(self) -> None:
         self.step = Dense(self.channels)
-        self.conv = Conv(2 * self.channels, (self.kernel_size, 1), dilation=self.dilation)
-        self.condition = Dense(2 * self.channels)
-        self.output = Dense(2 * self.channels)
+        self.conv = Conv(
+            2 * self.channels, (self.kernel_size, 1), dilation=self.dilation, kernel_init=self.init_weights
+        )
+        self.condition = Dense(2 * self.channels, kernel_init=self.init_weights)
+        self.output = Dense(2 * self.channels, kernel_init=self.init_weights)
 
     def __call__(
         self, x: Sequence, step: Float[Array, "batch channel"], condition: Sequence
@@ -48,16 +51,18 @@ class DiffRoll(nn.Module):
     depth: int = 15
     kernel_size: int = 9
     dilations: tuple[int, ...] = (1,)  # repeated through the layers
+    kaiming: bool = False  # the authors' initial weights, for every layer that is a convolution in their code
     gives_logits: ClassVar[bool] = False
 
     def setup(self) -> None:
-        self.input = Dense(self.channels)
+        init = kaiming if self.kaiming else lecun
+        self.input = Dense(self.channels, kernel_init=init)
         self.embeddings = [Dense(self.channels) for _ in range(2)]
         self.layers = [
-            ResidualLayer(self.channels, self.kernel_size, self.dilations[i % len(self.dilations)])
+            ResidualLayer(self.channels, self.kernel_size, self.dilations[i % len(self.dilations)], init)
             for i in range(self.depth)
         ]
-        self.skip = Dense(self.channels)
+        self.skip = Dense(self.channels, kernel_init=init)
         self.output = Dense(self.pitches, kernel_init=nn.initializers.zeros)
 
     def conditions(self, features: Float[Array, "batch time mel"]) -> list[Sequence]:

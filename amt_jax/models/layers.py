@@ -15,6 +15,8 @@ Sequence = Float[Array, "batch time channel"]
 
 # Few keys sound at once. Starting from that saves the steps in which a model learns only to keep quiet.
 rare_bias = nn.initializers.constant(-3.0)
+lecun = nn.initializers.lecun_normal()  # Flax's own initial weights, of variance 1 / fan-in
+kaiming = nn.initializers.variance_scaling(2.0, "fan_in", "normal")
 
 
 def shifted(x: Array, by: int, axis: int) -> Array:
@@ -63,12 +65,11 @@ class Conv(nn.Module):
     size: tuple[int, int] = (3, 3)
     stride: int = 1
     dilation: int = 1
+    kernel_init: nn.initializers.Initializer = lecun
 
     @nn.compact
     def __call__(self, x: Image, norm: BatchNorm | None = None) -> Image:
-        kernel = self.param(
-            "kernel", nn.initializers.lecun_normal(), (*self.size, x.shape[-1], self.features)
-        )
+        kernel = self.param("kernel", self.kernel_init, (*self.size, x.shape[-1], self.features))
         bias = self.param("bias", nn.initializers.zeros, (self.features,))
         y = convolve(x, kernel, self.stride, self.dilation)
         return y + bias if norm is None else norm(y, bias)

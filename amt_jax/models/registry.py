@@ -44,6 +44,19 @@ def build_system(config: Config) -> System:
     )
 
 
+def default_arguments(config: Any) -> dict[str, dict[str, Any]]:
+    """What the front end and the model take for a key that their section lacks."""
+
+    def of(chosen: type | None) -> dict[str, Any]:
+        fields = dataclasses.fields(chosen) if chosen else ()
+        return {field.name: field.default for field in fields if field.default is not dataclasses.MISSING}
+
+    return {
+        "frontend": of(FRONTENDS.get(config["frontend"]["name"])),
+        "model": of(MODELS.get(config["model"]["name"])),
+    }
+
+
 def _named(kind: str, classes: dict[str, type], section: Config, **given: Any) -> Any:
     if section["name"] not in classes:
         raise unknown(kind, section["name"], classes)

@@ -1,7 +1,6 @@
 """Loading a note file or a table whole, within a limit."""
 
-from pathlib import Path
-
+from amt_jax.buckets import local
 from amt_jax.errors import InputError
 from amt_jax.files import PathLike
 
@@ -9,7 +8,7 @@ MAX_BYTES = 100_000_000
 
 
 def read_bytes(path: PathLike) -> bytes:
-    file = Path(path)
+    file = local(path)
     try:
         if file.stat().st_size > MAX_BYTES:
             raise InputError(f"{path}: it is larger than {MAX_BYTES // 10**6} MB; split it into parts")

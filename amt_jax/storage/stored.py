@@ -1,9 +1,11 @@
 """Models at rest: bundled by name, in a workdir, or exported as one safetensors file."""
 
+import contextlib
 import dataclasses
 import json
 import os
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +15,10 @@ import safetensors
 import safetensors.numpy
 from flax import traverse_util
 
+from amt_jax import buckets
 from amt_jax.audio.mel import Mel
 from amt_jax.errors import InputError, unknown
-from amt_jax.files import PathLike, is_remote, write_bytes
+from amt_jax.files import PathLike, write_bytes
 from amt_jax.models.registry import build_system
 from amt_jax.models.system import System, Variables
 
@@ -33,8 +36,8 @@ class Model:
 
 
 def read_config(model: PathLike) -> dict[str, Any]:
-    path = _locate(model)
-    if isinstance(path, Path):
+    path, is_file = _locate(model)
+    if is_file:
         return _read_file(path)[0]
     from amt_jax.storage import workdir
 
@@ -42,8 +45,8 @@ def read_config(model: PathLike) -> dict[str, Any]:
 
 
 def read_model(model: PathLike) -> Model:
-    path = _locate(model)
-    config, tensors = _read_file(path) if isinstance(path, Path) else (read_config(path), None)
+    path, is_file = _locate(model)
+    config, tensors = _read_file(path) if is_file else (read_config(path), None)
     try:
         system = build_system(config)
         if tensors and _FILTERBANK in tensors and isinstance(system.frontend, Mel):
@@ -89,15 +92,14 @@ def check_tensors(source: str, tensors: Mapping[str, Any], wanted: Mapping[str, 
             raise InputError(f"{source}: {name} is not finite; the model is damaged, so export it again")
 
 
-def _locate(model: PathLike) -> Path | str:
-    """A file's path, or a workdir's name."""
+def _locate(model: PathLike) -> tuple[PathLike, bool]:
+    """Where the model is, and whether that is a file rather than a workdir."""
     name = os.fspath(model)
     if isinstance(model, str) and name in BUNDLED:
-        return BUNDLED[name]
-    if is_remote(name) or Path(name).is_dir():
-        return name
-    if Path(name).is_file():
-        return Path(name)
+        return BUNDLED[name], True
+    path = buckets.anywhere(name) if buckets.is_remote(name) else Path(name)
+    if path.exists():
+        return model, not path.is_dir()
     if name.isidentifier():
         raise unknown("model (no such file or workdir either)", name, BUNDLED)
     raise InputError(
@@ -105,16 +107,28 @@ def _locate(model: PathLike) -> Path | str:
     )
 
 
-def _read_file(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def _read_file(path: PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     try:
-        with safetensors.safe_open(path, "np") as file:
+        with _on_disk(path) as copy, safetensors.safe_open(copy, "np") as file:
             metadata = file.metadata() or {}
             version = int(metadata["format_version"])
             if version <= FORMAT_VERSION:
                 names = file.keys()
                 return dict(json.loads(metadata["config"])), {name: file.get_tensor(name) for name in names}
+    except InputError:
+        raise
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError):
         raise InputError(
             f"{path}: it is damaged, or no amt-jax model; write one with `amt-jax export` or `import-torch`"
         ) from None
     raise InputError(f"{path}: its format, {version}, is newer than this release; upgrade amt-jax")
+
+
+@contextlib.contextmanager
+def _on_disk(path: PathLike) -> Iterator[Path]:
+    if not buckets.is_remote(path):
+        yield Path(path)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        buckets.download(path, copy := Path(folder, "model"))
+        yield copy

@@ -8,6 +8,7 @@ import numpy as np
 import orbax.checkpoint as ocp
 from etils import epath
 
+from amt_jax.buckets import anywhere, is_remote
 from amt_jax.errors import InputError
 from amt_jax.files import PathLike
 from amt_jax.models.system import Variables
@@ -18,7 +19,7 @@ CHECKPOINTS, BEST = "checkpoints", "best"  # Orbax folders; each step has the it
 
 
 def read_json(workdir: PathLike, name: str) -> dict[str, Any]:
-    path = epath.Path(workdir) / name
+    path = anywhere(workdir) / name
     if not path.exists():
         raise InputError(
             f"{workdir}: it has no {name}, so it is no workdir; give a folder that `train` wrote"
@@ -42,8 +43,9 @@ def begun_config(workdir: PathLike) -> dict[str, Any] | None:
 
 
 def folder(workdir: PathLike, name: str) -> epath.Path:
-    """Orbax takes only absolute paths."""
-    return (epath.Path(workdir) / name).resolve()
+    """Orbax takes only absolute paths. Resolving one in a bucket would make it local."""
+    path = anywhere(workdir) / name
+    return path if is_remote(path) else path.resolve()
 
 
 def steps(workdir: PathLike, name: str) -> list[int]:

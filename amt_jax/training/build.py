@@ -1,13 +1,17 @@
 """Turns a config into the typed objects that the loop runs."""
 
 import dataclasses
+from collections.abc import Sequence
 
+import jax
+import jax.numpy as jnp
 import optax
 from ml_collections import ConfigDict
 
 from amt_jax.data.augment import Augmentation
 from amt_jax.data.batches import Batches, Pool, parse_mixture
 from amt_jax.data.datasets import Dataset, open_dataset
+from amt_jax.errors import UsageError
 from amt_jax.inference.chunks import Chunking
 from amt_jax.methods.adversarial import Adversarial
 from amt_jax.methods.diffusion import Denoising, Sampler
@@ -18,8 +22,10 @@ from amt_jax.models.discriminator import Discriminator
 from amt_jax.models.registry import build_system
 from amt_jax.models.system import System
 from amt_jax.notes.decoding import Decoding
+from amt_jax.notes.rolls import ROLL_NAMES
 from amt_jax.training.checks import LABELS, check_config
 from amt_jax.training.optimizers import Optimizer
+from amt_jax.training.sharding import Sharded, make_mesh
 
 
 def build(config: ConfigDict) -> tuple[System, Method]:
@@ -47,6 +53,7 @@ def build(config: ConfigDict) -> tuple[System, Method]:
             gan.criterion,
             gan.mixup,
             gan.task_weight,
+            gan.mixing,
         )
     return system, method if config.accumulate == 1 else Accumulated(method, config.accumulate)
 
@@ -68,6 +75,27 @@ def _loss(config: ConfigDict, system: System) -> Loss:
 
 def unlabelled_size(config: ConfigDict) -> int:
     return (config.vat.batch_size or config.batch_size) if config.vat.enabled else 0
+
+
+def build_sharded(
+    config: ConfigDict, system: System, method: Method, devices: Sequence[jax.Device]
+) -> Sharded:
+    mesh, parts = make_mesh(devices, config.mesh.fsdp), len(devices) * config.accumulate
+    for key, size in (("batch_size", config.batch_size), ("vat.batch_size", unlabelled_size(config))):
+        if size > 1 and size % parts:
+            raise UsageError(f"config.{key} is {size}; give a multiple of {parts} (devices times accumulate)")
+    return Sharded(method, mesh, config.seed, batch_shapes(config, system))
+
+
+def batch_shapes(config: ConfigDict, system: System) -> dict[str, jax.ShapeDtypeStruct]:
+    """A batch to trace a step with, where there is no data."""
+    size, frames = config.batch_size, config.data.frames
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(ROLL_NAMES, (size, frames, system.grid.pitches))
+    shapes["audio"] = (size, system.frontend.samples(frames))
+    if config.vat.enabled:
+        shapes["unlabelled"] = (unlabelled_size(config), system.frontend.samples(frames))
+    floats = {name: jax.ShapeDtypeStruct(shape, jnp.float32) for name, shape in shapes.items()}
+    return {**floats, "has_audio": jax.ShapeDtypeStruct((size,), bool)}
 
 
 def build_batches(config: ConfigDict, system: System) -> tuple[Batches, dict[str, str]]:
@@ -94,6 +122,7 @@ def build_batches(config: ConfigDict, system: System) -> tuple[Batches, dict[str
         augmentation=Augmentation(**config.augment),
         unlabelled=pool(unlabelled, audio=True, notes=False) if config.vat.enabled else None,
         unlabelled_size=unlabelled_size(config),
+        exact_shares=config.data.exact_shares,
     )
     return batches, fingerprints
 

@@ -1,10 +1,14 @@
 """A run's Orbax checkpoints: the latest few states, and the weights that were best on validation."""
 
 import contextlib
+import errno
+import os
 from collections.abc import Iterator
 
 import orbax.checkpoint as ocp
 
+from amt_jax import runtime
+from amt_jax.buckets import is_remote
 from amt_jax.errors import InputError
 from amt_jax.methods.method import State
 from amt_jax.storage import workdir as layout
@@ -18,7 +22,12 @@ class Checkpoints:
 
     def __init__(self, workdir: str) -> None:
         def manager(name: str, kept: int) -> ocp.CheckpointManager:
-            options = ocp.CheckpointManagerOptions(max_to_keep=kept, cleanup_tmp_directories=True)
+            options = ocp.CheckpointManagerOptions(
+                max_to_keep=kept,
+                cleanup_tmp_directories=True,
+                # Orbax names its barriers by step, and both managers may save the same one.
+                multiprocessing_options=ocp.options.MultiprocessingOptions(barrier_sync_key_prefix=name),
+            )
             return ocp.CheckpointManager(layout.folder(workdir, name), options=options)
 
         self._workdir = workdir
@@ -44,12 +53,23 @@ class Checkpoints:
             )
 
     def save_if_best(self, step: int, state: State, score: float) -> None:
-        with self._explained("written"):
+        def is_best() -> bool:
             best = self._best.latest_step()
-            if best is None or (step > best and score >= self._best.metadata(best).custom_metadata["score"]):
+            return best is None or (
+                step > best and score >= self._best.metadata(best).custom_metadata["score"]
+            )
+
+        with self._explained("written"):
+            # In a bucket, Orbax tells the other processes that a step which they saved is unfinished.
+            if runtime.on_first(is_best):
                 model = ocp.args.Composite(model=ocp.args.StandardSave(inference_variables(state)))
                 self._best.save(step, args=model, custom_metadata={"score": score})
                 self._best.wait_until_finished()
+
+    def wait(self) -> None:
+        """Until the latest save is whole."""
+        with self._explained("written"):
+            self._latest.wait_until_finished()
 
     def close(self) -> None:
         with self._explained("written"):
@@ -63,5 +83,12 @@ class Checkpoints:
         except Exception as error:  # Orbax and TensorStore raise many kinds, plain ones among them
             raise InputError(
                 f"{self._workdir}: a checkpoint could not be {action} ({error!s:.300}); earlier ones are "
-                "untouched, so free some disk space or remove the damaged step, and run the same command"
+                f"untouched, so {_cure(self._workdir, action, error)}, and run the same command"
             ) from error
+
+
+def _cure(workdir: str, action: str, error: Exception) -> str:
+    if any(os.strerror(number) in str(error) for number in (errno.ENOSPC, errno.EDQUOT)):
+        return "free some disk space"
+    access = "check the network and the account's access" if is_remote(workdir) else "check the permissions"
+    return f"{access}, or remove that step if it is damaged" if action.startswith("read") else access

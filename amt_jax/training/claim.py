@@ -2,30 +2,29 @@
 
 import contextlib
 import json
+import logging
 import threading
 import time
+import uuid
 from collections.abc import Iterator
-from typing import Any
 
 import filelock
 from etils import epath
+from ml_collections import ConfigDict
 
-from amt_jax.configs.loading import flatten
-from amt_jax.errors import InputError, InUse, UsageError
-from amt_jax.files import is_remote, write_text
+from amt_jax.buckets import anywhere, is_remote
+from amt_jax.errors import InputError, InUse
+from amt_jax.files import write_text
 from amt_jax.storage import workdir as layout
+from amt_jax.training.resuming import refuse_changes
 
-# The keys and sections that a resumed run may change, since checkpoints and data stay what they were.
-_FREE = (
-    *("steps", "log_every", "checkpoint_every", "eval_every", "remat", "profile", "mesh.fsdp", "data.dir"),
-    *("optimizer.learning_rate", "adversarial.learning_rate", "decoding", "chunks", "sampler"),
-)
 _RENEWAL_SECONDS = 10.0
+_log = logging.getLogger(__name__)
 
 
 @contextlib.contextmanager
 def exclusive(workdir: str) -> Iterator[None]:
-    folder = epath.Path(workdir)
+    folder = anywhere(workdir)
     folder.mkdir(parents=True, exist_ok=True)
     try:
         with (
@@ -39,18 +38,31 @@ def exclusive(workdir: str) -> Iterator[None]:
 @contextlib.contextmanager
 def lease(path: epath.Path, renewal: float = _RENEWAL_SECONDS) -> Iterator[None]:
     """A bucket has no locks, so the holder keeps rewriting a file. One that stays as it is was left."""
-    if path.exists():
-        seen = path.read_text()
+
+    def read() -> str:
+        try:
+            return path.read_text()
+        except FileNotFoundError:
+            return ""
+
+    if seen := read():
+        _log.info("waiting %.0f s to see whether another run still holds %s", 3 * renewal, path)
         time.sleep(3 * renewal)
-        if path.exists() and path.read_text() != seen:
+        if read() not in ("", seen):
             raise filelock.Timeout(str(path))
+    write_text(path, mine := uuid.uuid4().hex)
+    time.sleep(renewal / 10)  # of two runs that start together, the later writer wins
+    if read() != mine:
+        raise filelock.Timeout(str(path))
     released = threading.Event()
 
     def renew() -> None:
         while not released.wait(renewal):
-            write_text(path, str(time.time()))
+            try:
+                write_text(path, uuid.uuid4().hex)
+            except InputError as error:
+                _log.warning("%s", error)
 
-    write_text(path, str(time.time()))
     holder = threading.Thread(target=renew, daemon=True)
     holder.start()
     try:
@@ -61,29 +73,16 @@ def lease(path: epath.Path, renewal: float = _RENEWAL_SECONDS) -> Iterator[None]
         path.unlink(missing_ok=True)
 
 
-def record_run(workdir: str, config: dict[str, Any], fingerprints: dict[str, str]) -> None:
+def record_run(workdir: str, config: ConfigDict, fingerprints: dict[str, str], recipe_steps: int) -> None:
     """Writes what the run is, unless that contradicts the checkpoints that are there."""
-    folder = epath.Path(workdir)
+    folder = anywhere(workdir)
     if (folder / layout.CONFIG).exists():
-        stored = flatten(layout.read_config(workdir))
+        stored = layout.read_config(workdir)
         if layout.steps(workdir, layout.CHECKPOINTS):
-            _refuse_changes(workdir, stored, flatten(json.loads(json.dumps(config))))
+            refuse_changes(workdir, stored, config)
             for name, fingerprint in layout.read_json(workdir, layout.RUN)["data"].items():
                 if fingerprints.get(name) != fingerprint:
                     raise InputError(f"{workdir}: the dataset {name} has changed since; use another workdir")
-    write_text(
-        folder / layout.RUN, json.dumps({"format_version": layout.FORMAT_VERSION, "data": fingerprints})
-    )
-    write_text(folder / layout.CONFIG, json.dumps(config, indent=2) + "\n")
-
-
-def _refuse_changes(workdir: str, stored: dict[str, Any], asked: dict[str, Any]) -> None:
-    stored = {key: [] for key, value in asked.items() if value == []} | stored  # keys of later releases
-    changes = [
-        f"config.{key} was {stored.get(key)!r} and is now {asked.get(key)!r}"
-        for key in sorted(stored.keys() | asked.keys())
-        if not {key, key.partition(".")[0]} & set(_FREE) and stored.get(key) != asked.get(key)
-    ]
-    if changes:
-        more = f", and {len(changes) - 4} more" if len(changes) > 4 else ""
-        raise UsageError(f"{workdir}: {', '.join(changes[:4])}{more}; undo that, or use another workdir")
+    run = {"format_version": layout.FORMAT_VERSION, "data": fingerprints, "recipe_steps": recipe_steps}
+    write_text(folder / layout.RUN, json.dumps(run))
+    write_text(folder / layout.CONFIG, json.dumps(config.to_dict(), indent=2) + "\n")

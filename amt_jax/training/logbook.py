@@ -1,44 +1,64 @@
 """A run's `metrics.jsonl` and TensorBoard events."""
 
 import json
+import tempfile
+import time
+from pathlib import Path
 
-from etils import epath
 from tensorboardX import SummaryWriter
 
-from amt_jax.files import is_remote, write_text
+from amt_jax.buckets import anywhere, is_remote
+from amt_jax.files import write_bytes, write_text
 from amt_jax.storage.workdir import METRICS
+
+_SECONDS_BETWEEN_UPLOADS = 30
 
 Line = dict[str, float]
 
 
 def read_lines(workdir: str, last_step: float = float("inf")) -> list[Line]:
     """The logged lines up to a step, without one that a kill cut short."""
-    path = epath.Path(workdir) / METRICS
+    path = anywhere(workdir) / METRICS
     whole = path.read_text().split("\n")[:-1] if path.exists() else []
     return [line for line in map(json.loads, whole) if line["step"] <= last_step]
 
 
 class Logbook:
-    """Opens at the step that a run resumes from, and forgets what a killed run logged after it."""
+    """Opens at the step that a run resumes from, and forgets what a killed run logged after it.
+
+    An object in a bucket cannot be appended to, and takes one write a second. So logs for a bucket are
+    written to a local `folder`, and uploaded from time to time.
+    """
 
     def __init__(self, workdir: str, step: int) -> None:
-        self._path = epath.Path(workdir) / METRICS
+        self._workdir = anywhere(workdir)
+        self._staging = tempfile.TemporaryDirectory() if is_remote(workdir) else None
+        self._uploaded_sizes: dict[Path, int] = {}
+        self.folder = Path(self._staging.name if self._staging else workdir)
         self.lines = read_lines(workdir, step)
-        self._rewrite()
-        self._events = SummaryWriter(workdir, purge_step=step + 1)
+        write_text(self.folder / METRICS, "".join(json.dumps(line) + "\n" for line in self.lines))
+        self._events = SummaryWriter(str(self.folder), purge_step=step + 1)
+        self.upload()
 
     def write(self, step: int, values: Line) -> None:
         self.lines.append({"step": step, **values})
-        if is_remote(self._path):  # an object cannot be appended to
-            self._rewrite()
-        else:
-            with self._path.open("a") as file:
-                file.write(json.dumps(self.lines[-1]) + "\n")
+        with (self.folder / METRICS).open("a") as file:
+            file.write(json.dumps(self.lines[-1]) + "\n")
         for name, value in values.items():
             self._events.add_scalar(name, value, step)
+        if time.monotonic() > self._next_upload:
+            self.upload()
+
+    def upload(self) -> None:
+        """Call it before a save too, so that a checkpoint never gets ahead of the log."""
+        self._next_upload = time.monotonic() + _SECONDS_BETWEEN_UPLOADS
+        for path in self.folder.rglob("*") if self._staging else ():
+            if path.is_file() and (size := path.stat().st_size) != self._uploaded_sizes.get(path):
+                write_bytes(self._workdir / path.relative_to(self.folder), path.read_bytes())
+                self._uploaded_sizes[path] = size
 
     def close(self) -> None:
         self._events.close()
-
-    def _rewrite(self) -> None:
-        write_text(self._path, "".join(json.dumps(line) + "\n" for line in self.lines))
+        self.upload()
+        if self._staging:
+            self._staging.cleanup()

@@ -5,9 +5,7 @@ import dataclasses
 import logging
 import math
 import time
-from collections.abc import Iterator
 
-import grain
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -18,49 +16,60 @@ from amt_jax import progress, runtime
 from amt_jax.allocator import release_holes
 from amt_jax.data.batches import Batches
 from amt_jax.errors import InputError, Preempted, UsageError
-from amt_jax.methods.method import Batch, Metrics, State
-from amt_jax.training.build import build, build_batches
+from amt_jax.methods.method import Metrics, State
+from amt_jax.training.build import build, build_batches, build_sharded
 from amt_jax.training.checkpoints import Checkpoints
 from amt_jax.training.claim import exclusive, record_run
+from amt_jax.training.feeding import prefetched
 from amt_jax.training.logbook import Logbook
 from amt_jax.training.optimizers import inference_variables
 from amt_jax.training.preemption import Preemption
-from amt_jax.training.sharding import Sharded, make_mesh
+from amt_jax.training.sharding import IN_FLIGHT, Sharded
 from amt_jax.training.start import first_state
 from amt_jax.training.validation import Validation
 
-_IN_FLIGHT = 2  # steps queued on the devices: enough to keep them busy, and few enough to stop promptly
-_PROFILED = range(3, 8)  # of the steps since the start, after compilation
+_PROFILED = range(3, 8)  # of the steps since the start
 _log = logging.getLogger(__name__)
 
 
-def train(config: ConfigDict, workdir: str) -> None:
-    """Trains to `config.steps`, from the workdir's latest checkpoint if it has one."""
+def train(config: ConfigDict, workdir: str, recipe_steps: int | None = None) -> None:
+    """Trains to `config.steps`, from the workdir's latest checkpoint if it has one.
+
+    `recipe_steps` is recorded for a later command that does not override `steps`.
+    """
     system, method = build(config)
-    sharded = Sharded(method, make_mesh(config, jax.devices()), config.seed)
-    batches, fingerprints = build_batches(config, system)
-    validation = Validation(config, system)
-    preemption = Preemption()
+    sharded = build_sharded(config, system, method, jax.devices())
+    batches, fingerprints = runtime.together(lambda: build_batches(config, system))
+    validation = runtime.together(lambda: Validation(config, system))
+    preemption = Preemption(sharded)
 
     with contextlib.ExitStack() as stack:
 
         def claim() -> None:
             stack.enter_context(exclusive(workdir))
-            record_run(workdir, config.to_dict(), fingerprints)
+            record_run(workdir, config, fingerprints, recipe_steps or config.steps)
 
-        runtime.on_first(claim)
         stack.enter_context(preemption.watching())
+        runtime.on_first(claim)
         checkpoints = stack.enter_context(contextlib.closing(Checkpoints(workdir)))
         done = checkpoints.step or 0
         if done > config.steps:
             raise UsageError(f"{workdir}: it is at step {done} already; raise config.steps above that")
         state = checkpoints.restore(sharded.like) if done else first_state(sharded, config.init_from)
-        logbook = (
-            stack.enter_context(contextlib.closing(Logbook(workdir, done))) if runtime.is_first() else None
-        )
+        logbook = runtime.together(lambda: Logbook(workdir, done) if runtime.is_first() else None)
+        if logbook:
+            stack.callback(logbook.close)
         count = sum(x.size for x in jax.tree.leaves(state.variables["params"]))
         _log.info("%s parameters on %d device(s), at step %d", f"{count:,}", sharded.mesh.size, done)
-        _Run(config, workdir, sharded, batches, validation, checkpoints, logbook, preemption).go(state, done)
+
+        run = _Run(config, workdir, sharded, batches, validation, checkpoints, logbook, preemption)
+        run.catch_up(state, done)
+        if done < config.steps:
+            run.go(sharded.compile(), state, done)
+        else:
+            _log.info("that is its last step; --config.steps=N goes further")
+        checkpoints.wait()
+        runtime.gather(preemption.check)  # a late signal must still stop a table's next training
 
 
 @dataclasses.dataclass
@@ -74,30 +83,32 @@ class _Run:
     logbook: Logbook | None
     preemption: Preemption
 
-    def go(self, state: State, done: int) -> None:
-        config = self.config
-        # A run may have stopped between a save and its validation. Fine-tuning must beat its starting point.
-        if self._is_due(done, config.eval_every) and (done or config.init_from) and not self._validated(done):
+    def catch_up(self, state: State, done: int) -> None:
+        """A run may have stopped between a save and its validation. Fine-tuning must beat its start."""
+        due = self._is_due(done, self.config.eval_every) and (done or self.config.init_from)
+        if due and not self._validated(done):
             self._validate(done, state)
 
+    def go(self, compiled: jax.stages.Compiled, state: State, done: int) -> None:
+        config, steps = self.config, range(done + 1, self.config.steps + 1)
         unread: list[Metrics] = []
         since = time.monotonic()
         with (
             progress.task("training", config.steps, "step", done) as advance,
             contextlib.ExitStack() as trace,
         ):
-            for step, batch in enumerate(self._prefetched(done), start=done + 1):
-                if config.profile and step - done == _PROFILED.start:
-                    trace.enter_context(jax.profiler.trace(self.workdir))
-                state, metrics = self.sharded.step(state, batch, np.int32(step))
+            for step, batch in zip(steps, prefetched(self.batches, self.sharded, steps), strict=True):
+                if config.profile and self.logbook and step - done == _PROFILED.start:
+                    trace.enter_context(jax.profiler.trace(self.logbook.folder))
+                state, metrics = compiled(state, batch, np.int32(step))
                 unread.append(metrics)
-                jax.block_until_ready(unread[-1 - _IN_FLIGHT : -_IN_FLIGHT])
+                jax.block_until_ready(unread[-1 - IN_FLIGHT : -IN_FLIGHT])
                 release_holes()
                 advance(1)
                 if step - done == _PROFILED.stop:
                     trace.close()
 
-                stop, logged = self.preemption.due(step), self._is_due(step, config.log_every)
+                stop, logged = self.preemption.due(), self._is_due(step, config.log_every)
                 validated = self._is_due(step, config.eval_every)
                 saved = stop or validated or self._is_due(step, config.checkpoint_every)
                 if logged or saved:
@@ -116,17 +127,6 @@ class _Run:
     def _is_due(self, step: int, every: int) -> bool:
         return step % every == 0 or step == self.config.steps
 
-    def _prefetched(self, done: int) -> Iterator[Batch]:
-        """Batches that are read and put on the devices while earlier steps run."""
-
-        def load(step: int) -> Batch:
-            return self.sharded.put_batch(self.batches(step, jax.process_index(), jax.process_count()))
-
-        threads = min(2 * jax.local_device_count(), 16)
-        steps = grain.MapDataset.range(done + 1, self.config.steps + 1).map(load)
-        options = grain.ReadOptions(num_threads=threads, prefetch_buffer_size=threads + 2)
-        return iter(steps.to_iter_dataset(options) if done < self.config.steps else ())
-
     def _read(self, step: int, unread: list[Metrics]) -> dict[str, float]:
         """The last step's metrics, once every loss since the previous reading is known to be finite."""
         fetched = jax.device_get(unread)
@@ -138,6 +138,8 @@ class _Run:
     def _save(self, step: int, state: State) -> None:
         if not _is_finite(state):
             raise self._diverged(f"the weights are not finite after step {step}")
+        if self.logbook:
+            self.logbook.upload()
         self.checkpoints.save(step, state)
 
     def _diverged(self, what: str) -> InputError:
@@ -155,11 +157,11 @@ class _Run:
     def _validate(self, step: int, state: State) -> None:
         if not self.validation:
             return
-        with self.preemption.at_once():
-            scores = self.validation(self.sharded.to_host(inference_variables(state)))
+        scores = self.validation(self.sharded.to_host(inference_variables(state)), self.preemption.check)
         self.checkpoints.save_if_best(step, state, scores[self.validation.metric])
         if self.logbook:
             self.logbook.write(step, scores)
+            self.logbook.upload()
             headline = (scores[f"validation/{name}_f1"] for name in ("note", "note_offset", "frame"))
             _log.info("step %d: validation F1 %.3f note, %.3f with offsets, %.3f frame", step, *headline)
 

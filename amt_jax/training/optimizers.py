@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float, Int, PyTree
 
-from amt_jax.errors import unknown
+from amt_jax.errors import UsageError, unknown
 from amt_jax.methods.method import State
 from amt_jax.models.system import Variables
 
@@ -23,6 +23,7 @@ class Optimizer:
     warmup_steps: int
     decay_rate: float
     decay_every: int
+    decay_at: tuple[int, ...]  # if given, the rate decays at these steps and no others
     cooldown: float  # the share of the run, at its end, over which the rate falls to 0
     clip_norm: float  # 0 for none
     momentum: float
@@ -32,12 +33,17 @@ class Optimizer:
     def __post_init__(self) -> None:
         if self.name not in _NAMES:
             raise unknown("optimizer.name", self.name, _NAMES)
+        if not all(isinstance(step, int) and step > 0 for step in self.decay_at):
+            raise UsageError(f"optimizer.decay_at is {self.decay_at}; give steps, such as (1000, 2000)")
 
     def schedule(self, steps: int) -> optax.Schedule:
         def rate(done: Int[Array, ""]) -> Float[Array, ""]:
             warmth = jnp.minimum((done + 1) / (self.warmup_steps + 1), 1)
             left = jnp.clip((steps - done) / max(self.cooldown * steps, 1), 0, 1) if self.cooldown else 1
-            return self.learning_rate * self.decay_rate ** (done // self.decay_every) * warmth * left
+            decays = (
+                sum(done >= step for step in self.decay_at) if self.decay_at else done // self.decay_every
+            )
+            return self.learning_rate * self.decay_rate**decays * warmth * left
 
         return rate
 

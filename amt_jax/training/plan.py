@@ -6,13 +6,12 @@ import re
 from collections.abc import Sequence
 
 import jax
-import jax.numpy as jnp
 from ml_collections import ConfigDict
 
 from amt_jax.methods.method import State
 from amt_jax.models import cpu
-from amt_jax.training.build import build
-from amt_jax.training.sharding import HASTY, Sharded, batch_shapes, make_mesh
+from amt_jax.training.build import build, build_sharded
+from amt_jax.training.sharding import HASTY
 
 _COLLECTIVE = re.compile(
     r"= (?P<result>[^=]*?(?:/\*index=\d+\*/[^=]*?)*) "
@@ -44,8 +43,8 @@ class Plan:
 def plan(config: ConfigDict, devices: Sequence[jax.Device]) -> Plan:
     system, method = build(config)
     with cpu.plain():
-        sharded = Sharded(method, make_mesh(config, devices), config.seed)
-        step = sharded.step.lower(sharded.like, batch_shapes(config, system), jnp.int32(1)).compile(HASTY)
+        sharded = build_sharded(config, system, method, devices)
+        step = sharded.trace().lower().compile(HASTY)
     memory, costs = step.memory_analysis(), step.cost_analysis()
     assert memory is not None and costs is not None  # the CPU's compiler gives both
     outputs = memory.output_size_in_bytes - memory.alias_size_in_bytes

@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 import statistics
+from collections.abc import Callable
 
 from ml_collections import ConfigDict
 
@@ -39,12 +40,15 @@ class Validation:
     def __bool__(self) -> bool:
         return bool(self._splits["validation"].recordings)
 
-    def __call__(self, variables: Variables) -> dict[str, float]:
+    def __call__(self, variables: Variables, check: Callable[[], None]) -> dict[str, float]:
+        """`check` is called after every block of audio, and may raise to stop."""
         self._transcriber.use(variables)
         scores = {
             f"{split}/{name}": value
             for split, dataset in self._splits.items()
-            for name, value in evaluate(self._transcriber, dataset, seconds=self._seconds).mean.items()
+            for name, value in evaluate(
+                self._transcriber, dataset, seconds=self._seconds, check=check
+            ).mean.items()
             if name.endswith(("_f1", "_precision", "_recall", "accuracy"))
         }
         return {

@@ -28,7 +28,10 @@ PAIR = ("Baseline", "Non-saturating")
 
 
 def gan(criterion: str, mixup: float = 0.3) -> Run:
-    return Run("onsets_frames_gan", {"adversarial.criterion": criterion, "adversarial.mixup": mixup})
+    return Run(
+        "onsets_frames_gan",
+        {"adversarial.criterion": criterion, "adversarial.mixup": mixup, "adversarial.mixing": "two_passes"},
+    )
 
 
 def f1_first(heading: str, metric: str) -> dict[str, str]:
@@ -54,6 +57,8 @@ TABLES = [
             ),
         ],
         test_recordings=125,
+        protocol="through_onsets",
+        pedal=True,
     ),
     Table(
         name="adversarial-table3",
@@ -74,6 +79,8 @@ TABLES = [
             *(Row(label, gan(loss), TABLE_3[loss], against="Baseline") for loss, label in LOSSES.items()),
         ],
         test_recordings=125,
+        protocol="through_onsets",
+        pedal=True,
         test="t",
         figures=[
             Figure("posteriors", "figure3", PAIR),

@@ -3,28 +3,50 @@
 from amt_jax.experiments.table import Overrides, Row, Run, Table
 
 COLUMNS = {"Note F1": "note_f1", "Offset F1": "note_offset_f1", "Frame F1": "frame_f1"}
-# Each system's config, and what takes its paper's central idea out of it.
-SYSTEMS: dict[str, tuple[str, str, Overrides]] = {
-    "Adversarial": ("onsets_frames_gan", "Onsets and Frames", {}),
-    "Reconstruction": ("unet_reconstruction", "U-net", {"reconstruction.enabled": False}),
-    "ReconVAT": ("reconvat", "ReconVAT without VAT", {"vat.enabled": False}),
-    "DiffRoll": ("diffroll", "Discriminative twin", {"diffusion.enabled": False}),
-    "Translation-invariant": (
-        "invariant",
+
+
+def on_maps(config: str, overrides: Overrides | None = None, paper: Overrides | None = None) -> Run:
+    return Run(
+        config, overrides or {}, {"paper": {"data.train": "maps", "data.unlabelled": "", **(paper or {})}}
+    )
+
+
+SYSTEMS = {
+    "Adversarial": on_maps("onsets_frames_gan", {"adversarial.mixing": "two_passes"}),
+    "Reconstruction": on_maps("unet_reconstruction"),
+    "ReconVAT": on_maps("reconvat"),
+    "DiffRoll": on_maps("diffroll"),
+    "Translation-invariant": on_maps("invariant"),
+}
+# Each system with its paper's central idea taken out. Neither of Thickstun's two is augmented here.
+TWINS = {
+    "Adversarial": Row("Onsets and Frames", on_maps("onsets_frames")),
+    "Reconstruction": Row("U-net", on_maps("unet_reconstruction", {"reconstruction.enabled": False})),
+    "ReconVAT": Row("ReconVAT without VAT", on_maps("reconvat", {"vat.enabled": False})),
+    "DiffRoll": Row("Discriminative twin", on_maps("diffroll", {"diffusion.enabled": False})),
+    "Translation-invariant": Row(
         "Three layers",
-        {"model.layers": "three", "frontend.floor": 1e-11},
+        on_maps(
+            "invariant",
+            {"model.layers": "three", "frontend.floor": 1e-11},
+            paper={"optimizer.learning_rate": 1e-6, "batch_size": 100},
+        ),
     ),
 }
+# The pass that a row's authors do not score.
+OTHER_PASSES = {"Reconstruction": "first", "ReconVAT without VAT": "second", "ReconVAT": "second"}
 
 
-def on_maps(config: str, overrides: Overrides | None = None) -> Run:
-    return Run(config, overrides or {}, {"paper": {"data.train": "maps", "data.unlabelled": ""}})
+def with_other_pass(row: Row) -> list[Row]:
+    if not (other := OTHER_PASSES.get(row.label)):
+        return [row]
+    against = row.against + (f", {other} pass" if row.against in OTHER_PASSES else "")
+    return [row, Row(f"{row.label}, {other} pass", row.run, second_pass=other == "second", against=against)]
 
 
 def claim(label: str) -> list[Row]:
-    config, without, overrides = SYSTEMS[label]
-    baseline = on_maps(config.removesuffix("_gan"), overrides)
-    return [Row(without, baseline), Row(label, on_maps(config), against=without)]
+    twin = TWINS[label]
+    return [*with_other_pass(twin), *with_other_pass(Row(label, SYSTEMS[label], against=twin.label))]
 
 
 TABLES = [
@@ -34,7 +56,7 @@ TABLES = [
         source="",
         columns=COLUMNS,
         rows=[
-            *(Row(label, on_maps(config)) for label, (config, *_) in SYSTEMS.items()),
+            *(Row(label, run) for label, run in SYSTEMS.items()),
             Row("Piano", on_maps("piano")),
         ],
         test_recordings=60,

@@ -18,7 +18,15 @@ ON_MAPS: Overrides = {"data.train": "maps", "steps": 10_000 * (139 // 16), "vali
 PRE_TRAINING = Run(
     "diffroll", {"diffusion.dropout": 1.0, "eval_every": 10**9}, {"paper": {"data.train": "maestro/v2-midi"}}
 )
-BOTH: Overrides = {**ON_MAPS, "data.train": "maps,maestro/v2-midi", "diffusion.dropout": 0.0}
+# 16 crops with their audio, which is never masked, and 16 rolls that have none.
+BOTH: Overrides = {
+    **ON_MAPS,
+    "data.train": "maps,maestro/v2-midi",
+    "data.exact_shares": True,
+    "batch_size": 32,
+    "steps": 90_000,
+    "diffusion.dropout": 0.0,
+}
 TABLE_2 = {
     "DiffRoll, p = 0.1": (Run("diffroll", {}, {"paper": ON_MAPS}), (55.9, 57.7)),
     "Pre-trained, p = 0.1": (Run("diffroll", {}, {"paper": ON_MAPS}, PRE_TRAINING), (59.0, 62.6)),
@@ -52,11 +60,11 @@ def point_row(point: Point) -> Row:
     )
 
 
-def chart(name: str, x_label: str, lines: dict[str, dict[float, Point]]) -> Figure:
+def chart(name: str, x_label: str, lines: dict[str, dict[float, Point]], *levels: str) -> Figure:
     curves = {
         line: {x: point_row(point).label for x, point in points.items()} for line, points in lines.items()
     }
-    return Figure("curves", name, ["Discriminative"], x_label, curves)
+    return Figure("curves", name, levels, x_label, curves)
 
 
 POINTS = {point for lines in (BY_DROPOUT, BY_GUIDANCE) for line in lines.values() for point in line.values()}
@@ -77,6 +85,7 @@ TABLES = [
             for w, f1 in zip(GUIDANCE_1, published, strict=True)
         ],
         test_recordings=178,
+        protocol="frame_runs",
     ),
     Table(
         name="diffroll-table2",
@@ -93,6 +102,7 @@ TABLES = [
             Row("ReconVAT", None, (64.0,)),
         ],
         test_recordings=60,
+        protocol="frame_runs",
     ),
     Table(
         name="diffroll-ablations",
@@ -105,9 +115,14 @@ TABLES = [
                 Run("diffroll", {"diffusion.enabled": False, "model.kernel_size": 3}),
                 (59.1,),
             ),
+            Row("U-net", None, (73.3,)),
             *map(point_row, sorted(POINTS)),
         ],
         test_recordings=178,
-        figures=[chart("figure3", "Dropout p", BY_DROPOUT), chart("figure4", "Guidance w", BY_GUIDANCE)],
+        protocol="frame_runs",
+        figures=[
+            chart("figure3", "Dropout p", BY_DROPOUT, "Discriminative"),
+            chart("figure4", "Guidance w", BY_GUIDANCE, "Discriminative", "U-net"),
+        ],
     ),
 ]

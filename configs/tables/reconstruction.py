@@ -74,8 +74,21 @@ def our_rows(published: Sequence[tuple[Sequence[float], Sequence[float]]], paper
         frontend, kind = label.split()
         overrides = {"frontend.name": frontend.lower(), "reconstruction.enabled": kind == "proposed"}
         run = Run("unet_reconstruction", overrides, {"paper": paper})
-        rows.append(Row(label, run, means, deviations, against=f"{frontend} baseline" * (kind == "proposed")))
+        against = f"{frontend} baseline" if kind == "proposed" else ""
+        rows.append(Row(label, run, means, deviations, against=against))
     return rows
+
+
+def both_passes(frontend: str) -> list[Row]:
+    run, first = Run("unet_reconstruction", {"frontend.name": frontend.lower()}), f"{frontend}, first pass"
+    return [Row(first, run, second_pass=False), Row(f"{frontend}, second pass", run, against=first)]
+
+
+# It is validated only at its end, or labels would choose its checkpoint.
+ALONE = Run(
+    "unet_reconstruction",
+    {"reconstruction.first_weight": 0.0, "reconstruction.second_weight": 0.0, "eval_every": 10**9},
+)
 
 
 def epochs(dataset: str, recordings: int) -> Overrides:
@@ -96,12 +109,37 @@ TABLES = [
             *our_rows(MAPS, {}),
         ],
         test_recordings=60,
+        protocol="through_onsets",
+        pedal=True,
         deviations=True,
         figures=[
             Figure("posteriors", "figure2", ("Mel baseline", "Mel proposed")),
             Figure("features", "figure3", LABELS),
         ],
-        notes=["The published frame and offset figures probably have data.labels=key_release."],
+    ),
+    Table(
+        name="reconstruction-ablations",
+        title="The two passes, and reconstruction with no labels, on MAPS",
+        source="",
+        columns={"Frame F1": "frame_f1", "Note F1": "note_f1", "Offset F1": "note_offset_f1"},
+        rows=[
+            *both_passes("CQT"),
+            *both_passes("Mel"),
+            Row("Reconstruction alone", ALONE, second_pass=False),
+        ],
+        test_recordings=60,
+        protocol="through_onsets",
+        pedal=True,
+        figures=[
+            Figure(
+                "posteriors", "posteriors", ("Mel, first pass", "Mel, second pass", "Reconstruction alone")
+            ),
+            Figure("features", "features", ("Mel, second pass", "Reconstruction alone")),
+        ],
+        notes=[
+            "The paper gives no figures for these. It finds the second pass better (section III-B), and that "
+            "without labels the redrawing is nearly perfect and the transcription meaningless (section V-D)."
+        ],
     ),
     Table(
         name="reconstruction-maestro",
@@ -114,6 +152,7 @@ TABLES = [
             *our_rows(MAESTRO, epochs("maestro/v2", 967)),
         ],
         test_recordings=178,
+        protocol="through_onsets",
         deviations=True,
         notes=["The paper names no version of MAESTRO. This takes v2, as its authors' DiffRoll does."],
     ),
@@ -133,6 +172,7 @@ TABLES = [
             *our_rows(MUSICNET, epochs("musicnet@test3", 327)),
         ],
         test_recordings=3,
+        protocol="through_onsets",
         deviations=True,
     ),
 ]

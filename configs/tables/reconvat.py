@@ -43,6 +43,7 @@ TABLES = [
             *four_rows("One-shot: ", maps_subset("maps@one-shot")),
         ],
         test_recordings=60,
+        protocol="through_onsets",
         notes=NOTES,
     ),
     Table(
@@ -52,6 +53,7 @@ TABLES = [
         columns=COLUMNS,
         rows=four_rows("", family("strings"), (None, 61.0, 41.6)),
         test_recordings=4,
+        protocol="through_onsets",
         notes=NOTES,
     ),
     Table(
@@ -61,6 +63,7 @@ TABLES = [
         columns=COLUMNS,
         rows=four_rows("", family("woodwinds")),
         test_recordings=2,
+        protocol="through_onsets",
         notes=[*NOTES, "No published figure could be confirmed."],
     ),
 ]

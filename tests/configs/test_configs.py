@@ -24,14 +24,6 @@ def test_overrides_take_the_type_of_their_key():
     assert isinstance(config.optimizer.learning_rate, float)
 
 
-def test_a_small_reconvat_run_keeps_the_reconstructor_that_it_began_with():
-    first = {"reconstruction.model.channels": 2, "reconstruction.spectrogram_weight": 1.0}
-    old, new = (resolve("reconvat:small", changes).to_dict() for changes in (first, {}))
-    assert old != new
-    for begun in (old, new):
-        assert resolve("reconvat:small", begun=begun).to_dict() == begun
-
-
 def test_a_config_file_takes_the_size(tmp_path):
     path = tmp_path / "mine.py"
     path.write_text("from amt_jax.configs import load\ndef get_config(size): return load('piano:' + size)")

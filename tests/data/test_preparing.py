@@ -11,8 +11,8 @@ import pytest
 import soundfile
 from trees import NOTE, listing, write_pair
 
-from amt_jax import InputError
-from amt_jax.data import download, names, preparing, store
+from amt_jax import InputError, files
+from amt_jax.data import download, items, names, preparing, store
 from amt_jax.data.datasets import is_ready, open_dataset
 from amt_jax.data.preparing import prepare
 from amt_jax.data.sources.source import Source
@@ -70,7 +70,7 @@ def test_a_newer_format_is_explained(tmp_path):
         open_dataset("maps", "train", tmp_path)
 
 
-@pytest.mark.parametrize("kind", ["zip", "gztar"])
+@pytest.mark.parametrize("kind", ["zip", "tar", "gztar"])
 def test_an_archive_serves_as_the_source(tmp_path, source, kind):
     prepare("folder", shutil.make_archive(tmp_path / "packed", kind, source), tmp_path, workers=1)
     assert listing("folder", tmp_path)[0] == ["a", "b"]
@@ -95,6 +95,8 @@ def server(tmp_path, source, monkeypatch):
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
+            if not self.headers["User-Agent"].startswith("amt-jax/"):
+                return self.send_error(403)
             offsets.append(start := int(self.headers.get("Range", "bytes=0-")[6:-1]))
             self.send_response(206 if start else 200)
             self.send_header("Content-Length", len(body) - start)
@@ -122,6 +124,46 @@ def test_a_download_resumes_is_verified_and_is_not_repeated(cli, tmp_path, serve
         assert cli("prepare", "maestro", "--download", "--workers=1", "--data-dir", tmp_path).status == 0
     assert listing("maestro", tmp_path)[0] == ["a", "b"]
     assert offsets == [0, offsets[1], 2 * offsets[1]]
+
+
+def test_nothing_is_downloaded_that_would_not_fit(tmp_path, server):
+    with pytest.raises(InputError, match="GB are free"):
+        download.fetch(server[0], tmp_path / "downloads", spare=files.free_bytes(tmp_path) * 2)
+    assert not (tmp_path / "downloads/a.zip.partial").stat().st_size
+
+
+@pytest.mark.parametrize("kind", ["zip", "tar"])
+def test_audio_leaves_its_archive_one_recording_at_a_time(tmp_path, source, monkeypatch, kind):
+    def watched(path, rate, real=items.open_audio):
+        unpacked.append([each.name for each in (tmp_path / "data").rglob("*.wav") if each.stat().st_size])
+        return real(path, rate)
+
+    unpacked = []
+    monkeypatch.setattr(items, "open_audio", watched)
+    prepare("folder", shutil.make_archive(tmp_path / "packed", kind, source), tmp_path / "data", workers=1)
+    assert unpacked == [["a.wav"], ["b.wav"]]
+
+
+@pytest.mark.parametrize(
+    "form", ["MAPS.tar", "MAPS.tar.gz", "zips", "zips and folders", "folder with the tar"]
+)
+def test_maps_is_taken_as_it_is_downloaded_and_missing_pianos_are_named(cli, tmp_path, form):
+    for piece, piano, part in (("a", "AkPnBcht", "AkPnBcht"), ("b", "ENSTDkAm", "ENSTDkAm2")):
+        write_pair(tmp_path / part / piano / f"MUS/MAPS_MUS-{piece}_{piano}.wav")
+        write_pair(tmp_path / part / piano / f"ISOL/MAPS_ISOL_CH0.1_F_{piano}.wav")
+        shutil.make_archive(tmp_path / "zips" / part, "zip", tmp_path / part)
+    source = tmp_path / "zips"
+    if form == "zips and folders":
+        (source / "AkPnBcht.zip").unlink()
+        shutil.copytree(tmp_path / "AkPnBcht", source / "AkPnBcht")
+    elif form != "zips":
+        source = shutil.make_archive(tmp_path / "in/MAPS", "gztar" if "gz" in form else "tar", source)
+        source = tmp_path / "in" if "folder" in form else source
+    workers = 2 if form == "MAPS.tar" else 1
+    status, _, err = cli("prepare", "maps", "--source", source, "--data-dir", tmp_path, "--workers", workers)
+    assert status == 0 and "missing: AkPnBsdf, AkPnCGdD, AkPnStgb, ENSTDkCl, SptkBGAm" in err
+    assert listing("maps", tmp_path) == (["MAPS_MUS-a_AkPnBcht"], [], ["MAPS_MUS-b_ENSTDkAm"])
+    assert open_dataset("maps", "test", tmp_path).recordings[0].audio().max() > 0.4
 
 
 def test_a_wrong_checksum_deletes_the_download(tmp_path, server):

@@ -1,12 +1,11 @@
 import os
 import shutil
 import signal
-import time
 
 import orbax.checkpoint as ocp
 import pytest
 from etils import epath
-from toys import finish, logged, start
+from toys import finish, logged, start, wait_until
 
 from amt_jax.storage.stored import read_model
 from amt_jax.storage.workdir import CHECKPOINTS, steps
@@ -19,12 +18,6 @@ LONG = (*TRAIN, "--config.steps=60", "--config.checkpoint_every=7")
 @pytest.fixture
 def workdir(trained, tmp_path):
     return shutil.copytree(trained("diffroll"), tmp_path / "run")
-
-
-def wait_until(condition, process):
-    while not condition():
-        assert process.poll() is None, process.communicate()
-        time.sleep(0.005)
 
 
 def test_a_run_that_is_killed_during_a_save_and_then_terminated_logs_the_same_losses(cli, tmp_path):

@@ -1,8 +1,12 @@
 import json
+import os
 import shutil
+import signal
+import subprocess
+import sys
 
 import pytest
-from toys import EXHAUSTIVE, finish, logged, start_pair
+from toys import EXHAUSTIVE, finish, logged, one_device_flags, pair_environments, start_pair, wait_until
 
 from amt_jax.configs.loading import names
 
@@ -27,3 +31,49 @@ def test_two_processes_share_out_the_recordings(cli, song, tmp_path):
         finish(process)
     one, two = (json.loads((tmp_path / name).read_text()) for name in ("one.json", "two.json"))
     assert len(two["recordings"]) == 2 and two["mean"] == pytest.approx(one["mean"], abs=1e-3)
+
+
+def test_two_processes_save_the_latest_and_the_best_at_every_step(tmp_path):
+    every = ("--config.steps=12", "--config.checkpoint_every=1", "--config.eval_every=1")
+    for process in start_pair("train", "--config=invariant:smoke", *every, "--workdir", tmp_path):
+        finish(process)
+    assert len(logged(tmp_path, "validation/score")) == 12 and len(list(tmp_path.glob("best/*"))) == 1
+
+
+def test_sigterm_to_one_process_while_a_resumed_run_compiles_stops_both(trained, tmp_path):
+    run = shutil.copytree(trained("diffroll"), tmp_path / "run")
+    endless = ("--config.steps=1000000", "--config.eval_every=1000000")
+    first, second = start_pair("train", "--config=diffroll:smoke", *endless, "--workdir", run)
+    wait_until(lambda: "at step 4" in first.stderr.readline(), first, second)
+    second.terminate()
+    for process in (first, second):
+        finish(process, 143)
+    assert (run / f"checkpoints/{logged(run)[-1][0]}").exists()
+
+
+def in_pair(program):
+    """Processes that run `program` once they have joined as the commands do, with no cache to share."""
+    start = "from amt_jax import runtime; import jax, time; runtime.start()\n"
+    inherited = {**os.environ, "XLA_FLAGS": one_device_flags()}
+    return [
+        subprocess.Popen(
+            [sys.executable, "-c", start + program],
+            env={name: x for name, x in (inherited | cluster).items() if name != "JAX_COMPILATION_CACHE_DIR"},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        for cluster in pair_environments()
+    ]
+
+
+def test_processes_outwait_a_stale_lease_keep_no_cache_of_their_own_and_end_on_sigterm():
+    pair = in_pair(
+        "runtime.gather(lambda: None); runtime.on_first(lambda: time.sleep(35))\n"
+        "print('cache', jax.config.jax_compilation_cache_dir, flush=True); time.sleep(300)"
+    )
+    for process in pair:
+        assert next(line for line in process.stdout if line.startswith("cache")) == "cache None\n"
+    for process in pair:
+        process.terminate()
+    assert [process.wait(60) for process in pair] == [-signal.SIGTERM] * 2

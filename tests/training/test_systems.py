@@ -4,7 +4,6 @@ import functools
 import json
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from toys import EXHAUSTIVE, logged, losses_on
@@ -13,8 +12,7 @@ import amt_jax
 from amt_jax.configs.loading import names, resolve
 from amt_jax.inference.transcriber import forward, joined
 from amt_jax.methods.diffusion import Sampler
-from amt_jax.training.build import build
-from amt_jax.training.sharding import Sharded, batch_shapes, make_mesh
+from amt_jax.training.build import batch_shapes, build, build_sharded
 
 ADDITIONS = {f"{name}.enabled": True for name in ("adversarial", "reconstruction", "vat")}
 
@@ -51,8 +49,7 @@ def test_one_device_gives_the_losses_of_four_with_fsdp(name, trained):
 def test_the_paper_step_lowers_for_tpu_and_cuda(name):
     config = resolve(name, {"mesh.fsdp": 2})
     system, method = build(config)
-    sharded = Sharded(method, make_mesh(config, jax.devices()[:2]), 0)
-    traced = sharded.step.trace(sharded.like, batch_shapes(config, system), jnp.int32(1))
+    traced = build_sharded(config, system, method, jax.devices()[:2]).trace()
     for platform in ("tpu", "cuda"):
         assert "stablehlo.dot_general" in traced.lower(lowering_platforms=(platform,)).as_text()
 

@@ -106,6 +106,7 @@ def _source(version: str, audio: bool, labels: bool) -> Source:
         needs=f"{archive} or its unpacked folder",
         remotes=(Remote(_URL.format(version=version, archive=archive), *_CHECKSUMS[archive]),),
         wanted=lambda member: audio or member.suffix.lower() not in AUDIO_SUFFIXES,
+        working_bytes=26e9 if audio else 1e9,  # 200 hours at 16 kHz, and the recordings being read
     )
 
 

@@ -16,6 +16,7 @@ _STEM = re.compile(r"MAPS_MUS-(?P<piece>.+?)(?:[-_]format0)?_[A-Za-z0-9]+$")
 _AUDIO_BEST_FIRST = (".wav", ".flac", *sorted(set(AUDIO_SUFFIXES) - {".wav", ".flac"}))
 _LABELS_BEST_FIRST = (".mid", ".midi", ".tsv", ".txt")
 _DISKLAVIERS = ("ENSTDkAm", "ENSTDkCl")
+_PIANOS = (*_DISKLAVIERS, "AkPnBcht", "AkPnBsdf", "AkPnCGdD", "AkPnStgb", "SptkBGAm", "SptkBGCl", "StbgTGd2")
 _SMALL_PIANO = "AkPnBcht"
 _VALIDATION_RECORDINGS = 8
 # Listed so that a copy with only part of the test set still leaves all of them out of training.
@@ -32,6 +33,8 @@ _log = logging.getLogger(__name__)
 
 def _find(folder: Path) -> list[Item]:
     files = require_labels(_by_stem(folder, _AUDIO_BEST_FIRST), _by_stem(folder, _LABELS_BEST_FIRST))
+    if files and (missing := sorted(set(_PIANOS) - set(map(_piano, files)))):
+        _log.warning("these pianos of MAPS are missing: %s; the dataset has the others", ", ".join(missing))
     return [Item(stem, split, files[stem], _piano(stem)) for stem, split in _splits(list(files)).items()]
 
 
@@ -63,6 +66,12 @@ def _piece(stem: str) -> str:
     return _STEM.sub(r"\g<piece>", stem)
 
 
+def _is_part(file: Path) -> bool:
+    """Whether it is the download, or one of the zips in it, which are named after their pianos."""
+    named = file.name == "MAPS.tar" or (file.suffix == ".zip" and any(x in file.name for x in _PIANOS))
+    return named and not file.name.startswith(".")
+
+
 def _piano(stem: str) -> str:
     return stem.rpartition("_")[2]
 
@@ -79,9 +88,10 @@ def _one_shot(entries: list[Entry], split: str) -> list[Entry]:
 VARIANTS = {
     "16k": Source(
         _find,
-        needs="MAPS, with audio and labels named MAPS_MUS-<piece>_<piano>, from "
+        needs="MAPS.tar, its zips, or audio and labels named MAPS_MUS-<piece>_<piano>, from "
         "https://adasp.telecom-paris.fr/resources/2010-07-08-maps-database/",
         wanted=lambda member: member.name.startswith("MAPS_MUS-"),
+        nested=_is_part,
         subsets={"small": _small, "one-shot": _one_shot},
     )
 }

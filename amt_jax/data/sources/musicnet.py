@@ -117,6 +117,7 @@ VARIANTS = {
         remotes=(_ARCHIVE, _METADATA),
         subsets=_SUBSETS,
         sample_rate=rate,
+        working_bytes=35 * 3_600 * (44_100 * 4 + rate * 2),  # a gzipped tar must be unpacked whole
     )
     for variant, rate in (("16k", 16_000), ("44k", 44_100))
 }

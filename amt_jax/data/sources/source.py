@@ -18,6 +18,8 @@ class Source:
     needs: str = ""  # what --source should name; empty if the dataset is generated
     remotes: tuple[Remote, ...] = ()  # the archive, then any files that belong beside it
     wanted: Callable[[Path], bool] = lambda member: True  # the archive members worth unpacking
+    nested: Callable[[Path], bool] = lambda file: False  # the archives to enter, in an archive or a folder
+    working_bytes: float = 0  # the disk space that preparing a download takes beside it
     options: tuple[str, ...] = ()
     subsets: Mapping[str, Subset] = dataclasses.field(default_factory=dict)
     sample_rate: int = 16_000

@@ -1,0 +1,22 @@
+import argparse
+
+from amt_jax.cli import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_config(parser, default="piano:smoke")
+    parser.add_argument("--workdir", help="the run's folder or gs:// path; what is there is left as it is")
+
+
+def run(args: argparse.Namespace) -> int:
+    options.start_runtime()
+    from amt_jax import runtime
+    from amt_jax.configs.loading import resolve
+    from amt_jax.training.doctor import examine
+
+    failed = False
+    for finding in examine(resolve(args.config, args.overrides), args.workdir):
+        failed |= finding.verdict == "FAIL"
+        if runtime.is_first():
+            print(f"{finding.verdict:6}{finding.subject:11}{' '.join(finding.text.split())}", flush=True)
+    return int(failed)

@@ -1,0 +1,216 @@
+"""A short check of a machine or a cluster, before days are spent on it."""
+
+import collections
+import contextlib
+import dataclasses
+import socket
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Literal
+
+import jax
+import numpy as np
+from ml_collections import ConfigDict
+
+from amt_jax import runtime
+from amt_jax.buckets import anywhere, is_remote
+from amt_jax.errors import InputError
+from amt_jax.files import write_text
+from amt_jax.methods.method import State
+from amt_jax.training import comparing
+from amt_jax.training.build import build, build_batches, build_sharded
+from amt_jax.training.checkpoints import Checkpoints
+from amt_jax.training.feeding import prefetched
+from amt_jax.training.validation import Validation
+
+_TIMING_SECONDS = 5.0
+_MOST_TIMED = 200
+_TOLERATED_WAIT = 600  # seconds of a whole run
+_GOOGLE, _TPU_CHIPS = 0x1AE0, (0x27, 0x5E, 0x62, 0x63, 0x6F, 0x76)  # PCI numbers, of v3 to 7x
+_TOLERANCES = {"front end": 1e-2, "loss": 5e-2}  # accelerators multiply in fewer bits
+
+
+@dataclasses.dataclass(frozen=True)
+class Finding:
+    verdict: Literal["ok", "FAIL", "skip"]
+    subject: str
+    text: str  # what was seen, and after a failure the cure
+
+
+class _Skipped(Exception):
+    """The check cannot be made here, for the reason given."""
+
+
+def examine(config: ConfigDict, workdir: str | None) -> Iterator[Finding]:
+    """For every process to run. A check is skipped once one that it stands on has failed."""
+    doctor = _Doctor(config, workdir)
+    failed: set[str] = set()
+    checks: list[tuple[str, Callable[[], str], set[str]]] = [
+        ("devices", devices, set()),
+        ("mesh", doctor.mesh, set()),
+        ("workdir", doctor.storage, {"mesh"}),
+        ("data", doctor.data, set()),
+        ("front end", doctor.front_end, {"data"}),
+        ("loss", doctor.loss, {"mesh", "data"}),
+        ("speed", doctor.speed, {"mesh", "data"}),
+        ("run", doctor.duration, {"mesh", "data"}),
+    ]
+    for subject, check, needs in checks:
+        try:
+            if needs & failed:
+                raise _Skipped(f"mend the {' and '.join(sorted(needs & failed))} first")
+            yield Finding("ok", subject, check())
+        except _Skipped as reason:
+            yield Finding("skip", subject, str(reason))
+        except (InputError, OSError) as error:
+            failed.add(subject)
+            yield Finding("FAIL", subject, str(error))
+        except jax.errors.JaxRuntimeError as error:
+            failed.add(subject)
+            memory = "RESOURCE_EXHAUSTED" in str(error)
+            cure = "raise config.accumulate or mesh.fsdp" if memory else "check JAX's build and the drivers"
+            yield Finding("FAIL", subject, f"{error!s:.300}; {cure}")
+
+
+def devices() -> str:
+    def describe() -> str:
+        if jax.default_backend() == "cpu" and (extra := _unused_accelerator()):
+            raise InputError(
+                f"{socket.gethostname()} has an accelerator, and JAX uses the CPU; "
+                f"install 'jax[{extra}]', and unset JAX_PLATFORMS"
+            )
+        kinds = collections.Counter(device.device_kind for device in jax.local_devices())
+        return f"{socket.gethostname()} ({', '.join(f'{count} x {kind}' for kind, count in kinds.items())})"
+
+    hosts = runtime.gather(describe)
+    return f"{len(hosts)} process{'es' if len(hosts) > 1 else ''}: {', '.join(hosts)}"
+
+
+def _unused_accelerator() -> str | None:
+    """The extra of JAX that would drive it."""
+    for card in Path("/sys/bus/pci/devices").glob("*"):
+        vendor, chip = (int((card / name).read_text(), 16) for name in ("vendor", "device"))
+        if vendor == _GOOGLE and chip in _TPU_CHIPS:
+            return "tpu"
+    return "cuda12" if Path("/dev/nvidia0").exists() else None
+
+
+class _Doctor:
+    def __init__(self, config: ConfigDict, workdir: str | None) -> None:
+        self._config, self._workdir = config, workdir
+        self._system, self._method = build(config)
+        self._seconds_a_step: float | None = None
+
+    def mesh(self) -> str:
+        self._sharded = build_sharded(self._config, self._system, self._method, jax.devices())
+        self._state: State = jax.block_until_ready(self._sharded.init())
+        shape = self._sharded.mesh.shape
+        return f"{shape['data']} data x {shape['fsdp']} FSDP, for a batch of {self._config.batch_size}"
+
+    def storage(self) -> str:
+        if not self._workdir:
+            raise _Skipped("pass --workdir to check where the run will write")
+        with _scratch(self._workdir) as folder:
+            start = time.monotonic()
+            with contextlib.closing(Checkpoints(folder)) as checkpoints:
+                checkpoints.save(1, self._state)
+                checkpoints.wait()
+                seconds, restored = time.monotonic() - start, checkpoints.restore(self._sharded.like)
+        written, read = (jax.tree.leaves(self._sharded.to_host(x)) for x in (self._state, restored))
+        if not all(map(np.array_equal, written, read)):
+            raise InputError(f"{self._workdir}: a checkpoint came back changed; use other storage")
+        size = sum(x.nbytes for x in written) / 1e6
+        return f"wrote, read and removed a checkpoint of {size:,.1f} MB; writing took {seconds:.1f} s"
+
+    def data(self) -> str:
+        self._batches, fingerprints = runtime.together(lambda: build_batches(self._config, self._system))
+        runtime.together(lambda: Validation(self._config, self._system))
+        if any(theirs != fingerprints for theirs in runtime.gather(lambda: fingerprints)):
+            raise InputError("the hosts hold different data; point config.data.dir at one shared copy")
+        return f"{len(self._batches.labelled.recordings)} training recordings of {', '.join(fingerprints)}"
+
+    def front_end(self) -> str:
+        if jax.default_backend() == "cpu":
+            raise _Skipped("there is no accelerator to compare with the CPU")
+        gap = max(runtime.gather(lambda: comparing.front_end_gap(self._system, self._batches)))
+        return _judge("front end", gap, "the CPU's")
+
+    def loss(self) -> str:
+        """Without an accelerator, this still sets the CPU's tuned kernels against XLA's own."""
+        state = self._sharded.to_host(self._state)
+        rows = self._config.accumulate
+        gap = max(runtime.gather(lambda: comparing.loss_gap(self._method, state, self._batches, rows)))
+        return _judge("loss", gap, "that of XLA's plain CPU kernels")
+
+    def speed(self) -> str:
+        step = self._sharded.compile()
+        stream = prefetched(self._batches, self._sharded, range(1, 2**31))
+        batch = next(stream)
+
+        def run_step() -> None:
+            self._state, metrics = step(self._state, batch, np.int32(1))
+            jax.block_until_ready(metrics)
+
+        computing, loading = _seconds(run_step), _seconds(lambda: next(stream), warm_up=32)
+        self._seconds_a_step = max(computing, loading)
+        seen = f"a step takes {1000 * computing:,.1f} ms, and its batch {1000 * loading:,.1f} ms"
+        if (loading - 1.1 * computing) * self._config.steps > _TOLERATED_WAIT:
+            raise InputError(
+                f"{seen}, so the devices would wait; give each process more cores, or ask less of "
+                "config.augment"
+            )
+        return seen
+
+    def duration(self) -> str:
+        if self._seconds_a_step is None:
+            raise _Skipped("no step could be timed")
+        hours = self._config.steps * self._seconds_a_step / 3600
+        return f"about {hours:,.2f} hours for {self._config.steps:,} steps, without validation and saving"
+
+
+def _judge(subject: str, gap: float, reference: str) -> str:
+    seen = f"differs from {reference} by {gap:.1e} of its size"
+    if not gap <= _TOLERANCES[subject]:
+        raise InputError(f"it {seen}; try config.dtype=float32, or JAX_DEFAULT_MATMUL_PRECISION=highest")
+    return seen
+
+
+def _seconds(work: Callable[[], object], warm_up: int = 1) -> float:
+    """The slowest process's time for one call. All make as many calls, since a step needs them all."""
+
+    def timed(count: int) -> float:
+        start = time.monotonic()
+        for _ in range(count):
+            work()
+        seconds = (time.monotonic() - start) / count
+        return max(runtime.gather(lambda: seconds))
+
+    return timed(int(np.clip(_TIMING_SECONDS / timed(warm_up), 2, _MOST_TIMED)))
+
+
+@contextlib.contextmanager
+def _scratch(workdir: str) -> Iterator[str]:
+    """A new folder in the workdir that every process sees. It goes again, with any parent that it needed."""
+    name = runtime.on_first(lambda: f".doctor-{uuid.uuid4().hex[:12]}")
+    folder = runtime.together(lambda: anywhere(workdir) / name)
+    made = [] if is_remote(workdir) else [parent for parent in Path(folder).parents if not parent.exists()]
+
+    def look() -> None:
+        if not (folder / "seen").exists():
+            raise InputError(f"{socket.gethostname()} sees another {workdir}; use shared storage or a bucket")
+
+    def remove() -> None:
+        folder.rmtree(missing_ok=True)
+        for parent in made:
+            with contextlib.suppress(OSError):  # a run may have begun there meanwhile
+                parent.rmdir()
+
+    runtime.on_first(lambda: write_text(folder / "seen", ""))
+    try:
+        runtime.gather(look)
+        yield str(folder)
+    finally:
+        runtime.gather(lambda: None)  # every process has finished reading
+        runtime.on_first(remove)

@@ -1,0 +1,59 @@
+"""A few steps of a training, to see that it learns and how fast it goes. Nothing is kept."""
+
+import dataclasses
+import math
+import statistics
+import time
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from ml_collections import ConfigDict
+
+from amt_jax import progress, runtime
+from amt_jax.allocator import release_holes
+from amt_jax.methods.method import State
+from amt_jax.training.build import build, build_batches, build_sharded
+from amt_jax.training.feeding import prefetched
+from amt_jax.training.start import first_state
+
+
+@dataclasses.dataclass(frozen=True)
+class Trial:
+    """Both losses are of one batch that the trial does not train on, with the same random draws."""
+
+    first_loss: float
+    last_loss: float
+    seconds_a_step: float
+
+    @property
+    def fault(self) -> str | None:
+        if not (math.isfinite(self.first_loss) and math.isfinite(self.last_loss)):
+            return "the loss is not finite"
+        return None if self.last_loss < self.first_loss else "the loss does not fall"
+
+
+def try_training(config: ConfigDict, steps: int) -> Trial:
+    """Takes the first `steps` of the config's own schedule."""
+    system, method = build(config)
+    sharded = build_sharded(config, system, method, jax.devices())
+    batches, _ = runtime.together(lambda: build_batches(config, system))
+    state, step = first_state(sharded, config.init_from), sharded.compile()
+    stream = prefetched(batches, sharded, range(steps + 1))
+    probe = next(stream)  # of step 0, which no run takes
+
+    def probed(state: State) -> float:
+        return float(step(jax.tree.map(jnp.copy, state), probe, np.int32(0))[1]["loss"])
+
+    first_loss, moments = probed(state), [time.monotonic()]
+    with progress.task("trying", steps, "step") as advance:
+        for number, batch in enumerate(stream, start=1):
+            state, metrics = step(state, batch, np.int32(number))
+            release_holes()
+            loss = float(metrics["loss"])
+            moments.append(time.monotonic())
+            advance(1)
+            if not math.isfinite(loss):
+                break
+    last_loss = probed(state) if math.isfinite(loss) else loss
+    return Trial(first_loss, last_loss, statistics.median(np.diff(moments)))
