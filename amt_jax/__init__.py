@@ -7,25 +7,28 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from amt_jax import configs
     from amt_jax.errors import InputError
     from amt_jax.evaluation.metrics import score
     from amt_jax.inference.api import load, transcribe
-    from amt_jax.notes.io import read_notes
     from amt_jax.notes.notes import Notes
+    from amt_jax.notes.reading import read_notes
 
-__all__ = ["InputError", "Notes", "load", "read_notes", "score", "transcribe"]
+__all__ = ["InputError", "Notes", "configs", "load", "read_notes", "score", "transcribe"]
 
 _HOMES = {
     "InputError": "errors",
     "Notes": "notes.notes",
     "load": "inference.api",
-    "read_notes": "notes.io",
+    "read_notes": "notes.reading",
     "score": "evaluation.metrics",
     "transcribe": "inference.api",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "configs":
+        return importlib.import_module("amt_jax.configs")
     if name not in _HOMES:
         raise AttributeError(f"module 'amt_jax' has no attribute {name!r}")
     return getattr(importlib.import_module(f"amt_jax.{_HOMES[name]}"), name)

@@ -1,7 +1,8 @@
 """The errors that a user can cause and cure."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -26,3 +27,12 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> UsageError:
     nearest = difflib.get_close_matches(name, names, n=1)
     cure = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
     return UsageError(f"unknown {kind} {name!r}; {cure}")
+
+
+@contextlib.contextmanager
+def naming(subject: object) -> Iterator[None]:
+    """Puts a file's name before the message of an error from code that does not know it."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{subject}: {error}") from None

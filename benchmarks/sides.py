@@ -22,7 +22,7 @@ def inputs(name: str, task: str) -> Arrays:
         **{key: rng.normal(0, 0.1, (size, samples)).astype("f") for key in ("audio", "unlabelled")},
         **{key: (rng.random(shape) < 0.05).astype("f") for key in ("onset", "offset", "frame", "velocity")},
         "noise": rng.standard_normal(shape, "f"),
-        "has_audio": np.ones(size, bool),
+        **{f"has_{key}": np.ones(size, bool) for key in ("audio", "onset", "offset", "frame", "velocity")},
     }
 
 
@@ -36,7 +36,10 @@ class Torch:
         self._name, self._baseline = name, BASELINES[name]()
 
     def weights(self) -> Arrays:
-        return {key: tensor.numpy() for key, tensor in self._baseline.model.state_dict().items()}
+        from benchmarks.baselines.unet import reconvat_names
+
+        tensors = {key: tensor.numpy() for key, tensor in self._baseline.model.state_dict().items()}
+        return reconvat_names(tensors) if self._name == "reconvat" else tensors
 
     def prepare(self, task: str) -> float:
         import torch
@@ -85,7 +88,7 @@ class Jax:
         return seconds
 
     def _infer(self, variables: Any, batch: Arrays) -> Any:
-        from amt_jax.inference.transcriber import forward
+        from amt_jax.inference.network import forward
         from amt_jax.methods.diffusion import Sampler, guided_denoiser
 
         if self._name != "diffroll":
@@ -104,9 +107,6 @@ def _imported(name: str, system: Any, weights: Arrays) -> Any:
             "output": weights["output.weight"].T,
         }
         return {"params": {"transcriber": {layer: {"kernel": x} for layer, x in kernels.items()}}}
-    if name == "reconvat":
-        half = {"1": "transcriber.", "2": "reconstructor."}
-        weights = {half[next(filter(str.isdigit, key))] + key: x for key, x in weights.items()}
     return import_variables(weights, system)
 
 

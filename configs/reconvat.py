@@ -3,7 +3,7 @@
 amt-jax train --config reconvat --workdir runs/reconvat
 """
 
-from ml_collections import ConfigDict, FieldReference
+from ml_collections import ConfigDict
 
 from amt_jax.configs.defaults import defaults, shrink
 
@@ -18,7 +18,8 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.data.update(train="maps", unlabelled="maestro/v2-audio")
     config.update(batch_size=1, steps=200_000, eval_every=2_000)
     # Eight unlabelled crops beside the one labelled. Beside a larger batch, as many as that has.
-    config.vat.batch_size = FieldReference(config.get_ref("batch_size"), op=lambda n: 8 if n == 1 else 0)
+    is_single = 1 // (abs(config.get_ref("batch_size") - 1) + 1)  # a reference knows no `==`
+    config.vat.batch_size = 8 * is_single
     config.optimizer.update(learning_rate=1e-3, decay_rate=0.98, decay_every=1_000)
     config.decoding.rule = "runs"
 

@@ -73,5 +73,5 @@ def serve(port, delay):
 
 
 if __name__ == "__main__":
-    logging.disable(logging.WARNING)
+    logging.disable(logging.ERROR)
     serve(int(sys.argv[1]), float(sys.argv[2]) if sys.argv[2:] else 0.0)

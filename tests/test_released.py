@@ -1,26 +1,53 @@
-"""What earlier releases stored still opens. `released/1.tar.gz` holds the first formats, as commit 7f8f486
-wrote them: a folder dataset, a workdir of `piano:smoke` trained on it, its export, and its activations."""
+"""What earlier releases stored still opens.
 
+`released/1.tar.gz` is as commit 7f8f486 wrote it: a folder dataset, a workdir of `piano:smoke` trained on it, its
+export, and its activations.
+
+`released/fe40855.tar.gz` is as that release wrote it: datasets from pedalled MIDI and from a key-release table; a
+fine-tuning whose starting file is gone, with the log of its next two steps; scores and notes; every shipped config;
+the beginning of a table's run; and its `docs/api.md`.
+"""
+
+import dataclasses
+import json
+import re
 import tarfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
+from toys import later_release, logged
 
+import amt_jax
+from amt_jax.configs.loading import flatten
 from amt_jax.data.datasets import open_dataset
+from amt_jax.experiments.jobs import Setting, in_order, row_jobs
+from amt_jax.experiments.table import tables
 from amt_jax.notes.notes import Notes
 from amt_jax.storage.workdir import CHECKPOINTS, read_config, steps
+from amt_jax.training.build import build
+from amt_jax.training.resuming import config_for
 
 pytestmark = pytest.mark.usefixtures("one_device")
 
 
 @pytest.fixture(autouse=True)
 def unpacked(tmp_path, monkeypatch):
-    with tarfile.open(Path(__file__).parent / "released/1.tar.gz") as archive:
-        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # new in Python 3.11.4
-        archive.extractall(tmp_path)
-    monkeypatch.chdir(tmp_path)
+    for name in ("1", "fe40855"):
+        with tarfile.open(Path(__file__).parent / f"released/{name}.tar.gz") as archive:
+            archive.extraction_filter = getattr(tarfile, "data_filter", None)  # new in Python 3.11.4
+            archive.extractall(tmp_path / name)
+    monkeypatch.chdir(tmp_path / "1")
+
+
+@pytest.fixture
+def fe40855(unpacked, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path / "fe40855")
+
+
+def read(path):
+    return json.loads(Path(path).read_text())
 
 
 @pytest.mark.parametrize("model", ["model.safetensors", "workdir"])
@@ -43,5 +70,72 @@ def test_a_run_resumes_under_the_recipe_that_it_began_with(cli):
     changes = ["--config.data.train=folder", "--config.data.dir=data", "--config.model.channels=4"]
     assert cli("train", "--config=piano:smoke", "--workdir=workdir", *changes, "--config.steps=3").status == 0
     assert steps("workdir", CHECKPOINTS) == [2, 3]
-    frontend = {**begun["frontend"], "novelty_windows": []}
-    assert read_config("workdir") == {**begun, "steps": 3, "frontend": frontend}
+    assert flatten(read_config("workdir")).items() >= flatten({**begun, "steps": 3}).items()
+    assert read_config("workdir")["frontend"]["novelty_windows"] == []
+
+
+@pytest.mark.parametrize("prepared_again", [False, True])
+def test_a_fine_tuning_goes_on_as_it_would_have_after_a_new_key_and_a_new_recipe(
+    cli, fe40855, tmp_path, prepared_again
+):
+    if prepared_again:
+        assert cli("prepare", "folder", "--source=source", "--data-dir=data", "--workers=1").status == 0
+    options = ("data.train=folder", "data.dir=data", "init_from=start.safetensors", "steps=4")
+    with later_release(tmp_path):
+        outcome = cli("train", "--config=piano:smoke", "--workdir=tuned", *(f"--config.{x}" for x in options))
+    assert outcome.status == 0, outcome.err
+    then = [
+        line for line in map(json.loads, Path("continued.jsonl").read_text().splitlines()) if "loss" in line
+    ]
+    assert dict(logged(Path("tuned"))) == pytest.approx({x["step"]: x["loss"] for x in then}, rel=1e-4)
+
+
+def test_a_run_of_every_shipped_config_resumes_with_what_it_stored(fe40855):
+    for spec, stored in read("configs.json").items():
+        Path("tuned/config.json").write_text(json.dumps(stored))
+        config, _ = config_for(spec, {}, "tuned")
+        build(config, resumed=True)
+        assert flatten(json.loads(json.dumps(config.to_dict()))).items() >= flatten(stored).items()
+
+
+def test_a_table_finds_the_run_that_it_began(fe40855):
+    (begun,) = Path("table/runs").iterdir()
+    assert (
+        in_order(row_jobs(tables()["reconstruction-maps"], Setting("table", "smoke")))[0].name == begun.name
+    )
+
+
+@pytest.mark.parametrize(
+    ("saved", "options"),
+    [
+        ("tuned", ["--model=tuned"]),
+        ("piano-pedal", []),
+        ("piano-key-release", ["--key-release"]),
+        ("piano-label_roll", ["--protocol=label_roll"]),
+        ("piano-windows", ["--protocol=windows"]),
+    ],
+)
+def test_the_scores_are_the_same(cli, fe40855, saved, options):
+    cli("evaluate", "--dataset=folder", "--split=all", "--data-dir=data", "--json=now.json", *options)
+    then, now = read(f"{saved}.json"), read("now.json")
+    assert now["protocol"] == then["protocol"]
+    for part in ("mean", "std", "pooled"):
+        assert now[part] == pytest.approx(then[part], abs=1e-4)
+
+
+def test_datasets_hold_both_lengths_and_know_no_pedal(fe40855):
+    for pedal in (True, False):
+        (recording,) = open_dataset("folder", "train", "data", pedal=pedal).recordings
+        assert recording.notes() == amt_jax.read_notes("source/train/train.mid", pedal=pedal)
+        assert recording.notes().pedal is None and recording.notes().release[0] == pytest.approx(250 / 960)
+    table = open_dataset("folder/tables", "train", "data")
+    assert not table.pedal and table.recordings[0].notes() == amt_jax.read_notes("tables/train/train.tsv")
+
+
+def test_the_notes_are_the_same_and_the_api_example_runs(cli, fe40855, song):
+    assert cli("transcribe", "source/train/train.wav", "-o", "now.csv").status == 0
+    then, now = (np.array(dataclasses.astuple(amt_jax.read_notes(x))) for x in ("piano.csv", "now.csv"))
+    np.testing.assert_allclose(now, then, atol=1e-4)
+    Path("song.wav").write_bytes(song.read_bytes())
+    exec(re.search(r"```python\n(.*?)```", Path("api.md").read_text(), re.S)[1], names := {})
+    assert names["scores"]["note_f1"] > 0.9

@@ -59,7 +59,7 @@ def toy_batch(seed=0, size=4):
     return {
         **{name: rng.random((size, FRAMES * BINS), "f") for name in ("audio", "unlabelled")},
         **{name: (rng.random((size, FRAMES, PITCHES)) < 0.3).astype("f") for name in ROLL_NAMES},
-        "has_audio": np.ones(size, bool),
+        **{f"has_{name}": np.ones(size, bool) for name in ("audio", *ROLL_NAMES)},
     }
 
 

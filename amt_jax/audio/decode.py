@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 
 from amt_jax.audio.mono import mix_down
 from amt_jax.audio.readers import file_source
-from amt_jax.audio.sources import MAX_HOURS, Source, array_source
+from amt_jax.audio.sources import MAX_HOURS, Sound, array_source
 from amt_jax.errors import InputError, UsageError
 from amt_jax.files import PathLike, atomic_path
+
+AudioInput = PathLike | ArrayLike
 
 _SUFFIXES = """
     wav wave bwf rf64 w64 aif aiff aifc caf au flac wv ape tta
@@ -29,10 +31,14 @@ AUDIO_SUFFIXES = frozenset(f".{suffix}" for suffix in _SUFFIXES.split())
 class AudioStream:
     """Iterates over mono blocks of a few seconds at `rate`. Each iteration decodes afresh."""
 
-    _source: Source
+    _source: Sound
     rate: int
     _start: float
     _end: float
+
+    @property
+    def name(self) -> str:
+        return self._source.name
 
     @property
     def seconds(self) -> float | None:
@@ -54,7 +60,7 @@ class AudioStream:
 
 
 def open_audio(
-    source: PathLike | ArrayLike,
+    source: AudioInput,
     rate: int,
     *,
     sample_rate: float | None = None,

@@ -10,7 +10,7 @@ import numpy as np
 from av.container import InputContainer
 from av.stream import Disposition
 
-from amt_jax.audio.sources import Block, Source, array_source, block_length, check_length, warn_incomplete
+from amt_jax.audio.sources import Block, Sound, array_source, block_length, check_length, warn_incomplete
 from amt_jax.errors import InputError
 
 # No playlist or other format that names further files or addresses is among these.
@@ -28,7 +28,7 @@ _LENGTH_TOLERANCE_SECONDS = 0.5
 _LONGEST_OGG_PAGE = 65_307
 
 
-def ffmpeg_source(path: str) -> Source:
+def ffmpeg_source(path: str) -> Sound:
     # Headers can be wrong about rate and channels, so the first decoded frame says what they are.
     with _open(path) as container:
         track = _Track(path, container)
@@ -53,7 +53,7 @@ def ffmpeg_source(path: str) -> Source:
             if track.damaged:
                 warn_incomplete(path, position / frame.rate)
 
-    return Source(path, frame.rate, frame.layout.nb_channels, seconds, blocks)
+    return Sound(path, frame.rate, frame.layout.nb_channels, seconds, blocks)
 
 
 @contextlib.contextmanager

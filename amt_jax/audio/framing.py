@@ -24,6 +24,7 @@ class Frontend(abc.ABC):
     sample_rate: int = 16_000
     hop_length: int = 512
     lead: ClassVar[int] = 0
+    is_spectrogram: ClassVar[bool] = True  # whether the features are `[batch, time, bin]`
 
     def samples(self, frames: int) -> int:
         return frames * self.hop_length

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import soundfile
 
-from amt_jax.audio.sources import Block, Source, block_length, warn_incomplete
+from amt_jax.audio.sources import Block, Sound, block_length, warn_incomplete
 from amt_jax.buckets import local
 from amt_jax.errors import InputError
 
@@ -21,7 +21,7 @@ _SIZE_MISMATCH = re.compile(r"^ *(?:data|SSND|riff|Riff size|Data Size) *: (\d+)
 _STREAMED_SIZES = range(0x7F000000, 0x80000100), range(0xFFFFFF00, 0x100000000)  # written to a pipe
 
 
-def file_source(path: str) -> Source:
+def file_source(path: str) -> Sound:
     if not os.path.isfile(local(path)):
         cause = "not a regular file" if os.path.exists(path) else "no such file"
         raise InputError(f"{path}: {cause}; give the path of an audio or video file")
@@ -34,13 +34,13 @@ def file_source(path: str) -> Source:
             # A recorder that was stopped abruptly leaves a length of 0, which FFmpeg sees past.
             if 0 < sound.frames < _UNKNOWN_FRAMES and sound.seekable() and "MPEG" not in sound.subtype:
                 rate = sound.samplerate
-                return Source(
+                return Sound(
                     path, rate, sound.channels, sound.frames / rate, functools.partial(_blocks, path)
                 )
     return _ffmpeg_source(path)
 
 
-def _ffmpeg_source(path: str) -> Source:
+def _ffmpeg_source(path: str) -> Sound:
     from amt_jax.audio.ffmpeg import ffmpeg_source  # slow to import
 
     return ffmpeg_source(path)

@@ -33,6 +33,7 @@ class Regions(Frontend):
     compress: bool = True
     floor: float = 1e-14
     lead: ClassVar[int] = WINDOW // 2
+    is_spectrogram: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.filters not in _FILTERS:

@@ -22,7 +22,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
-class Source:
+class Sound:
     """An opened recording. `blocks(first, stop)` yields its samples from index `first` up to `stop`."""
 
     name: str
@@ -57,7 +57,7 @@ def warn_incomplete(name: str, seconds: float) -> None:
     _log.warning("%s: the file is cut short or damaged; using the %.1f s that it holds", name, seconds)
 
 
-def array_source(audio: ArrayLike, rate: float) -> Source:
+def array_source(audio: ArrayLike, rate: float) -> Sound:
     """Wraps integers or floats. Of two axes, the shorter holds the channels."""
     name, samples = "the audio array", np.asarray(audio)
     if samples.dtype.kind not in "iuf" or samples.ndim not in (1, 2):
@@ -76,7 +76,7 @@ def array_source(audio: ArrayLike, rate: float) -> Source:
         for index in range(0, wanted.shape[1], step):
             yield (wanted[:, index : index + step].astype(np.float32, order="C") - zero) / full_scale
 
-    return Source(name, rate, channels, length / rate if rate else None, blocks)
+    return Sound(name, rate, channels, length / rate if rate else None, blocks)
 
 
 def _scale(samples: Shaped[np.ndarray, "channel time"]) -> tuple[float, float]:

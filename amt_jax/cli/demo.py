@@ -18,9 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     options.start_runtime(cluster=False)
     from amt_jax import score, transcribe
-    from amt_jax.inference.saving import save_playback
     from amt_jax.notes.plot import save_piano_roll
     from amt_jax.synthesis.demo_piece import TITLE, demo_piece
+    from amt_jax.synthesis.playback import save_playback
 
     audio, midi, picture = (Path(args.output, f"demo.{suffix}") for suffix in ("wav", "mid", "png"))
     written = demo_piece()

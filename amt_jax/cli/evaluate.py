@@ -9,7 +9,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--split", default="test", choices=["train", "validation", "test", "all"])
     options.add_only(parser)
     parser.add_argument("--data-dir", help="where datasets are prepared (default: TFDS's)")
-    parser.add_argument("--protocol", default="default", help="default, or a paper's: label_roll or windows")
+    parser.add_argument(
+        "--protocol",
+        default="default",
+        help="default, or a paper's: through_onsets, frame_runs, spread_windows, label_roll or windows",
+    )
     parser.add_argument("--key-release", action="store_true", help="score lengths without the sustain pedal")
     parser.add_argument(
         "--json", action=options.AnyPath, metavar="FILE", help="write every score of every recording"

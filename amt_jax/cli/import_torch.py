@@ -2,7 +2,7 @@ import argparse
 from pathlib import Path
 
 from amt_jax.cli import options
-from amt_jax.errors import InputError
+from amt_jax.errors import naming
 from amt_jax.files import refuse_overwriting
 
 
@@ -27,10 +27,8 @@ def run(args: argparse.Namespace) -> int:
     config = resolve(args.config, args.overrides)
     system, _ = build(config)
     tensors = read_torch_file(args.checkpoint)
-    try:
+    with naming(args.checkpoint):
         variables = import_variables(tensors, system)
-    except InputError as error:
-        raise type(error)(f"{args.checkpoint}: {error}") from None
     write_model(args.output, Model(config.to_dict(), system, variables))
     print(args.output)
     return 0

@@ -48,6 +48,15 @@ def add_config(parser: argparse.ArgumentParser, default: str | None = None) -> N
     parser.set_defaults(overrides={})
 
 
+def add_table_lengths(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--table-lengths",
+        type=lambda text: text.replace("-", "_"),
+        choices=["pedal", "key_release"],
+        help="whether the notes in tables are extended by the sustain pedal, or end at key release",
+    )
+
+
 def add_only(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--only", nargs="+", action="extend", default=[], metavar="PATTERN", help="globs of names to score"

@@ -17,13 +17,13 @@ _FORMAT_OF = {".midi": "mid"} | {f".{name}": name for name in SUFFIXES}
 
 
 @dataclasses.dataclass(frozen=True)
-class Job:
+class Conversion:
     source: Path
     targets: dict[str, Path]  # by format
 
 
-def plan_jobs(inputs: Sequence[str], output: str, formats: Sequence[str] = ()) -> list[Job]:
-    """A job for each recording, with no two sharing a target.
+def plan_conversions(inputs: Sequence[str], output: str, formats: Sequence[str] = ()) -> list[Conversion]:
+    """A conversion for each recording, with no two sharing a target.
 
     `output` is a folder, unless it has a format's suffix. An input that is missing or an empty folder is
     kept, so that it fails in its turn.
@@ -37,10 +37,14 @@ def plan_jobs(inputs: Sequence[str], output: str, formats: Sequence[str] = ()) -
     named = None if place.is_dir() or output.endswith(("/", os.sep)) else _FORMAT_OF.get(place.suffix.lower())
     if named is None:
         stems = _distinct({source: found[source] for source in sources})
-        return [Job(source, _targets(place / stem, formats or ["mid"])) for source, stem in stems.items()]
+        return [
+            Conversion(source, _targets(place / stem, formats or ["mid"])) for source, stem in stems.items()
+        ]
     if len(sources) > 1:
         raise UsageError(f"{output} names one file, and there are {len(sources)} recordings; give a folder")
-    return [Job(source, _targets(place.with_suffix(""), formats) | {named: place}) for source in sources]
+    return [
+        Conversion(source, _targets(place.with_suffix(""), formats) | {named: place}) for source in sources
+    ]
 
 
 def _recordings(path: Path) -> Iterator[tuple[Path, Path]]:
@@ -59,7 +63,7 @@ def _distinct(places: dict[Path, Path]) -> dict[Path, str]:
         stem = str(place.with_suffix(""))
         if stems[stem.casefold()] > 1:
             numbered = (f"{stem}-{number}" for number in range(1, 2 * len(places) + 2))
-            choices = [str(place)] * (names[str(place).casefold()] == 1) + list(numbered)
+            choices = [str(place), *numbered] if names[str(place).casefold()] == 1 else list(numbered)
             stem = next(choice for choice in choices if choice.casefold() not in taken)
             taken.add(stem.casefold())
         result[source] = stem

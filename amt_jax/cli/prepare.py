@@ -1,5 +1,7 @@
 import argparse
 
+from amt_jax.cli import options
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("dataset", metavar="DATASET", help="maps, maestro, musicnet, synthetic or folder")
@@ -11,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--workers", type=int, metavar="N", help="processes to use; default: one for each core"
     )
+    options.add_table_lengths(parser)
     rendered = parser.add_argument_group("synthetic/rendered")
     rendered.add_argument(
         "--soundfont",
@@ -30,13 +33,19 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax.data.sources.source import in_split
     from amt_jax.data.store import SPLITS
 
-    options = {
+    rendering = {
         key: value
         for key in ("soundfonts", "max_seconds", "vary_touch")
         if (value := vars(args)[key]) is not None
     }
     index = prepare(
-        args.dataset, args.source, args.data_dir, download=args.download, workers=args.workers, **options
+        args.dataset,
+        args.source,
+        args.data_dir,
+        download=args.download,
+        workers=args.workers,
+        table_lengths=args.table_lengths,
+        **rendering,
     )
     print(f"{'split':12}{'recordings':>10}{'labelled':>10}{'audio only':>12}{'notes only':>12}{'hours':>9}")
     for split in SPLITS:

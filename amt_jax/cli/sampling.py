@@ -27,20 +27,25 @@ def add_arguments(parser: argparse.ArgumentParser, *tuning: str) -> None:
 def run(args: argparse.Namespace, audio: Callable[[int], Iterable[Any]], start: float, end: float) -> int:
     """`audio` gives blocks of samples at the rate that it is asked for."""
     options.start_runtime(cluster=False)
+    from amt_jax.inference.api import transcriber_of
     from amt_jax.inference.inventing import invent
-    from amt_jax.inference.transcriber import Transcriber
     from amt_jax.notes.animation import save_animation
+    from amt_jax.notes.decoding import decode
     from amt_jax.notes.plot import save_piano_roll
     from amt_jax.storage.stored import read_model
 
     model = read_model(args.model)
-    transcriber = Transcriber(model, **options.tuning(args)) if model.config["diffusion"]["enabled"] else None
+    transcriber = (
+        transcriber_of(model, **options.tuning(args)) if model.config["diffusion"]["enabled"] else None
+    )
     if transcriber is None or transcriber.sampler is None:
         raise UsageError(f"{args.model} is no diffusion model; give one that the diffroll config trained")
     sampler = dataclasses.replace(transcriber.sampler, seed=args.seed % 2**31)
     blocks = audio(model.system.frontend.sample_rate)
-    rolls = invent(model, sampler, blocks, start, end, _SNAPSHOTS if args.animate else 1)
-    notes = transcriber.decode([{"frame": rolls[-1]}])
+    rolls = invent(
+        model, transcriber.chunking, sampler, blocks, start, end, _SNAPSHOTS if args.animate else 1
+    )
+    notes = decode([{"frame": rolls[-1]}], model.system.grid, transcriber.decoding)
     notes.save(args.output)
     if args.plot:
         save_piano_roll(notes, args.plot, Path(args.output).stem)

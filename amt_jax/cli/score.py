@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--json", action=options.AnyPath, metavar="FILE", help="write every score of every recording"
     )
     parser.add_argument("--key-release", action="store_true", help="score lengths without the sustain pedal")
+    options.add_table_lengths(parser)
     parser.add_argument(
         "--plot",
         type=options.local_path,
@@ -24,12 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from amt_jax.evaluation.comparing import read_pair
     from amt_jax.evaluation.matching import match
     from amt_jax.evaluation.metrics import score
     from amt_jax.evaluation.pairs import pair_files
     from amt_jax.evaluation.report import Report, describe_protocol
     from amt_jax.files import refuse_overwriting
-    from amt_jax.notes.io import MIDI_SUFFIXES, is_key_release_table, read_notes
     from amt_jax.notes.plot import save_comparison
 
     pairs = pair_files(args.reference, args.estimate)
@@ -39,11 +40,7 @@ def run(args: argparse.Namespace) -> int:
     scores, pedals = {}, set()
     for name, (true, estimated) in pairs.items():
         try:
-            reference = read_notes(true, pedal=False if args.key_release else None)
-            pedal = not (args.key_release or is_key_release_table(true))
-            estimate = read_notes(
-                estimated, pedal=pedal if estimated.suffix.lower() in MIDI_SUFFIXES else None
-            )
+            reference, estimate, pedal = read_pair(true, estimated, args.key_release, args.table_lengths)
             scores[name] = score(reference, estimate)
             pedals.add(pedal)
             if args.plot:

@@ -11,7 +11,7 @@ from amt_jax.errors import InputError
 from amt_jax.files import refuse_overwriting
 
 if TYPE_CHECKING:
-    from amt_jax.cli.outputs import Job
+    from amt_jax.cli.outputs import Conversion
     from amt_jax.inference.transcriber import Transcriber
 
 _log = logging.getLogger(__name__)
@@ -35,24 +35,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     options.trim_overhead()
     from amt_jax.audio.decode import check_range
-    from amt_jax.cli.outputs import plan_jobs
+    from amt_jax.cli.outputs import plan_conversions
     from amt_jax.notes.midi_writing import check_tempo
 
     check_tempo(args.tempo)
     check_range(args.start, args.end)
-    jobs = plan_jobs(args.inputs, args.output, args.format.lower().replace(",", " ").split())
-    sources = [job.source for job in jobs]
+    conversions = plan_conversions(args.inputs, args.output, args.format.lower().replace(",", " ").split())
+    sources = [conversion.source for conversion in conversions]
 
     options.start_runtime()
     from amt_jax import load, runtime
 
     transcriber = load(args.model, **options.tuning(args))
     transcriber.compile_together()
-    mine, failed = runtime.share(jobs), False
+    mine, failed = runtime.share(conversions), False
     with progress.task("transcribing", len(mine), "file", shown=len(mine) > 1) as advance:
-        for job in mine:
+        for conversion in mine:
             try:
-                _transcribe(transcriber, job, sources, args)
+                _transcribe(transcriber, conversion, sources, args)
             except (InputError, OSError) as error:
                 report(error)
                 failed = True
@@ -61,31 +61,30 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _transcribe(
-    transcriber: "Transcriber", job: "Job", sources: Sequence[Path], args: argparse.Namespace
+    transcriber: "Transcriber", conversion: "Conversion", sources: Sequence[Path], args: argparse.Namespace
 ) -> None:
-    from amt_jax.inference import saving
-    from amt_jax.inference.transcriber import joined
-
-    if job.source.is_dir():
-        raise InputError(f"{job.source}: no audio or video file is in this folder; check the path")
-    targets = dict(job.targets)
-    for name, path in job.targets.items():
+    if conversion.source.is_dir():
+        raise InputError(f"{conversion.source}: no audio or video file is in this folder; check the path")
+    targets = dict(conversion.targets)
+    for name, path in conversion.targets.items():
         if path.exists():
             refuse_overwriting(sources, [path])
-            if not args.overwrite and job.source.exists():
+            if not args.overwrite and conversion.source.exists():
                 _log.info("%s exists, and is kept; --overwrite replaces it", targets.pop(name))
     if not targets:
         return
 
-    grid = transcriber.system.grid
-    blocks = transcriber.activations(job.source, start=args.start, end=args.end)
-    rolls = joined(blocks, grid.pitches) if "npz" in targets else {}
-    notes = transcriber.decode([rolls] if rolls else blocks).shifted(args.start)
+    span = {"start": args.start, "end": args.end}
+    # Only the activations grow with the recording, so they are kept only when they are asked for.
+    activations = transcriber.analyse(conversion.source, **span) if "npz" in targets else None
+    notes = activations.notes() if activations else transcriber(conversion.source, **span)
     for name, path in targets.items():
-        if name == "npz":
-            saving.save_activations(rolls, grid, args.start, path)
+        if activations and name == "npz":
+            activations.save(path)
         elif name == "wav":
-            saving.save_playback(notes, path)
+            from amt_jax.synthesis.playback import save_playback
+
+            save_playback(notes, path)
         else:
             notes.save(path, tempo=args.tempo)
         print(path, flush=True)

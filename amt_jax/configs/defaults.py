@@ -15,7 +15,14 @@ SIZES = ("paper", "small", "smoke")
 
 
 def defaults(size: str) -> ConfigDict:
-    """What the systems have in common at a size. A config adds `frontend`, `model` and its own recipe."""
+    """What the systems have in common.
+
+    Args:
+        size: `paper`, `small` or `smoke`.
+
+    Returns:
+        A new config, to which a file adds `frontend`, `model` and its own recipe.
+    """
     config = ConfigDict(
         {
             "recipe": "",

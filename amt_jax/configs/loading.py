@@ -27,7 +27,14 @@ def names() -> list[str]:
 
 
 def load(spec: str) -> ConfigDict:
-    """The config that a shipped name or a file gives, with the size or other argument after a colon."""
+    """Reads a config.
+
+    Args:
+        spec: A shipped config's name or the path of a file, with the size or other argument after a colon.
+
+    Returns:
+        A new config, to change as you like.
+    """
     name, _, argument = spec.partition(".py:" if ".py" in spec else ":")
     if ".py" in spec:
         path = local(name.removesuffix(".py") + ".py")

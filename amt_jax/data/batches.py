@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import soxr
@@ -13,10 +13,11 @@ from amt_jax.data.augment import Augmentation, Signal
 from amt_jax.data.datasets import Dataset, Recording
 from amt_jax.errors import InputError, UsageError
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.rolls import Grid, to_rolls
+from amt_jax.notes.rolls import Grid, Labels, Target
 
 HostBatch = dict[str, np.ndarray]
 
+_NOTHING = Notes([], [], [], [], release=[], pedal=[])
 _RESAMPLER_MARGIN = 64  # samples read past a crop's end, so that its last ones are whole
 
 
@@ -64,9 +65,12 @@ class Pool:
 
 @dataclasses.dataclass(frozen=True)
 class Batches:
+    """A batch has `audio` and each target, and for all of them `has_NAME`, false where a row holds zeros."""
+
     labelled: Pool
     frontend: Frontend
     grid: Grid
+    targets: Mapping[str, Target]
     frames: int
     size: int
     seed: int = 0
@@ -81,7 +85,7 @@ class Batches:
         def crop(pool: Pool, size: int, stream: int, row: int) -> HostBatch:
             rng = np.random.default_rng([self.seed, stream, step, row])
             quantile = (row + rng.random()) / size if self.exact_shares else rng.random()
-            return self._crop(*pool.at(quantile), rng)
+            return self._crop(*pool.at(quantile), {} if stream else self.targets, rng)
 
         def crops(pool: Pool, size: int, stream: int) -> list[HostBatch]:
             rows = range(size * process // processes, size * (process + 1) // processes) if size > 1 else [0]
@@ -95,7 +99,9 @@ class Batches:
             )
         return batch
 
-    def _crop(self, recording: Recording, stored_rate: int, rng: np.random.Generator) -> HostBatch:
+    def _crop(
+        self, recording: Recording, stored_rate: int, targets: Mapping[str, Target], rng: np.random.Generator
+    ) -> HostBatch:
         rate, samples = self.frontend.sample_rate, self.frontend.samples(self.frames)
         semitones, speed = self.augmentation.transposition(rng)
         start = int(rng.uniform(0, max(0, recording.seconds - samples * speed / rate)) * stored_rate)
@@ -107,17 +113,23 @@ class Batches:
             stride = speed * stored_rate / rate
             audio = _read(recording, start - round(lead_in * stride), len(audio), stride)
 
-        notes = recording.notes() if recording.has_notes and not silent else Notes.empty()
+        crop = {"audio": self.augmentation(audio, rate, rng), "has_audio": np.array(recording.has_audio)}
+        if not targets:
+            return crop
         # Playing faster is reading the labels on a coarser grid, and transposing is moving its lowest key.
         grid = dataclasses.replace(
             self.grid, seconds=self.grid.seconds * speed, lowest=self.grid.lowest - semitones
         )
         first_centre = start / stored_rate + self.frontend.lead * speed / rate
-        return {
-            "audio": self.augmentation(audio, rate, rng),
-            "has_audio": np.array(recording.has_audio),
-            **to_rolls(notes, grid, self.frames, first_centre),
-        }
+        notes = _NOTHING if silent else recording.notes()
+        labels = Labels(notes, grid, self.frames, first_centre, recording.has_velocities)
+        for name, target in targets.items():
+            roll = target.make(labels)
+            crop[name] = (
+                np.zeros((self.frames, target.width), "f") if roll is None else roll.astype("f", copy=False)
+            )
+            crop[f"has_{name}"] = np.array(roll is not None)
+        return crop
 
 
 def _read(recording: Recording, start: int, length: int, stride: float) -> Signal:

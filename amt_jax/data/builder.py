@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 from array_record.python.array_record_module import ArrayRecordWriter
-from jaxtyping import Float
 
-from amt_jax.data import store
+from amt_jax.data import labels, store
 from amt_jax.data.items import Content, Item, Piece
 from amt_jax.data.names import Name
 from amt_jax.files import PathLike
-from amt_jax.notes.notes import Notes
+from amt_jax.notes.performance import COLUMNS
 
 tfds = store.import_tfds()
 
@@ -50,11 +49,11 @@ class RecordingsBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  #
             "recording": tfds.features.Text(),
             "audio": tensor(shape=(None,), dtype=np.int16),
             "gain": np.float32,
-            **{key: tensor(shape=(None, 4), dtype=np.float64) for key in store.NOTE_FEATURES.values()},
+            **{key: tensor(shape=(None, width), dtype=np.float64) for key, width in labels.WIDTHS.items()},
         }
         return tfds.core.DatasetInfo(
             builder=self,
-            description="Recordings in pieces, with notes as rows of onset, offset, pitch and velocity.",
+            description=f"Recordings in pieces. Keys are rows of {', '.join(COLUMNS)}.",
             features=tfds.features.FeaturesDict(features),
             metadata=tfds.core.MetadataDict(),
             disable_shuffling=True,
@@ -78,10 +77,10 @@ class RecordingsBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  #
         for item in items:
             content = next(self._contents)
             self._index.entries.append(self._entry(item, content))
-            parts = [(_SILENCE, content.notes), *((piece, {}) for piece in content.pieces)]
-            for piece, notes in parts:
+            parts = [(_SILENCE, content.labels), *((piece, None) for piece in content.pieces)]
+            for piece, performance in parts:
                 example = {"recording": item.name, "audio": piece.samples, "gain": piece.gain}
-                example |= {key: _rows(notes.get(pedal)) for pedal, key in store.NOTE_FEATURES.items()}
+                example |= labels.to_features(performance)
                 yield self._written[item.split], example
                 example.clear()  # TFDS keeps every example of a shard, only to count them
                 self._written[item.split] += 1
@@ -90,8 +89,9 @@ class RecordingsBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  #
         digest = hashlib.sha256()
         for piece in content.pieces:
             digest.update(piece.samples.tobytes() + np.float32(piece.gain).tobytes())
+        # Of the notes alone, as in every format, so that a run resumes on its data prepared anew.
         for notes in content.notes.values():
-            digest.update(_rows(notes).tobytes())
+            digest.update(np.stack(dataclasses.astuple(notes), axis=1, dtype=np.float64).tobytes())
         return store.Entry(
             name=item.name,
             split=item.split,
@@ -101,6 +101,7 @@ class RecordingsBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  #
             seconds=content.samples / self._index.sample_rate or content.last_offset,
             pedals=list(content.notes),
             digest=digest.hexdigest()[:16],
+            has_pedal_values=content.labels is not None and content.labels.pedal_values is not None,
         )
 
     def _example_writer(self) -> Any:
@@ -123,9 +124,3 @@ class _UncompressedWriter:
             writer.close()
         except RuntimeError as error:  # how ArrayRecord reports a full disk
             raise OSError(f"{path}: cannot be written ({error}); check the free space") from error
-
-
-def _rows(notes: Notes | None) -> Float[np.ndarray, "notes 4"]:
-    if notes is None:
-        return np.zeros((0, 4))
-    return np.stack([notes.onset, notes.offset, notes.pitch, notes.velocity], axis=1, dtype=np.float64)

@@ -1,6 +1,7 @@
 """Reading prepared datasets."""
 
 import dataclasses
+import functools
 import hashlib
 import shlex
 
@@ -10,12 +11,14 @@ from jaxtyping import Float
 
 from amt_jax.data import store
 from amt_jax.data.examples import Examples
+from amt_jax.data.labels import from_features
 from amt_jax.data.names import parse_name
 from amt_jax.data.preparing import prepare_once
 from amt_jax.data.sources.source import in_split
 from amt_jax.errors import InputError, unknown
 from amt_jax.files import PathLike
 from amt_jax.notes.notes import Notes
+from amt_jax.notes.performance import Performance
 
 _SELF_PREPARING = "synthetic/smoke"
 
@@ -30,15 +33,25 @@ class Recording:
         self.has_notes = bool(entry.pedals)
         self._entry, self._examples = entry, examples
         self._pedal = entry.pedals[0] if len(entry.pedals) == 1 else pedal
-        self._notes: Notes | None = None
+
+    def performance(self) -> Performance:
+        """All that is stored of its labels."""
+        return from_features(self._examples.read(self._entry.first), self._entry)
 
     def notes(self) -> Notes:
-        """The labels; no notes if the recording has none."""
-        if self._notes is None:
-            feature = self._examples.read(self._entry.first)[store.NOTE_FEATURES[self._pedal]]
-            rows = np.frombuffer(feature.bytes_list.value[0], np.float64).reshape(-1, 4)
-            self._notes = Notes(*rows.T)
-        return self._notes
+        """The labels, under the dataset's pedal convention; no notes if the recording has none."""
+        return self._labels[0]
+
+    @property
+    def has_velocities(self) -> bool:
+        return self._labels[1]
+
+    @functools.cached_property
+    def _labels(self) -> tuple[Notes, bool]:
+        if not self.has_notes:
+            return Notes.empty(), False
+        performance = self.performance()
+        return performance.notes(self._pedal), performance.has_velocities
 
     def audio(self, start: int = 0, length: int | None = None) -> Float[np.ndarray, " samples"]:
         """`length` samples from `start`, or all that remain; zeros wherever that is outside the recording."""
@@ -96,7 +109,7 @@ def whole_fingerprint(name: str, data_dir: PathLike | None = None) -> str:
 def is_ready(name: str, data_dir: PathLike | None = None) -> bool:
     """Whether it is prepared, or prepares itself when it is opened."""
     parsed = parse_name(name)
-    return str(parsed) == _SELF_PREPARING or (parsed.folder(data_dir) / store.INDEX_FILE).exists()
+    return str(parsed) == _SELF_PREPARING or parsed.prepared(data_dir) is not None
 
 
 def prepare_command(name: str, data_dir: PathLike | None = None) -> str:
@@ -113,13 +126,11 @@ def _find(
     parsed = parse_name(name)
     if split not in (*store.SPLITS, "all"):
         raise unknown("split", split, (*store.SPLITS, "all"))
-    folder = parsed.folder(data_dir)
     if not is_ready(name, data_dir):
-        store.refuse_newer_format(folder)
+        store.refuse_newer_format(parsed.target(data_dir))
         cure = prepare_command(name, data_dir)
         raise InputError(f"{parsed} is not prepared in {store.root(data_dir)}; run: {cure}")
-    if not (folder / store.INDEX_FILE).exists():
-        prepare_once(parsed, data_dir)
+    folder = parsed.prepared(data_dir) or prepare_once(parsed, data_dir)
     index = store.read_index(folder)
     splits = store.SPLITS if split == "all" else (split,)
     entries = (entry for part in splits for entry in parsed.subset(index.entries, part))

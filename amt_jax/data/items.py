@@ -1,6 +1,7 @@
 """A recording on its way into a dataset: where it comes from, and what is stored of it."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -9,8 +10,9 @@ from jaxtyping import Float, Int16
 
 from amt_jax.audio.decode import open_audio
 from amt_jax.data.store import FULL_SCALE, PIECE_SAMPLES
-from amt_jax.notes.io import MIDI_SUFFIXES, is_key_release_table, read_notes
 from amt_jax.notes.notes import Notes
+from amt_jax.notes.performance import Performance
+from amt_jax.notes.reading import read_file
 
 Samples = Float[np.ndarray, " samples"]
 
@@ -26,7 +28,13 @@ class Piece:
 @dataclasses.dataclass(frozen=True)
 class Content:
     pieces: list[Piece]
-    notes: dict[bool, Notes]  # by whether the sustain pedal extends them
+    labels: Performance | None
+    assumed: bool = False  # whether the labels' pedal convention had to be guessed
+
+    @functools.cached_property
+    def notes(self) -> dict[bool, Notes]:
+        """By whether the sustain pedal extends them."""
+        return {pedal: self.labels.notes(pedal) for pedal in self.labels.conventions} if self.labels else {}
 
     @property
     def samples(self) -> int:
@@ -51,10 +59,11 @@ class Files:
 
     audio: Path | None
     labels: Path | None
+    table_lengths: str | None = None
 
     def __call__(self, sample_rate: int) -> Content:
-        notes = _read_conventions(self.labels) if self.labels else {}
-        return Content(list(cut(open_audio(self.audio, sample_rate))) if self.audio else [], notes)
+        labels, assumed = read_file(self.labels, self.table_lengths) if self.labels else (None, False)
+        return Content(list(cut(open_audio(self.audio, sample_rate))) if self.audio else [], labels, assumed)
 
 
 def cut(blocks: Iterable[Samples]) -> Iterator[Piece]:
@@ -73,10 +82,3 @@ def _quantise(audio: Samples) -> Piece:
     # Float files and resampling can pass full scale: such a piece is turned down instead of clipped.
     gain = max(1.0, float(audio.max()) * FULL_SCALE / (FULL_SCALE - 1), -float(audio.min()))
     return Piece(np.rint(audio * (FULL_SCALE / gain)).astype(np.int16), gain)
-
-
-def _read_conventions(path: Path) -> dict[bool, Notes]:
-    if path.suffix.lower() in MIDI_SUFFIXES:
-        return {pedal: read_notes(path, pedal=pedal) for pedal in (True, False)}
-    notes = read_notes(path)
-    return {not is_key_release_table(path): notes}

@@ -32,8 +32,14 @@ class Name:
     def sample_rate(self) -> int:
         return self.source.sample_rate
 
-    def folder(self, data_dir: PathLike | None) -> epath.Path:
+    def target(self, data_dir: PathLike | None) -> epath.Path:
+        """Where it is prepared to."""
         return store.root(data_dir) / self.dataset / self.variant / store.VERSION
+
+    def prepared(self, data_dir: PathLike | None) -> epath.Path | None:
+        """Its build in the newest format that is there."""
+        folders = (self.target(data_dir).parent / version for version in store.READABLE)
+        return next((folder for folder in folders if (folder / store.INDEX_FILE).exists()), None)
 
     def __str__(self) -> str:
         """The shortest name of what is stored, which all its subsets share."""

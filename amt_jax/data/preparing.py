@@ -1,6 +1,7 @@
 """Turning a source into a prepared dataset."""
 
 import contextlib
+import dataclasses
 import functools
 import logging
 import shutil
@@ -8,16 +9,19 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from etils import epath
+
 from amt_jax import progress
 from amt_jax.buckets import is_remote, local
 from amt_jax.data import staging, store
 from amt_jax.data.archives import Unpacked
 from amt_jax.data.download import fetch
-from amt_jax.data.items import Content, Item
+from amt_jax.data.items import Content, Files, Item
 from amt_jax.data.names import Name, parse_name
 from amt_jax.data.workers import run_in_order
 from amt_jax.errors import InputError, UsageError
 from amt_jax.files import PathLike, require_space, walk
+from amt_jax.notes.reading import ASSUMED
 
 _SLACK_SECONDS = 5
 _LOOSE = "beside the archives"
@@ -31,6 +35,7 @@ def prepare(
     *,
     download: bool = False,
     workers: int | None = None,
+    table_lengths: str | None = None,
     **options: Any,
 ) -> store.Index:
     """Builds a dataset afresh, and only then replaces any earlier build.
@@ -41,32 +46,37 @@ def prepare(
         data_dir: Where prepared datasets are kept.
         download: Whether to fetch the source.
         workers: How many processes load recordings; by default, one for each core.
+        table_lengths: `"pedal"` or `"key_release"`: what the labels hold that are tables.
         options: `soundfonts`, `max_seconds` and `vary_touch`, for synthetic/rendered.
     """
     parsed = parse_name(name)
     _check_arguments(parsed, source, download, workers, options)
-    target = parsed.folder(data_dir)
+    target = parsed.target(data_dir)
     with staging.workspace(target) as workspace, contextlib.ExitStack() as stack:
         if download:
             downloads = Path(store.root(store.DEFAULT_ROOT if is_remote(target) else data_dir), "downloads")
             source = _download(parsed, downloads, workspace)
-        items = stack.enter_context(_items(parsed, source, workspace, options))
+        items = stack.enter_context(_items(parsed, source, workspace, table_lengths, options))
         if not items:
             raise InputError(f"{source}: no recordings found; --source should be {parsed.source.needs}")
         staging.publish(_build(parsed, items, workspace, workers), target)
         index = store.read_index(target)
     _warn_of_gaps(parsed, index)
+    for earlier in (target.parent / version for version in store.READABLE[1:]):
+        if earlier.exists():
+            _log.info("%s holds it in an earlier format, which is no longer read and may be deleted", earlier)
     if download:
         _log.info("%s is no longer needed, and may be deleted", source)
     return index
 
 
-def prepare_once(name: Name, data_dir: PathLike | None) -> None:
+def prepare_once(name: Name, data_dir: PathLike | None) -> epath.Path:
     """Builds a small generated dataset in this process, unless another gets there first."""
-    target = name.folder(data_dir)
+    target = name.target(data_dir)
     with staging.workspace(target) as workspace:
         if not (target / store.INDEX_FILE).exists():
             staging.publish(_build(name, name.source.find(), workspace, workers=1), target)
+    return target
 
 
 def _check_arguments(
@@ -103,9 +113,17 @@ def _download(name: Name, folder: Path, workspace: Path) -> Path:
 
 @contextlib.contextmanager
 def _items(
-    name: Name, source: PathLike | None, workspace: Path, options: dict[str, Any]
+    name: Name, source: PathLike | None, workspace: Path, table_lengths: str | None, options: dict[str, Any]
 ) -> Iterator[list[Item]]:
     """The source's recordings, whether it is a folder, an archive, or a folder with archives in it."""
+
+    def find(folder: Path) -> Iterator[Item]:
+        for item in name.source.find(folder, **options):
+            stated = isinstance(item.load, Files) and dataclasses.replace(
+                item.load, table_lengths=table_lengths
+            )
+            yield dataclasses.replace(item, load=stated or item.load)
+
     if not source:
         yield name.source.find(**options)
         return
@@ -114,7 +132,7 @@ def _items(
         [file for file in walk(path, (".zip", ".tar")) if name.source.nested(file)] if path.is_dir() else []
     )
     if path.is_dir() and not inner:
-        yield name.source.find(path, **options)
+        yield list(find(path))
         return
     unpacked = Unpacked(workspace / "unpacked", name.source.wanted, name.source.nested)
     for archive in inner:
@@ -127,7 +145,7 @@ def _items(
         if companion.exists():
             shutil.copy(companion, unpacked.folder)
     try:
-        yield [unpacked.loadable(item) for item in name.source.find(unpacked.folder, **options)]
+        yield [unpacked.loadable(item) for item in find(unpacked.folder)]
     except InputError as error:  # the unpacked copy is gone by the time anyone reads the message
         text = str(error).replace(str(unpacked.folder / _LOOSE), str(path))
         raise type(error)(text.replace(str(unpacked.folder), str(path))) from error
@@ -138,6 +156,7 @@ def _build(name: Name, items: list[Item], workspace: Path, workers: int | None) 
 
     items = sorted(items, key=lambda item: (store.SPLITS.index(item.split), item.name))
     jobs = [functools.partial(item.load, name.sample_rate) for item in items]
+    assumed: list[str] = []
     with (
         progress.task(f"preparing {name}", len(items), "recordings") as advance,
         contextlib.closing(run_in_order(jobs, workers)) as loaded,
@@ -146,11 +165,17 @@ def _build(name: Name, items: list[Item], workspace: Path, workers: int | None) 
         def contents() -> Iterator[Content]:
             for item, content in zip(items, loaded, strict=True):
                 _warn_of_mismatch(item, content, name.sample_rate)
+                if content.assumed:
+                    assumed.append(item.name)
                 advance(1)
                 yield content
 
         builder = RecordingsBuilder(name, items, contents(), workspace)
         builder.download_and_prepare()
+    if assumed:
+        _log.warning(
+            "%d tables, such as %s: %s; say which with --table-lengths", len(assumed), assumed[0], ASSUMED
+        )
     return Path(builder.data_dir)
 
 

@@ -1,7 +1,7 @@
 """Where a prepared dataset lives, and the index of its recordings.
 
 It is an ordinary TFDS dataset in ArrayRecord files. A recording is a run of examples: the first holds
-its notes, and each of the others a piece of its audio, so that a crop never reads a whole recording.
+its labels, and each of the others a piece of its audio, so that a crop never reads a whole recording.
 """
 
 import dataclasses
@@ -16,14 +16,13 @@ from amt_jax.buckets import anywhere
 from amt_jax.errors import InputError
 from amt_jax.files import PathLike
 
-VERSION = "1.0.0"
+VERSION = "2.0.0"
+READABLE = (VERSION, "1.0.0")  # the newest first
 DEFAULT_ROOT = "~/tensorflow_datasets"  # as in TFDS
 SPLITS = ("train", "validation", "test")
 PIECE_SAMPLES = 32_768
 FULL_SCALE = 32_768
 INDEX_FILE = "metadata.json"
-# The feature that holds the notes, by whether the sustain pedal extends them.
-NOTE_FEATURES = {True: "pedal_notes", False: "key_release_notes"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +37,7 @@ class Entry:
     seconds: float
     pedals: list[bool]  # the conventions its notes are stored in; none if it has no labels
     digest: str
+    has_pedal_values: bool = False
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,17 +9,11 @@ import numpy as np
 from amt_jax import progress, runtime
 from amt_jax.data.datasets import Dataset, Recording
 from amt_jax.errors import InputError, unknown
-from amt_jax.evaluation.metrics import average_precision, roll_scores, score
+from amt_jax.evaluation.protocols import PROTOCOLS, Scored, window_scores
 from amt_jax.evaluation.report import Report, describe_protocol
-from amt_jax.inference.transcriber import Transcriber, joined
-from amt_jax.notes.decoding import Decoding, decode
-from amt_jax.notes.notes import Notes
-from amt_jax.notes.rolls import HostRolls, to_rolls
-
-PROTOCOLS = ("default", "label_roll", "windows")
-_WINDOWS = 7_500
-
-Scores = dict[str, float]
+from amt_jax.inference.activations import Activations
+from amt_jax.inference.transcriber import Transcriber
+from amt_jax.notes.notes import cut_at
 
 
 def scorable(dataset: Dataset) -> list[Recording]:
@@ -55,82 +49,45 @@ def evaluate(
     """
     if protocol not in PROTOCOLS:
         raise unknown("protocol", protocol, PROTOCOLS)
-    if protocol == "windows":
-        return _pooled_windows(transcriber, dataset)
+    rules, grid = PROTOCOLS[protocol], transcriber.system.grid
+    scored: dict[str, Scored] = {}
 
-    def score_share() -> dict[str, Scores]:
+    def score_share() -> dict[str, dict[str, float]]:
         transcriber.compile_together()
-        recordings, scores = runtime.share(dataset.recordings), {}
+        # Pooling needs every output in one place, and there are few, so then each process scores them all.
+        recordings = dataset.recordings if rules.pooled else runtime.share(dataset.recordings)
         with progress.task("evaluating", len(recordings), "recording") as advance:
             for recording in recordings:
-                reference, rolls = transcribed(transcriber, dataset, recording, seconds, check)
-                scores[recording.name] = (
-                    score(reference, transcriber.decode([rolls]))
-                    if protocol == "default"
-                    else _on_label_roll(transcriber, reference, rolls)
-                )
+                reference, span = recording.notes(), rules.span(recording.name, recording.seconds, grid)
+                if seconds and seconds < recording.seconds:
+                    reference, span = cut_at(reference, seconds), (0.0, seconds)
+                heard = analyse(transcriber, dataset, recording, *span, check)
+                scored[recording.name] = rules.score(reference, heard)
                 advance(1)
-        return scores
+        return {name: each.scores for name, each in scored.items()}
 
     recordings = {name: scores for share in runtime.gather(score_share) for name, scores in share.items()}
-    return Report(dict(sorted(recordings.items())), _describe(transcriber, dataset, protocol))
+    pooled = {}
+    if windows := [each.windows for each in scored.values() if each.windows]:
+        truth, output = map(np.concatenate, zip(*windows, strict=True))
+        scores = window_scores(truth, output, transcriber.decoding)
+        pooled = {key: value for key, value in scores.items() if key.startswith(rules.pooled)}
+    line = describe_protocol(dataset.pedal, rules.times, rules.frame_seconds or grid.seconds, rules.remark)
+    return Report(dict(sorted(recordings.items())), line, pooled)
 
 
-def transcribed(
+def analyse(
     transcriber: Transcriber,
     dataset: Dataset,
     recording: Recording,
-    seconds: float | None = None,
+    start: float = 0.0,
+    end: float | None = None,
     check: Callable[[], None] = lambda: None,
-) -> tuple[Notes, HostRolls]:
-    """The true notes and the model's rolls, up to `seconds`."""
-    notes, length = recording.notes(), None
-    if seconds and seconds < recording.seconds:
-        notes, length = notes[notes.onset < seconds], round(seconds * dataset.sample_rate)
-        notes = dataclasses.replace(notes, offset=np.minimum(notes.offset, seconds))
-    blocks = []
-    for block in transcriber.activations(recording.audio(0, length), dataset.sample_rate):
-        blocks.append(block)
-        check()
-    return notes, joined(blocks, transcriber.system.grid.pitches)
-
-
-def _describe(transcriber: Transcriber, dataset: Dataset, protocol: str) -> str:
-    if protocol == "default":
-        return describe_protocol(dataset.pedal)
-    seconds, rounded = transcriber.system.grid.seconds, protocol == "label_roll"
-    line = describe_protocol(dataset.pedal, frame_seconds=seconds, rounded_reference=rounded)
-    return line if rounded else f"{line}, {_WINDOWS:,} a recording from one second in, pooled"
-
-
-def _on_label_roll(transcriber: Transcriber, reference: Notes, rolls: HostRolls) -> Scores:
-    grid, frames = dataclasses.replace(transcriber.system.grid, timing="rounded"), len(rolls["frame"])
-    labels, estimate = to_rolls(reference, grid, frames), transcriber.decode([rolls])
-    truth = labels["frame"] > 0.5
-    return {
-        **score(decode([labels], grid, Decoding("onsets")), estimate),
-        **roll_scores(truth, to_rolls(estimate, grid, frames)["frame"] > 0.5),
-        "average_precision": average_precision(truth, rolls["frame"]),
-    }
-
-
-def _pooled_windows(transcriber: Transcriber, dataset: Dataset) -> Report:
-    """Pooling needs every output in one place, and there are few, so each process scores them all."""
-    grid = dataclasses.replace(transcriber.system.grid, timing="instant")
-    first = round(1 / grid.seconds)
-    labels, outputs = [], []
-    for recording in dataset.recordings:
-        reference, rolls = transcribed(transcriber, dataset, recording, (first + _WINDOWS) * grid.seconds + 1)
-        labels.append(to_rolls(reference, grid, len(rolls["frame"]))["frame"][first : first + _WINDOWS] > 0.5)
-        outputs.append(rolls["frame"][first : first + _WINDOWS])
-
-    def scores(truth: np.ndarray, output: np.ndarray) -> Scores:
-        active = output > transcriber.decoding.frame_threshold
-        return {**roll_scores(truth, active), "average_precision": average_precision(truth, output)}
-
-    each = {r.name: scores(*pair) for r, *pair in zip(dataset.recordings, labels, outputs, strict=True)}
-    return Report(
-        each,
-        _describe(transcriber, dataset, "windows"),
-        scores(np.concatenate(labels), np.concatenate(outputs)),
+) -> Activations:
+    """The model's activations from `start` to `end` seconds, for which only that stretch is read."""
+    rate = dataset.sample_rate
+    length = None if end is None or end >= recording.seconds else round((end - start) * rate)
+    heard = transcriber.analyse(
+        recording.audio(round(start * rate), length), rate, progress=lambda *_: check()
     )
+    return dataclasses.replace(heard, start=start)

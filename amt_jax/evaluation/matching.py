@@ -34,19 +34,21 @@ def match(reference: Notes, estimate: Notes) -> Match:
     )
 
 
-def pair_notes(reference: Notes, estimate: Notes, *, offsets: bool) -> Pairs:
-    """The pairs that `mir_eval.transcription.match_notes` gives, in its order."""
+def pair_notes(
+    reference: Notes, estimate: Notes, *, offsets: bool, tolerance: float = ONSET_TOLERANCE
+) -> Pairs:
+    """The pairs that `mir_eval.transcription.match_notes` gives, in its order. `tolerance` is the onsets'."""
     from mir_eval import transcription, util  # a second to import
 
     def intervals_and_hertz(notes: Notes, which: Int[np.ndarray, " note"]) -> tuple[np.ndarray, np.ndarray]:
         return np.stack([notes.onset[which], notes.offset[which]], 1), util.midi_to_hz(notes.pitch[which])
 
     pairs = []
-    for true, estimated in _independent_batches(reference, estimate):
+    for true, estimated in _independent_batches(reference, estimate, tolerance):
         matching = transcription.match_notes(
             *intervals_and_hertz(reference, true),
             *intervals_and_hertz(estimate, estimated),
-            onset_tolerance=ONSET_TOLERANCE,
+            onset_tolerance=tolerance,
             offset_ratio=OFFSET_RATIO if offsets else None,
             offset_min_tolerance=ONSET_TOLERANCE,
         )
@@ -69,14 +71,14 @@ def with_right_velocity(reference: Notes, estimate: Notes, pairs: Pairs) -> Pair
 
 
 def _independent_batches(
-    reference: Notes, estimate: Notes
+    reference: Notes, estimate: Notes, tolerance: float
 ) -> Iterator[tuple[Int[np.ndarray, " true"], Int[np.ndarray, " estimated"]]]:
     """Small sets of notes that can match none outside, since mir_eval compares all with all."""
     onset = np.concatenate([reference.onset, estimate.onset])
     pitch = np.concatenate([reference.pitch, estimate.pitch])
     order = np.lexsort((onset, pitch))
     # The extra millisecond covers mir_eval's rounding of distances.
-    apart = (np.diff(pitch[order]) != 0) | (np.diff(onset[order]) > ONSET_TOLERANCE + 1e-3)
+    apart = (np.diff(pitch[order]) != 0) | (np.diff(onset[order]) > tolerance + 1e-3)
     breaks = np.flatnonzero(apart) + 1
     _, first_of_batch = np.unique(breaks // _BATCH_NOTES, return_index=True)
     for batch in np.split(order, breaks[first_of_batch]):
@@ -84,6 +86,6 @@ def _independent_batches(
         if len(true) * len(estimated) > _MAX_COMPARISONS:
             raise InputError(
                 f"pitch {pitch[batch[len(batch) // 2]]} is struck thousands of times with no pause of "
-                f"{ONSET_TOLERANCE} s, which is too dense to score; check that the times are in seconds"
+                f"{tolerance} s, which is too dense to score; check that the times are in seconds"
             )
         yield true, estimated

@@ -1,23 +1,35 @@
 """Scores of a transcription, as fractions and equal to mir_eval's. A score with nothing to count is 0."""
 
+import dataclasses
+
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
 from amt_jax.errors import InputError
 from amt_jax.evaluation.matching import Pairs, pair_notes, with_right_velocity
-from amt_jax.notes.notes import Notes
+from amt_jax.notes.notes import Notes, Presses
 
 FRAME_SECONDS = 0.01
+PEDAL_TOLERANCE = 0.2  # seconds, as in the code of Kong et al. (2021)
 
 
 def score(reference: Notes, estimate: Notes, *, frame_seconds: float = FRAME_SECONDS) -> dict[str, float]:
-    """Note and frame scores of one recording.
+    """Scores one recording's transcription.
 
-    A note is right if its pitch is, and its onset is within 50 ms (`note_*`). `note_offset_*` also wants
-    its offset within 50 ms or a fifth of the true length, whichever is more; `note_velocity_*` wants its
-    velocity within a tenth of the range; `note_offset_velocity_*` wants both. Each comes as `precision`,
-    `recall`, `f1` and `overlap`. The `frame_*` keys are those of `roll_scores`, for the notes that sound at
-    each multiple of `frame_seconds`.
+    Args:
+        reference: The true notes.
+        estimate: The transcribed ones.
+        frame_seconds: Frames are scored at each multiple of this.
+
+    Returns:
+        Fractions by name. A note is right if its pitch is, and its onset is within 50 ms (`note_*`).
+        `note_offset_*` also wants its offset within 50 ms or a fifth of the true length, whichever is more;
+        `note_velocity_*` wants its velocity within a tenth of the range; `note_offset_velocity_*` wants both.
+        Each comes as `precision`, `recall`, `f1` and `overlap`. `frame_*` is as in `roll_scores`.
+
+        Where both sides know their key releases, `note_release_*` is `note_offset_*` for those. Where both
+        know their pedal and either presses it, `pedal_*` wants a press within 200 ms, `pedal_offset_*` also
+        its end as for a note, and `pedal_frame_*` scores the frames in which it is down.
     """
     if not 0 < frame_seconds < np.inf:
         raise InputError(f"frame_seconds is {frame_seconds}; give a positive length of time")
@@ -27,7 +39,18 @@ def score(reference: Notes, estimate: Notes, *, frame_seconds: float = FRAME_SEC
         scores |= _note_scores(name, reference, estimate, pairs)
         pairs = with_right_velocity(reference, estimate, pairs)
         scores |= _note_scores(f"{name}_velocity", reference, estimate, pairs)
-    return scores | _frame_scores(*_sounding_counts(reference, estimate, frame_seconds))
+    scores |= _frame_scores(*_sounding_counts(reference, estimate, frame_seconds))
+    if reference.release is not None and estimate.release is not None:
+        true = dataclasses.replace(reference, offset=reference.release)
+        heard = dataclasses.replace(estimate, offset=estimate.release)
+        scores |= _note_scores("note_release", true, heard, pair_notes(true, heard, offsets=True))
+    if (
+        reference.pedal is not None
+        and estimate.pedal is not None
+        and reference.pedal.size + estimate.pedal.size
+    ):
+        scores |= _pedal_scores(_as_notes(reference.pedal), _as_notes(estimate.pedal), frame_seconds)
+    return scores
 
 
 def roll_scores(
@@ -54,6 +77,21 @@ def average_precision(labels: Shaped[np.ndarray, "*shape"], scores: Float[np.nda
     hits = len(positives) - np.searchsorted(positives, positives)
     chosen = len(everything) - np.searchsorted(everything, positives)
     return _share(np.sum(hits / chosen), len(positives))
+
+
+def _as_notes(pedal: Presses) -> Notes:
+    """Presses are scored as the notes of one key."""
+    return Notes(pedal[:, 0], pedal[:, 1], np.zeros(len(pedal)), np.ones(len(pedal)))
+
+
+def _pedal_scores(reference: Notes, estimate: Notes, frame_seconds: float) -> dict[str, float]:
+    scores = _retrieval_scores(
+        "pedal_frame", *_sounding_counts(reference, estimate, frame_seconds).sum(axis=1)
+    )
+    for name, offsets in (("pedal", False), ("pedal_offset", True)):
+        pairs = pair_notes(reference, estimate, offsets=offsets, tolerance=PEDAL_TOLERANCE)
+        scores |= _retrieval_scores(name, len(reference), len(estimate), len(pairs))
+    return scores
 
 
 def _note_scores(name: str, reference: Notes, estimate: Notes, pairs: Pairs) -> dict[str, float]:

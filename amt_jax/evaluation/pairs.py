@@ -6,7 +6,7 @@ from pathlib import Path
 
 from amt_jax.errors import InputError, UsageError
 from amt_jax.files import walk
-from amt_jax.notes.io import NOTE_SUFFIXES, worst_first
+from amt_jax.notes.formats import NOTE_SUFFIXES, worst_first
 
 _log = logging.getLogger(__name__)
 

@@ -17,6 +17,10 @@ _ROWS = {
     "note_offset": "Note with offset",
     "note_offset_velocity": "Note with offset and velocity",
     "frame": "Frame",
+    "note_release": "Note with key release",
+    "pedal": "Pedal",
+    "pedal_offset": "Pedal with offset",
+    "pedal_frame": "Pedal frame",
 }
 _COLUMNS = {"precision": "Precision", "recall": "Recall", "f1": "F1"}
 
@@ -31,7 +35,7 @@ class Report:
 
     @property
     def mean(self) -> dict[str, float]:
-        """Each recording counts once, whatever its length."""
+        """Each recording that has a score counts once, whatever its length."""
         return self._over_recordings(np.mean)
 
     @property
@@ -72,7 +76,13 @@ class Report:
         rows = [[f"%, mean of {count} recordings" if count != 1 else "%", *_COLUMNS.values()]]
         for name, title in _ROWS.items():
             if all(f"{name}_{column}" in mean for column in _COLUMNS):
-                rows.append([title, *(cell(f"{name}_{column}") for column in _COLUMNS)])
+                some = sum(f"{name}_f1" in scores for scores in self.recordings.values())
+                rows.append(
+                    [
+                        title if some == count else f"{title} (of {some})",
+                        *(cell(f"{name}_{column}") for column in _COLUMNS),
+                    ]
+                )
         width = max(len(text) for row in rows for text in row[1:]) + 3
         lines = [f"{title:30}" + "".join(text.rjust(width) for text in cells) for title, *cells in rows]
         lines += [f"Pooled {key}: {100 * value:.1f}" for key, value in self.pooled.items()]
@@ -80,27 +90,24 @@ class Report:
 
     def _over_recordings(self, reduce: Callable[[list[float]], Any]) -> dict[str, float]:
         everyone = list(self.recordings.values())
-        keys = [key for key in everyone[0] if all(key in scores for scores in everyone)] if everyone else []
-        return {key: float(reduce([scores[key] for scores in everyone])) for key in keys}
+        keys = dict.fromkeys(key for scores in everyone for key in scores)
+        return {key: float(reduce([scores[key] for scores in everyone if key in scores])) for key in keys}
 
 
 def describe_protocol(
-    pedal: bool | None, *, frame_seconds: float = FRAME_SECONDS, rounded_reference: bool = False
+    pedal: bool | None,
+    times: str = "exact note times",
+    frame_seconds: float = FRAME_SECONDS,
+    remark: str = "",
 ) -> str:
-    """One line for a report.
-
-    Args:
-        pedal: Whether the sustain pedal extends notes; None if the labels are used as they are.
-        frame_seconds: The grid of the frame scores.
-        rounded_reference: Whether the reference notes were read back from a roll on that grid.
-    """
+    """One line for a report. `pedal` says whether that extends the notes; None if only some."""
     lengths = {
         True: "notes extended by the sustain pedal",
         False: "notes end at key release",
         None: "note lengths as labelled",
     }[pedal]
-    times = "reference times rounded to frames" if rounded_reference else "exact note times"
-    return f"mir_eval's tolerances, {times}, {lengths}, frames of {1000 * frame_seconds:.4g} ms"
+    parts = ["mir_eval's tolerances", times, lengths, f"frames of {1000 * frame_seconds:.4g} ms", remark]
+    return ", ".join(filter(None, parts))
 
 
 def _plain(scores: dict[str, float]) -> dict[str, float]:

@@ -1,5 +1,7 @@
 """Figures drawn from a table's scores and logs."""
 
+import itertools
+
 import numpy as np
 from matplotlib.figure import Figure as Canvas
 
@@ -34,13 +36,15 @@ def learning(canvas: Canvas, figure: Figure, results: Results) -> None:
 
 
 def curves(canvas: Canvas, figure: Figure, results: Results) -> None:
-    """Note F1 against a setting. The figure's own rows are drawn as level lines."""
+    """Note F1 against a setting. The figure's own rows, and its quoted ones, are drawn as level lines."""
     axes = canvas.subplots()
     for name, rows in figure.curves.items():
         axes.plot(
             list(rows), [scores_of(results[row], "note_f1").mean() for row in rows.values()], "o-", label=name
         )
-    for label in figure.rows:
-        axes.axhline(scores_of(results[label], "note_f1").mean(), color="grey", linestyle="--", label=label)
+    levels = {label: scores_of(results[label], "note_f1").mean() for label in figure.rows}
+    levels |= {f"{label} (quoted)": level for label, level in figure.quoted.items()}
+    for (label, level), style in zip(levels.items(), itertools.cycle(["--", ":", "-."])):
+        axes.axhline(level, color="grey", linestyle=style, label=label)
     axes.set(xlabel=figure.x_label, ylabel="Note F1")
     canvas.legend(loc="outside right center")

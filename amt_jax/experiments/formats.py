@@ -27,10 +27,10 @@ def markdown(summary: Summary) -> str:
     def line(texts: Iterable[str]) -> str:
         return f"| {' | '.join(map(escaped, texts))} |"
 
-    grids = [
-        "\n".join([line(head), line(["---"] * len(head)), *map(line, body)]) for head, *body in summary.grids
+    parts = [
+        "\n".join([line(head), line(["---"] * len(head)), *map(line, body)]) for head, *body in summary.parts
     ]
-    return "\n\n".join([f"# {escaped(summary.title)}", *grids, "\n".join(map(escaped, summary.notes))]) + "\n"
+    return "\n\n".join([f"# {escaped(summary.title)}", *parts, "\n".join(map(escaped, summary.notes))]) + "\n"
 
 
 def latex(summary: Summary) -> str:
@@ -47,7 +47,7 @@ def latex(summary: Summary) -> str:
         r"\centering",
         rf"\caption{{{escaped(' '.join([summary.title + '.', *summary.notes]))}}}",
     ]
-    for head, *body in summary.grids:
+    for head, *body in summary.parts:
         lines += [
             rf"\begin{{tabular}}{{{'l' * len(head)}}}",
             r"\hline",

@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
 from amt_jax.audio.decode import resample
-from amt_jax.evaluation.evaluate import transcribed
+from amt_jax.evaluation.evaluate import analyse
 from amt_jax.experiments.running import Result, Results
 from amt_jax.experiments.table import Figure
-from amt_jax.inference.api import load
+from amt_jax.inference.api import transcriber_of
 from amt_jax.models.system import System
 from amt_jax.notes.rolls import to_rolls
-from amt_jax.storage.stored import Model, read_model
+from amt_jax.storage.stored import Model
 
 _EXAMPLES = 3
 _SECONDS = 12.0
@@ -25,14 +25,14 @@ _SECONDS = 12.0
 def posteriors(canvas: Canvas, figure: Figure, results: Results) -> None:
     """The spectrogram, each row's frame activations and the truth, for the start of a few recordings."""
     first = results[figure.rows[0]][0]
-    recordings, model = first.test_set.recordings[:_EXAMPLES], read_model(first.job.workdir)
+    recordings, model = first.test_set.recordings[:_EXAMPLES], first.model()
     grid = canvas.subplots(len(figure.rows) + 2, len(recordings), squeeze=False, sharex=True)
     for line, label in zip(grid[1:], figure.rows, strict=False):
-        transcriber = load(results[label][0].job.workdir)
+        transcriber = transcriber_of(results[label][0].model())
         for axes, recording in zip(line, recordings, strict=True):
             _show(
                 axes,
-                transcribed(transcriber, first.test_set, recording, _SECONDS)[1]["frame"],
+                analyse(transcriber, first.test_set, recording, end=_SECONDS).rolls["frame"],
                 model.system,
                 label,
             )
@@ -47,8 +47,8 @@ def activations(canvas: Canvas, figure: Figure, results: Results) -> None:
     axes, edges = canvas.subplots(), np.linspace(0, 1, 51)
     for label in figure.rows:
         result = results[label][0]
-        run = functools.partial(transcribed, load(result.job.workdir), result.test_set)
-        counts = sum(np.histogram(run(each)[1]["frame"], edges)[0] for each in result.test_set.recordings)
+        run = functools.partial(analyse, transcriber_of(result.model()), result.test_set)
+        counts = sum(np.histogram(run(each).rolls["frame"], edges)[0] for each in result.test_set.recordings)
         axes.stairs(counts / np.sum(counts), edges, label=label)
     axes.set(xlabel="Frame activation", ylabel="Share of cells", yscale="log")
     axes.legend()
@@ -57,11 +57,11 @@ def activations(canvas: Canvas, figure: Figure, results: Results) -> None:
 def features(canvas: Canvas, figure: Figure, results: Results) -> None:
     """For each row: the spectrogram, what the first U-net makes of it, and any reconstruction."""
     for line, label in zip(canvas.subplots(len(figure.rows), 3, squeeze=False), figure.rows, strict=True):
-        model = read_model(results[label][0].job.workdir)
+        model = results[label][0].model()
         spectrogram = _features(model, results[label][0], 0)
-        apply = functools.partial(model.system.network.apply, train=False, capture_intermediates=True)
+        apply = functools.partial(model.system.network.apply, train=False, mutable=["intermediates"])
         passes, kept = jax.jit(apply)(model.variables, spectrogram)
-        inner = jax.nn.sigmoid(kept["intermediates"]["transcriber"]["unet"]["__call__"][0])
+        inner = jax.nn.sigmoid(kept["intermediates"]["transcriber"]["learned_spectrogram"][0])
         panels = {label: spectrogram, "U-net 1": inner, "Reconstruction": passes.reconstruction}
         for axes, (title, panel) in zip(line, panels.items(), strict=True):
             if panel is None:

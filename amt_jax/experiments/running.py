@@ -17,8 +17,8 @@ from amt_jax.evaluation.report import Report
 from amt_jax.experiments.jobs import Job, Setting, digest
 from amt_jax.experiments.table import Row, Table
 from amt_jax.files import write_text
-from amt_jax.inference.transcriber import Transcriber
-from amt_jax.storage.stored import read_model
+from amt_jax.inference.api import transcriber_of
+from amt_jax.storage.stored import Model, read_model
 from amt_jax.training.checks import LABELS
 from amt_jax.training.logbook import read_lines
 from amt_jax.training.loop import train
@@ -31,12 +31,16 @@ _log = logging.getLogger(__name__)
 class Result:
     """One seed of one row."""
 
+    row: Row
     job: Job
     test_set: Dataset
     fingerprints: dict[str, str]
     report: Report
     parameters: int
     training_seconds: float  # the steps alone, at their median speed
+
+    def model(self) -> Model:
+        return _as_scored(read_model(self.job.workdir), self.row)
 
 
 Results = dict[str, list[Result]]  # by row
@@ -64,21 +68,22 @@ class Runner:
         data = job.config(staged=False).data
         names = [name for stage in reversed(job.stages()) for name in stage.datasets()]
         test_set = select(
-            open_dataset(names[0], "test", data.dir, pedal=LABELS[data.labels]), self._setting.only
+            open_dataset(
+                self._table.scored_on.get(names[0], names[0]), "test", data.dir, pedal=LABELS[data.labels]
+            ),
+            self._setting.only,
         )
         fingerprints = {name: whole_fingerprint(name, data.dir) for name in names}
         scored = [recording.name for recording in test_set.recordings]
-        key = digest([self._table.protocol, dict(row.sampler), fingerprints, scored])
+        choices = {**row.sampler, **({} if row.second_pass is None else {"second_pass": row.second_pass})}
+        key = digest([self._table.protocol, choices, fingerprints, scored])
         path = anywhere(job.workdir) / "scores" / f"{key}.json"
 
         if not runtime.on_first(path.exists):
             self.train(job)
-            model = read_model(job.workdir)
-            config = {**model.config, "sampler": {**model.config["sampler"], **row.sampler}}
+            model = _as_scored(read_model(job.workdir), row)
             _log.info("scoring %s", row.label)
-            report = evaluate(
-                Transcriber(dataclasses.replace(model, config=config)), test_set, self._table.protocol
-            )
+            report = evaluate(transcriber_of(model), test_set, self._table.protocol)
             saved = {
                 **report.to_json(),
                 "parameters": sum(x.size for x in jax.tree.leaves(model.variables["params"])),
@@ -87,7 +92,15 @@ class Runner:
             runtime.on_first(lambda: write_text(path, json.dumps(saved)))
         saved = runtime.on_first(lambda: json.loads(path.read_text()))
         costs = saved["parameters"], saved["training_seconds"]
-        return Result(job, test_set, fingerprints, Report.from_json(saved), *costs)
+        return Result(row, job, test_set, fingerprints, Report.from_json(saved), *costs)
+
+
+def _as_scored(model: Model, row: Row) -> Model:
+    """With the row's own sampler and pass."""
+    config, system = {**model.config, "sampler": {**model.config["sampler"], **row.sampler}}, model.system
+    if row.second_pass is not None:
+        system = dataclasses.replace(system, score_second_pass=row.second_pass)
+    return Model(config, system, model.variables)
 
 
 def _training_seconds(job: Job) -> float:

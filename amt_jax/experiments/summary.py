@@ -1,4 +1,4 @@
-"""A table's results beside the published figures, as grids of text."""
+"""A table's results beside the published figures, as parts of text."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from amt_jax.experiments.running import Result, Results
 from amt_jax.experiments.statistics import Scores, interval, p_value
 from amt_jax.experiments.table import Row, Table
 
-Grid = list[list[str]]  # the first line holds the headings
+TextTable = list[list[str]]  # the first line holds the headings
 
 _TESTS = {"t": "paired t-test", "wilcoxon": "Wilcoxon signed-rank test"}
 
@@ -35,26 +35,26 @@ class Cell:
 class Summary:
     title: str
     cells: list[Cell]
-    grids: list[Grid]
+    parts: list[TextTable]
     notes: list[str]
 
 
 def summarise(table: Table, setting: Setting, results: Results) -> Summary:
     cells = [list(_cells(table, row, results.get(row.label))) for row in table.rows]
-    grids = [_scores(table, cells), _claims(table, results), _costs(results) if table.costs else []]
+    parts = [_scores(table, cells), _claims(table, results), _costs(results) if table.costs else []]
     spread = (
         f"over {setting.seeds} seeds" if setting.seeds > 1 else "for one seed, bootstrapped over recordings"
     )
     protocols = dict.fromkeys(seeds[0].report.protocol for seeds in results.values())
     notes = [
         f"Scores are in percent. Brackets hold 95% intervals {spread}.",
-        *["After +/- comes the deviation over recordings."] * table.deviations,
+        *(["After +/- comes the deviation over recordings."] if table.deviations else []),
         *(f"Protocol: {protocol}." for protocol in protocols),
-        *[f"Published figures: {table.source}."] * bool(table.source),
+        *([f"Published figures: {table.source}."] if table.source else []),
         *table.notes,
     ]
     flat = [cell for row in cells for cell in row]
-    return Summary(_title(table, setting, results), flat, [grid for grid in grids if len(grid) > 1], notes)
+    return Summary(_title(table, setting, results), flat, [grid for grid in parts if len(grid) > 1], notes)
 
 
 def scores_of(seeds: list[Result], metric: str) -> Scores:
@@ -64,8 +64,10 @@ def scores_of(seeds: list[Result], metric: str) -> Scores:
 def _title(table: Table, setting: Setting, results: Results) -> str:
     test_set = next(iter(results.values()))[0].test_set
     count = len(test_set.recordings)
-    departures = [f"size {setting.size}"] * (setting.size != "paper")
+    departures = [] if setting.size == "paper" else [f"size {setting.size}"]
     departures += [f"{key}={value}" for key, value in setting.overrides.items() if key not in INCIDENTAL]
+    if table.pedal is not None and test_set.pedal != table.pedal:
+        departures.append("the labels follow another pedal convention than the paper's")
     if departures or count != table.test_recordings:
         departures.append(f"scored on {count} recordings of {test_set.name}")
     return table.title + (f" (NOT A REPRODUCTION: {'; '.join(departures)})" if departures else "")
@@ -88,11 +90,11 @@ def _cells(table: Table, row: Row, seeds: list[Result] | None) -> Iterator[Cell]
         yield cell
 
 
-def _scores(table: Table, rows: list[list[Cell]]) -> Grid:
+def _scores(table: Table, rows: list[list[Cell]]) -> TextTable:
     """Ours, the published figure and the difference: side by side for few metrics, else one below another."""
 
     def texts(cell: Cell) -> dict[str, str]:
-        deviation = _number(cell.deviation, " +/- {:.1f}") * table.deviations
+        deviation = _number(cell.deviation, " +/- {:.1f}") if table.deviations else ""
         span = "" if cell.low is None else f" [{cell.low:.1f}, {cell.high:.1f}]"
         return {
             "ours": _number(cell.ours) + deviation + span,
@@ -100,7 +102,9 @@ def _scores(table: Table, rows: list[list[Cell]]) -> Grid:
             "difference": _number(cell.difference, "{:+.1f}"),
         }
 
-    shown = {row[0].row + " (quoted)" * row[0].quoted: [texts(cell) for cell in row] for row in rows}
+    shown = {
+        row[0].row + (" (quoted)" if row[0].quoted else ""): [texts(cell) for cell in row] for row in rows
+    }
     if not table.source:
         return [["", *table.columns], *([label, *(x["ours"] for x in row)] for label, row in shown.items())]
     kinds = ("ours", "published", "difference")
@@ -114,7 +118,7 @@ def _scores(table: Table, rows: list[list[Cell]]) -> Grid:
     return [["", "", *table.columns], *(line for line in lines if any(line[2:]))]
 
 
-def _claims(table: Table, results: Results) -> Grid:
+def _claims(table: Table, results: Results) -> TextTable:
     grid = [["Gain of", "over", "Metric", "Mean over recordings", f"p ({_TESTS[table.test]})"]]
     for row in (row for row in table.rows if row.against):
         for heading, metric in table.columns.items():
@@ -126,7 +130,7 @@ def _claims(table: Table, results: Results) -> Grid:
     return grid
 
 
-def _costs(results: Results) -> Grid:
+def _costs(results: Results) -> TextTable:
     return [
         ["", "Parameters", "Training, minutes"],
         *(

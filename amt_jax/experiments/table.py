@@ -38,6 +38,7 @@ class Figure:
     rows: Sequence[str] = ()
     x_label: str = ""
     curves: Mapping[str, Mapping[float, str]] = dataclasses.field(default_factory=dict)  # rows by line and x
+    quoted: Mapping[str, float] = dataclasses.field(default_factory=dict)  # levels that are only published
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,8 +9,8 @@ from jaxtyping import Array, Float, Int
 
 from amt_jax import progress
 from amt_jax.audio.framing import Audio
+from amt_jax.inference.activations import joined
 from amt_jax.inference.chunks import Chunk, Chunking, Signal
-from amt_jax.inference.transcriber import joined
 from amt_jax.methods.diffusion import MASKED, Sampler
 from amt_jax.models.system import Variables
 from amt_jax.notes.rolls import HostRolls
@@ -18,13 +18,19 @@ from amt_jax.storage.stored import Model
 
 
 def invent(
-    model: Model, sampler: Sampler, blocks: Iterable[Signal], start: float, end: float, snapshots: int = 1
+    model: Model,
+    chunking: Chunking,
+    sampler: Sampler,
+    blocks: Iterable[Signal],
+    start: float,
+    end: float,
+    snapshots: int = 1,
 ) -> Float[np.ndarray, "snapshot time pitch"]:
     """The roll at evenly spaced moments of the denoising, with the audio from `start` to `end` masked.
 
     The last snapshot is the sample.
     """
-    system, chunking = model.system, Chunking(**model.config["chunks"])
+    system = model.system
     moments = np.unique(np.linspace(sampler.steps - 1, 0, snapshots).round().astype(int))
 
     @jax.jit
@@ -44,4 +50,4 @@ def invent(
                 advance(1)
                 yield chunk, {str(moment): roll for moment, roll in zip(moments, rolls, strict=True)}
 
-    return np.stack(list(joined(chunking.stitch(results()), system.grid.pitches).values()))
+    return np.stack(list(joined(chunking.stitch(results()), {"frame": system.grid.pitches}).values()))

@@ -31,7 +31,7 @@ def mix_rolls(
 
     Returns the blend and the share of truth in it, which is the discriminator's target.
     """
-    shape = (len(fake["frame"]),)
+    shape = (len(next(iter(fake.values()))),)
     if alpha:
         truth = jax.random.beta(key, alpha + (lean == "real"), alpha + (lean == "fake"), shape)
     else:

@@ -10,7 +10,9 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 from amt_jax.models.layers import Rolls
 from amt_jax.models.system import System, Variables
 
-Batch = dict[str, Array]  # `audio`, `has_audio`, the four rolls, and for VAT `unlabelled` audio
+Batch = dict[
+    str, Array
+]  # `audio` and the heads' targets, each with `has_NAME`, and for VAT `unlabelled` audio
 Scalar = Float[Array, ""]
 Metrics = dict[str, Scalar]
 

@@ -9,38 +9,11 @@ import optax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from amt_jax.errors import unknown
+from amt_jax.methods.losses import CRITERIA, squared_at_onsets
 from amt_jax.methods.method import Batch, Metrics, Outcome, Scalar
 from amt_jax.methods.vat import VAT
 from amt_jax.models.layers import Rolls
 from amt_jax.models.system import System, Variables
-
-
-def cross_entropy(logits: Rolls, labels: Rolls) -> Metrics:
-    return {
-        name: optax.sigmoid_binary_cross_entropy(roll, labels[name]).mean() for name, roll in logits.items()
-    }
-
-
-def velocity_error(velocity: Float[Array, "batch time pitch"], labels: Rolls, level_weight: float) -> Scalar:
-    """The squared error over the onsets, in which the part that a whole crop shares counts `level_weight`.
-
-    How loud a crop is tells more of the microphone than of the player, so a model may be excused from that.
-    """
-    onsets, errors = labels["onset"], velocity - labels["velocity"]
-    level = (onsets * errors).sum((1, 2), keepdims=True) / (onsets.sum((1, 2), keepdims=True) + 1e-9)
-    return (onsets * ((errors - level) ** 2 + level_weight * level**2)).sum() / jnp.maximum(onsets.sum(), 1)
-
-
-def mean_squared(outputs: Rolls, labels: Rolls) -> Metrics:
-    return {"frame": optax.squared_error(outputs["frame"], labels["frame"]).mean()}
-
-
-def summed_squared(outputs: Rolls, labels: Rolls) -> Metrics:
-    """Half the squared error, summed over batch and notes, which Thickstun's learning rates assume."""
-    return {"frame": optax.l2_loss(outputs["frame"], labels["frame"]).sum()}
-
-
-CRITERIA = {"cross_entropy": cross_entropy, "mean_squared": mean_squared, "summed_squared": summed_squared}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,8 +21,8 @@ class Supervised:
     """The transcription loss. A reconstructor makes it eq. 1 of Cheuk et al. (2020), and VAT ReconVAT's."""
 
     system: System
-    criterion: Literal["cross_entropy", "mean_squared", "summed_squared"]
-    roll_weights: dict[str, float]
+    criterion: Literal["cross_entropy", "mean_squared", "summed_squared"]  # the frame head's
+    roll_weights: dict[str, float]  # by head; 1 for one that is left out
     first_weight: float = 1.0
     spectrogram_weight: float = 1.0
     second_weight: float = 1.0
@@ -83,10 +56,13 @@ class Supervised:
         metrics = {f"loss/{name}": value for name, value in terms.items()}
         return loss, Outcome(self.system.result(passes), batch_stats, metrics)
 
-    def _transcription(self, outputs: Rolls, labels: Rolls) -> tuple[Scalar, Metrics]:
-        terms = CRITERIA[self.criterion](
-            {name: x for name, x in outputs.items() if name != "velocity"}, labels
-        )
-        if "velocity" in outputs:
-            terms["velocity"] = velocity_error(outputs["velocity"], labels, self.level_weight)
-        return jnp.stack([self.roll_weights[name] * term for name, term in terms.items()]).sum(), terms
+    def _transcription(self, outputs: Rolls, batch: Batch) -> tuple[Scalar, Metrics]:
+        terms = {name: self._head_loss(name, output, batch) for name, output in outputs.items()}
+        return jnp.stack([self.roll_weights.get(name, 1) * term for name, term in terms.items()]).sum(), terms
+
+    def _head_loss(self, name: str, output: Float[Array, "batch time width"], batch: Batch) -> Scalar:
+        loss = self.criterion if name == "frame" else self.system.heads[name].loss
+        given = output, batch[name], batch[f"has_{name}"]
+        if loss == "squared_at_onsets":
+            return squared_at_onsets(*given, batch["onset"], self.level_weight)
+        return CRITERIA[loss](*given)

@@ -13,7 +13,7 @@ from amt_jax.audio.framing import Features
 from amt_jax.methods.method import Scalar
 from amt_jax.models.system import Network, System, Variables
 
-Logits = Float[Array, "batch time pitch"]
+Logits = Float[Array, "batch time width"]
 
 
 def unit_frames(x: Features) -> Features:
@@ -50,7 +50,9 @@ class VAT:
 
         def logits(variables: Variables, features: Features) -> Logits:
             rolls, _ = system.apply(variables, features, key=key, method=Network.transcribe)
-            return jnp.concatenate([roll for name, roll in rolls.items() if name != "velocity"], axis=-1)
+            return jnp.concatenate(
+                [roll for name, roll in rolls.items() if system.heads[name].probability], axis=-1
+            )
 
         frozen = functools.partial(logits, jax.lax.stop_gradient(variables))
         direction, target = adversarial_direction(frozen, features, jax.random.fold_in(key, 1))

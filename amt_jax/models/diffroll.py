@@ -1,13 +1,15 @@
 """DiffRoll's denoiser (Cheuk et al. 2023): DiffWave's residual layers over a piano roll."""
 
-from typing import ClassVar
-
 import flax.linen as nn
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from amt_jax.audio.framing import Frontend
+from amt_jax.errors import UsageError
+from amt_jax.models.heads import Architecture, Head, values_head
 from amt_jax.models.layers import Conv, Dense, Rolls, Sequence, kaiming, lecun
+from amt_jax.notes.rolls import Grid
 
 Roll = Float[Array, "batch time pitch"]
 
@@ -45,14 +47,22 @@ class ResidualLayer(nn.Module):
         return (x + residual) / 2**0.5, skip
 
 
-class DiffRoll(nn.Module):
-    pitches: int
+class DiffRoll(Architecture):
     channels: int = 512
     depth: int = 15
     kernel_size: int = 9
     dilations: tuple[int, ...] = (1,)  # repeated through the layers
     kaiming: bool = False  # the authors' initial weights, for every layer that is a convolution in their code
-    gives_logits: ClassVar[bool] = False
+
+    @property
+    def heads(self) -> dict[str, Head]:
+        return {"frame": values_head(self.pitches, "frame", "mean_squared")}
+
+    @nn.nowrap
+    def check(self, frontend: Frontend, grid: Grid) -> None:
+        super().check(frontend, grid)
+        if self.kernel_size % 2 == 0:
+            raise UsageError("model.kernel_size is even, so it has no centre; give an odd number")
 
     def setup(self) -> None:
         init = kaiming if self.kaiming else lecun

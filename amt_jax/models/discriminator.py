@@ -6,17 +6,16 @@ from jaxtyping import Array, Float
 
 from amt_jax.models.layers import Conv, Dropout, Rolls
 
-_JUDGED_ROLLS = ("onset", "frame")
-
 
 class Discriminator(nn.Module):
     """Gives the logit that rolls of probabilities are true labels. It sees no audio."""
 
     channels: int = 32
+    judged: tuple[str, ...] = ("onset", "frame")
 
     @nn.compact
     def __call__(self, rolls: Rolls, train: bool) -> Float[Array, " batch"]:
-        x = jnp.stack([rolls[name] for name in _JUDGED_ROLLS if name in rolls], axis=-1)
+        x = jnp.stack([rolls[name] for name in self.judged], axis=-1)
         for i in range(4):
             x = Conv(self.channels * 2**i, stride=2, name=f"conv{i}")(x)
             x = Dropout(0.5, train)(nn.leaky_relu(x, 0.2))

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from amt_jax.models.cpu import Image, convolve
 
-Rolls = dict[str, Float[Array, "batch time pitch"]]
+Rolls = dict[str, Float[Array, "batch time width"]]
 Sequence = Float[Array, "batch time channel"]
 
 # Few keys sound at once. Starting from that saves the steps in which a model learns only to keep quiet.
@@ -97,7 +97,7 @@ class Dropout(nn.Module):
 
 
 class BiLSTM(nn.Module):
-    """Both directions in one scan, with PyTorch's gate order and its two bias vectors."""
+    """Both directions in one scan. Unlike Flax's, it has the two bias vectors of the authors' weights."""
 
     units: int
 

@@ -5,6 +5,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from amt_jax.models.heads import Architecture
 from amt_jax.models.layers import BatchNorm, BiLSTM, Conv, Dense, Dropout, Rolls, Sequence, rare_bias
 
 
@@ -31,8 +32,7 @@ def _pool_frequency(x: Float[Array, "batch time bin channel"]) -> Float[Array, "
     return jnp.where(low >= high, low, high)
 
 
-class OnsetsFrames(nn.Module):
-    pitches: int
+class OnsetsFrames(Architecture):
     channels: int = 48
     width: int = 768
     dropout: float = 0.5  # after the dense layer; half of it after each pooling

@@ -9,8 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from amt_jax.audio.log_frequency import BINS_PER_SEMITONE, SEMITONES
+from amt_jax.audio.framing import Frontend
+from amt_jax.audio.log_frequency import BINS_PER_SEMITONE, SEMITONES, LogFrequency
+from amt_jax.errors import UsageError
+from amt_jax.models.heads import Architecture
 from amt_jax.models.layers import Rolls, shifted
+from amt_jax.notes.notes import LOWEST_KEY
+from amt_jax.notes.rolls import Grid
 
 Planes = Float[Array, "channel batch time key"]
 
@@ -73,10 +78,19 @@ class Block(nn.Module):
         return x + Mix(len(x), gain=0.3, name="output")(Intervals(name="intervals")(y))
 
 
-class Piano(nn.Module):
-    pitches: int
+class Piano(Architecture):
     channels: int = 48
     dilations: tuple[int, ...] = (1, 1, 2, 4, 8, 16)
+
+    @nn.nowrap
+    def check(self, frontend: Frontend, grid: Grid) -> None:
+        if not isinstance(frontend, LogFrequency):
+            raise UsageError("the piano model reads only the log_frequency front end; keep frontend.name")
+        if grid.lowest != LOWEST_KEY or grid.pitches > SEMITONES:
+            raise UsageError(
+                f"the piano model reads each key at its place in the spectrum, from pitch {LOWEST_KEY} on; "
+                f"keep rolls.lowest at that, and rolls.pitches at {SEMITONES} or fewer"
+            )
 
     @nn.compact
     def __call__(self, features: Float[Array, "batch time bin"], train: bool) -> Rolls:

@@ -11,11 +11,14 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from amt_jax.audio.framing import Audio, Features, Frontend
+from amt_jax.models.heads import Architecture, Head, usual_heads
 from amt_jax.models.layers import Rolls
 from amt_jax.models.parallel import gathered, per_device
-from amt_jax.notes.rolls import Grid
+from amt_jax.notes.rolls import Grid, Target
 
 Variables = dict[str, PyTree]  # `params` and `batch_stats`
+
+_BLANK_FRAMES = 16
 
 
 class Passes(NamedTuple):
@@ -50,18 +53,40 @@ class System:
     dtype: str = "float32"
     remat: bool = False
 
+    @functools.cached_property
+    def heads(self) -> dict[str, Head]:
+        """The transcriber's. A plain Flax module declares none, and has the usual ones that it gives."""
+        if isinstance(model := self.network.transcriber, Architecture):
+            return model.heads
+        rolls, _ = jax.eval_shape(
+            lambda x: model.init_with_output(jax.random.key(0), x, False), self._blank()
+        )
+        return {name: head for name, head in usual_heads(self.grid.pitches).items() if name in rolls}
+
     @property
-    def gives_logits(self) -> bool:
-        return getattr(self.network.transcriber, "gives_logits", True)
+    def targets(self) -> dict[str, Target]:
+        """What a batch holds for the heads to learn."""
+        return {
+            key: target for name, head in self.heads.items() for key, target in head.targets(name).items()
+        }
+
+    @property
+    def fewest_frames(self) -> int:
+        parts = self.network.transcriber, self.network.reconstructor
+        return max(getattr(part, "fewest_frames", 1) for part in parts)
 
     def features(self, audio: Audio) -> Features:
         return per_device(self.frontend, audio)
 
     def init(self, key: PRNGKeyArray) -> Variables:
-        # No weight's shape depends on the length; 16 frames are the fewest that a U-net can halve four times.
-        audio = jax.ShapeDtypeStruct((1, self.frontend.samples(16)), jnp.float32)
-        features = jnp.zeros(jax.eval_shape(self.frontend, audio).shape)
-        return {"batch_stats": {}, **self.network.init(key, features, train=False)}
+        return {"batch_stats": {}, **self.network.init(key, jnp.zeros(self._blank().shape), train=False)}
+
+    def _blank(self) -> jax.ShapeDtypeStruct:
+        """A short crop's features. No weight's shape depends on the length."""
+        audio = jax.ShapeDtypeStruct(
+            (1, self.frontend.samples(max(self.fewest_frames, _BLANK_FRAMES))), jnp.float32
+        )
+        return jax.eval_shape(self.frontend, audio)
 
     def apply(
         self,
@@ -91,11 +116,9 @@ class System:
         return run(variables, inputs, key)
 
     def result(self, passes: Passes) -> Rolls:
-        """The transcription among a network's outputs, as probabilities and a velocity in [0, 1]."""
+        """The transcription among a network's outputs, after each head's activation."""
         rolls = passes.second if passes.second is not None and self.score_second_pass else passes.first
-        if not self.gives_logits:
-            return rolls
-        return {name: roll if name == "velocity" else nn.sigmoid(roll) for name, roll in rolls.items()}
+        return {name: self.heads[name].activation(roll) for name, roll in rolls.items()}
 
 
 def cast(tree: PyTree, dtype: str) -> PyTree:

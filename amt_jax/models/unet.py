@@ -1,6 +1,6 @@
 """The U-net transcriber and reconstructor of Cheuk et al. (2020), and their ReconVAT forms."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import flax.linen as nn
 import jax.numpy as jnp
@@ -9,10 +9,13 @@ from jaxtyping import Array, Float
 from amt_jax.errors import unknown
 from amt_jax.models.attention import LocalAttention
 from amt_jax.models.cpu import Image
+from amt_jax.models.heads import Architecture, Head, usual_heads
 from amt_jax.models.layers import BatchNorm, BiLSTM, Conv, Dense, Rolls, Sequence, rare_bias
 
 Spectrogram = Float[Array, "batch time bin"]
 Context = Literal["lstm", "attention"]
+
+FEWEST_FRAMES = 16  # time is halved four times
 
 
 class Down(nn.Module):
@@ -75,17 +78,22 @@ def _context(kind: Context, units: int, x: Sequence) -> Sequence:
     raise unknown("context", kind, ("lstm", "attention"))
 
 
-class UNetTranscriber(nn.Module):
+class UNetTranscriber(Architecture):
     """With `attention` this is ReconVAT's transcriber, whose U-net ends without a sigmoid."""
 
-    pitches: int
     channels: int = 16
     context: Context = "lstm"
     units: int = 0  # of an LSTM direction or an attention head; 0 for one a bin
+    fewest_frames: ClassVar[int] = FEWEST_FRAMES
+
+    @property
+    def heads(self) -> dict[str, Head]:
+        return usual_heads(self.pitches, "frame")
 
     @nn.compact
     def __call__(self, features: Spectrogram, train: bool) -> Rolls:
         x = UNet(self.channels, train, name="unet")(features)
+        self.sow("intermediates", "learned_spectrogram", x)
         x = _context(self.context, self.units or x.shape[-1], nn.sigmoid(x) if self.context == "lstm" else x)
         return {"frame": Dense(self.pitches, bias_init=rare_bias, name="head")(x)}
 
@@ -97,6 +105,7 @@ class Reconstructor(nn.Module):
     channels: int = 16
     context: Context = "lstm"
     units: int = 0
+    fewest_frames: ClassVar[int] = FEWEST_FRAMES
 
     @nn.compact
     def __call__(self, frame: Float[Array, "batch time pitch"], bins: int, train: bool) -> Spectrogram:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Iterator
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -13,9 +13,10 @@ from amt_jax.notes.rolls import VELOCITY_SCALE, Grid, HostRolls
 
 Roll = Float[np.ndarray, "time pitch"]
 Mask = Bool[np.ndarray, "time pitch"]
-Events = Float[np.ndarray, "event 3"]  # time in frames, key, velocity
 
-_CONTEXT = 4  # frames on either side that an event depends on
+NEEDED_ROLLS = {"runs": {"frame"}, "onsets": {"onset", "frame"}, "peaks": {"onset", "offset", "frame"}}
+_STOP_DELAY, _START_DELAY = 2, 1  # the later frames that each kind of mark depends on
+_HELD = 6  # frames: those whose marks are still open, and the earlier ones that they depend on
 _DEFAULT_VELOCITY = 0.5
 
 
@@ -43,59 +44,103 @@ class Decoding:
         if not self.shortest_note >= 0:
             raise UsageError(f"shortest_note is {self.shortest_note}; give 0 or more seconds")
 
+    def changed(self, **options: float | None) -> "Decoding":
+        """The same, with each of the options that is not None."""
+        return dataclasses.replace(self, **{name: x for name, x in options.items() if x is not None})  # type: ignore[arg-type]
 
-def decode(blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Notes:
-    """The notes in consecutive blocks of activations. Where the blocks are cut makes no difference."""
-    starts, stops = [np.empty((0, 3))], [np.empty((0, 3))]
-    for first, rolls in _with_context(blocks):
-        for found, (mask, shift, velocity) in zip(
-            (starts, stops), _RULES[decoding.rule](rolls, decoding), strict=True
-        ):
-            row, key = np.nonzero(mask[_CONTEXT:-_CONTEXT])
-            shift, velocity = (np.broadcast_to(x, mask.shape)[row + _CONTEXT, key] for x in (shift, velocity))
-            found.append(np.column_stack([first + row + shift.astype(np.float64), key, velocity]))
-    struck = np.concatenate(starts)
-    if decoding.mean_velocity and len(struck):
-        struck[:, 2] += decoding.mean_velocity / VELOCITY_SCALE - struck[:, 2].mean()
-    notes = _pair(struck, np.concatenate(stops), grid)
+
+class Event(NamedTuple):
+    type: Literal["note_on", "note_off"]
+    time: float  # seconds
+    pitch: int
+    strength: float = 0.0  # of a `note_on`, from 0 to 1
+
+    @property
+    def velocity(self) -> int:
+        return int(_velocities(self.strength))
+
+
+class Decoder:
+    """Turns consecutive blocks of activations into events. Where the blocks are cut makes no difference.
+
+    An onset is told one frame after its own, and an end two. `shortest_note` and `mean_velocity` need what
+    comes later still, so `to_notes` applies those.
+    """
+
+    def __init__(self, grid: Grid, decoding: Decoding) -> None:
+        self._grid, self._decoding = grid, decoding
+        self._held: HostRolls = {}
+        self._frames = 0
+        self._sounding: set[int] = set()
+
+    def push(self, block: HostRolls) -> list[Event]:
+        """The events that this block settles. Those of one key are in order."""
+        held = self._held or {name: np.zeros((_HELD, x.shape[1]), np.float32) for name, x in block.items()}
+        rolls = {name: np.concatenate([held[name], block[name]]) for name in held}
+        starts, stops = _RULES[self._decoding.rule](rolls, self._decoding)
+        marks = [*self._settled(stops, _STOP_DELAY, False), *self._settled(starts, _START_DELAY, True)]
+        self._held = {name: roll[-_HELD:] for name, roll in rolls.items()}
+        self._frames += len(block["frame"])
+
+        events = []
+        for _, is_start, time, pitch, strength in sorted(marks):
+            if pitch in self._sounding:
+                events.append(Event("note_off", time, pitch))
+                self._sounding.remove(pitch)
+            if is_start:
+                events.append(Event("note_on", max(time, 0.0), pitch, strength))
+                self._sounding.add(pitch)
+        return events
+
+    def finish(self) -> list[Event]:
+        """Ends every note, as silence would."""
+        return (
+            self.push({name: np.zeros_like(roll) for name, roll in self._held.items()}) if self._held else []
+        )
+
+    def _settled(self, marks: "Marks", delay: int, is_start: bool) -> Iterator[tuple[Any, ...]]:
+        """The frame, `is_start`, time, pitch and strength of each mark that the newest frames settle."""
+        mask, first = marks[0], _HELD - delay
+        row, key = np.nonzero(mask[first : len(mask) - delay])
+        shift, strength = (np.broadcast_to(x, mask.shape)[row + first, key] for x in marks[1:])
+        frame = self._frames - delay + row
+        time = (frame + shift.astype(np.float64)) * self._grid.seconds
+        columns = frame, np.full(len(row), is_start), time, key + self._grid.lowest, strength
+        return zip(*(column.tolist() for column in columns), strict=True)
+
+
+def events(blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Iterator[Event]:
+    """Each event as soon as the blocks so far settle it."""
+    decoder = Decoder(grid, decoding)
+    for block in blocks:
+        yield from decoder.push(block)
+    yield from decoder.finish()
+
+
+def to_notes(found: Iterable[Event], decoding: Decoding) -> Notes:
+    """The notes that begin and end among the events."""
+    begun: dict[int, Event] = {}
+    rows = []
+    for event in found:
+        if event.type == "note_on":
+            begun[event.pitch] = event
+        else:
+            start = begun.pop(event.pitch)
+            rows.append((start.time, event.time, start.pitch, start.strength))
+    onset, offset, pitch, strength = np.reshape(rows, (-1, 4)).T
+    if decoding.mean_velocity and rows:
+        strength = strength + (decoding.mean_velocity / VELOCITY_SCALE - strength.mean())
+    notes = Notes(onset, offset, pitch, _velocities(strength))
     return notes[np.round(notes.offset - notes.onset, 9) >= decoding.shortest_note]
 
 
-def _with_context(blocks: Iterable[HostRolls]) -> Iterator[tuple[int, HostRolls]]:
-    """Yields the first frame's index and rolls with context around them, ending in silence."""
-
-    def silence(rolls: HostRolls, frames: int) -> HostRolls:
-        return {name: np.zeros((frames, roll.shape[1]), np.float32) for name, roll in rolls.items()}
-
-    def joined(early: HostRolls, late: HostRolls) -> HostRolls:
-        return {name: np.concatenate([early[name], late[name]]) for name in early}
-
-    held: HostRolls = {}
-    first = 0
-    for block in blocks:
-        held = joined(held or silence(block, _CONTEXT), block)
-        ready = len(held["frame"]) - 2 * _CONTEXT
-        if ready > 0:
-            yield first, held
-            first, held = first + ready, {name: roll[ready:] for name, roll in held.items()}
-    if held:
-        yield first, joined(held, silence(held, 2 * _CONTEXT))
+def decode(blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Notes:
+    """The notes in consecutive blocks of activations."""
+    return to_notes(events(blocks, grid, decoding), decoding)
 
 
-def _pair(starts: Events, stops: Events, grid: Grid) -> Notes:
-    """Ends each note at its key's next stop or next start."""
-    span = max(starts[:, 0].max(initial=0), stops[:, 0].max(initial=0)) + 2
-    # Laying the keys end to end on one axis lets one search serve them all.
-    ends = np.concatenate([starts, stops])
-    line = ends[:, 0] + ends[:, 1] * span
-    order = np.argsort(line)
-    following = order[np.searchsorted(line[order], line[: len(starts)], side="right")]
-    return Notes(
-        onset=np.maximum(starts[:, 0], 0) * grid.seconds,
-        offset=ends[following, 0] * grid.seconds,
-        pitch=starts[:, 1].astype(int) + grid.lowest,
-        velocity=np.clip(np.rint(starts[:, 2] * VELOCITY_SCALE), 1, 127).astype(int),
-    )
+def _velocities(strength: np.ndarray | float) -> np.ndarray:
+    return np.clip(np.rint(strength * VELOCITY_SCALE), 1, 127)
 
 
 # A rule marks starts and stops, each with its shift from the frame's centre and its velocity.
@@ -122,7 +167,9 @@ def _peaks(rolls: HostRolls, decoding: Decoding) -> tuple[Marks, Marks]:
     frame = rolls["frame"]
     faded = _rises(~(struck | _earlier(struck) | (frame > decoding.frame_threshold)))
     fade_shift = np.clip(_earlier(frame) + frame - 1.5, -0.9, 0.5)
-    stops = (released | faded, np.where(released, offset_shift, fade_shift), 0.0)
+    # The next frame's fading may lie before this frame's offset, and then it is what ends the note.
+    next_fade = np.where(_later(faded), _later(fade_shift).astype(np.float64) + 1, np.inf)
+    stops = (released | faded, np.where(released, np.minimum(offset_shift, next_fade), fade_shift), 0.0)
     return (struck, onset_shift, _velocity(rolls, rolls["onset"])), stops
 
 
@@ -149,7 +196,7 @@ def _rises(mask: Mask) -> Mask:
 
 
 def _earlier(roll: np.ndarray) -> np.ndarray:
-    return np.roll(roll, 1, axis=0)  # what wraps around stays within the context
+    return np.roll(roll, 1, axis=0)  # what wraps around reaches no settled mark
 
 
 def _later(roll: np.ndarray) -> np.ndarray:

@@ -1,39 +1,46 @@
 """MIDI messages to notes: strikes paired with releases, and the sustain pedal."""
 
-import bisect
 import collections
-from collections.abc import Iterator
 
 import numpy as np
+from jaxtyping import Int
 
-from amt_jax.notes import smf
-from amt_jax.notes.notes import Notes
+from amt_jax.notes import pedal, smf
+from amt_jax.notes.performance import Performance
 
 Stroke = tuple[int, int]  # tick, and velocity or 0 for a release
 Span = tuple[int, int, int]  # first tick, last tick, velocity
 
-_SUSTAIN, _ALL_SOUND_OFF, _ALL_NOTES_OFF = 64, 120, 123
-_PEDAL_DOWN = 64
+_ALL_SOUND_OFF, _ALL_NOTES_OFF = 120, 123
 _INSTANT = 0.001  # seconds given to a note that is released on the tick that struck it
 
 
-def from_midi(data: bytes, *, pedal: bool) -> Notes:
+def from_midi(data: bytes) -> Performance:
     """The notes of every track and channel but the drums'."""
     sequence = smf.parse(data)
     keys: dict[tuple[int, int], list[Span]] = collections.defaultdict(list)
     for track in sequence.tracks:
         for key, strokes in _strokes(track).items():
             keys[key] += _pair_in_order(strokes) or _pair_one_at_a_time(strokes, sequence.end)
-    pedals = _pedals(sequence) if pedal else {}
+    moves = _pedal_moves(sequence)
+    changes = [pedal.changes(moves, channel).tolist() for channel in range(16)]
     rows = [
-        (*span, pitch)
+        (*span, end, pitch, channel)
         for (channel, pitch), spans in keys.items()
         if channel != smf.DRUM_CHANNEL
-        for span in _sustain(spans, pedals.get(channel, []))
+        for span, end in zip(
+            spans, pedal.sounding_ends([x[:2] for x in spans], changes[channel]), strict=True
+        )
     ]
-    start, stop, velocity, pitch = np.array(rows, np.int64).reshape(-1, 4).T
-    onset, offset = sequence.seconds(start), sequence.seconds(stop)
-    return Notes(onset, np.where(offset > onset, offset, onset + _INSTANT), pitch, velocity)
+    start, stop, velocity, end, pitch, channel = np.array(rows, np.int64).reshape(-1, 6).T
+    onset = sequence.seconds(start)
+    release, offset = (np.where(x > onset, x, onset + _INSTANT) for x in map(sequence.seconds, (stop, end)))
+    program = _programs(sequence, start, channel)
+    columns = {"onset": onset, "offset": offset, "pitch": pitch, "velocity": velocity, "program": program}
+    if smf.SOUNDING_LENGTHS in sequence.texts and not len(moves):
+        return Performance.of((True, False), None, **columns)
+    values = np.column_stack([sequence.seconds(moves[:, 0]), moves[:, 1:]])
+    return Performance.of((True, False), values, release=release, **columns)
 
 
 def _strokes(track: list[smf.Message]) -> dict[tuple[int, int], list[Stroke]]:
@@ -79,23 +86,27 @@ def _pair_one_at_a_time(strokes: list[Stroke], end: int) -> list[Span]:
     return spans
 
 
-def _pedals(sequence: smf.Sequence) -> dict[int, list[int]]:
-    """The ticks at which each channel's pedal goes down, up, down and so on. It is up by the end."""
-    moves = (m for track in sequence.tracks for m in track if m[1] & 0xF0 == smf.CONTROL and m[2] == _SUSTAIN)
-    pedals: dict[int, list[int]] = collections.defaultdict(list)
-    for tick, status, _, value in sorted(moves, key=lambda move: move[0]):
-        changes = pedals[status & 0x0F]
-        if (value >= _PEDAL_DOWN) != len(changes) % 2:
-            changes.append(tick)
-    return {channel: changes + [sequence.end] * (len(changes) % 2) for channel, changes in pedals.items()}
+def _pedal_moves(sequence: smf.Sequence) -> Int[np.ndarray, "move 3"]:
+    """Rows of tick, value and channel, in order. Every pedal is up by the end."""
+    moves = [
+        (tick, value, status & 0x0F)
+        for track in sequence.tracks
+        for tick, status, number, value in track
+        if status & 0xF0 == smf.CONTROL and number == pedal.CONTROLLER and status & 0x0F != smf.DRUM_CHANNEL
+    ]
+    moves.sort(key=lambda move: move[0])
+    last = {channel: value for _, value, channel in moves}
+    moves += [(sequence.end, 0, channel) for channel, value in last.items() if value >= pedal.DOWN]
+    return np.array(moves, np.int64).reshape(-1, 3)
 
 
-def _sustain(spans: list[Span], changes: list[int]) -> Iterator[Span]:
-    """A note released under the pedal sounds until the pedal lifts or its key is struck again."""
-    strikes = sorted(start for start, _, _ in spans)
-    for start, stop, velocity in spans:
-        passed = bisect.bisect_right(changes, stop)  # at equal times the pedal moves first
-        if passed % 2:
-            again = bisect.bisect_right(strikes, start)
-            stop = min([changes[passed], *strikes[again : again + 1]])
-        yield start, stop, velocity
+def _programs(
+    sequence: smf.Sequence, start: Int[np.ndarray, " note"], channel: Int[np.ndarray, " note"]
+) -> Int[np.ndarray, " note"]:
+    """Each note's General MIDI instrument, which is the piano until its channel chooses another."""
+    programs = np.zeros(len(start), int)
+    for number in np.unique(channel):
+        chosen = [(tick, program) for tick, where, program in sequence.programs if where == number]
+        ticks, choices = np.array([(0, 0), *sorted(chosen, key=lambda change: change[0])]).T
+        programs[channel == number] = choices[np.searchsorted(ticks, start[channel == number], "right") - 1]
+    return programs

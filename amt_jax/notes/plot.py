@@ -7,27 +7,32 @@ import numpy as np
 
 from amt_jax.errors import InputError
 from amt_jax.files import PathLike, atomic_path
-from amt_jax.notes.notes import Notes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.collections import PolyCollection
     from matplotlib.figure import Figure
 
+    from amt_jax.notes.notes import Notes
+
 _BLACK_KEYS = (1, 3, 6, 8, 10)
+_PEDAL = "#55606b"
 _HIT, _MISS, _FALSE = "#8c96a0", "#0072b2", "#e6550d"  # told apart with any colour vision
 
 
-def save_piano_roll(notes: Notes, path: PathLike, title: str = "") -> None:
-    """Draws each note as a bar coloured by its velocity."""
+def save_piano_roll(notes: "Notes", path: PathLike, title: str = "") -> None:
+    """Draws each note as a bar coloured by its velocity, and the pedal below them where it is known."""
     figure, axes = _keyboard([notes], title)
     bars = _bars(axes, notes)
     bars.set(array=notes.velocity, cmap="viridis_r", clim=(1, 127))
+    _pedal_lane(axes, {"Pedal": notes})
     figure.colorbar(bars, label="Velocity", fraction=0.03, pad=0.01, aspect=30)
     _save(figure, path)
 
 
-def save_comparison(hits: Notes, misses: Notes, false_notes: Notes, path: PathLike, title: str = "") -> None:
+def save_comparison(
+    hits: "Notes", misses: "Notes", false_notes: "Notes", path: PathLike, title: str = ""
+) -> None:
     """Draws the notes that a transcription found, missed and made up, each kind in its colour."""
     figure, axes = _keyboard([hits, misses, false_notes], title)
     # Each kind is thinner than the last, so that none hides another.
@@ -37,11 +42,12 @@ def save_comparison(hits: Notes, misses: Notes, false_notes: Notes, path: PathLi
         ("False notes", false_notes, _FALSE, 0.55),
     ):
         _bars(axes, notes, height).set(facecolor=colour, label=f"{name} ({len(notes):,})")
+    _pedal_lane(axes, {"True pedal": misses, "Pedal heard": hits})
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     _save(figure, path)
 
 
-def _keyboard(groups: list[Notes], title: str) -> tuple["Figure", "Axes"]:
+def _keyboard(groups: list["Notes"], title: str) -> tuple["Figure", "Axes"]:
     """Empty axes that fit the notes, with the black keys shaded and each C named."""
     from matplotlib.figure import Figure
 
@@ -53,7 +59,7 @@ def _keyboard(groups: list[Notes], title: str) -> tuple["Figure", "Axes"]:
     for pitch in range(low, high + 1):
         if pitch % 12 in _BLACK_KEYS:
             axes.axhspan(pitch - 0.5, pitch + 0.5, color="#f2f2f2", linewidth=0, zorder=0)
-    octaves = range(0, 128, 12)
+    octaves = range(-(-low // 12) * 12, high + 1, 12)
     axes.set_yticks(octaves, [f"C{pitch // 12 - 1}" for pitch in octaves])
     axes.set(xlim=(0, end * 1.01), ylim=(low - 0.5, high + 0.5), xlabel="Time (s)", ylabel="Pitch")
     printable = "".join(letter if letter.isprintable() else " " for letter in title)
@@ -61,7 +67,7 @@ def _keyboard(groups: list[Notes], title: str) -> tuple["Figure", "Axes"]:
     return figure, axes
 
 
-def _bars(axes: "Axes", notes: Notes, height: float = 0.9) -> "PolyCollection":
+def _bars(axes: "Axes", notes: "Notes", height: float = 0.9) -> "PolyCollection":
     from matplotlib.collections import PolyCollection
 
     pixel = axes.get_xlim()[1] / axes.bbox.width
@@ -72,6 +78,20 @@ def _bars(axes: "Axes", notes: Notes, height: float = 0.9) -> "PolyCollection":
     bars = PolyCollection(corners, linewidths=0)  # type: ignore[arg-type]
     axes.add_collection(bars, autolim=False)
     return bars
+
+
+def _pedal_lane(axes: "Axes", sides: dict[str, "Notes"]) -> None:
+    """A lane under the lowest key for each side whose pedal is pressed at all."""
+    low, high = axes.get_ylim()
+    height, gap = (high - low) / 25, axes.get_xlim()[1] / axes.bbox.width
+    for label, notes in sides.items():
+        if notes.pedal is not None and len(notes.pedal):
+            low -= 1.4 * height
+            bars = [(down, max(up - down - gap, gap)) for down, up in notes.pedal]
+            axes.broken_barh(bars, (low + 0.2 * height, height), color=_PEDAL, linewidth=0)
+            names = [name.get_text() for name in axes.get_yticklabels()]
+            axes.set_yticks([*axes.get_yticks(), low + 0.7 * height], [*names, label])
+    axes.set_ylim(low, high)
 
 
 def _save(figure: "Figure", path: PathLike) -> None:

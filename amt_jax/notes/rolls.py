@@ -1,7 +1,9 @@
 """Notes to piano rolls: the targets that models learn."""
 
 import dataclasses
-from typing import Literal
+import functools
+from collections.abc import Callable
+from typing import Literal, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -9,7 +11,9 @@ from jaxtyping import Float
 from amt_jax.errors import unknown
 from amt_jax.notes.notes import KEYS, LOWEST_KEY, Notes
 
-HostRolls = dict[str, Float[np.ndarray, "time pitch"]]
+HostRoll = Float[np.ndarray, "time width"]
+HostRolls = dict[str, HostRoll]
+Times = Float[np.ndarray, " note"]
 
 ROLL_NAMES = ("onset", "offset", "frame", "velocity")
 VELOCITY_SCALE = 128
@@ -35,38 +39,104 @@ class Grid:
             raise unknown("roll timing", self.timing, _TIMINGS)
 
 
-def to_rolls(notes: Notes, grid: Grid, frames: int, start: float = 0.0) -> HostRolls:
-    """The rolls of `frames` frames from `start` seconds on. Notes beyond the grid's pitches are left out.
+class Labels:
+    """The rolls of `frames` frames from `start` seconds on, each made when it is first asked for.
 
-    Velocity is held only at onsets, the only place where it is learned or read.
+    A roll is None where the notes do not say what it needs. Notes beyond the grid's pitches are left out.
     """
-    begun = np.searchsorted(notes.onset, start + (frames + 1) * grid.seconds)
-    near = np.flatnonzero(notes.offset[:begun] > start - 2 * grid.seconds)
-    near = near[(notes.pitch[near] >= grid.lowest) & (notes.pitch[near] < grid.lowest + grid.pitches)]
-    key, velocity = notes.pitch[near] - grid.lowest, notes.velocity[near]
-    # Rounded, so that a time on the grid stays on it.
-    onset, offset = (np.round((x[near] - start) / grid.seconds, 9) for x in (notes.onset, notes.offset))
 
-    if grid.timing == "rounded":
-        onset, offset = np.rint(onset), np.maximum(np.rint(offset), np.rint(onset) + 1)
-    elif grid.timing == "instant":
-        onset, offset = np.ceil(onset), np.ceil(offset)
+    def __init__(
+        self, notes: Notes, grid: Grid, frames: int, start: float = 0.0, velocities: bool = True
+    ) -> None:
+        self.notes, self.grid, self.frames, self.start = notes, grid, frames, start
+        self._velocities = velocities
+        begun = np.searchsorted(notes.onset, start + (frames + 1) * grid.seconds)
+        near = np.flatnonzero(notes.offset[:begun] > start - 2 * grid.seconds)
+        self._near = near[
+            (notes.pitch[near] >= grid.lowest) & (notes.pitch[near] < grid.lowest + grid.pitches)
+        ]
+        self._key = notes.pitch[self._near] - grid.lowest
+        self._onset, self._offset = self._on_grid(notes.onset[self._near], notes.offset[self._near])
 
-    def impulses(times: Float[np.ndarray, " note"], heights: np.ndarray | float = 1.0) -> np.ndarray:
-        """Rows -1 to `frames`, where the outer two collect all that is earlier or later."""
-        roll = np.zeros((frames + 2, grid.pitches))
-        before = np.floor(times)
-        for frame, share in ((before, 1 - (times - before)), (before + 1, times - before)):
-            np.add.at(roll, (np.clip(frame, -1, frames).astype(int) + 1, key), share * heights)
-        return roll
+    @functools.cached_property
+    def onset(self) -> HostRoll:
+        return _finished(self._impulses(self._onset))
 
-    # A fractional frame holds the share of its own span, which begins half a frame early, that a note covers.
-    lead = 0.5 if grid.timing == "fractional" else 0.0
-    onsets = impulses(onset)
-    rolls = {
-        "onset": onsets,
-        "offset": impulses(offset),
-        "frame": np.cumsum(impulses(onset + lead) - impulses(offset + lead), axis=0),
-        "velocity": impulses(onset, velocity / VELOCITY_SCALE) / np.maximum(onsets, 1e-12),
-    }
-    return {name: np.clip(roll[1:-1], 0, 1).astype(np.float32) for name, roll in rolls.items()}
+    @functools.cached_property
+    def offset(self) -> HostRoll:
+        """Where notes stop sounding."""
+        return _finished(self._impulses(self._offset))
+
+    @functools.cached_property
+    def frame(self) -> HostRoll:
+        """Where they sound."""
+        return self._spans(self._onset, self._offset, self._key, self.grid.pitches)
+
+    @functools.cached_property
+    def velocity(self) -> HostRoll | None:
+        """It is held only at onsets, the only place where it is learned or read."""
+        if not self._velocities:
+            return None
+        heights = self.notes.velocity[self._near] / VELOCITY_SCALE
+        return _finished(
+            self._impulses(self._onset, heights) / np.maximum(self._impulses(self._onset), 1e-12)
+        )
+
+    @functools.cached_property
+    def release(self) -> HostRoll | None:
+        """Where keys rise."""
+        if self.notes.release is None:
+            return None
+        _, release = self._on_grid(self.notes.onset[self._near], self.notes.release[self._near])
+        return _finished(self._impulses(release))
+
+    @functools.cached_property
+    def pedal(self) -> HostRoll | None:
+        """Where the sustain pedal is down. It is one column wide."""
+        if self.notes.pedal is None:
+            return None
+        return self._spans(*self._on_grid(*self.notes.pedal.T), np.zeros(len(self.notes.pedal), int), 1)
+
+    def _on_grid(self, begin: Times, end: Times) -> tuple[Times, Times]:
+        # Rounded, so that a time on the grid stays on it.
+        begin, end = (np.round((x - self.start) / self.grid.seconds, 9) for x in (begin, end))
+        if self.grid.timing == "rounded":
+            return np.rint(begin), np.maximum(np.rint(end), np.rint(begin) + 1)
+        return (np.ceil(begin), np.ceil(end)) if self.grid.timing == "instant" else (begin, end)
+
+    def _impulses(self, times: Times, heights: np.ndarray | float = 1.0) -> HostRoll:
+        return _impulses(times, self._key, (self.frames, self.grid.pitches), heights)
+
+    def _spans(self, begin: Times, end: Times, column: np.ndarray, width: int) -> HostRoll:
+        # A fractional frame holds the share of its own span, from half a frame early, that is covered.
+        lead = 0.5 if self.grid.timing == "fractional" else 0.0
+        rises, falls = (_impulses(times + lead, column, (self.frames, width)) for times in (begin, end))
+        return _finished(np.cumsum(rises - falls, axis=0))
+
+
+class Target(NamedTuple):
+    """A roll that a batch holds for a model to learn."""
+
+    width: int
+    make: Callable[[Labels], HostRoll | None]
+
+
+def to_rolls(notes: Notes, grid: Grid, frames: int, start: float = 0.0) -> HostRolls:
+    """The four rolls that any notes have."""
+    labels = Labels(notes, grid, frames, start)
+    return {name: getattr(labels, name) for name in ROLL_NAMES}
+
+
+def _impulses(
+    times: Times, column: np.ndarray, shape: tuple[int, int], heights: np.ndarray | float = 1.0
+) -> HostRoll:
+    """With a row more at either end, which collects all that is earlier or later."""
+    roll = np.zeros((shape[0] + 2, shape[1]))
+    before = np.floor(times)
+    for frame, share in ((before, 1 - (times - before)), (before + 1, times - before)):
+        np.add.at(roll, (np.clip(frame, -1, shape[0]).astype(int) + 1, column), share * heights)
+    return roll
+
+
+def _finished(roll: HostRoll) -> HostRoll:
+    return np.clip(roll[1:-1], 0, 1).astype(np.float32)

@@ -1,6 +1,7 @@
 """The bytes of a Standard MIDI File, parsed into the events that notes depend on.
 
-The common libraries refuse or mistime files that real datasets hold, hence a parser of our own.
+The parser is our own because pretty_midi refuses the longer MAPS files and misreads SMPTE time, and mido
+refuses unknown chunks and running status across a system message.
 """
 
 import dataclasses
@@ -23,7 +24,10 @@ NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, PRESSURE, SYSEX, ESCAPE, META = (
     0xF7,
     0xFF,
 )
-TEMPO, END_OF_TRACK = 0x51, 0x2F
+TEXT, TEMPO, END_OF_TRACK = 0x01, 0x51, 0x2F
+SOUNDING_LENGTHS = (
+    "Sounding lengths: any pedal is part of the notes"  # the text that marks such files of ours
+)
 DRUM_CHANNEL = 9
 
 Message = tuple[int, int, int, int]  # tick, status byte, key or controller, value
@@ -39,6 +43,8 @@ class Sequence:
     division: int
     tracks: list[list[Message]] = dataclasses.field(default_factory=list)
     tempos: list[tuple[int, int]] = dataclasses.field(default_factory=list)  # tick, microseconds a beat
+    programs: list[tuple[int, int, int]] = dataclasses.field(default_factory=list)  # tick, channel, program
+    texts: set[str] = dataclasses.field(default_factory=set)
     end: int = 0
 
     def seconds(self, ticks: ArrayLike) -> Float[np.ndarray, "..."]:
@@ -100,6 +106,8 @@ def _add_track(sequence: Sequence, data: bytes) -> None:
                 raise IndexError
             if meta == END_OF_TRACK:
                 break
+            if meta == TEXT:
+                sequence.texts.add(data[start:at].decode("latin-1"))
             if meta == TEMPO:
                 beat = int.from_bytes(data[start:at])
                 if length != 3 or beat == 0:
@@ -115,6 +123,8 @@ def _add_track(sequence: Sequence, data: bytes) -> None:
             raise _damaged(f"track {len(sequence.tracks) + 1} has an invalid message at tick {tick}")
         if kind in (NOTE_OFF, NOTE_ON, CONTROL):
             messages.append((tick, running, first, last))
+        elif kind == PROGRAM:
+            sequence.programs.append((tick, running & 0x0F, first))
         at += size
     sequence.tracks.append(messages)
     sequence.end = max(sequence.end, tick)

@@ -1,4 +1,7 @@
-"""Tables as people and spreadsheets save them."""
+"""Tables as people and spreadsheets save them.
+
+The `csv` module splits the rows. Its sniffer, and pandas, guess a header or a decimal mark in silence.
+"""
 
 import codecs
 import csv
@@ -10,7 +13,7 @@ from collections.abc import Collection, Iterator
 
 from amt_jax.errors import InputError
 from amt_jax.files import PathLike
-from amt_jax.notes.source import read_bytes
+from amt_jax.notes.loading import read_bytes
 
 _DELIMITERS = "\t;,| "
 _MAX_TITLE_ROWS = 50
@@ -46,7 +49,7 @@ class _Sheet:
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
-class Row:
+class Record:
     """One row. `row["split"]` is a cell's trimmed text, and `row.real("duration")` its value as a number."""
 
     number: int  # counted from 1 at the top of the file, as an editor shows it
@@ -97,7 +100,7 @@ class Row:
         return InputError(f"{self._sheet.path}, row {self.number}: {message}")
 
 
-def read_rows(path: PathLike, required: Collection[str], *alternatives: Collection[str]) -> list[Row]:
+def read_rows(path: PathLike, required: Collection[str], *alternatives: Collection[str]) -> list[Record]:
     """The rows under the first header that has the `required` columns, or those of one of the `alternatives`.
 
     Columns go by lower-case name, in any order. The text may be UTF-8, UTF-16 or UTF-32, and separated by
@@ -138,24 +141,24 @@ def _possible_headers(lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:
             yield number, delimiter, [cell.strip().lstrip("# ").lower() for cell in cells]
 
 
-def _rows(path: PathLike, lines: list[str], start: int, delimiter: str, names: list[str]) -> list[Row]:
+def _rows(path: PathLike, lines: list[str], start: int, delimiter: str, names: list[str]) -> list[Record]:
     sheet = _Sheet(path, lines[start - 1].strip(), {name: i for i, name in enumerate(names) if name}, [])
     if twice := [name for i, name in enumerate(names) if name and sheet.columns[name] != i]:
-        raise Row(start, names, sheet).error(f"two columns are named {twice[0]!r}; rename or remove one")
+        raise Record(start, names, sheet).error(f"two columns are named {twice[0]!r}; rename or remove one")
     width = max(sheet.columns.values()) + 1
     trimmed = (line.rstrip() + "\n" for line in lines[start:])
     reader = csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True)
     rows, number = [], start + 1
     try:
         for cells in reader:
-            row, number = Row(number, cells, sheet), start + reader.line_num + 1
+            row, number = Record(number, cells, sheet), start + reader.line_num + 1
             if "".join(cells[width:]).strip():
                 raise row.error(f"it has more cells than the header; quote any cell that holds {delimiter!r}")
             if "".join(cells).strip():
                 rows.append(row)
                 sheet.cells.append(cells)
     except csv.Error as error:
-        raise Row(number, [], sheet).error(f"its quotes do not pair up ({error}); mend them") from error
+        raise Record(number, [], sheet).error(f"its quotes do not pair up ({error}); mend them") from error
     return rows
 
 

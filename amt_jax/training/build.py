@@ -12,27 +12,28 @@ from amt_jax.data.augment import Augmentation
 from amt_jax.data.batches import Batches, Pool, parse_mixture
 from amt_jax.data.datasets import Dataset, open_dataset
 from amt_jax.errors import UsageError
-from amt_jax.inference.chunks import Chunking
+from amt_jax.inference.api import settings_of
 from amt_jax.methods.adversarial import Adversarial
-from amt_jax.methods.diffusion import Denoising, Sampler
+from amt_jax.methods.diffusion import Denoising
 from amt_jax.methods.method import Accumulated, Descent, Loss, Method
 from amt_jax.methods.supervised import Supervised
 from amt_jax.methods.vat import VAT
 from amt_jax.models.discriminator import Discriminator
 from amt_jax.models.registry import build_system
 from amt_jax.models.system import System
-from amt_jax.notes.decoding import Decoding
-from amt_jax.notes.rolls import ROLL_NAMES
-from amt_jax.training.checks import LABELS, check_config
+from amt_jax.training.checks import LABELS, check_combination, check_config, check_new_run
 from amt_jax.training.optimizers import Optimizer
 from amt_jax.training.sharding import Sharded, make_mesh
 
 
-def build(config: ConfigDict) -> tuple[System, Method]:
+def build(config: ConfigDict, resumed: bool = False) -> tuple[System, Method]:
+    """A `resumed` run keeps values that its release took and this one refuses."""
     check_config(config)
-    for settings, section in ((Chunking, "chunks"), (Decoding, "decoding"), (Sampler, "sampler")):
-        settings(**config[section])  # first used in validation, but a mistake should show now
     system = build_system(config.to_dict())
+    check_combination(config, system)
+    if not resumed:
+        check_new_run(config, system)
+    settings_of(config.to_dict())  # first used in validation, but a mistake should show now
     optimizer = Optimizer(**config.optimizer)
 
     def accumulating(optimizer: Optimizer) -> optax.GradientTransformation:
@@ -48,7 +49,7 @@ def build(config: ConfigDict) -> tuple[System, Method]:
         slower = dataclasses.replace(optimizer, name="adam", learning_rate=gan.learning_rate, average=0.0)
         method = Adversarial(
             descent,
-            Discriminator(gan.channels),
+            Discriminator(gan.channels, tuple(name for name, head in system.heads.items() if head.judged)),
             accumulating(slower),
             gan.criterion,
             gan.mixup,
@@ -90,12 +91,15 @@ def build_sharded(
 def batch_shapes(config: ConfigDict, system: System) -> dict[str, jax.ShapeDtypeStruct]:
     """A batch to trace a step with, where there is no data."""
     size, frames = config.batch_size, config.data.frames
-    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(ROLL_NAMES, (size, frames, system.grid.pitches))
-    shapes["audio"] = (size, system.frontend.samples(frames))
+    samples = system.frontend.samples(frames)
+    shapes = {name: (size, frames, target.width) for name, target in system.targets.items()}
+    batch = {}
+    for name, shape in {**shapes, "audio": (size, samples)}.items():
+        batch[name] = jax.ShapeDtypeStruct(shape, jnp.float32)
+        batch[f"has_{name}"] = jax.ShapeDtypeStruct((size,), bool)
     if config.vat.enabled:
-        shapes["unlabelled"] = (unlabelled_size(config), system.frontend.samples(frames))
-    floats = {name: jax.ShapeDtypeStruct(shape, jnp.float32) for name, shape in shapes.items()}
-    return {**floats, "has_audio": jax.ShapeDtypeStruct((size,), bool)}
+        batch["unlabelled"] = jax.ShapeDtypeStruct((unlabelled_size(config), samples), jnp.float32)
+    return batch
 
 
 def build_batches(config: ConfigDict, system: System) -> tuple[Batches, dict[str, str]]:
@@ -116,6 +120,7 @@ def build_batches(config: ConfigDict, system: System) -> tuple[Batches, dict[str
         labelled=pool(config.data.train, audio=not config.diffusion.enabled, notes=True),
         frontend=system.frontend,
         grid=system.grid,
+        targets=system.targets,
         frames=config.data.frames,
         size=config.batch_size,
         seed=config.seed,

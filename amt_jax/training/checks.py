@@ -5,8 +5,11 @@ import math
 from ml_collections import ConfigDict
 
 from amt_jax.configs.defaults import defaults
-from amt_jax.configs.loading import flatten
+from amt_jax.configs.loading import flatten, neutral_values
 from amt_jax.errors import UsageError, unknown
+from amt_jax.models.heads import Architecture
+from amt_jax.models.system import System
+from amt_jax.notes.decoding import NEEDED_ROLLS
 
 LABELS = {"stored": None, "pedal": True, "key_release": False}
 
@@ -17,62 +20,82 @@ _POSITIVE = (
 _SIGNED = ("sampler.guidance",)
 _FRACTIONS = ("optimizer.cooldown", "optimizer.momentum", "optimizer.average", "diffusion.dropout")
 _CHOICES = {"dtype": ("float32", "bfloat16"), "data.labels": tuple(LABELS)}
-_OWN_FRONTENDS = {"piano": "log_frequency", "invariant": "regions"}
-_NO_ADDITIONS = {
-    "diffroll": "predicts a roll's values under noise, not probabilities",
-    "invariant": "predicts single frames with a linear output, not a roll of probabilities",
-}
-_UNET_FRAMES = 16
+_CHANCES = ("equaliser", "band_limit", "reverb", "echoes", "compression", "noise", "silence")
+_MOST_SEMITONES = 24
+_HIGHEST = 127  # pitch or velocity
 
 
 def check_config(config: ConfigDict) -> None:
+    """Its keys, and each value by itself."""
     values = flatten(config)
     expected = {*flatten(defaults("paper")), "frontend.name", "model.name"}
     for key in sorted(expected - values.keys()):
         raise UsageError(f"the config has no {key}; begin it with amt_jax.configs.load() or defaults()")
     for key in sorted(values.keys() - expected):
-        if key.count(".") and not key.startswith(("frontend.", "model.")):
+        if "." in key and not key.startswith(("frontend.", "model.", "loss.weights.")):
             raise unknown("config key", key, expected)
-    _check_values(values)
-    _check_combination(config)
-
-
-def _check_values(values: dict[str, object]) -> None:
+    neutral = neutral_values(config)
     for key, value in values.items():
         if key in _CHOICES and value not in _CHOICES[key]:
             raise unknown(key, str(value), _CHOICES[key])
         if not isinstance(value, int | float) or key in _SIGNED:
             continue
-        sized = key.startswith("model.") and type(value) is int and key != "model.units"
-        if (key in _POSITIVE or sized) and not value > 0:
+        sized = key.startswith(("model.", "frontend.", "reconstruction.model.")) and type(value) is int
+        if (key in _POSITIVE or (sized and neutral.get(key) != 0)) and not value > 0:
             raise UsageError(f"config.{key} is {value}; give a number above 0")
-        if not 0 <= value <= (1 if key in _FRACTIONS else math.inf):
-            raise UsageError(
-                f"config.{key} is {value}; give {'0 to 1' if key in _FRACTIONS else '0 or more'}"
-            )
+        _check_range(key, value, 1 if key in _FRACTIONS else math.inf)
 
 
-def _check_combination(config: ConfigDict) -> None:
-    model, frontend = config.model.name, config.frontend.name
-    if _OWN_FRONTENDS.get(model, frontend) != frontend or (frontend == "regions" and model != "invariant"):
-        raise UsageError(f"the {model} model cannot read the {frontend} front end; keep config.frontend.name")
+def check_combination(config: ConfigDict, system: System) -> None:
+    """That the methods, the loss and the decoding suit what the model declares."""
+    model, heads = config.model.name, system.heads
+    for name in set(config.loss.weights) - {*defaults("paper").loss.weights, *heads}:
+        raise unknown("head in loss.weights:", name, heads)
+    if "frame" not in heads or heads["frame"].width != system.grid.pitches:
+        raise UsageError(f"{model} has no `frame` head as wide as rolls.pitches; declare one")
+    frame = heads["frame"]
     for addition in ("adversarial", "reconstruction", "vat"):
-        if config[addition].enabled and model in _NO_ADDITIONS:
+        if config[addition].enabled and not frame.probability:
             raise UsageError(
-                f"config.{addition} does not suit {model}, which {_NO_ADDITIONS[model]}; disable it"
+                f"config.{addition} does not suit {model}, whose frames are plain values, not probabilities; "
+                "disable it"
             )
-    if config.diffusion.enabled and model != "diffroll":
-        raise UsageError(f"config.diffusion needs a denoiser, and {model} takes no noisy roll; use diffroll")
-    if model in _NO_ADDITIONS and config.loss.criterion == "cross_entropy":
-        raise UsageError(f"config.loss.criterion: {model} gives no logits; use a squared error")
-    if model in ("onsets_frames", "unet", "piano") and config.loss.criterion != "cross_entropy":
-        raise UsageError(f"config.loss.criterion: {model} gives logits; use cross_entropy")
-    if model in ("unet", *_NO_ADDITIONS) and config.decoding.rule != "runs":
-        raise UsageError(f"config.decoding.rule: {model} gives no onsets; use runs")
-    if config.model.get("kernel_size", 1) % 2 == 0:
-        raise UsageError("config.model.kernel_size is even, so it has no centre; give an odd number")
-    halved = model == "unet" or config.reconstruction.enabled
-    if halved and min(config.data.frames, config.chunks.frames) < _UNET_FRAMES:
+    if config.adversarial.enabled and len({head.width for head in heads.values() if head.judged}) != 1:
         raise UsageError(
-            f"a U-net halves time four times; make data.frames and chunks.frames {_UNET_FRAMES}+"
+            f"config.adversarial needs {model} to declare `judged` heads of one width; disable it"
+        )
+    if config.diffusion.enabled and not hasattr(system.network.transcriber, "denoise"):
+        raise UsageError(f"config.diffusion needs a denoiser, and {model} takes no noisy roll; disable it")
+    if (config.loss.criterion == "cross_entropy") != (frame.loss == "cross_entropy"):
+        raise UsageError(f"config.loss.criterion does not suit the frames of {model}; use {frame.loss}")
+    if lacking := NEEDED_ROLLS.get(config.decoding.rule, set()) - heads.keys():
+        raise UsageError(f"config.decoding.rule: {model} gives no {min(lacking)}s; use runs")
+    if min(config.data.frames, config.chunks.frames) < system.fewest_frames:
+        raise UsageError(
+            f"this network needs data.frames and chunks.frames of {system.fewest_frames} or more"
+        )
+
+
+def check_new_run(config: ConfigDict, system: System) -> None:
+    for effect in _CHANCES:
+        _check_range(f"augment.{effect}", config.augment[effect], 1)
+    for shift in ("pitch_shift", "detune"):
+        _check_range(f"augment.{shift}", config.augment[shift], _MOST_SEMITONES)
+    gain = config.augment.gain
+    if len(gain) != 2 or not all(isinstance(x, int | float) and math.isfinite(x) for x in gain):
+        raise UsageError(f"config.augment.gain is {gain}; give a range of decibels, such as (-12, 6)")
+    for key, value in flatten(config).items():
+        listed = key.startswith(("model.", "frontend.")) and isinstance(value, tuple)
+        if listed and any(type(x) is int and x <= 0 for x in value):
+            raise UsageError(f"config.{key} is {value}; give numbers above 0")
+    if isinstance(model := system.network.transcriber, Architecture):
+        model.check(system.frontend, system.grid)
+    _check_range("rolls.pitches", config.rolls.pitches, _HIGHEST + 1 - config.rolls.lowest)
+    _check_range("decoding.mean_velocity", config.decoding.mean_velocity, _HIGHEST)
+
+
+def _check_range(key: str, value: float, most: float) -> None:
+    if not 0 <= value <= most:
+        raise UsageError(
+            f"config.{key} is {value}; give {'0 or more' if most == math.inf else f'0 to {most}'}"
         )

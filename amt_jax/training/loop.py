@@ -17,6 +17,7 @@ from amt_jax.allocator import release_holes
 from amt_jax.data.batches import Batches
 from amt_jax.errors import InputError, Preempted, UsageError
 from amt_jax.methods.method import Metrics, State
+from amt_jax.storage.workdir import begun_config
 from amt_jax.training.build import build, build_batches, build_sharded
 from amt_jax.training.checkpoints import Checkpoints
 from amt_jax.training.claim import exclusive, record_run
@@ -37,7 +38,7 @@ def train(config: ConfigDict, workdir: str, recipe_steps: int | None = None) -> 
 
     `recipe_steps` is recorded for a later command that does not override `steps`.
     """
-    system, method = build(config)
+    system, method = build(config, resumed=runtime.on_first(lambda: bool(begun_config(workdir))))
     sharded = build_sharded(config, system, method, jax.devices())
     batches, fingerprints = runtime.together(lambda: build_batches(config, system))
     validation = runtime.together(lambda: Validation(config, system))

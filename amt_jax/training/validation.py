@@ -11,10 +11,10 @@ from amt_jax.data.datasets import Dataset
 from amt_jax.errors import unknown
 from amt_jax.evaluation.evaluate import evaluate, scorable
 from amt_jax.evaluation.metrics import score
+from amt_jax.inference.api import settings_of
 from amt_jax.inference.transcriber import Transcriber
 from amt_jax.models.system import System, Variables
 from amt_jax.notes.notes import Notes
-from amt_jax.storage.stored import Model
 from amt_jax.training.build import validation_data
 
 _log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ class Validation:
             _log.warning("the data has no validation audio, so the latest weights count as the best")
         elif settings.training_recordings:
             self._splits["training"] = _sample(validation_data(config, "train"), settings.training_recordings)
-        self._transcriber = Transcriber(Model(config.to_dict(), system, {}))
+        self._system, self._settings = system, settings_of(config.to_dict())
         self._seconds = settings.seconds or None
 
     def __bool__(self) -> bool:
@@ -42,13 +42,11 @@ class Validation:
 
     def __call__(self, variables: Variables, check: Callable[[], None]) -> dict[str, float]:
         """`check` is called after every block of audio, and may raise to stop."""
-        self._transcriber.use(variables)
+        transcriber = Transcriber(self._system, variables, *self._settings)
         scores = {
             f"{split}/{name}": value
             for split, dataset in self._splits.items()
-            for name, value in evaluate(
-                self._transcriber, dataset, seconds=self._seconds, check=check
-            ).mean.items()
+            for name, value in evaluate(transcriber, dataset, seconds=self._seconds, check=check).mean.items()
             if name.endswith(("_f1", "_precision", "_recall", "accuracy"))
         }
         return {

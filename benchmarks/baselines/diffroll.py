@@ -11,10 +11,16 @@ Channels = Float[Tensor, "batch channel time"]
 
 
 class Layer(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, width: int) -> None:
         super().__init__()
-        self.diffusion_projection, self.dilated_conv = nn.Linear(512, 512), nn.Conv1d(512, 1024, 9, padding=4)
-        self.conditioner_projection, self.output_projection = nn.Conv1d(229, 1024, 1), nn.Conv1d(512, 1024, 1)
+        self.diffusion_projection, self.dilated_conv = (
+            nn.Linear(width, width),
+            nn.Conv1d(width, 2 * width, 9, padding=4),
+        )
+        self.conditioner_projection, self.output_projection = (
+            nn.Conv1d(229, 2 * width, 1),
+            nn.Conv1d(width, 2 * width, 1),
+        )
 
     def forward(
         self, x: Channels, step: Float[Tensor, "batch channel"], mel: Channels
@@ -28,15 +34,15 @@ class Layer(nn.Module):
 
 
 class Denoiser(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, width: int = 512, depth: int = 15) -> None:
         super().__init__()
         self.mel, self.table = LogMel("diffroll"), torch.from_numpy(step_table())
         self.diffusion_embedding = nn.ModuleDict(
-            {"projection1": nn.Linear(128, 512), "projection2": nn.Linear(512, 512)}
+            {"projection1": nn.Linear(128, width), "projection2": nn.Linear(width, width)}
         )
-        self.residual_layers = nn.ModuleList(Layer() for _ in range(15))
-        self.input_projection, self.skip_projection = nn.Conv1d(88, 512, 1), nn.Conv1d(512, 512, 1)
-        self.output_projection = nn.Conv1d(512, 88, 1)
+        self.residual_layers = nn.ModuleList(Layer(width) for _ in range(depth))
+        self.input_projection, self.skip_projection = nn.Conv1d(88, width, 1), nn.Conv1d(width, width, 1)
+        self.output_projection = nn.Conv1d(width, 88, 1)
 
     def forward(self, noisy: Frames, step: Int[Tensor, " batch"], mel: Frames) -> Frames:
         embedded, x, skips = self.table[step], self.input_projection(noisy.mT).relu(), 0
@@ -45,7 +51,9 @@ class Denoiser(nn.Module):
         for layer in self.residual_layers:
             x, skip = layer(x, embedded, mel.mT)
             skips = skips + skip
-        return self.output_projection(self.skip_projection(skips / 15**0.5).relu()).mT
+        return self.output_projection(
+            self.skip_projection(skips / len(self.residual_layers) ** 0.5).relu()
+        ).mT
 
 
 class DiffRoll:

@@ -1,3 +1,5 @@
+from typing import Any
+
 import torch
 from jaxtyping import Float
 from torch import Tensor, nn
@@ -6,7 +8,6 @@ from torch.nn.functional import binary_cross_entropy, leaky_relu, mse_loss, norm
 from benchmarks.baselines.common import Batch, Frames, Image, LogMel, descend
 
 BINS = 229
-WIDTHS = (1, 16, 32, 64, 128)
 
 
 class Down(nn.Module):
@@ -43,38 +44,39 @@ class Up(nn.Module):
 
 
 class Attention(nn.Module):
-    def __init__(self, inputs: int) -> None:
+    def __init__(self, inputs: int, units: int) -> None:
         super().__init__()
-        self.W_q, self.W_k, self.W_v = (nn.Linear(inputs, 4 * BINS, bias=False) for _ in range(3))
-        self.rel = nn.Parameter(torch.randn(1, 4 * BINS, 31))
+        self.W_q, self.W_k, self.W_v = (nn.Linear(inputs, 4 * units, bias=False) for _ in range(3))
+        self.rel = nn.Parameter(torch.randn(1, 4 * units, 31))
 
     def forward(self, x: Frames) -> tuple[Frames]:
         padded = pad(x, (0, 0, 15, 15))
-        keys = (self.W_k(padded).unfold(1, 31, 1) + self.rel).unflatten(2, (4, BINS))
-        values = self.W_v(padded).unfold(1, 31, 1).unflatten(2, (4, BINS))
-        weights = torch.einsum("bthc,bthcw->bthw", self.W_q(x).unflatten(2, (4, BINS)), keys).softmax(-1)
+        keys = (self.W_k(padded).unfold(1, 31, 1) + self.rel).unflatten(2, (4, -1))
+        values = self.W_v(padded).unfold(1, 31, 1).unflatten(2, (4, -1))
+        weights = torch.einsum("bthc,bthcw->bthw", self.W_q(x).unflatten(2, (4, -1)), keys).softmax(-1)
         return (torch.einsum("bthw,bthcw->bthc", weights, values).flatten(2),)
 
 
 class Network(nn.Module):
     """The transcriber is half 1, and the reconstructor half 2."""
 
-    def __init__(self, attention: bool) -> None:
+    def __init__(self, attention: bool, channels: int = 16, units: int = BINS) -> None:
         super().__init__()
+        widths = (1, *(channels * 2**i for i in range(4)))
         self.mel, self.ending = LogMel("unet"), nn.Identity() if attention else nn.Sigmoid()
         for half, inputs, outputs in ((1, BINS, 88), (2, 88, BINS)):
-            blocks = {f"block{i}": Down(WIDTHS[i - 1], WIDTHS[i]) for i in (1, 2, 3, 4)}
-            blocks |= {f"conv{4 - i}": nn.Conv2d(WIDTHS[i], WIDTHS[i], 3, padding=1) for i in (1, 2, 3)}
-            ups = {f"d_block{i}": Up(WIDTHS[5 - i], WIDTHS[4 - i]) for i in (1, 2, 3, 4)}
+            blocks = {f"block{i}": Down(widths[i - 1], widths[i]) for i in (1, 2, 3, 4)}
+            blocks |= {f"conv{4 - i}": nn.Conv2d(widths[i], widths[i], 3, padding=1) for i in (1, 2, 3)}
+            ups = {f"d_block{i}": Up(widths[5 - i], widths[4 - i]) for i in (1, 2, 3, 4)}
             context = (
-                Attention(inputs)
+                Attention(inputs, units)
                 if attention
-                else nn.LSTM(inputs, BINS, batch_first=True, bidirectional=True)
+                else nn.LSTM(inputs, units, batch_first=True, bidirectional=True)
             )
             self.add_module(f"Unet{half}_encoder", nn.ModuleDict(blocks))
             self.add_module(f"Unet{half}_decoder", nn.ModuleDict(ups))
             self.add_module(f"lstm{half}", context)
-            self.add_module(f"linear{half}", nn.Linear((4 if attention else 2) * BINS, outputs))
+            self.add_module(f"linear{half}", nn.Linear((4 if attention else 2) * units, outputs))
 
     def unet(self, encoder: nn.ModuleDict, decoder: nn.ModuleDict, spectrogram: Frames) -> Frames:
         levels = [spectrogram[:, None]]
@@ -94,6 +96,12 @@ class Network(nn.Module):
             self.Unet2_encoder, self.Unet2_decoder, self.linear2(self.lstm2(first)[0]).sigmoid()
         )
         return first, redrawn, self.transcribe(redrawn)
+
+
+def reconvat_names(tensors: dict[str, Any]) -> dict[str, Any]:
+    """ReconVAT's code keeps each half in a module of its own."""
+    half = {"1": "transcriber.", "2": "reconstructor."}
+    return {half[next(filter(str.isdigit, key))] + key: x for key, x in tensors.items()}
 
 
 class Reconstruction:
@@ -118,6 +126,9 @@ class Reconstruction:
 
 class ReconVAT(Reconstruction):
     attention = True
+
+    def transcribe(self, batch: Batch) -> Frames:
+        return self.model.transcribe(self.model.mel(batch["audio"]))
 
     def vat(self, mel: Frames) -> Float[Tensor, ""]:
         with torch.no_grad():

@@ -43,6 +43,7 @@ QUOTED: dict[Point, float] = {
     (3, 0.1, 0.5, "ddpm"): 70.0,
     (9, 0.1, 0.5, "ddpm"): 78.1,
 }
+U_NET = 73.3  # of Cheuk et al. (2020)
 BY_DROPOUT: dict[str, dict[float, Point]] = {"k = 3, w = 0": {p: (3, p, 0.0, "ddpm") for p in DROPOUTS}}
 BY_GUIDANCE: dict[str, dict[float, Point]] = {
     f"k = {k}, p = {p:g}, {kind.upper()}": {w: (k, p, w, kind) for w in GUIDANCES}
@@ -60,11 +61,11 @@ def point_row(point: Point) -> Row:
     )
 
 
-def chart(name: str, x_label: str, lines: dict[str, dict[float, Point]], *levels: str) -> Figure:
+def chart(name: str, x_label: str, lines: dict[str, dict[float, Point]], quoted: dict[str, float]) -> Figure:
     curves = {
         line: {x: point_row(point).label for x, point in points.items()} for line, points in lines.items()
     }
-    return Figure("curves", name, levels, x_label, curves)
+    return Figure("curves", name, ["Discriminative"], x_label, curves, quoted)
 
 
 POINTS = {point for lines in (BY_DROPOUT, BY_GUIDANCE) for line in lines.values() for point in line.values()}
@@ -115,14 +116,14 @@ TABLES = [
                 Run("diffroll", {"diffusion.enabled": False, "model.kernel_size": 3}),
                 (59.1,),
             ),
-            Row("U-net", None, (73.3,)),
+            Row("U-net", None, (U_NET,)),
             *map(point_row, sorted(POINTS)),
         ],
         test_recordings=178,
         protocol="frame_runs",
         figures=[
-            chart("figure3", "Dropout p", BY_DROPOUT, "Discriminative"),
-            chart("figure4", "Guidance w", BY_GUIDANCE, "Discriminative", "U-net"),
+            chart("figure3", "Dropout p", BY_DROPOUT, {}),
+            chart("figure4", "Guidance w", BY_GUIDANCE, {"U-net": U_NET}),
         ],
     ),
 ]

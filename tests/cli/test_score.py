@@ -46,3 +46,31 @@ def test_the_pedal_extends_notes_unless_key_release_is_asked_for(cli, tmp_path, 
     FOUR[0].save(tmp_path / "heard.csv")
     cli("score", tmp_path / "true.mid", tmp_path / "heard.csv", "--json", tmp_path / "s.json", *options)
     assert json.loads((tmp_path / "s.json").read_text())["mean"]["note_offset_f1"] == f1
+
+
+def test_a_table_under_the_ambiguous_header_is_warned_of_or_stated(cli, tmp_path):
+    played = Notes([0], [2], [60], [40], release=[0.5], pedal=[[0, 2]])
+    played.save(midi := tmp_path / "played.mid", pedal=True)
+    played.save(sounding := tmp_path / "sounding.mid")
+    Notes([0], [2], [60], [40], release=[2], pedal=[]).save(unpedalled := tmp_path / "plain.mid", pedal=True)
+    (table := tmp_path / "a.tsv").write_text("# onset,offset,note,velocity\n0\t2\t60\t40\n")
+
+    def scored(*arguments):
+        err = cli("score", *arguments, "--json", tmp_path / "s.json").err
+        return json.loads((tmp_path / "s.json").read_text())["mean"][
+            "note_offset_f1"
+        ], "--table-lengths" in err
+
+    assert scored(table, midi) == (0, True)
+    assert scored(table, midi, "--table-lengths=pedal") == (1, False)
+    assert scored(midi, table, "--table-lengths=key-release") == (0, False)
+    assert scored(table, sounding) == (1, True)
+    assert scored(table, unpedalled) == scored(table, table) == (1, False)
+
+
+def test_the_pedal_is_scored_over_the_recordings_that_have_it(cli, tmp_path):
+    for side in ("true", "heard"):
+        Notes([0], [2], [60], [40], release=[1], pedal=[[0, 2]]).save(tmp_path / side / "a.mid", pedal=True)
+        FOUR.save(tmp_path / side / "b.csv")
+    out = cli("score", tmp_path / "true", tmp_path / "heard", "--plot", tmp_path).out
+    assert [line.split()[-3] for line in out.splitlines() if "(of 1)" in line] == ["100.0"] * 4

@@ -1,4 +1,5 @@
 import dataclasses
+import operator
 
 import numpy as np
 import pytest
@@ -11,8 +12,9 @@ from amt_jax.data.augment import Augmentation
 from amt_jax.data.batches import Batches, Pool, parse_mixture
 from amt_jax.data.datasets import open_dataset
 from amt_jax.data.preparing import prepare
-from amt_jax.notes.rolls import Grid
+from amt_jax.notes.rolls import Grid, Target
 
+TARGETS = {name: Target(88, operator.attrgetter(name)) for name in ("onset", "frame", "velocity")}
 EFFECTS = ("equaliser", "band_limit", "reverb", "echoes", "compression", "noise")
 
 
@@ -30,7 +32,7 @@ def datasets(tmp_path_factory):
 @pytest.fixture
 def batches(datasets):
     pool = Pool.of([(datasets[0], 1)], True, True, False)
-    return Batches(pool, Mel(), Grid(0.032, timing="fractional"), frames=48, size=8)
+    return Batches(pool, Mel(), Grid(0.032, timing="fractional"), TARGETS, frames=48, size=8)
 
 
 def test_a_batch_depends_on_seed_and_step_and_not_on_the_number_of_processes(batches):
@@ -78,3 +80,16 @@ def test_datasets_are_drawn_by_weight(batches, datasets):
         Pool.of([(datasets[1], 1)], True, True, False)
     with pytest.raises(InputError, match="NAME:WEIGHT"):
         parse_mixture("maps:-1")
+
+
+def test_exact_shares_give_each_dataset_its_half_of_every_batch(batches, datasets):
+    pool = Pool.of([(dataset, 1) for dataset in datasets], False, True, False)
+    halves = dataclasses.replace(batches, labelled=pool, size=32, exact_shares=True)
+    assert {halves(step)["has_audio"].sum() for step in range(10)} == {16}
+
+
+def test_a_single_crop_is_the_same_for_every_process(batches):
+    single = dataclasses.replace(batches, size=1, unlabelled=batches.labelled, unlabelled_size=2)
+    first, second = (single(1, process, 2) for process in range(2))
+    np.testing.assert_equal(first["audio"], second["audio"])
+    assert first["audio"].shape == first["unlabelled"].shape == (1, 48 * 512)

@@ -11,7 +11,7 @@ import pytest
 import soundfile
 from trees import NOTE, listing, write_pair
 
-from amt_jax import InputError, files
+from amt_jax import InputError, Notes, files
 from amt_jax.data import download, items, names, preparing, store
 from amt_jax.data.datasets import is_ready, open_dataset
 from amt_jax.data.preparing import prepare
@@ -33,7 +33,7 @@ def test_any_crop_reads_back_what_was_stored_and_tfds_reads_it_too(tmp_path, sou
     np.testing.assert_array_equal(recording.audio(-5, 100_010) * 2**15, np.pad(audio, 5))
     np.testing.assert_array_equal(recording.audio(32_000, 40_000) * 2**15, audio[32_000:72_000])
     examples = (
-        store.import_tfds().builder_from_directory(tmp_path / "folder/default/1.0.0").as_data_source("train")
+        store.import_tfds().builder_from_directory(tmp_path / "folder/default/2.0.0").as_data_source("train")
     )
     np.testing.assert_array_equal(examples[1]["audio"], audio[: store.PIECE_SAMPLES])
 
@@ -65,7 +65,7 @@ def test_an_interruption_leaves_nothing_that_passes_for_a_dataset(tmp_path, sour
 
 
 def test_a_newer_format_is_explained(tmp_path):
-    (tmp_path / "maps/16k/2.0.0").mkdir(parents=True)
+    (tmp_path / "maps/16k/3.0.0").mkdir(parents=True)
     with pytest.raises(InputError, match="newer"):
         open_dataset("maps", "train", tmp_path)
 
@@ -174,3 +174,18 @@ def test_a_wrong_checksum_deletes_the_download(tmp_path, server):
 
 def test_maps_says_where_to_get_it(cli):
     assert cli("prepare", "maps", "--download").refused(2, "telecom-paris")
+
+
+def test_keys_pedal_values_and_programs_are_stored_and_a_tables_lengths_can_be_stated(cli, tmp_path, source):
+    Notes([0.1], [0.9], [60], [40], release=[0.5], pedal=[[0.2, 0.9]]).save(
+        source / "train/a.mid", pedal=True
+    )
+    (source / "train/b.mid").unlink()
+    (source / "train/b.tsv").write_text("# onset,offset,note,velocity\n0\t0.8\t60\t40\n")
+    command = ("prepare", "folder", "--source", source, "--data-dir", tmp_path, "--workers=1")
+    assert "--table-lengths" in cli(*command).err
+    assert "--table-lengths" not in cli(*command, "--table-lengths=pedal").err
+    played, table = open_dataset("folder", "train", tmp_path, pedal=True).recordings
+    np.testing.assert_allclose(played.performance().keys, [[0.1, 0.5, 0.9, 60, 40, 0]], atol=1e-3)
+    np.testing.assert_allclose(played.performance().pedal_values, [[0.2, 127, 0], [0.9, 0, 0]], atol=1e-3)
+    assert table.notes().pedal is table.notes().release is None

@@ -5,19 +5,22 @@ import pytest
 
 from amt_jax.data.datasets import open_dataset
 from amt_jax.evaluation.evaluate import evaluate, select
-from amt_jax.notes.decoding import Decoding, decode
+from amt_jax.inference.activations import Activations
+from amt_jax.notes.decoding import Decoding
 from amt_jax.notes.rolls import Grid, to_rolls
 
 
 def oracle(recording, grid):
     """A transcriber whose activations are the labels."""
+
+    def analyse(audio, rate, progress):
+        return Activations(
+            to_rolls(recording.notes(), grid, int(len(audio) / rate / grid.seconds)), grid, Decoding()
+        )
+
+    system = types.SimpleNamespace(grid=grid)
     return types.SimpleNamespace(
-        system=types.SimpleNamespace(grid=grid),
-        decoding=Decoding(),
-        activations=lambda audio, rate: [
-            to_rolls(recording.notes(), grid, int(len(audio) / rate / grid.seconds))
-        ],
-        decode=lambda blocks: decode(blocks, grid, Decoding()),
+        system=system, decoding=Decoding(), analyse=analyse, compile_together=lambda: None
     )
 
 
@@ -28,6 +31,7 @@ def test_only_the_papers_protocols_forgive_a_coarse_grid():
     report = evaluate(rounded, dataset, "label_roll")
     assert report.mean["note_offset_f1"] == report.mean["frame_f1"] == 1 and "rounded" in report.protocol
     assert evaluate(instant, dataset, "windows").pooled["average_precision"] == 1
+    assert evaluate(instant, dataset, "spread_windows").pooled == {"average_precision": 1}
 
 
 def test_the_command_writes_the_promised_keys(cli, tmp_path):

@@ -1,17 +1,23 @@
 import csv
+import dataclasses
 import json
+import sys
+from unittest import mock
 
 import numpy as np
 import pytest
 import scipy.stats
 
 from amt_jax.configs.defaults import SIZES
+from amt_jax.configs.loading import resolve
+from amt_jax.data.augment import Augmentation
 from amt_jax.experiments import running
 from amt_jax.experiments.formats import comma_separated, latex, markdown
 from amt_jax.experiments.jobs import Setting, in_order, row_jobs
 from amt_jax.experiments.statistics import interval, p_value
 from amt_jax.experiments.summary import Cell, Summary
 from amt_jax.experiments.table import tables
+from amt_jax.training.build import unlabelled_size
 
 TABLES = tables()
 QUICK = ("--size=smoke", "--config.model.depth=1", "--config.steps=2")
@@ -23,7 +29,7 @@ def jobs(name, size="paper", **setting):
 
 def test_the_tables_are_listed_one_a_line(cli):
     assert [line.split()[0] for line in cli("reproduce").out.splitlines()] == list(TABLES)
-    assert len(TABLES) == 15
+    assert len(TABLES) == 16
 
 
 @pytest.mark.parametrize("name", TABLES)
@@ -98,3 +104,30 @@ def test_names_stay_text():
     )
     row = list(csv.reader(comma_separated(summary).splitlines(keepends=True)))[1]
     assert (row[0], row[-2]) == ("'" + name, "-1.0")
+
+
+def test_one_training_serves_both_of_thickstuns_tables_and_only_the_baseline_is_not_augmented():
+    assert {job.name for job in jobs("invariant-table3")} < {job.name for job in jobs("invariant-table1")}
+    configs = {
+        label: job.config() for label, (job,) in row_jobs(TABLES["invariant-table1"], Setting("w")).items()
+    }
+    assert [label for label, config in configs.items() if not config.augment.pitch_shift] == ["Invariant"]
+    assert {config.data.train for config in configs.values()} == {"musicnet/44k"}
+    assert TABLES["invariant-table1"].scored_on == {"musicnet/44k": "musicnet/44k@test3"}
+
+
+def test_a_new_key_renames_no_run(tmp_path):
+    later = dataclasses.make_dataclass("Later", [("wobble", float, 0.0)], bases=(Augmentation,), frozen=True)
+    before = [job.name for job in jobs("diffroll-table2")]
+    with mock.patch.object(sys.modules["amt_jax.configs.defaults"], "Augmentation", later):
+        assert "wobble" in jobs("diffroll-table2")[0].config().augment
+        assert [job.name for job in jobs("diffroll-table2")] == before
+
+
+def test_reconvat_takes_one_labelled_crop_unless_the_batch_is_overridden():
+    for overrides, sizes in (({}, (1, 8)), ({"batch_size": "16"}, (16, 16))):
+        config = resolve("reconvat", overrides)
+        assert (
+            config.batch_size,
+            unlabelled_size(config),
+        ) == sizes and not config.reconstruction.score_second_pass

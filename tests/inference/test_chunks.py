@@ -6,18 +6,19 @@ from hypothesis import strategies as st
 from toys import BINS, Raw
 
 import amt_jax
+from amt_jax.inference.activations import joined
 from amt_jax.inference.chunks import Chunking
-from amt_jax.inference.transcriber import joined
+from amt_jax.inference.network import compiled_forward
 from amt_jax.notes.decoding import Decoding, decode
 from amt_jax.notes.rolls import Grid
-from amt_jax.storage.stored import read_model
+from amt_jax.storage.stored import BUNDLED, read_model
 
 
 def through_chunks(chunking, blocks, model):
     results = (
         (chunk, {"frame": model(chunk.audio.reshape(-1, BINS))}) for chunk in chunking.cut(blocks, Raw())
     )
-    return joined(chunking.stitch(results), BINS)["frame"]
+    return joined(chunking.stitch(results), {"frame": BINS})["frame"]
 
 
 @settings(derandomize=True, deadline=None, max_examples=200)
@@ -41,15 +42,35 @@ def test_a_note_across_many_seams_stays_one_note_though_each_chunk_fails_at_its_
 @pytest.mark.parametrize("frames", [30, 1_000])
 def test_the_bundled_model_in_chunks_equals_one_pass(frames, music):
     model, audio = read_model("piano"), np.resize(music[1], frames * 512)
-    system, chunked = model.system, joined(amt_jax.load().activations(audio, 16_000), 88)
+    system, chunked = model.system, amt_jax.load().analyse(audio, 16_000).rolls
     whole = jax.jit(lambda v, x: system.result(system.apply(v, system.features(x))[0]))
     padded = np.pad(audio, (64 * 512, (1_064 - frames) * 512))
     for name, roll in whole(model.variables, padded[None]).items():
         np.testing.assert_allclose(chunked[name], roll[0, 64 : 64 + frames], atol=1e-3)
 
 
-def test_length_causes_no_recompilation(music):
-    transcriber = amt_jax.load()
-    for samples in (100, 50_000, 1_000_000):
-        transcriber(np.resize(music[1], samples), 16_000)
-    assert transcriber._forward._cache_size() == 1
+def test_neither_length_nor_thresholds_cause_recompilation(music):
+    amt_jax.transcribe(music[1][:10], 16_000)
+    compiled = compiled_forward._cache_size()
+    for samples, threshold in ((100, 0.3), (50_000, 0.4), (1_000_000, 0.6)):
+        amt_jax.load(str(BUNDLED["piano"]), onset_threshold=threshold)(np.resize(music[1], samples), 16_000)
+    assert compiled_forward._cache_size() == compiled
+
+
+def test_activations_are_decoded_again_without_the_network(music, monkeypatch):
+    expected = [amt_jax.transcribe(music[1], 16_000, start=1, onset_threshold=x) for x in (None, 0.95)]
+    activations = amt_jax.load().analyse(music[1], 16_000, start=1)
+    monkeypatch.delattr("amt_jax.inference.network.compiled_forward")
+    assert [activations.notes(), activations.notes(onset_threshold=0.95)] == expected
+    assert expected[0] != expected[1] and activations.times[0] == 1
+    assert len(amt_jax.load().analyse(np.zeros(0), 16_000).notes()) == 0
+
+
+def test_progress_reaches_the_callback_and_events_come_before_the_end(music):
+    audio, calls = np.resize(music[1], 60 * 16_000), []
+    notes = amt_jax.transcribe(audio, 16_000, shortest_note=0, progress=lambda *done: calls.append(done))
+    assert len(calls) > 3 and sorted(calls) == calls and calls[-1] == (60, 60)
+    strikes = [event for event in amt_jax.load().events(audio, 16_000) if event.type == "note_on"]
+    assert sorted((event.time, event.pitch) for event in strikes) == list(
+        zip(notes.onset, notes.pitch, strict=True)
+    )

@@ -56,3 +56,12 @@ def test_mixup_draws_from_the_beta_distribution_or_tosses_a_coin(alpha, variance
     mixed, truth = mix_rolls(KEY, real, fake, alpha)
     np.testing.assert_allclose(mixed["frame"].ravel(), 0.2 + 0.8 * truth, atol=1e-6)
     assert (truth.mean(), truth.var()) == pytest.approx((0.5, variance), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("alpha", "lean", "mean"),
+    [(0.0, "real", 1), (0.0, "fake", 0), (0.3, "real", 1.3 / 1.6), (0.3, "fake", 0.3 / 1.6)],
+)
+def test_the_authors_passes_lean_to_one_side(alpha, lean, mean):
+    rolls = {"frame": jnp.ones((4_000, 1, 1))}
+    assert mix_rolls(KEY, rolls, rolls, alpha, lean)[1].mean() == pytest.approx(mean, abs=0.02)

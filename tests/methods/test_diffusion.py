@@ -67,3 +67,13 @@ def test_training_hides_the_spectrogram_on_dropout_and_for_unpaired_rolls(dropou
 def test_overlapping_chunks_get_the_same_noise():
     noise = frame_noise(KEY, jnp.array([0, 6]), 10, 3)(4)
     np.testing.assert_array_equal(noise[0, 6:], noise[1, :4])
+
+
+def test_the_convolutions_start_kaiming_normal():
+    from amt_jax.models.diffroll import DiffRoll
+
+    params = jax.jit(DiffRoll(88, 64, 1, kaiming=True).init)(jax.random.key(0), np.zeros((1, 4, 229)), False)
+    layer = params["params"]["layers_0"]
+    for name, fan_in in (("conv", 9 * 64), ("condition", 229), ("output", 64)):
+        assert layer[name]["kernel"].var() == pytest.approx(2 / fan_in, rel=0.05)
+    assert not params["params"]["output"]["kernel"].any()

@@ -5,27 +5,28 @@ import optax
 import pytest
 from toys import Redraw, assert_trees_close, toy_batch, toy_system
 
+from amt_jax.methods.losses import cross_entropy, mean_squared, squared_at_onsets, summed_squared
 from amt_jax.methods.method import Accumulated, Descent, Outcome
-from amt_jax.methods.supervised import Supervised, cross_entropy, summed_squared, velocity_error
+from amt_jax.methods.supervised import Supervised
 from amt_jax.models.onsets_frames import OnsetsFrames
 
 KEY = jax.random.key(0)
 
 
-def test_known_values():
-    labels = {"frame": jnp.array([[1.0, 0.0]])}
-    assert cross_entropy({"frame": jnp.log(jnp.array([[3.0, 3.0]]))}, labels)["frame"] == pytest.approx(
-        -np.log(0.75 * 0.25) / 2
-    )
-    assert summed_squared({"frame": jnp.array([[3.0, 2.0]])}, labels)["frame"] == 4
+def test_known_values_from_the_crops_whose_labels_have_the_target():
+    target, known = jnp.array([[[1.0, 0.0]], [[0.0, 0.0]]]), jnp.array([True, False])
+    output = jnp.array([[[3.0, 3.0]], [[50.0, 50.0]]])
+    assert cross_entropy(jnp.log(output), target, known) == pytest.approx(-np.log(0.75 * 0.25) / 2)
+    assert summed_squared(output, target, known) == mean_squared(output, target, known) == 6.5
+    assert squared_at_onsets(output, target, known, jnp.ones((2, 1, 2)), 1.0) == pytest.approx(6.5)
+    assert cross_entropy(output, target, jnp.array([False, False])) == 0
 
 
 @pytest.mark.parametrize(("level_weight", "expected"), [(1.0, (0.1**2 + 0.3**2) / 2), (0.0, 0.1**2)])
 def test_velocity_counts_at_onsets_and_may_be_excused_its_level(level_weight, expected):
-    labels = {"onset": jnp.array([[[1.0, 1.0, 0.0]]]), "velocity": jnp.array([[[0.5, 0.5, 0.0]]])}
-    assert velocity_error(jnp.array([[[0.6, 0.8, 9.0]]]), labels, level_weight) == pytest.approx(
-        expected, rel=1e-5
-    )
+    onsets, target, output = jnp.array([[[[1.0, 1.0, 0.0]]], [[[0.5, 0.5, 0.0]]], [[[0.6, 0.8, 9.0]]]])
+    loss = squared_at_onsets(output, target, jnp.array([True]), onsets, level_weight)
+    assert loss == pytest.approx(expected, rel=1e-5)
 
 
 def test_reconstruction_weighs_three_losses_and_shares_the_transcriber():

@@ -34,7 +34,7 @@ def run(shared, name):
         features = system.features(audio)
         passes, kept = system.network.apply(variables, features, train=False, capture_intermediates=True)
         layers = kept["intermediates"]["transcriber"]
-        return features, passes, {k: v["__call__"][0] for k, v in layers.items() if k != "__call__"}
+        return features, passes, {k: v["__call__"][0] for k, v in layers.items() if isinstance(v, dict)}
 
     return *forward(import_variables(reference_tensors(shared, name), system), theirs["audio"][None]), theirs
 

@@ -4,9 +4,9 @@ import pretty_midi
 import pytest
 
 from amt_jax.errors import InputError, UsageError
-from amt_jax.notes.io import is_key_release_table, read_notes
+from amt_jax.notes.loading import MAX_BYTES
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.source import MAX_BYTES
+from amt_jax.notes.reading import read_file, read_notes
 
 NOTE = Notes([0.5], [1.25], [60], [80])
 
@@ -116,7 +116,10 @@ def test_each_layout_and_its_pedal_convention(tmp_path, text, velocity, key_rele
     assert (
         read_notes(path) == read_notes(path, pedal=not key_release) == Notes([0.5], [1.25], [60], [velocity])
     )
-    assert is_key_release_table(path) == key_release
+    assert read_file(path).assumed == key_release
+    for lengths, pedal in (("pedal", True), ("key_release", False)):
+        stated = read_notes(path, pedal=pedal, table_lengths=lengths)
+        assert stated == read_notes(path) and (stated.release is None) == pedal
     with pytest.raises(InputError, match="give MIDI labels"):
         read_notes(path, pedal=key_release)
 
@@ -144,3 +147,11 @@ def test_a_bad_table_is_named_with_its_row(tmp_path, text, cause):
     (tmp_path / "bad.csv").write_text(text)
     with pytest.raises(InputError, match=rf"bad\.csv[,:] {cause}"):
         read_notes(tmp_path / "bad.csv")
+
+
+def test_an_assumed_convention_is_named_only_when_lengths_are_asked_for(tmp_path, caplog):
+    (path := tmp_path / "a.tsv").write_text("# onset,offset,note,velocity\n0.5\t1.25\t60\t80\n")
+    read_notes(path), read_notes(path, pedal=False, table_lengths="key_release")
+    assert not caplog.text
+    read_notes(path, pedal=False)
+    assert "table_lengths" in caplog.text

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from amt_jax.errors import InputError
-from amt_jax.notes.io import read_notes
 from amt_jax.notes.midi_reading import from_midi
+from amt_jax.notes.reading import read_notes
 
 fuzz = settings(derandomize=True, database=None, deadline=None, max_examples=250)
 
@@ -52,7 +52,7 @@ def midi(*chunks, division=500, kind=1):
 
 
 def milliseconds(data, pedal=True):
-    notes = from_midi(data, pedal=pedal)
+    notes = from_midi(data).notes(pedal)
     return [tuple(span) for span in (1000 * np.column_stack([notes.onset, notes.offset])).round(3).tolist()]
 
 
@@ -157,14 +157,14 @@ def test_a_mutated_file_gives_notes_or_an_input_error(edits):
         at %= len(data)
         data[at : at + length] = replacement
         with contextlib.suppress(InputError):
-            assert (from_midi(bytes(data), pedal=True).onset >= 0).all()
+            assert (from_midi(bytes(data)).notes(True).onset >= 0).all()
 
 
 @fuzz
 @given(st.binary(max_size=40), st.integers(0, 0xFFFF))
 def test_any_track_gives_notes_or_an_input_error(body, division):
     with contextlib.suppress(InputError):
-        assert (from_midi(midi(chunk(b"MTrk", body), division=division), pedal=True).onset >= 0).all()
+        assert (from_midi(midi(chunk(b"MTrk", body), division=division)).notes(True).onset >= 0).all()
 
 
 @fuzz

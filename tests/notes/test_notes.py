@@ -66,5 +66,5 @@ def test_to_pretty_midi():
 
 
 def test_reading_notes_loads_no_heavy_library():
-    code = "import sys, amt_jax.notes.io; print({'jax', 'matplotlib', 'pretty_midi'} & set(sys.modules))"
+    code = "import sys, amt_jax.notes.reading; print({'jax', 'matplotlib', 'pretty_midi'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

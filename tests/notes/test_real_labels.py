@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from amt_jax.errors import InputError
-from amt_jax.notes.io import is_key_release_table, read_notes
+from amt_jax.notes.reading import read_notes
 from amt_jax.notes.spreadsheet import read_rows
 
 
@@ -24,7 +24,7 @@ def test_maps_midi_with_the_pedal_agrees_with_its_text_labels(shared):
 def test_maps_midi_without_the_pedal_agrees_with_the_key_release_table(shared):
     (table,) = shared.glob("data/maps-original-labels/key-release/*.tsv")
     (path,) = shared.glob(f"data/maps-original-labels/**/{table.stem}.mid")
-    assert is_key_release_table(table) and not is_key_release_table(path)
+    assert read_notes(table).release is not None
     np.testing.assert_allclose(by_pitch(read_notes(path, pedal=False)), by_pitch(read_notes(table)), 0, 2e-3)
 
 

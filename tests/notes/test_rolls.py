@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from amt_jax.errors import UsageError
-from amt_jax.notes.decoding import Decoding, decode
+from amt_jax.notes.decoding import Decoder, Decoding, decode
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.rolls import ROLL_NAMES, Grid, to_rolls
+from amt_jax.notes.rolls import ROLL_NAMES, Grid, Labels, to_rolls
 
 HOP = 0.032
 TIMINGS = ["rounded", "instant", "fractional"]
@@ -124,3 +124,22 @@ def test_a_note_of_exactly_the_shortest_length_is_kept_wherever_it_lies():
 def test_impossible_settings_are_refused(settings):
     with pytest.raises(UsageError, match=next(iter(settings))):
         Decoding(**settings)
+
+
+def test_the_decoder_tells_an_onset_one_frame_later_and_an_end_two():
+    decoder = Decoder(Grid(1.0), Decoding("peaks"))
+    frames = zip([0, 1, 0, 0, 0, 0, 0, 0], [0, 1, 1, 1, 1, 0, 0, 0], [0, 0, 0, 0, 1, 0, 0, 0], strict=True)
+    told = [decoder.push(one_key(onset=[a], frame=[b], offset=[c])[0]) for a, b, c in frames]
+    assert {now: [(x.type, x.time) for x in events] for now, events in enumerate(told) if events} == {
+        2: [("note_on", 1.0)],
+        6: [("note_off", 4.0)],
+    }
+    assert decoder.finish() == []
+
+
+def test_key_releases_and_the_pedal_have_rolls_where_they_are_known():
+    played = Notes([1], [4], [21], [64], release=[2], pedal=[[1, 4]])
+    labels = Labels(played, Grid(1.0, pitches=1), 5)
+    assert (labels.release.T.tolist(), labels.pedal.T.tolist()) == ([[0, 0, 1, 0, 0]], [[0, 1, 1, 1, 0]])
+    unknown = Labels(Notes([1], [4], [21], [64]), Grid(1.0), 5, velocities=False)
+    assert unknown.release is unknown.pedal is unknown.velocity is None

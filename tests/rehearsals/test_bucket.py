@@ -4,6 +4,7 @@ import json
 import signal
 import sys
 
+import numpy as np
 import pytest
 from toys import finish, logged, pair_environments, wait_until
 
@@ -12,7 +13,7 @@ import amt_jax
 DATA = "gs://amt/data"
 TRAIN = (
     *("amt-jax", "train", "--config=diffroll:smoke", "--config.mesh.fsdp=2"),
-    *("--config.steps=60", "--config.checkpoint_every=5", "--config.eval_every=10"),
+    *("--config.steps=50", "--config.checkpoint_every=10", "--config.eval_every=10"),
 )
 
 
@@ -47,30 +48,34 @@ def test_two_processes_are_killed_resume_export_and_transcribe(network, bucket, 
         process.kill()
     for process in pair:
         finish(process, -signal.SIGKILL)
-    assert len(in_bucket("loss")) < 60
+    assert len(in_bucket("loss")) < 50
 
     messages = [finish(process)[1] for process in start_pair(*remote)]
     assert "at step 0" not in messages[0]
     for key in ("loss", "validation/frame_f1"):
         assert in_bucket(key) == logged(tmp_path / "calm", key)
-    assert len(in_bucket("loss")) == 60
+    assert len(in_bucket("loss")) == 50
     names = [item["name"] for item in json.loads(bucket("gs://storage/v1/b/amt/o?prefix=run/"))["items"]]
     assert sum("tfevents" in name for name in names) == 2 and "run/lease" not in names
-    assert {name.split("/")[2] for name in names if "/checkpoints/" in name} == {"50", "55", "60"}
+    assert {name.split("/")[2] for name in names if "/checkpoints/" in name} == {"30", "40", "50"}
 
     model = "gs://amt/models/run.safetensors"
     network.run("amt-jax", "export", "gs://amt/run", "-o", model, cwd=tmp_path)
-    network.run("amt-jax", "transcribe", song, "--model", model, "-o", "song.csv", cwd=tmp_path)
-    amt_jax.transcribe(song, model=tmp_path / "calm").save(tmp_path / "calm.csv")
-    assert (
-        len(amt_jax.read_notes(tmp_path / "song.csv")) == len(amt_jax.read_notes(tmp_path / "calm.csv")) > 0
-    )
+    network.run("amt-jax", "transcribe", song, "--model", model, "--format=mid,npz", cwd=tmp_path)
+    expected = amt_jax.load(tmp_path / "calm").analyse(song).rolls["frame"]
+    np.testing.assert_allclose(np.load(tmp_path / "song.npz")["frame"], expected, atol=1e-4)
+    assert expected.std() > 1e-3 and (tmp_path / "song.mid").exists()
     assert not list(tmp_path.rglob("gs:"))
 
 
-def test_a_table_with_its_figures_is_made_in_the_bucket(network, bucket, data):
-    options = ("--size=smoke", "--config.steps=1", "--config.model.depth=1", f"--config.data.dir={data}")
-    out, _ = network.run("amt-jax", "reproduce", "diffroll-table2", "--workdir=gs://amt/tables", *options)
+def test_a_table_is_made_in_the_bucket(network, bucket, data):
+    options = (
+        "--size=smoke",
+        "--config.steps=1",
+        "--config.model.dilations=(1,)",
+        f"--config.data.dir={data}",
+    )
+    out, _ = network.run("amt-jax", "reproduce", "diffroll-table1", "--workdir=gs://amt/tables", *options)
     assert out == bucket("gs://amt/tables/table.md") != ""
 
 

@@ -14,6 +14,8 @@ def optimizer(**changes):
 def test_schedules():
     published = optimizer().schedule(10**6)
     assert [published(step) for step in (0, 9_999, 20_000)] == pytest.approx([6e-4, 6e-4, 6e-4 * 0.98**2])
+    stepped = optimizer(learning_rate=9.0, decay_rate=1 / 3, decay_at=(5, 70_000)).schedule(10**6)
+    assert [stepped(step) for step in (4, 5, 69_999, 70_000)] == pytest.approx([9, 3, 3, 1])
     shaped = optimizer(learning_rate=1.0, warmup_steps=9, cooldown=0.5).schedule(100)
     assert [shaped(step) for step in (0, 9, 50, 75)] == pytest.approx([0.1, 1, 1, 0.5])
 

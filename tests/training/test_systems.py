@@ -10,7 +10,7 @@ from toys import EXHAUSTIVE, logged, losses_on
 
 import amt_jax
 from amt_jax.configs.loading import names, resolve
-from amt_jax.inference.transcriber import forward, joined
+from amt_jax.inference.network import forward
 from amt_jax.methods.diffusion import Sampler
 from amt_jax.training.build import batch_shapes, build, build_sharded
 
@@ -31,10 +31,9 @@ def test_smoke_trains_exports_reloads_and_transcribes(name, trained, cli, song, 
 
     assert cli("export", workdir, "-o", exported).status == 0
     assert cli("transcribe", song, "--model", exported, "--format=mid,npz", "-o", tmp_path).status == 0
-    transcriber = amt_jax.load(workdir)
-    rolls = joined(transcriber.activations(song), transcriber.system.grid.pitches)
-    np.testing.assert_allclose(np.load(tmp_path / "song.npz")["frame"], rolls["frame"], atol=1e-6)
-    assert len(amt_jax.read_notes(tmp_path / "song.mid")) == len(transcriber.decode([rolls]))
+    activations = amt_jax.load(workdir).analyse(song)
+    np.testing.assert_allclose(np.load(tmp_path / "song.npz")["frame"], activations.rolls["frame"], atol=1e-6)
+    assert len(amt_jax.read_notes(tmp_path / "song.mid")) == len(activations.notes())
 
 
 @pytest.mark.parametrize(

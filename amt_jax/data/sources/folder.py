@@ -13,7 +13,7 @@ from amt_jax.data.sources.source import Source
 from amt_jax.data.store import SPLITS
 from amt_jax.errors import InputError
 from amt_jax.files import walk
-from amt_jax.notes.io import MIDI_SUFFIXES, NOTE_SUFFIXES, worst_first
+from amt_jax.notes.formats import MIDI_SUFFIXES, NOTE_SUFFIXES, worst_first
 
 _SPLIT_FOLDERS = {split: split for split in SPLITS} | {"val": "validation", "valid": "validation"}
 _HELD_OUT_SHARE = 0.1  # for each of validation and test
@@ -31,6 +31,9 @@ class _Found:
     def paths(self) -> list[Path]:
         return [path for path in (self.audio, self.labels) if path]
 
+    def files(self, folder: Path) -> Files:
+        return Files(self.audio and folder / self.audio, self.labels and folder / self.labels)
+
     @property
     def splits(self) -> set[str]:
         """The splits that its folders name."""
@@ -47,10 +50,7 @@ def _find(folder: Path) -> list[Item]:
         for found in namesakes:
             recordings[stem if len(namesakes) == 1 else found.paths[0].with_suffix("").as_posix()] = found
     splits = _splits(recordings)
-    return [
-        Item(name, splits.get(name, "train"), Files(*(p and folder / p for p in (found.audio, found.labels))))
-        for name, found in recordings.items()
-    ]
+    return [Item(name, splits.get(name, "train"), found.files(folder)) for name, found in recordings.items()]
 
 
 def _pair(folder: Path, paths: list[Path]) -> Iterator[_Found]:

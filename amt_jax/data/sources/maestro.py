@@ -12,8 +12,8 @@ from amt_jax.data.sources.source import Source
 from amt_jax.data.store import SPLITS
 from amt_jax.errors import InputError
 from amt_jax.files import walk
-from amt_jax.notes.io import MIDI_SUFFIXES
-from amt_jax.notes.source import read_bytes
+from amt_jax.notes.formats import MIDI_SUFFIXES
+from amt_jax.notes.loading import read_bytes
 from amt_jax.notes.spreadsheet import read_rows
 
 _URL = "https://storage.googleapis.com/magentadata/datasets/maestro/{version}.0.0/{archive}"

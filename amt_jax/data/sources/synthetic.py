@@ -1,5 +1,6 @@
 """Music that needs no download: composed at random, or a folder of MIDI files played on many pianos."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -14,8 +15,10 @@ from amt_jax.data.sources.source import Source
 from amt_jax.data.store import SPLITS
 from amt_jax.errors import UsageError
 from amt_jax.files import walk
-from amt_jax.notes.io import MIDI_SUFFIXES, read_notes
+from amt_jax.notes.formats import MIDI_SUFFIXES
 from amt_jax.notes.notes import Notes
+from amt_jax.notes.performance import Performance
+from amt_jax.notes.reading import read_notes
 
 _HELD_OUT_RECORDINGS = 8
 _LEAD_SECONDS = 0.5
@@ -32,8 +35,10 @@ def _compose(seed: int, seconds: float, sample_rate: int) -> Content:
     from amt_jax.synthesis import compose, tones
 
     notes = compose.compose(seed, seconds)
-    # With no pedal in the music, the two conventions agree.
-    return Content(list(cut([tones.render(notes, sample_rate, seed)])), {True: notes, False: notes})
+    unpedalled = Performance.of(
+        (True, False), np.zeros((0, 3)), release=notes.offset, **dataclasses.asdict(notes)
+    )
+    return Content(list(cut([tones.render(notes, sample_rate, seed)])), unpedalled)
 
 
 def _find_rendered(
@@ -71,7 +76,8 @@ def _render(
         audio = np.clip(audio + action_noise(notes, len(audio), sample_rate, seed), -1, 1)
     if max_seconds is not None:
         audio = audio[: round(max_seconds * sample_rate)]
-    return Content(list(cut([audio])), {True: notes})
+    # The instruments play sounding lengths, so the audio tells nothing of keys or pedal.
+    return Content(list(cut([audio])), Performance.of((True,), None, **dataclasses.asdict(notes)))
 
 
 def _excerpt(notes: Notes, seconds: float, seed: int) -> Notes:

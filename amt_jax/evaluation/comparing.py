@@ -1,0 +1,42 @@
+"""Reads two note files so that their lengths mean the same."""
+
+import logging
+from pathlib import Path
+from typing import NamedTuple
+
+from amt_jax.notes.notes import Notes
+from amt_jax.notes.performance import Performance
+from amt_jax.notes.reading import ASSUMED, read_file, with_lengths
+
+_log = logging.getLogger(__name__)
+
+
+class Comparable(NamedTuple):
+    reference: Notes
+    estimate: Notes
+    pedal: bool  # whether it extends the notes
+
+
+def read_pair(reference: Path, estimate: Path, key_release: bool, table_lengths: str | None) -> Comparable:
+    """A table is taken as it is, and MIDI is read to match a reference table, or one of stated lengths.
+
+    `key_release` asks for those lengths, which a reference table must then hold.
+    """
+    true, heard = (read_file(path, table_lengths) for path in (reference, estimate))
+    sides = [true, heard] if table_lengths else [true]
+    pedal = not key_release and all(True in side.performance.conventions for side in sides)
+    for path, file, other in ((reference, true, heard), (estimate, heard, true)):
+        if file.assumed and not other.assumed and _depends_on_pedal(other.performance):
+            _log.warning("%s: %s; say which with --table-lengths", path, ASSUMED)
+    choice = pedal if len(heard.performance.conventions) > 1 else None
+    return Comparable(
+        with_lengths(true.performance, pedal, reference),
+        with_lengths(heard.performance, choice, estimate),
+        pedal,
+    )
+
+
+def _depends_on_pedal(performance: Performance) -> bool:
+    """Whether its lengths hold a pedal, as far as can be told."""
+    notes = performance.notes(True)
+    return notes.release is None or bool((notes.release != notes.offset).any())

@@ -1,0 +1,46 @@
+"""The losses that a head can name. Each leaves out the crops whose labels lack its target."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, Bool, Float
+
+from amt_jax.methods.method import Scalar
+
+Roll = Float[Array, "batch time width"]
+Known = Bool[Array, " batch"]
+
+
+def cross_entropy(logits: Roll, target: Roll, known: Known) -> Scalar:
+    return _mean(optax.sigmoid_binary_cross_entropy(logits, target), known)
+
+
+def mean_squared(output: Roll, target: Roll, known: Known) -> Scalar:
+    return _mean(optax.squared_error(output, target), known)
+
+
+def summed_squared(output: Roll, target: Roll, known: Known) -> Scalar:
+    """Half the squared error, summed over batch and notes, which Thickstun's learning rates assume."""
+    return (optax.l2_loss(output, target).sum((1, 2)) * known).sum()
+
+
+def squared_at_onsets(output: Roll, target: Roll, known: Known, onsets: Roll, level_weight: float) -> Scalar:
+    """The squared error over the onsets, in which the part that a whole crop shares counts `level_weight`.
+
+    How loud a crop is tells more of the microphone than of the player, so a model may be excused from that.
+    """
+    onsets, errors = onsets * known[:, None, None], output - target
+    level = (onsets * errors).sum((1, 2), keepdims=True) / (onsets.sum((1, 2), keepdims=True) + 1e-9)
+    return (onsets * ((errors - level) ** 2 + level_weight * level**2)).sum() / jnp.maximum(onsets.sum(), 1)
+
+
+def _mean(losses: Roll, known: Known) -> Scalar:
+    return (losses.mean((1, 2)) * known).sum() / jnp.maximum(known.sum(), 1)
+
+
+CRITERIA: dict[str, Callable[[Roll, Roll, Known], Scalar]] = {
+    "cross_entropy": cross_entropy,
+    "mean_squared": mean_squared,
+    "summed_squared": summed_squared,
+}

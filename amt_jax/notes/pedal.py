@@ -1,0 +1,42 @@
+"""What the sustain pedal does."""
+
+import bisect
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+CONTROLLER = 64
+DOWN = 64  # the least value that counts as pressed
+
+
+def sounding_ends(keys: Sequence[tuple[int, int]], changes: Sequence[int]) -> Iterator[int]:
+    """A note released under the pedal sounds until the pedal lifts or its key is struck again.
+
+    Args:
+        keys: The ticks at which one key goes down and up, for each of its notes.
+        changes: The ticks at which the pedal goes down, up, down and so on. It ends up.
+    """
+    strikes = sorted(start for start, _ in keys)
+    for start, stop in keys:
+        passed = bisect.bisect_right(changes, stop)  # at equal times the pedal moves first
+        again = bisect.bisect_right(strikes, start)
+        yield min([changes[passed], *strikes[again : again + 1]]) if passed % 2 else stop
+
+
+def changes(values: Float[np.ndarray, "move 3"], channel: float) -> Float[np.ndarray, " change"]:
+    """When a channel's pedal goes down, up, down and so on, from rows of time, value and channel."""
+    time, value, _ = values[values[:, 2] == channel].T
+    return time[np.diff(value >= DOWN, prepend=False)]
+
+
+def presses(values: Float[np.ndarray, "move 3"]) -> Float[np.ndarray, "press 2"]:
+    """The stretches in which any channel's pedal is down. Two that touch stay two, as the dampers fell."""
+    each = (changes(values, channel).reshape(-1, 2).tolist() for channel in np.unique(values[:, 2]))
+    joined: list[list[float]] = []
+    for down, up in sorted(press for channel in each for press in channel if press[0] < press[1]):
+        if joined and down < joined[-1][1]:
+            joined[-1][1] = max(joined[-1][1], up)
+        else:
+            joined.append([down, up])
+    return np.reshape(joined, (-1, 2))

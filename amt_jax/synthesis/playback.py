@@ -1,0 +1,12 @@
+"""Notes as a sound file."""
+
+from amt_jax.audio.decode import write_wav
+from amt_jax.files import PathLike
+from amt_jax.notes.notes import Notes
+from amt_jax.synthesis.instruments import default_instrument
+
+_RATE = 22_050
+
+
+def save_playback(notes: Notes, path: PathLike) -> None:
+    write_wav(path, default_instrument().render(notes, _RATE), _RATE)

@@ -1,0 +1,67 @@
+"""Known values of each protocol, on frames of one second."""
+
+import numpy as np
+import pytest
+
+from amt_jax import Notes
+from amt_jax.evaluation.protocols import PROTOCOLS, through_onsets
+from amt_jax.inference.activations import Activations
+from amt_jax.notes.decoding import Decoding
+from amt_jax.notes.rolls import Grid, to_rolls
+
+GRID = Grid(1.0, pitches=1)
+STRUCK_AGAIN = Notes([1, 4], [4, 8], [21, 21], [32, 96])
+
+
+def scored(protocol, reference, rolls, rule="onsets", grid=GRID):
+    return PROTOCOLS[protocol].score(reference, Activations(rolls, grid, Decoding(rule)))
+
+
+def test_the_authors_first_note_runs_through_the_second_and_shares_its_velocity():
+    assert through_onsets(to_rolls(STRUCK_AGAIN, GRID, 10), GRID, Decoding()) == Notes(
+        [1, 4], [8, 8], [21, 21], [64, 96]
+    )
+
+
+@pytest.mark.parametrize(
+    ("protocol", "note_f1", "note_offset_f1"),
+    [
+        ("default", 2 / 3, 0),
+        ("label_roll", 2 / 3, 0),
+        ("through_onsets", 2 / 3, 2 / 3),  # the true first note lasts as long as the run
+        ("frame_runs", 1, 1),  # and here the two true notes are one
+    ],
+)
+def test_a_perfect_frame_roll_of_a_key_struck_again(protocol, note_f1, note_offset_f1):
+    rolls = {"frame": to_rolls(STRUCK_AGAIN, GRID, 10)["frame"]}
+    scores = scored(protocol, STRUCK_AGAIN, rolls, "runs").scores
+    assert (scores["note_f1"], scores["note_offset_f1"], scores["frame_f1"]) == pytest.approx(
+        (note_f1, note_offset_f1, 1)
+    )
+
+
+@pytest.mark.parametrize("protocol", ["default", "label_roll", "through_onsets"])
+def test_perfect_rolls_of_a_key_struck_again_are_perfect(protocol):
+    assert (
+        scored(protocol, STRUCK_AGAIN, to_rolls(STRUCK_AGAIN, GRID, 10)).scores["note_offset_velocity_f1"]
+        == 1
+    )
+
+
+def test_diffrolls_crop_is_seeded_by_name_and_scored_on_its_own_clock():
+    span, grid = PROTOCOLS["frame_runs"].span, Grid(0.032, pitches=1)
+    (start, end), other = span("a", 300, grid), span("b", 300, grid)
+    assert span("a", 300, grid) == (start, end) != other and span("a", 10, grid)[0] == 0
+    assert end - start == pytest.approx(640 * 0.032) and 0 < start < end <= 300
+    notes = Notes([start - 1, start + 5, end + 1], [start + 1, start + 6, end + 2], [21] * 3, [64] * 3)
+    heard = Activations({"frame": to_rolls(notes, grid, 640, start)["frame"]}, grid, Decoding("runs"), start)
+    assert PROTOCOLS["frame_runs"].score(notes, heard).scores["note_offset_f1"] == 1
+
+
+def test_thickstuns_accuracy_spans_the_piece_and_his_precision_only_its_opening():
+    held = Notes([0, 3_000], [3_000, 15_001], [21, 21], [64, 64])
+    rolls = {"frame": (np.arange(15_001) <= 7_500).astype("f")[:, None]}  # right for the first half
+    opening, spread = (scored(name, held, rolls, "runs") for name in ("windows", "spread_windows"))
+    assert (opening.scores["frame_accuracy"], opening.scores["frame_error_total"]) == (1, 0)
+    assert (spread.scores["frame_accuracy"], spread.scores["frame_error_total"]) == (0.5, 0.5)
+    assert spread.scores["average_precision"] == 1 and len(spread.windows[0]) == 7_500
