@@ -10,15 +10,16 @@ if TYPE_CHECKING:
     from amt_jax import configs
     from amt_jax.errors import InputError
     from amt_jax.evaluation.metrics import score
-    from amt_jax.inference.api import load, transcribe
+    from amt_jax.inference.api import listen, load, transcribe
     from amt_jax.notes.notes import Notes
     from amt_jax.notes.reading import read_notes
 
-__all__ = ["InputError", "Notes", "configs", "load", "read_notes", "score", "transcribe"]
+__all__ = ["InputError", "Notes", "configs", "listen", "load", "read_notes", "score", "transcribe"]
 
 _HOMES = {
     "InputError": "errors",
     "Notes": "notes.notes",
+    "listen": "inference.api",
     "load": "inference.api",
     "read_notes": "notes.reading",
     "score": "evaluation.metrics",

@@ -56,6 +56,19 @@ def refuse_overwriting(sources: Sequence[Path], targets: Sequence[Path]) -> None
             raise InputError(f"{target}: it is an input, and is never overwritten; choose another output")
 
 
+def check_writable(path: Path) -> None:
+    """Raises now what writing the file would raise later."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.is_dir() or not os.access(path.parent, os.W_OK):
+        raise InputError(f"{path}: no file can be written there; choose another name")
+
+
+def name_of(file: object) -> str:
+    """What a message calls an open file."""
+    name = getattr(file, "name", None)
+    return {"<stdin>": "standard input"}.get(name, name) if isinstance(name, str) else "the open file"
+
+
 def cache_folder() -> Path:
     """Where this machine keeps what can be made or fetched again."""
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "amt-jax"

@@ -1,11 +1,11 @@
 """What earlier releases stored still opens.
 
-`released/1.tar.gz` is as commit 7f8f486 wrote it: a folder dataset, a workdir of `piano:smoke` trained on it, its
-export, and its activations.
+`released/1.tar.gz` is as commit 7f8f486 wrote it: a folder dataset, a workdir of `piano:smoke` trained on it,
+its export, and its activations.
 
-`released/fe40855.tar.gz` is as that release wrote it: datasets from pedalled MIDI and from a key-release table; a
-fine-tuning whose starting file is gone, with the log of its next two steps; scores and notes; every shipped config;
-the beginning of a table's run; and its `docs/api.md`.
+`released/fe40855.tar.gz` is as that release wrote it: datasets from pedalled MIDI and from a key-release
+table; a fine-tuning whose starting file is gone, with the log of its next two steps; scores and notes; every
+shipped config; the beginning of a table's run; and its `docs/api.md`.
 """
 
 import dataclasses

@@ -15,6 +15,7 @@ from unittest import mock
 import flax.linen as nn
 import jax
 import numpy as np
+import pytest
 
 from amt_jax.audio.framing import Frontend
 from amt_jax.configs import loading
@@ -82,6 +83,12 @@ def logged(workdir, key="loss"):
     path = workdir / "metrics.jsonl"
     lines = map(json.loads, path.read_text().split("\n")[:-1] if path.exists() else [])
     return [(line["step"], line[key]) for line in lines if key in line]
+
+
+def require(condition, what):
+    """Skips a test that lacks a program or a privilege, unless REQUIRE_REHEARSALS is set, as it is in CI."""
+    if not condition:
+        (pytest.fail if os.environ.get("REQUIRE_REHEARSALS") else pytest.skip)(f"needs {what}")
 
 
 def free_port():

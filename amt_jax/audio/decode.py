@@ -2,22 +2,23 @@
 
 import dataclasses
 import math
-import os
 import wave
 from collections.abc import Iterator
+from typing import IO, Any, cast
 
 import numpy as np
 import soxr
 from jaxtyping import Float, Float32
 from numpy.typing import ArrayLike
 
+from amt_jax.audio.inputs import AudioFile, Bytes, as_file, is_file
 from amt_jax.audio.mono import mix_down
-from amt_jax.audio.readers import file_source
-from amt_jax.audio.sources import MAX_HOURS, Sound, array_source
+from amt_jax.audio.readers import file_sound
+from amt_jax.audio.sources import MAX_HOURS, Sound, array_sound
 from amt_jax.errors import InputError, UsageError
 from amt_jax.files import PathLike, atomic_path
 
-AudioInput = PathLike | ArrayLike
+AudioInput = AudioFile | PathLike | Bytes | IO[bytes] | ArrayLike
 
 _SUFFIXES = """
     wav wave bwf rf64 w64 aif aiff aifc caf au flac wv ape tta
@@ -51,7 +52,7 @@ class AudioStream:
         blocks = source.blocks(round(self._start * source.rate), round(self._end * source.rate))
         mono = mix_down(blocks, source.name)
         empty = True
-        for block in mono if source.rate == self.rate else _resampled(mono, source.rate, self.rate):
+        for block in mono if source.rate == self.rate else resampled(mono, source.rate, self.rate):
             if len(block):
                 empty = False
                 yield block
@@ -66,25 +67,29 @@ def open_audio(
     sample_rate: float | None = None,
     start: float = 0.0,
     end: float | None = None,
+    track: int | None = None,
 ) -> AudioStream:
     """Opens a local audio or video file, or an array, for decoding in bounded memory.
 
     Args:
-        source: A path, or integers or floats with channels first or last.
+        source: A path, a file's bytes, an open file, or integers or floats with channels first or last.
         rate: The rate wanted, in Hz.
         sample_rate: An array's own rate, in Hz.
         start: Where to begin, in seconds.
         end: Where to stop, in seconds; by default, where the recording does.
+        track: Which of a file's audio tracks, counted from 1; by default, its main one.
     """
     end = check_range(start, end)
-    if isinstance(source, str | os.PathLike):
+    if track is not None and not (isinstance(track, int) and track >= 1 and is_file(source)):
+        raise UsageError(f"the track is {track}; give one of a file's, counted from 1")
+    if is_file(source):
         if sample_rate is not None:
-            raise UsageError(f"{source}: a file states its own rate; leave out sample_rate")
-        opened = file_source(os.fspath(source))
+            raise UsageError("a file states its own rate; leave out sample_rate, or give an array of samples")
+        opened = file_sound(as_file(cast(Any, source)), track)
     elif sample_rate is None:
         raise UsageError("the audio array: its rate is unknown; pass sample_rate=, in Hz")
     else:
-        opened = array_source(source, sample_rate)
+        opened = array_sound(cast(ArrayLike, source), sample_rate)
     # An hour past the limit, so that a file which hides its length is refused rather than cut.
     latest = (MAX_HOURS + 1) * 3600
     return AudioStream(opened, rate, min(start, latest), min(end, latest))
@@ -115,7 +120,7 @@ def resample(
     return audio if from_rate == to_rate else soxr.resample(audio, from_rate, to_rate)
 
 
-def _resampled(
+def resampled(
     blocks: Iterator[Float32[np.ndarray, " time"]], from_rate: float, to_rate: float
 ) -> Iterator[Float32[np.ndarray, " time"]]:
     resampler = soxr.ResampleStream(from_rate, to_rate, num_channels=1)

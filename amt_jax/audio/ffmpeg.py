@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-import os
+import logging
 from collections.abc import Iterator
 
 import av
@@ -10,7 +10,9 @@ import numpy as np
 from av.container import InputContainer
 from av.stream import Disposition
 
-from amt_jax.audio.sources import Block, Sound, array_source, block_length, check_length, warn_incomplete
+from amt_jax.audio import ogg
+from amt_jax.audio.inputs import AudioFile, Stretch
+from amt_jax.audio.sources import Block, Sound, array_sound, block_length, check_length, warn_incomplete
 from amt_jax.errors import InputError
 
 # No playlist or other format that names further files or addresses is among these.
@@ -25,59 +27,94 @@ _ENCODER_DELAYS = {"aac": 1024, "ac3": 256, "eac3": 256, "mp2": 481, "mp3": 1105
 # A shorter jump in the timestamps is jitter, and a longer one is a clock that was reset.
 _SHORTEST_GAP_SECONDS, _LONGEST_GAP_SECONDS = 0.2, 600
 _LENGTH_TOLERANCE_SECONDS = 0.5
-_LONGEST_OGG_PAGE = 65_307
+_log = logging.getLogger(__name__)
 
 
-def ffmpeg_source(path: str) -> Sound:
+def ffmpeg_sound(file: AudioFile, number: int | None = None) -> Sound:
+    """The audio track of that `number`, counted from 1, or else the main one."""
+    with open(file.path, "rb") as opened:
+        links = ogg.links(
+            opened
+        )  # FFmpeg fails where a chain's rate or channels change, so each is read alone
     # Headers can be wrong about rate and channels, so the first decoded frame says what they are.
-    with _open(path) as container:
-        track = _Track(path, container)
+    with _open(file, links[0] if links[1:] else None) as container:
+        track = _Track(file, container, number)
+        if number is None and len(track.choices) > 1:
+            chosen = track.choices.index(track.stream) + 1
+            _log.warning(
+                "%s: it has %s; using track %d, and --track picks another", file.name, track.listing, chosen
+            )
         _, frame = next(track.frames(), (0, None))
         if frame is None and container.format.name in _FORMATS_THAT_MAY_BE_EMPTY and not track.damaged:
-            return array_source([], track.stream.rate)
+            return array_sound([], track.stream.rate)
         if frame is None:
-            raise InputError(f"{path}: holds no sound that can be decoded; copy or export it again")
+            raise InputError(f"{file.name}: holds no sound that can be decoded; copy or export it again")
         lead = round(track.lead_seconds(frame) * frame.rate)
-        seconds = track.stated_seconds
+        seconds = None if links[1:] else track.stated_seconds
+
+    def decoded(tracks: list[_Track]) -> Iterator[Block]:
+        for link in links:
+            with _open(file, link if links[1:] else None) as container:
+                tracks.append(_Track(file, container, number))
+                yield from _converted(tracks[-1].frames(), frame)
 
     def blocks(first: int, stop: int) -> Iterator[Block]:
-        with _open(path) as container:
-            track, position = _Track(path, container), min(lead, 0)
-            for block in itertools.chain(_silence(lead, frame), _converted(track.frames(), frame)):
-                check_length(path, position / frame.rate)
-                if (wanted := block[:, max(first - position, 0) : stop - position]).size:
-                    yield wanted
-                position += block.shape[1]
-                if position >= stop:
-                    break
-            if track.damaged:
-                warn_incomplete(path, position / frame.rate)
+        tracks: list[_Track] = []
+        position = min(lead, 0)
+        for block in itertools.chain(_silence(lead, frame), decoded(tracks)):
+            check_length(file.name, position / frame.rate)
+            if (wanted := block[:, max(first - position, 0) : stop - position]).size:
+                yield wanted
+            position += block.shape[1]
+            if position >= stop:
+                break
+        if any(track.damaged for track in tracks):
+            warn_incomplete(file.name, position / frame.rate)
 
-    return Sound(path, frame.rate, frame.layout.nb_channels, seconds, blocks)
+    return Sound(file.name, frame.rate, frame.layout.nb_channels, seconds, blocks)
 
 
 @contextlib.contextmanager
-def _open(path: str) -> Iterator[InputContainer]:
+def _open(file: AudioFile, link: tuple[int, int] | None) -> Iterator[InputContainer]:
     try:
-        with av.open(f"file:{path}", container_options=_OPTIONS, metadata_errors="replace") as container:
-            yield container
+        with contextlib.ExitStack() as stack:
+            source = (
+                Stretch(stack.enter_context(open(file.path, "rb")), *link) if link else f"file:{file.path}"
+            )
+            yield stack.enter_context(
+                av.open(source, "r", container_options=_OPTIONS, metadata_errors="replace")
+            )
     except av.FFmpegError as error:
         raise InputError(
-            f"{path}: not audio or video, or too damaged to read; give a file such as WAV, FLAC, MP3 or MP4"
+            f"{file.name}: not audio or video, or too damaged to read; give one such as WAV, MP3 or MP4"
         ) from error
 
 
 class _Track:
-    """A container's main sound track, and what reading it has shown."""
+    """One of a container's sound tracks, and what reading it has shown."""
 
-    def __init__(self, path: str, container: InputContainer) -> None:
-        streams = [stream for stream in container.streams.audio if stream.codec_context is not None]
-        if not streams:
-            raise InputError(f"{path}: has no sound track that can be decoded; give a file with sound")
-        self.path, self.container = path, container
+    def __init__(self, file: AudioFile, container: InputContainer, number: int | None) -> None:
+        self.file, self.container, self.choices = file, container, list(container.streams.audio)
+        if number is not None and number > len(self.choices):
+            raise InputError(
+                f"{file.name}: it has no track {number}, only {self.listing}; choose among those"
+            )
+        streams = self.choices if number is None else [self.choices[number - 1]]
+        if not (streams := [stream for stream in streams if stream.codec_context is not None]):
+            raise InputError(f"{file.name}: has no sound track that can be decoded; give a file with sound")
         self.stream = max(streams, key=lambda stream: bool(stream.disposition & Disposition.default))
         self.stated_seconds = max(container.duration or 0, 0) / av.time_base or None
         self.declares_delay = self.damaged = False
+
+    @property
+    def listing(self) -> str:
+        def describe(stream: av.AudioStream) -> str:
+            codec = stream.codec_context and f"{stream.codec_context.name} {stream.layout.name}"
+            language = stream.language if stream.language != "und" else None
+            return " ".join(filter(None, (stream.metadata.get("title"), language, codec or "unknown")))
+
+        tracks = ", ".join(f"{number}: {describe(stream)}" for number, stream in enumerate(self.choices, 1))
+        return f"{len(self.choices)} audio track{'' if len(self.choices) == 1 else 's'} ({tracks})"
 
     def frames(self) -> Iterator[tuple[float, av.AudioFrame]]:
         """Each frame, with the seconds that are missing from the track up to it."""
@@ -137,22 +174,12 @@ class _Track:
     def _is_cut_short(self, reached_seconds: float) -> bool:
         form = self.container.format.name
         if form == "ogg":
-            return not _ends_an_ogg_stream(self.path)
+            with open(self.file.path, "rb") as file:
+                return not ogg.is_finished(file)
         length_is_guessed = form in ("aac", "loas", "amr") or (form == "mp3" and not self.declares_delay)
         return not length_is_guessed and reached_seconds + _LENGTH_TOLERANCE_SECONDS < (
             self.stated_seconds or 0
         )
-
-
-def _ends_an_ogg_stream(path: str) -> bool:
-    """Ogg states no length, but flags its last page."""
-    with open(path, "rb") as file:
-        file.seek(max(os.path.getsize(path) - _LONGEST_OGG_PAGE, 0))
-        page = b"OggS" + file.read().rpartition(b"OggS")[2]
-    if len(page) < 27:
-        return False
-    flags, segment_sizes = page[5], page[27 : 27 + page[26]]
-    return bool(flags & 4) and len(page) >= 27 + page[26] + sum(segment_sizes)
 
 
 def _converted(frames: Iterator[tuple[float, av.AudioFrame]], like: av.AudioFrame) -> Iterator[Block]:

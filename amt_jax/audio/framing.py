@@ -23,8 +23,12 @@ class Frontend(abc.ABC):
 
     sample_rate: int = 16_000
     hop_length: int = 512
-    lead: ClassVar[int] = 0
     is_spectrogram: ClassVar[bool] = True  # whether the features are `[batch, time, bin]`
+    is_causal: ClassVar[bool] = False  # whether a frame needs only the audio up to a short way past it
+
+    @property
+    def lead(self) -> int:
+        return 0
 
     def samples(self, frames: int) -> int:
         return frames * self.hop_length

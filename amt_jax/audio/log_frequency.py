@@ -36,9 +36,16 @@ class LogFrequency(Frontend):
 
     def __call__(self, audio: Audio) -> Float[Array, "batch time bin"]:
         frames = audio.shape[1] // self.hop_length
-        spectra = {n: stft(audio, n, self.hop_length, frames) for n in {*self.windows, *self.novelty_windows}}
-        parts = [(n, spectra[n]) for n in self.windows]
-        parts += [(n, _novelty(spectra[n])) for n in self.novelty_windows]
+        return self.levels({n: stft(audio, n, self.hop_length, frames) for n in self.lengths})
+
+    @property
+    def lengths(self) -> list[int]:
+        return sorted({*self.windows, *self.novelty_windows})
+
+    def levels(self, spectra: dict[int, Spectrum], first: int = 0) -> Float[Array, "batch time bin"]:
+        """From each window's spectra, for the frames from `first` on."""
+        parts = [(n, spectra[n][:, first:]) for n in self.windows]
+        parts += [(n, _novelty(spectra[n])[:, first:]) for n in self.novelty_windows]
         powers = [band for n, x in parts for band in _bands(power(x), self.filterbank(n) * (4 / n) ** 2)]
         return 1 - jnp.log(jnp.concatenate(powers, axis=-1) + _FLOOR) / np.log(_FLOOR)
 

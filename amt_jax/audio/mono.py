@@ -12,6 +12,7 @@ from amt_jax.errors import InputError
 _OPPOSED_CORRELATION = -0.7
 _SILENT_LEVEL = 0.1  # of the loudest channel's
 _HARMLESS_OFFSET = 0.05  # of the channel's own level
+_MOST_STRAYS = 0.01  # of a block's samples
 _FADE_SAMPLES = 512
 _log = logging.getLogger(__name__)
 
@@ -54,9 +55,11 @@ def _finite(blocks: Iterable[Block], name: str) -> Iterator[Block]:
     for block in blocks:
         if not np.abs(block).max() <= MAX_PEAK:
             block = np.nan_to_num(block, nan=0, posinf=0, neginf=0)
-            if (peak := np.abs(block).max()) > MAX_PEAK:
+            if (strays := np.abs(block) > MAX_PEAK).sum() > max(_MOST_STRAYS * block.size, 1):
+                peak = np.abs(block).max()
                 raise InputError(f"{name}: samples reach {peak:.3g}, where full scale is 1; scale them down")
+            block[strays] = 0
             if not warned:
-                _log.warning("%s: some samples are NaN or infinite; using silence in their place", name)
+                _log.warning("%s: some samples are NaN, infinite or far too large; silencing those", name)
                 warned = True
         yield block

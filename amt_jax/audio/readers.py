@@ -2,48 +2,53 @@
 
 import contextlib
 import functools
+import logging
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import soundfile
 
+from amt_jax.audio.inputs import AudioFile, Stretch
 from amt_jax.audio.sources import Block, Sound, block_length, warn_incomplete
-from amt_jax.buckets import local
+from amt_jax.audio.stale_headers import ORDERS, true_extent
 from amt_jax.errors import InputError
 
+Opener = Callable[[], contextlib.AbstractContextManager[soundfile.SoundFile]]
+
 # libsndfile also reads MP3 and Ogg, but it guesses an MP3's length and seeks inexactly in both.
-_LOSSLESS_SIGNATURES = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"caff", b".snd", b"fLaC")
+_LOSSLESS_SIGNATURES = (*ORDERS, b"riff", b"caff", b".snd", b"fLaC")
 _UNKNOWN_FRAMES = 2**63 - 1
 # libsndfile tells of a short file only in its log.
 _SIZE_MISMATCH = re.compile(r"^ *(?:data|SSND|riff|Riff size|Data Size) *: (\d+) \(should be (\d+)\)", re.M)
 _STREAMED_SIZES = range(0x7F000000, 0x80000100), range(0xFFFFFF00, 0x100000000)  # written to a pipe
+_SAMPLE_BYTES = {"PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
+_SAMPLE_BYTES |= dict.fromkeys(["PCM_U8", "PCM_S8", "ULAW", "ALAW"], 1)
+_LEAST_UNCOUNTED_SECONDS = 0.05  # less is more likely litter than sound
+_log = logging.getLogger(__name__)
 
 
-def file_source(path: str) -> Sound:
-    if not os.path.isfile(local(path)):
-        cause = "not a regular file" if os.path.exists(path) else "no such file"
-        raise InputError(f"{path}: {cause}; give the path of an audio or video file")
-    with open(path, "rb") as file:
-        signature = file.read(4)
+def file_sound(file: AudioFile, track: int | None = None) -> Sound:
+    with open(file.path, "rb") as opened:
+        signature = opened.read(4)
     if not signature:
-        raise InputError(f"{path}: the file is empty; copy or record it again")
-    if signature in _LOSSLESS_SIGNATURES:
-        with contextlib.suppress(soundfile.SoundFileError), _open(path) as sound:
-            # A recorder that was stopped abruptly leaves a length of 0, which FFmpeg sees past.
-            if 0 < sound.frames < _UNKNOWN_FRAMES and sound.seekable() and "MPEG" not in sound.subtype:
-                rate = sound.samplerate
-                return Sound(
-                    path, rate, sound.channels, sound.frames / rate, functools.partial(_blocks, path)
-                )
-    return _ffmpeg_source(path)
+        raise InputError(f"{file.name}: it is empty; copy or record it again")
+    if signature in _LOSSLESS_SIGNATURES and track in (None, 1):
+        with contextlib.suppress(soundfile.SoundFileError):
+            opener = _past_its_header(file, signature) or functools.partial(_open, file.path)
+            with opener() as sound:
+                # A file that was written to a pipe may state a length of 0, which FFmpeg sees past.
+                if 0 < sound.frames < _UNKNOWN_FRAMES and sound.seekable() and "MPEG" not in sound.subtype:
+                    rate, blocks = sound.samplerate, functools.partial(_blocks, file, opener)
+                    return Sound(file.name, rate, sound.channels, sound.frames / rate, blocks)
+    return _ffmpeg_sound(file, track)
 
 
-def _ffmpeg_source(path: str) -> Sound:
-    from amt_jax.audio.ffmpeg import ffmpeg_source  # slow to import
+def _ffmpeg_sound(file: AudioFile, track: int | None) -> Sound:
+    from amt_jax.audio.ffmpeg import ffmpeg_sound  # slow to import
 
-    return ffmpeg_source(path)
+    return ffmpeg_sound(file, track)
 
 
 @contextlib.contextmanager
@@ -53,11 +58,40 @@ def _open(path: str) -> Iterator[soundfile.SoundFile]:
         yield sound
 
 
-def _blocks(path: str, first: int, stop: int) -> Iterator[Block]:
-    with _open(path) as sound:
+def _past_its_header(file: AudioFile, signature: bytes) -> Opener | None:
+    """Opens all the file's samples as raw ones, if its header counts too few."""
+    if signature not in ORDERS:
+        return None
+    with _open(file.path) as sound:
+        rate, channels, subtype, frames = sound.samplerate, sound.channels, sound.subtype, sound.frames
+        order = ORDERS[signature].upper() if sound.endian == "FILE" else sound.endian
+    if not (width := _SAMPLE_BYTES.get(subtype, 0) * channels):
+        return None
+    with open(file.path, "rb") as opened:
+        start, stop = true_extent(opened, ORDERS[signature], frames * width) or (0, 0)
+    if (seconds := (stop - start) / width / rate) < frames / rate + _LEAST_UNCOUNTED_SECONDS:
+        return None
+    _log.warning(
+        "%s: its header counts %.1f s, and it holds %.1f s; using all", file.name, frames / rate, seconds
+    )
+
+    @contextlib.contextmanager
+    def opener() -> Iterator[soundfile.SoundFile]:
+        layout = rate, channels, subtype, order, "RAW"
+        with (
+            open(file.path, "rb") as whole,
+            soundfile.SoundFile(Stretch(whole, start, stop), "r", *layout) as raw,
+        ):
+            yield raw
+
+    return opener
+
+
+def _blocks(file: AudioFile, opener: Opener, first: int, stop: int) -> Iterator[Block]:
+    with opener() as sound:
         rate, position, last = sound.samplerate, first, min(stop, sound.frames)
         if stop > sound.frames and _is_cut_short(sound):
-            warn_incomplete(path, sound.frames / rate)
+            warn_incomplete(file.name, sound.frames / rate)
         step = block_length(rate, sound.channels)
         with contextlib.suppress(soundfile.SoundFileError):
             sound.seek(first)
@@ -65,7 +99,7 @@ def _blocks(path: str, first: int, stop: int) -> Iterator[Block]:
                 position += len(block)
                 yield np.ascontiguousarray(block.T)
     if position < last:  # libsndfile stops at damage; FFmpeg reads up to it and beyond
-        yield from _ffmpeg_source(path).blocks(position, stop)
+        yield from _ffmpeg_sound(file, None).blocks(position, stop)
 
 
 def _is_cut_short(sound: soundfile.SoundFile) -> bool:

@@ -32,12 +32,15 @@ class Regions(Frontend):
     cosine_window: bool = True
     compress: bool = True
     floor: float = 1e-14
-    lead: ClassVar[int] = WINDOW // 2
     is_spectrogram: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.filters not in _FILTERS:
             raise unknown("filters", self.filters, _FILTERS)
+
+    @property
+    def lead(self) -> int:
+        return WINDOW // 2
 
     def samples(self, frames: int) -> int:
         return (frames - 1) * self.hop_length + WINDOW

@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float32, Shaped
@@ -17,6 +18,8 @@ MAX_CHANNELS = 64
 MIN_RATE, MAX_RATE = 1_000, 768_000
 MAX_PEAK = 100.0  # full scale is 1
 BLOCK_SECONDS = 4
+_CREST = 30  # how far music's peaks may rise above all but a hundredth of its samples
+_FEWEST_SOUNDING = 100
 _MAX_BLOCK_VALUES = 1 << 21
 _log = logging.getLogger(__name__)
 
@@ -57,9 +60,9 @@ def warn_incomplete(name: str, seconds: float) -> None:
     _log.warning("%s: the file is cut short or damaged; using the %.1f s that it holds", name, seconds)
 
 
-def array_source(audio: ArrayLike, rate: float) -> Sound:
+def array_sound(audio: ArrayLike, rate: float) -> Sound:
     """Wraps integers or floats. Of two axes, the shorter holds the channels."""
-    name, samples = "the audio array", np.asarray(audio)
+    name, samples = "the audio array", _as_numpy(audio)
     if samples.dtype.kind not in "iuf" or samples.ndim not in (1, 2):
         raise InputError(
             f"{name}: has type {samples.dtype} and shape {samples.shape}; "
@@ -79,6 +82,14 @@ def array_source(audio: ArrayLike, rate: float) -> Sound:
     return Sound(name, rate, channels, length / rate if rate else None, blocks)
 
 
+def _as_numpy(audio: Any) -> np.ndarray:
+    if hasattr(audio, "detach"):  # PyTorch's, which may be on a GPU or have a gradient
+        audio = audio.detach().cpu()
+        audio = audio.float() if audio.is_floating_point() and audio.element_size() < 4 else audio
+    samples = np.asarray(audio)
+    return samples.astype(np.float32) if samples.dtype.name == "bfloat16" else samples
+
+
 def _scale(samples: Shaped[np.ndarray, "channel time"]) -> tuple[float, float]:
     """The values of silence and of full scale."""
     half = 2.0 ** (8 * samples.itemsize - 1)
@@ -90,6 +101,17 @@ def _scale(samples: Shaped[np.ndarray, "channel time"]) -> tuple[float, float]:
     peak = max(
         float(np.fmax.reduce(samples, None, initial=0)), -float(np.fmin.reduce(samples, None, initial=0))
     )
+    if samples.dtype.kind == "f" and peak > MAX_PEAK:
+        peak = _peak_of_bulk(samples)
     if samples.dtype.kind == "f" and not MAX_PEAK < peak <= 2.0**31:
         return 0.0, 1.0
     return 0.0, next(2.0**bits for bits in (15, 23, 31, 63) if peak <= 2.0**bits)
+
+
+def _peak_of_bulk(samples: Float32[np.ndarray, "channel time"]) -> float:
+    """The highest level, without the strays that tower over nearly all else."""
+    levels = np.abs(samples[:, :: samples.size // _MAX_BLOCK_VALUES + 1], dtype=np.float64)
+    levels = levels[(levels > 0) & (levels < np.inf)]
+    if len(levels) < _FEWEST_SOUNDING:
+        return 0.0
+    return float(levels[levels <= _CREST * np.quantile(levels, 0.99)].max())

@@ -4,7 +4,7 @@ from amt_jax.cli import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_model(parser, *options.TUNING)
+    options.add_model(parser, *options.MODEL_OPTIONS)
     parser.add_argument("--dataset", required=True, help="a prepared dataset's name")
     parser.add_argument("--split", default="test", choices=["train", "validation", "test", "all"])
     options.add_only(parser)
@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax.data.datasets import open_dataset
     from amt_jax.evaluation.evaluate import evaluate, select
 
-    transcriber = load(args.model, **options.tuning(args))
+    transcriber = load(args.model, **options.model_options(args))
     dataset = open_dataset(args.dataset, args.split, args.data_dir, pedal=False if args.key_release else None)
     report = evaluate(transcriber, select(dataset, args.only), args.protocol)
     if runtime.is_first():

@@ -14,6 +14,8 @@ from amt_jax.errors import InputError, Preempted, UsageError, unknown
 COMMANDS = {
     "demo": "render a short piece, transcribe it and score the result",
     "transcribe": "turn recordings into MIDI",
+    "listen": "transcribe the microphone, or a stream, as it plays",
+    "serve": "open a local page to transcribe, hear and see recordings",
     "score": "compare note files with reference note files",
     "prepare": "build a dataset for training and evaluation",
     "train": "train a model, or resume its training",

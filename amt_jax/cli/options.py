@@ -14,27 +14,40 @@ from amt_jax import buckets, progress
 from amt_jax.allocator import tune_allocator
 from amt_jax.errors import UsageError
 
-TUNING = {
+
+def _auto_or_number(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+MODEL_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "onset_threshold": (float, "lower finds more notes; above 0 and at most 1"),
     "frame_threshold": (float, "lower holds notes longer; above 0 and at most 1"),
     "shortest_note": (float, "drop notes shorter than this many seconds"),
+    "lowest": (str, "leave out pitches below this name or MIDI number, such as E2 or 40"),
+    "highest": (str, "leave out pitches above this one"),
+    "tuning": (_auto_or_number, "auto, or the hertz of the A above middle C"),
     "steps": (int, "a diffusion model's sampling steps, 1 to 200"),
     "guidance": (float, "a diffusion model's guidance weight"),
 }
 
 
-def add_model(parser: argparse.ArgumentParser, *tuning: str, default: str | None = "piano") -> None:
+def add_model(parser: argparse.ArgumentParser, *names: str, default: str | None = "piano") -> None:
     explained = "a bundled model's name, a workdir or an exported file"
     if default:
         explained += f" (default: {default})"
     parser.add_argument("--model", default=default, required=not default, help=explained)
-    for name in tuning:
-        kind, text = TUNING[name]
+    for name in names:
+        kind, text = MODEL_OPTIONS[name]
         parser.add_argument(f"--{name.replace('_', '-')}", type=kind, help=f"{text} (default: the model's)")
+    if "shortest_note" in names:
+        parser.add_argument("--monophonic", action="store_true", default=None, help="keep one note at a time")
 
 
-def tuning(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in TUNING if name in args}
+def model_options(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in (*MODEL_OPTIONS, "monophonic") if name in args}
 
 
 def add_config(parser: argparse.ArgumentParser, default: str | None = None) -> None:

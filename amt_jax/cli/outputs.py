@@ -11,9 +11,23 @@ from amt_jax.buckets import local
 from amt_jax.errors import UsageError, unknown
 from amt_jax.files import walk
 
-SUFFIXES = {"mid": ".mid", "csv": ".csv", "tsv": ".tsv", "png": ".png", "npz": ".npz", "wav": ".notes.wav"}
+SUFFIXES = {
+    "mid": ".mid",
+    "csv": ".csv",
+    "tsv": ".tsv",
+    "png": ".png",
+    "npz": ".npz",
+    "wav": ".notes.wav",
+    "html": ".html",
+}
+STANDARD_STREAM = Path("-")  # standard input as a source, and standard output as a target
 
 _FORMAT_OF = {".midi": "mid"} | {f".{name}": name for name in SUFFIXES}
+_OTHER_FORMATS = AUDIO_SUFFIXES | {
+    *(".musicxml", ".mxl", ".xml", ".mei", ".mscz", ".mscx", ".sib", ".mus", ".ly", ".abc", ".gp", ".gp5"),
+    *(".kar", ".smf", ".rmi", ".pdf", ".svg", ".jpg", ".jpeg", ".gif", ".htm"),
+    *(".txt", ".json", ".jams", ".lab", ".xlsx", ".npy", ".zip"),
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,8 +47,17 @@ def plan_conversions(inputs: Sequence[str], output: str, formats: Sequence[str] 
             raise unknown("format", name, SUFFIXES)
     found = dict(pair for text in inputs for pair in _recordings(local(text)))
     sources = {os.path.realpath(source): source for source in found}.values()
-    place = local(output)
-    named = None if place.is_dir() or output.endswith(("/", os.sep)) else _FORMAT_OF.get(place.suffix.lower())
+    place, is_folder = local(output), output.endswith(("/", os.sep))
+    if output == "-":
+        if len(sources) > 1 or len(formats) > 1:
+            raise UsageError("standard output takes one recording in one format; give a folder for more")
+        return [Conversion(source, {(formats or ["mid"])[0]: STANDARD_STREAM}) for source in sources]
+    suffix = "" if is_folder or place.is_dir() else place.suffix.lower()
+    named = _FORMAT_OF.get(suffix)
+    if named is None and suffix in _OTHER_FORMATS:
+        raise UsageError(
+            f"{output}: {suffix} files are not written; use {', '.join(_FORMAT_OF)}, or a folder"
+        )
     if named is None:
         stems = _distinct({source: found[source] for source in sources})
         return [
@@ -49,6 +72,9 @@ def plan_conversions(inputs: Sequence[str], output: str, formats: Sequence[str] 
 
 def _recordings(path: Path) -> Iterator[tuple[Path, Path]]:
     """Each recording, and its place relative to the output folder."""
+    if path == STANDARD_STREAM:
+        yield path, Path("stdin")
+        return
     files = walk(path, AUDIO_SUFFIXES) if path.is_dir() else ()
     inside = [file for file in files if not file.name.endswith(SUFFIXES["wav"])]
     yield from [(file, file.relative_to(path)) for file in inside] or [(path, Path(path.name or "input"))]

@@ -12,8 +12,8 @@ from amt_jax.errors import UsageError
 _SNAPSHOTS = 24
 
 
-def add_arguments(parser: argparse.ArgumentParser, *tuning: str) -> None:
-    options.add_model(parser, "frame_threshold", "steps", *tuning, default=None)
+def add_arguments(parser: argparse.ArgumentParser, *model_options: str) -> None:
+    options.add_model(parser, "frame_threshold", "steps", *model_options, default=None)
     parser.add_argument("--seed", type=int, default=0, help="another seed gives other music")
     for flags, suffixes in (
         (("-o", "--output"), (".mid", ".midi", ".csv", ".tsv", ".png")),
@@ -36,7 +36,7 @@ def run(args: argparse.Namespace, audio: Callable[[int], Iterable[Any]], start: 
 
     model = read_model(args.model)
     transcriber = (
-        transcriber_of(model, **options.tuning(args)) if model.config["diffusion"]["enabled"] else None
+        transcriber_of(model, **options.model_options(args)) if model.config["diffusion"]["enabled"] else None
     )
     if transcriber is None or transcriber.sampler is None:
         raise UsageError(f"{args.model} is no diffusion model; give one that the diffroll config trained")

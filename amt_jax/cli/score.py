@@ -37,12 +37,15 @@ def run(args: argparse.Namespace) -> int:
     refuse_overwriting(
         [path for pair in pairs.values() for path in pair], [Path(args.json)] if args.json else []
     )
-    scores, pedals = {}, set()
+    scores, pedals, flat = {}, set(), []
     for name, (true, estimated) in pairs.items():
         try:
-            reference, estimate, pedal = read_pair(true, estimated, args.key_release, args.table_lengths)
+            reference, estimate, pedal, has_velocities = read_pair(
+                true, estimated, args.key_release, args.table_lengths
+            )
             scores[name] = score(reference, estimate)
             pedals.add(pedal)
+            flat += [] if has_velocities else [name]
             if args.plot:
                 is_file = args.plot.suffix and not args.reference.is_dir()
                 picture = args.plot if is_file else args.plot / f"{name}.score.png"
@@ -51,7 +54,9 @@ def run(args: argparse.Namespace) -> int:
             report(error)
             scores.pop(name, None)
     if scores:
-        result = Report(scores, describe_protocol(pedals.pop() if len(pedals) == 1 else None))
+        result = Report(
+            scores, describe_protocol(pedals.pop() if len(pedals) == 1 else None), {}, tuple(flat)
+        )
         print(result.summary())
         if args.json:
             result.save(args.json)

@@ -1,6 +1,9 @@
 import argparse
+import contextlib
 import logging
-from collections.abc import Sequence
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,17 +22,27 @@ _log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "inputs", nargs="+", metavar="INPUT", help="audio or video files, and folders of them"
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="audio or video files, folders of them, or - for standard input",
     )
-    parser.add_argument("-o", "--output", default=".", metavar="PATH", help="a folder, or one input's file")
-    parser.add_argument("--format", default="", help="any of mid,csv,tsv,png,npz,wav (default: mid)")
+    parser.add_argument(
+        "-o",
+        "--output",
+        default=".",
+        metavar="PATH",
+        help="a folder, one input's file, or - for standard output",
+    )
+    parser.add_argument("--format", default="", help="any of mid,csv,tsv,png,npz,wav,html (default: mid)")
     parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
     parser.add_argument("--start", type=float, default=0.0, help="begin this many seconds in")
     parser.add_argument("--end", type=float, help="stop this many seconds in")
+    parser.add_argument("--track", type=int, metavar="N", help="which audio track of a file, counted from 1")
     parser.add_argument(
         "--tempo", type=float, default=120, metavar="BPM", help="moves no note (default: 120)"
     )
-    options.add_model(parser, *options.TUNING)
+    options.add_model(parser, *options.MODEL_OPTIONS)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -46,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     options.start_runtime()
     from amt_jax import load, runtime
 
-    transcriber = load(args.model, **options.tuning(args))
+    transcriber = load(args.model, **options.model_options(args))
     transcriber.compile_together()
     mine, failed = runtime.share(conversions), False
     with progress.task("transcribing", len(mine), "file", shown=len(mine) > 1) as advance:
@@ -63,28 +76,55 @@ def run(args: argparse.Namespace) -> int:
 def _transcribe(
     transcriber: "Transcriber", conversion: "Conversion", sources: Sequence[Path], args: argparse.Namespace
 ) -> None:
-    if conversion.source.is_dir():
+    from amt_jax.audio.inputs import as_file
+    from amt_jax.cli.outputs import STANDARD_STREAM
+    from amt_jax.inference.transcriber import told_if_empty
+
+    piped = conversion.source == STANDARD_STREAM
+    if not piped and conversion.source.is_dir():
         raise InputError(f"{conversion.source}: no audio or video file is in this folder; check the path")
     targets = dict(conversion.targets)
     for name, path in conversion.targets.items():
-        if path.exists():
+        if path != STANDARD_STREAM and path.exists():
             refuse_overwriting(sources, [path])
-            if not args.overwrite and conversion.source.exists():
+            if not args.overwrite and (piped or conversion.source.exists()):
                 _log.info("%s exists, and is kept; --overwrite replaces it", targets.pop(name))
     if not targets:
         return
 
-    span = {"start": args.start, "end": args.end}
+    source = as_file(sys.stdin.buffer if piped else conversion.source)
+    part = {"start": args.start, "end": args.end, "track": args.track}
     # Only the activations grow with the recording, so they are kept only when they are asked for.
-    activations = transcriber.analyse(conversion.source, **span) if "npz" in targets else None
-    notes = activations.notes() if activations else transcriber(conversion.source, **span)
-    for name, path in targets.items():
-        if activations and name == "npz":
-            activations.save(path)
-        elif name == "wav":
-            from amt_jax.synthesis.playback import save_playback
+    activations = transcriber.analyse(source, **part) if "npz" in targets else None
+    notes = told_if_empty(activations.notes(), source.name) if activations else transcriber(source, **part)
+    for name, target in targets.items():
+        with _written(target, name) as path:
+            if activations and name == "npz":
+                activations.save(path)
+            elif name == "wav":
+                from amt_jax.synthesis.playback import save_playback
 
-            save_playback(notes, path)
-        else:
-            notes.save(path, tempo=args.tempo)
-        print(path, flush=True)
+                save_playback(notes, path)
+            elif name == "html":
+                from amt_jax.audio import decode, playable
+                from amt_jax.web.single_file import save_page
+
+                sound = decode.open_audio(source, playable.RATE, end=args.end, track=args.track)
+                save_page(notes, playable.to_mp3(sound), Path(source.name).name, path, args.tempo)
+            else:
+                notes.save(path, tempo=args.tempo)
+
+
+@contextlib.contextmanager
+def _written(target: Path, format: str) -> Iterator[Path]:
+    """Yields the file to write. Standard output then gets its name, or else its content."""
+    from amt_jax.cli.outputs import STANDARD_STREAM
+
+    if target != STANDARD_STREAM:
+        yield target
+        print(target, flush=True)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        yield (path := Path(folder, f"notes.{format}"))
+        sys.stdout.buffer.write(path.read_bytes())
+        sys.stdout.buffer.flush()

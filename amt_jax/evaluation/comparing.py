@@ -15,6 +15,7 @@ class Comparable(NamedTuple):
     reference: Notes
     estimate: Notes
     pedal: bool  # whether it extends the notes
+    has_velocities: bool  # whether the reference states any
 
 
 def read_pair(reference: Path, estimate: Path, key_release: bool, table_lengths: str | None) -> Comparable:
@@ -33,6 +34,7 @@ def read_pair(reference: Path, estimate: Path, key_release: bool, table_lengths:
         with_lengths(true.performance, pedal, reference),
         with_lengths(heard.performance, choice, estimate),
         pedal,
+        true.performance.has_velocities,
     )
 
 

@@ -73,7 +73,8 @@ def evaluate(
         scores = window_scores(truth, output, transcriber.decoding)
         pooled = {key: value for key, value in scores.items() if key.startswith(rules.pooled)}
     line = describe_protocol(dataset.pedal, rules.times, rules.frame_seconds or grid.seconds, rules.remark)
-    return Report(dict(sorted(recordings.items())), line, pooled)
+    flat = tuple(recording.name for recording in dataset.recordings if not recording.has_velocities)
+    return Report(dict(sorted(recordings.items())), line, pooled, flat)
 
 
 def analyse(

@@ -32,6 +32,7 @@ class Report:
     recordings: dict[str, dict[str, float]]
     protocol: str
     pooled: dict[str, float] = dataclasses.field(default_factory=dict)
+    without_velocities: tuple[str, ...] = ()  # the recordings whose labels state none
 
     @property
     def mean(self) -> dict[str, float]:
@@ -50,6 +51,7 @@ class Report:
             "mean": self.mean,
             "std": self.std,
             "pooled": _plain(self.pooled),
+            "without_velocities": list(self.without_velocities),
             "recordings": {name: _plain(scores) for name, scores in self.recordings.items()},
         }
 
@@ -58,7 +60,12 @@ class Report:
         try:
             if (version := saved["format_version"]) <= _FORMAT_VERSION:
                 recordings = {name: _plain(scores) for name, scores in saved["recordings"].items()}
-                return cls(recordings, saved["protocol"], _plain(saved["pooled"]))
+                return cls(
+                    recordings,
+                    saved["protocol"],
+                    _plain(saved["pooled"]),
+                    tuple(saved.get("without_velocities", ())),
+                )
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise InputError("the report is damaged, or is no report; score the recordings again") from error
         raise InputError(f"the report has the newer format {version}; upgrade amt-jax")
@@ -86,6 +93,11 @@ class Report:
         width = max(len(text) for row in rows for text in row[1:]) + 3
         lines = [f"{title:30}" + "".join(text.rjust(width) for text in cells) for title, *cells in rows]
         lines += [f"Pooled {key}: {100 * value:.1f}" for key, value in self.pooled.items()]
+        if self.without_velocities:
+            which = (
+                "The" if len(self.without_velocities) == count else f"For {len(self.without_velocities)}, the"
+            )
+            lines.append(f"{which} labels have no velocities, so those velocity scores mean nothing.")
         return "\n".join([*lines, f"Protocol: {self.protocol}"])
 
     def _over_recordings(self, reduce: Callable[[list[float]], Any]) -> dict[str, float]:

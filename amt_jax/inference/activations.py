@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -28,21 +29,14 @@ class Activations:
         """The seconds into the recording at which each row is centred."""
         return self.start + np.arange(len(self.rolls["frame"])) * self.grid.seconds
 
-    def notes(
-        self,
-        *,
-        onset_threshold: float | None = None,
-        frame_threshold: float | None = None,
-        shortest_note: float | None = None,
-    ) -> Notes:
+    def notes(self, **options: Any) -> Notes:
         """Decodes the rolls, which neither compiles nor runs the network.
 
-        Each argument is as in `amt_jax.load`, and defaults to the transcriber's own.
+        Args:
+            **options: `onset_threshold`, `frame_threshold`, `shortest_note`, `lowest`, `highest` and
+                `monophonic`, as in `amt_jax.load`. Each defaults to the transcriber's own.
         """
-        decoding = self.decoding.changed(
-            onset_threshold=onset_threshold, frame_threshold=frame_threshold, shortest_note=shortest_note
-        )
-        return decode([self.rolls], self.grid, decoding).shifted(self.start)
+        return decode([self.rolls], self.grid, self.decoding.changed(**options)).shifted(self.start)
 
     def save(self, path: PathLike) -> None:
         """Writes an .npz file of the rolls, with the `times` of their rows and the `pitches` of the keys."""

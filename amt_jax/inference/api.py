@@ -1,4 +1,4 @@
-"""From a stored model to a transcriber, and the two functions that turn audio into notes."""
+"""From a stored model to a transcriber, and the functions that turn audio into notes."""
 
 import dataclasses
 import functools
@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from amt_jax.audio.decode import AudioInput
+from amt_jax.audio.tuning import STANDARD
 from amt_jax.errors import UsageError
 from amt_jax.files import PathLike
 from amt_jax.inference.chunks import Chunking
+from amt_jax.inference.live import Listener
 from amt_jax.inference.transcriber import Progress, Transcriber
 from amt_jax.methods.diffusion import Sampler
 from amt_jax.notes.decoding import Decoding
@@ -27,12 +29,18 @@ def load(model: PathLike = "piano", **options: Any) -> Transcriber:
             `onset_threshold`: lower finds more notes, and more false ones.
             `frame_threshold`: lower holds notes longer.
             `shortest_note`: notes shorter than this many seconds are dropped.
+            `lowest` and `highest`: the range of pitches, as MIDI numbers or names such as `"C4"`.
+            `monophonic`: whether to keep one note at a time.
+            `tuning`: the hertz of the A above middle C, or `"auto"`, the default for a bundled model.
             `steps` and `guidance`: those of a diffusion model's sampler.
 
     Returns:
         A transcriber, to call on any number of recordings.
     """
-    return transcriber_of(_read_bundled(model) if model in BUNDLED else read_model(model), **options)
+    if model not in BUNDLED:  # which may have been trained for one instrument's own tuning
+        return transcriber_of(read_model(model), **options)
+    tuning = options.pop("tuning", None)
+    return transcriber_of(_read_bundled(model), tuning="auto" if tuning is None else tuning, **options)
 
 
 def transcribe(
@@ -42,44 +50,65 @@ def transcribe(
     model: PathLike = "piano",
     start: float = 0.0,
     end: float | None = None,
+    track: int | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Notes:
     """Transcribes a recording.
 
     Args:
-        source: The path of an audio or video file, or an array of samples.
+        source: An audio or video file, as a path, bytes or an open file; or an array of samples.
         sample_rate: An array's rate, in Hz.
         model: A bundled model's name, a workdir or an exported file.
         start: Where to begin, in seconds.
         end: Where to stop; by default, where the recording does.
+        track: Which of a file's audio tracks, counted from 1; by default, its main one.
         progress: Called now and then with the seconds done and their total, or None if that is unknown.
         **options: Those of `load`.
 
     Returns:
         The notes, timed from the recording's beginning whatever `start` is.
     """
-    return load(model, **options)(source, sample_rate, start=start, end=end, progress=progress)
+    return load(model, **options)(source, sample_rate, start=start, end=end, track=track, progress=progress)
+
+
+def listen(sample_rate: int = 16_000, *, model: PathLike = "live", **options: Any) -> Listener:
+    """Begins a live transcription.
+
+    Args:
+        sample_rate: The stream's rate, in Hz.
+        model: A causal model: the bundled one's name, a workdir or an exported file.
+        **options: `onset_threshold`, `frame_threshold`, `lowest` and `highest`, as in `load`.
+
+    Returns:
+        A listener for one stream. Its `push` takes samples and returns events, and `finish` ends the stream.
+    """
+    stored = _read_bundled(model) if model in BUNDLED else read_model(model)
+    chunking, decoding, _ = settings_of(stored.config)
+    return Listener(stored.system, stored.variables, chunking, decoding.changed(**options), sample_rate)
 
 
 def transcriber_of(
     model: Model,
     *,
-    onset_threshold: float | None = None,
-    frame_threshold: float | None = None,
-    shortest_note: float | None = None,
+    tuning: float | str | None = None,
     steps: int | None = None,
     guidance: float | None = None,
+    **decoding_options: Any,
 ) -> Transcriber:
     chunking, decoding, sampler = settings_of(model.config)
-    decoding = decoding.changed(
-        onset_threshold=onset_threshold, frame_threshold=frame_threshold, shortest_note=shortest_note
-    )
     sampling: dict[str, Any] = {k: x for k, x in (("steps", steps), ("guidance", guidance)) if x is not None}
     if sampling and sampler is None:
         raise UsageError(f"{' and '.join(sampling)} apply only to a diffusion model; leave that out")
     sampler = sampler and dataclasses.replace(sampler, **sampling)
-    return Transcriber(model.system, model.variables, chunking, decoding, sampler)
+    return Transcriber(
+        model.system,
+        model.variables,
+        chunking,
+        decoding.changed(**decoding_options),
+        sampler,
+        STANDARD if tuning is None else tuning,
+    )
 
 
 def settings_of(config: Mapping[str, Any]) -> tuple[Chunking, Decoding, Sampler | None]:

@@ -47,7 +47,12 @@ class Chunking:
         hop, size, stride = frontend.hop_length, frontend.samples(self.frames), self.frames - self.overlap
         blocks = iter(blocks)
         opening = next(blocks, np.zeros(0, np.float32))
-        held = _before(opening, frontend.lead + self.margin * hop, frontend.sample_rate)
+        # A causal model must do as it would live, where the opening is not known yet.
+        held = _before(
+            opening[: 0 if frontend.is_causal else None],
+            frontend.lead + self.margin * hop,
+            frontend.sample_rate,
+        )
         held_from = first = -self.margin
         samples = 0
         for block in itertools.chain([opening], blocks):

@@ -2,6 +2,7 @@
 
 import collections
 import itertools
+import os
 from collections.abc import Iterable, Iterator
 
 import jax
@@ -12,6 +13,7 @@ from jaxtyping import Array, Int
 
 from amt_jax.allocator import release_holes
 from amt_jax.audio.framing import Audio
+from amt_jax.errors import UsageError
 from amt_jax.inference.chunks import Chunk, Chunking, Signal
 from amt_jax.methods.diffusion import Sampler
 from amt_jax.models.layers import Rolls
@@ -19,6 +21,7 @@ from amt_jax.models.system import System, Variables
 from amt_jax.notes.rolls import HostRolls
 
 _IN_FLIGHT = 2  # batches that the devices work on while the host decodes
+_first_process: int | None = None
 
 
 def forward(
@@ -38,18 +41,31 @@ def forward(
 compiled_forward = jax.jit(forward, static_argnums=(0, 1))
 
 
+def refuse_forked() -> None:
+    """A fork copies none of JAX's threads, so the child of a process that has computed would hang."""
+    global _first_process
+    _first_process = _first_process or os.getpid()
+    if _first_process != os.getpid():
+        raise UsageError(
+            "this process was forked from one that has loaded a model, and JAX would hang in it; start "
+            "workers with multiprocessing.get_context('spawn')"
+        )
+
+
 class ChunkedNetwork:
     """A system with its weights on the devices."""
 
     def __init__(
         self, system: System, variables: Variables, chunking: Chunking, sampler: Sampler | None
     ) -> None:
+        refuse_forked()
         self._system, self._chunking, self._sampler = system, chunking, sampler
         self._mesh = Mesh(np.array(jax.local_devices()), ("data",))
         self._variables = jax.device_put(variables, NamedSharding(self._mesh, PartitionSpec()))
 
     def __call__(self, blocks: Iterable[Signal]) -> Iterator[HostRolls]:
         """Consecutive blocks of rolls, from consecutive blocks of audio at the front end's rate."""
+        refuse_forked()
         return self._chunking.stitch(self._run(self._chunking.cut(blocks, self._system.frontend)))
 
     def _run(self, chunks: Iterator[Chunk]) -> Iterator[tuple[Chunk, HostRolls]]:

@@ -69,6 +69,11 @@ class Architecture(nn.Module):
     def heads(self) -> dict[str, Head]:
         return usual_heads(self.pitches)
 
+    @property
+    def is_causal(self) -> bool:
+        """Whether no frame depends on a later one, and all that looks back does so through `Past`."""
+        return False
+
     @nn.nowrap
     def check(self, frontend: Frontend, grid: Grid) -> None:
         """Raises a `UsageError` if the model cannot work on these."""

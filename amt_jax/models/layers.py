@@ -38,6 +38,26 @@ def product(
 Dense = functools.partial(nn.Dense, dot_general=lambda x, kernel, *_, **__: product(x, kernel))
 
 
+class Past(nn.Module):
+    """Puts the `frames` that came before in front of its input, along `axis`.
+
+    They are zeros, unless the `stream` collection is mutable: that carries them from one call to the next.
+    """
+
+    frames: int
+    axis: int
+
+    @nn.compact
+    def __call__(self, x: Array) -> Array:
+        zeros = jnp.zeros((*x.shape[: self.axis], self.frames, *x.shape[self.axis + 1 :]), x.dtype)
+        if self.is_initializing() or not self.is_mutable_collection("stream"):
+            return jnp.concatenate([zeros, x], self.axis)
+        held = self.variable("stream", "held", lambda: zeros)
+        joined = jnp.concatenate([held.value, x], self.axis)
+        held.value = jax.lax.slice_in_dim(joined, x.shape[self.axis], None, axis=self.axis)
+        return joined
+
+
 class BatchNorm(nn.Module):
     """Normalises `x + offset`. Unlike Flax's, it folds all that into one product and sum over the image."""
 

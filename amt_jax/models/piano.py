@@ -13,7 +13,7 @@ from amt_jax.audio.framing import Frontend
 from amt_jax.audio.log_frequency import BINS_PER_SEMITONE, SEMITONES, LogFrequency
 from amt_jax.errors import UsageError
 from amt_jax.models.heads import Architecture
-from amt_jax.models.layers import Rolls, shifted
+from amt_jax.models.layers import Past, Rolls, shifted
 from amt_jax.notes.notes import LOWEST_KEY
 from amt_jax.notes.rolls import Grid
 
@@ -39,9 +39,10 @@ class Mix(nn.Module):
 
 
 class Moments(nn.Module):
-    """A dense layer over the channels of three frames, `dilation` apart."""
+    """A dense layer over the channels of three frames, `dilation` apart: around this one, or up to it."""
 
     dilation: int
+    causal: bool
 
     @nn.compact
     def __call__(self, x: Planes) -> Planes:
@@ -50,6 +51,10 @@ class Moments(nn.Module):
             "kernel", nn.initializers.normal((3 * channels) ** -0.5), (channels, 3 * channels)
         )
         bias = self.param("bias", nn.initializers.zeros, (channels,))
+        if self.causal:
+            past, frames = Past(2 * self.dilation, axis=2)(x), x.shape[2]
+            taps = jnp.concatenate([past[:, :, i * self.dilation :][:, :, :frames] for i in range(3)])
+            return (kernel @ taps.reshape(3 * channels, -1) + bias[:, None]).reshape(x.shape)
         # Shifting the products saves a pass over stacking the shifted inputs.
         early, now, late = (jnp.vstack(jnp.hsplit(kernel, 3)) @ x.reshape(channels, -1)).reshape(3, *x.shape)
         mixed = shifted(early, -self.dilation, axis=2) + now + shifted(late, self.dilation, axis=2)
@@ -71,21 +76,29 @@ class Intervals(nn.Module):
 
 class Block(nn.Module):
     dilation: int
+    causal: bool
 
     @nn.compact
     def __call__(self, x: Planes) -> Planes:
-        y = nn.relu(Moments(self.dilation, name="time")(x))
+        y = nn.relu(Moments(self.dilation, self.causal, name="time")(x))
         return x + Mix(len(x), gain=0.3, name="output")(Intervals(name="intervals")(y))
 
 
 class Piano(Architecture):
     channels: int = 48
     dilations: tuple[int, ...] = (1, 1, 2, 4, 8, 16)
+    causal: bool = False
+
+    @property
+    def is_causal(self) -> bool:
+        return self.causal
 
     @nn.nowrap
     def check(self, frontend: Frontend, grid: Grid) -> None:
         if not isinstance(frontend, LogFrequency):
-            raise UsageError("the piano model reads only the log_frequency front end; keep frontend.name")
+            raise UsageError(
+                "the piano model reads only the log_frequency or trailing front end; keep frontend.name"
+            )
         if grid.lowest != LOWEST_KEY or grid.pitches > SEMITONES:
             raise UsageError(
                 f"the piano model reads each key at its place in the spectrum, from pitch {LOWEST_KEY} on; "
@@ -97,7 +110,7 @@ class Piano(Architecture):
         x = Mix(self.channels, name="stem")(self._harmonics(features))
         x = nn.relu(x + self.param("keys", nn.initializers.zeros, (self.channels, 1, 1, self.pitches)))
         for i, dilation in enumerate(self.dilations):
-            x = Block(dilation, name=f"block{i}")(x)
+            x = Block(dilation, self.causal, name=f"block{i}")(x)
         heads = Mix(len(_HEAD_BIASES), gain=0.1, name="heads")(nn.relu(x))
         rolls = dict(zip(_HEAD_BIASES, heads, strict=True))
         rolls["velocity"] /= 8  # its whole range is 1, where a logit's is about 8
@@ -108,7 +121,10 @@ class Piano(Architecture):
         levels = features.reshape(*features.shape[:2], -1, SEMITONES, BINS_PER_SEMITONE)
         levels = (levels.transpose(2, 4, 0, 1, 3) - 0.35) * 8
         # Onsets are changes in level, so the shortest window's change is given outright.
-        change = jnp.diff(levels[:1], axis=3, prepend=levels[:1, :, :, :1])
+        if self.causal:
+            change = jnp.diff(Past(1, axis=3)(levels[:1]), axis=3)
+        else:
+            change = jnp.diff(levels[:1], axis=3, prepend=levels[:1, :, :, :1])
         levels = jnp.concatenate([levels, 2 * change])
         planes = []
         for harmonic in _HARMONICS:

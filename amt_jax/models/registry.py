@@ -8,6 +8,7 @@ from amt_jax.audio.cqt import ConstantQ
 from amt_jax.audio.log_frequency import LogFrequency
 from amt_jax.audio.mel import Mel
 from amt_jax.audio.regions import Regions
+from amt_jax.audio.trailing import Trailing
 from amt_jax.errors import unknown
 from amt_jax.models.diffroll import DiffRoll
 from amt_jax.models.invariant import Invariant
@@ -19,7 +20,13 @@ from amt_jax.notes.rolls import Grid
 
 Config = Mapping[str, Any]
 
-FRONTENDS: dict[str, type] = {"mel": Mel, "cqt": ConstantQ, "log_frequency": LogFrequency, "regions": Regions}
+FRONTENDS: dict[str, type] = {
+    "mel": Mel,
+    "cqt": ConstantQ,
+    "log_frequency": LogFrequency,
+    "trailing": Trailing,
+    "regions": Regions,
+}
 MODELS: dict[str, type] = {
     "onsets_frames": OnsetsFrames,
     "unet": UNetTranscriber,

@@ -9,15 +9,18 @@ from jaxtyping import Bool, Float
 
 from amt_jax.errors import UsageError, unknown
 from amt_jax.notes.notes import Notes
+from amt_jax.notes.pitches import parse_pitch
 from amt_jax.notes.rolls import VELOCITY_SCALE, Grid, HostRolls
 
 Roll = Float[np.ndarray, "time pitch"]
 Mask = Bool[np.ndarray, "time pitch"]
 
+OPTIONS = ("onset_threshold", "frame_threshold", "shortest_note", "lowest", "highest", "monophonic")
 NEEDED_ROLLS = {"runs": {"frame"}, "onsets": {"onset", "frame"}, "peaks": {"onset", "offset", "frame"}}
 _STOP_DELAY, _START_DELAY = 2, 1  # the later frames that each kind of mark depends on
 _HELD = 6  # frames: those whose marks are still open, and the earlier ones that they depend on
 _DEFAULT_VELOCITY = 0.5
+_TOGETHER_SECONDS = 0.05
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,6 +37,9 @@ class Decoding:
     offset_threshold: float = 0.5
     shortest_note: float = 0.0  # seconds; shorter notes are dropped
     mean_velocity: int = 0  # a recording's velocities are all moved to have this mean; 0 leaves them
+    lowest: int = 0  # pitches beyond these two are left out
+    highest: int = 127
+    monophonic: bool = False
 
     def __post_init__(self) -> None:
         if self.rule not in _RULES:
@@ -43,10 +49,18 @@ class Decoding:
                 raise UsageError(f"{name} is {getattr(self, name)}; give a number above 0 and at most 1")
         if not self.shortest_note >= 0:
             raise UsageError(f"shortest_note is {self.shortest_note}; give 0 or more seconds")
+        if self.lowest > self.highest:
+            raise UsageError(
+                f"the lowest pitch, {self.lowest}, is above the highest, {self.highest}; swap them"
+            )
 
-    def changed(self, **options: float | None) -> "Decoding":
-        """The same, with each of the options that is not None."""
-        return dataclasses.replace(self, **{name: x for name, x in options.items() if x is not None})  # type: ignore[arg-type]
+    def changed(self, **options: Any) -> "Decoding":
+        """The same, with each of the options that is not None. A pitch may be a name."""
+        given = {name: value for name, value in options.items() if value is not None}
+        for name in given.keys() - set(OPTIONS):
+            raise TypeError(f"there is no option {name!r}; choose from {', '.join(OPTIONS)}")
+        pitches = {name: parse_pitch(given[name]) for name in ("lowest", "highest") if name in given}
+        return dataclasses.replace(self, **(given | pitches))
 
 
 class Event(NamedTuple):
@@ -59,12 +73,16 @@ class Event(NamedTuple):
     def velocity(self) -> int:
         return int(_velocities(self.strength))
 
+    def to_json(self) -> dict[str, Any]:
+        fields = {"type": self.type, "time": round(self.time, 4), "pitch": self.pitch}
+        return fields | {"velocity": self.velocity} if self.type == "note_on" else fields
+
 
 class Decoder:
     """Turns consecutive blocks of activations into events. Where the blocks are cut makes no difference.
 
-    An onset is told one frame after its own, and an end two. `shortest_note` and `mean_velocity` need what
-    comes later still, so `to_notes` applies those.
+    An onset is told one frame after its own, and an end two. `shortest_note`, `mean_velocity` and
+    `monophonic` need what comes later still, so `to_notes` applies those.
     """
 
     def __init__(self, grid: Grid, decoding: Decoding) -> None:
@@ -84,6 +102,8 @@ class Decoder:
 
         events = []
         for _, is_start, time, pitch, strength in sorted(marks):
+            if not self._decoding.lowest <= pitch <= self._decoding.highest:
+                continue
             if pitch in self._sounding:
                 events.append(Event("note_off", time, pitch))
                 self._sounding.remove(pitch)
@@ -131,7 +151,19 @@ def to_notes(found: Iterable[Event], decoding: Decoding) -> Notes:
     if decoding.mean_velocity and rows:
         strength = strength + (decoding.mean_velocity / VELOCITY_SCALE - strength.mean())
     notes = Notes(onset, offset, pitch, _velocities(strength))
-    return notes[np.round(notes.offset - notes.onset, 9) >= decoding.shortest_note]
+    notes = notes[np.round(notes.offset - notes.onset, 9) >= decoding.shortest_note]
+    return _one_voice(notes) if decoding.monophonic else notes
+
+
+def _one_voice(notes: Notes) -> Notes:
+    """Of notes that begin together the loudest stays, or else the longest. It ends when the next begins."""
+    kept, first = [], 0
+    while first < len(notes):
+        stop = int(np.searchsorted(notes.onset, notes.onset[first] + _TOGETHER_SECONDS))
+        kept.append(max(range(first, stop), key=lambda index: (notes.velocity[index], notes.offset[index])))
+        first = stop
+    voice = notes[np.array(kept, int)]
+    return dataclasses.replace(voice, offset=np.minimum(voice.offset, np.append(voice.onset, np.inf)[1:]))
 
 
 def decode(blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Notes:

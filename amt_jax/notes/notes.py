@@ -1,7 +1,7 @@
 """The type that holds a transcription or a recording's labels."""
 
 import dataclasses
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -112,16 +112,19 @@ class Notes:
         times = self.onset + seconds, self.offset + seconds
         return Notes(*times, self.pitch, self.velocity, release=release, pedal=pedal)
 
-    def save(self, path: PathLike, *, tempo: float = 120, pedal: bool = False) -> None:
+    def save(
+        self, path: PathLike | IO[Any], *, tempo: float = 120, pedal: bool = False, format: str | None = None
+    ) -> None:
         """Writes a file, whole or not at all.
 
         Args:
-            path: Its suffix picks the format: .mid, .midi, .csv, .tsv or .png.
+            path: A path or an open file. Its suffix picks the format: .mid, .midi, .csv, .tsv or .png.
             tempo: A MIDI file's beats a minute, which moves no note.
             pedal: Whether a MIDI file holds key releases and the pedal, in place of sounding lengths. It
                 sounds the same either way.
+            format: `"mid"`, `"csv"` and so on, whatever the suffix. An open file with none gets MIDI.
         """
-        write_notes(self, path, tempo=tempo, pedal=pedal)
+        write_notes(self, path, format, tempo, pedal)
 
     def to_pretty_midi(self) -> "pretty_midi.PrettyMIDI":
         """The notes on one piano, at their sounding lengths."""

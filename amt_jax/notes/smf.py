@@ -60,6 +60,8 @@ class Sequence:
 
 def parse(data: bytes) -> Sequence:
     """Reads formats 0 and 1. Errors give the cause and the cure, and leave naming the file to the caller."""
+    if data.startswith(b"RIFF") and data[8:12] == b"RMID":
+        data = data[max(data.find(b"MThd"), 0) :]
     if not data.startswith(b"MThd"):
         raise InputError("it has no MIDI header; export it as a Standard MIDI File")
     chunks = _chunks(data)
@@ -119,6 +121,8 @@ def _add_track(sequence: Sequence, data: bytes) -> None:
         kind = running & 0xF0
         size = 1 if kind in (PROGRAM, PRESSURE) else 2
         first, last = data[at], data[at + size - 1]
+        if size == 2 and last == 128:  # some programs count a value one too far
+            last = 127
         if not NOTE_OFF <= kind < SYSEX or (first | last) & 0x80:
             raise _damaged(f"track {len(sequence.tracks) + 1} has an invalid message at tick {tick}")
         if kind in (NOTE_OFF, NOTE_ON, CONTROL):

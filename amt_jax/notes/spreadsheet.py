@@ -9,7 +9,7 @@ import dataclasses
 import functools
 import io
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 from amt_jax.errors import InputError
 from amt_jax.files import PathLike
@@ -61,6 +61,10 @@ class Record:
         """The table's header as it was written."""
         return self._sheet.header
 
+    @property
+    def columns(self) -> list[str]:
+        return list(self._sheet.columns)
+
     def __contains__(self, column: str) -> bool:
         return column in self._sheet.columns
 
@@ -100,8 +104,8 @@ class Record:
         return InputError(f"{self._sheet.path}, row {self.number}: {message}")
 
 
-def read_rows(path: PathLike, required: Collection[str], *alternatives: Collection[str]) -> list[Record]:
-    """The rows under the first header that has the `required` columns, or those of one of the `alternatives`.
+def read_rows(path: PathLike, required: Collection[str]) -> list[Record]:
+    """The rows under the first header that has the `required` columns.
 
     Columns go by lower-case name, in any order. The text may be UTF-8, UTF-16 or UTF-32, and separated by
     tabs, semicolons, commas, bars or spaces. Title rows above the header and blank rows are passed over.
@@ -111,11 +115,39 @@ def read_rows(path: PathLike, required: Collection[str], *alternatives: Collecti
                 raise row.error("the split is unknown; give train, validation or test")
             seconds += row.real("duration")
     """
-    lines = io.StringIO(_decode(read_bytes(path)), newline=None).readlines()
+    return parse_rows(read_bytes(path), path, lambda names: set(required) <= set(names), required)
+
+
+def parse_rows(
+    data: bytes,
+    name: PathLike,
+    is_header: Callable[[list[str]], object],
+    wanted: Collection[str],
+    bare: Sequence[str] = (),
+    open_ended: str | None = None,
+) -> list[Record]:
+    """The rows under the first line whose names pass `is_header`.
+
+    Args:
+        data: The table.
+        name: What messages call it.
+        is_header: Takes a line's names.
+        wanted: The columns that a message asks for.
+        bare: The columns of a table that begins with just so many numbers, and has no header.
+        open_ended: A last column that may run over any number of cells.
+    """
+    lines = io.StringIO(_decode(data), newline=None).readlines()
     for start, delimiter, names in _possible_headers(lines):
-        if any(set(layout) <= set(names) for layout in (required, *alternatives)):
-            return _rows(path, lines, start, delimiter, names)
-    raise InputError(f"{path}: no row names the columns {', '.join(required)}; add a header that does")
+        if is_header(names):
+            return _rows(name, lines, start, delimiter, names, names[-1] == open_ended)
+    first = next((line.strip() for line in lines if line.strip()), "")
+    for delimiter in _DELIMITERS:
+        cells = first.split(delimiter if delimiter != " " else None)
+        if bare and len(cells) == len(bare) and all(_readings(cell.strip('"')) for cell in cells):
+            # Audacity puts a label's range of frequencies on a line of its own.
+            labels = ["\n" if line.startswith("\\") else line for line in lines]
+            return _rows(name, labels, 0, delimiter, list(bare), False)
+    raise InputError(f"{name}: no row names the columns {', '.join(wanted)}; add a header that does")
 
 
 def _decode(data: bytes) -> str:
@@ -141,8 +173,11 @@ def _possible_headers(lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:
             yield number, delimiter, [cell.strip().lstrip("# ").lower() for cell in cells]
 
 
-def _rows(path: PathLike, lines: list[str], start: int, delimiter: str, names: list[str]) -> list[Record]:
-    sheet = _Sheet(path, lines[start - 1].strip(), {name: i for i, name in enumerate(names) if name}, [])
+def _rows(
+    path: PathLike, lines: list[str], start: int, delimiter: str, names: list[str], open_ended: bool
+) -> list[Record]:
+    header = lines[start - 1].strip() if start else ""
+    sheet = _Sheet(path, header, {name: i for i, name in enumerate(names) if name}, [])
     if twice := [name for i, name in enumerate(names) if name and sheet.columns[name] != i]:
         raise Record(start, names, sheet).error(f"two columns are named {twice[0]!r}; rename or remove one")
     width = max(sheet.columns.values()) + 1
@@ -152,7 +187,7 @@ def _rows(path: PathLike, lines: list[str], start: int, delimiter: str, names: l
     try:
         for cells in reader:
             row, number = Record(number, cells, sheet), start + reader.line_num + 1
-            if "".join(cells[width:]).strip():
+            if "".join(cells[width:]).strip() and not open_ended:
                 raise row.error(f"it has more cells than the header; quote any cell that holds {delimiter!r}")
             if "".join(cells).strip():
                 rows.append(row)

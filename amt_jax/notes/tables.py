@@ -1,50 +1,96 @@
-"""Notes in tables: ours, and the labels of MAPS and MusicNet."""
+"""Notes in tables: ours, the labels of MAPS and MusicNet, and those that other tools write."""
 
 import numpy as np
+from jaxtyping import Float
 
-from amt_jax.files import PathLike
+from amt_jax.notes import columns
 from amt_jax.notes.notes import FIELDS, first_fault
 from amt_jax.notes.performance import Performance
-from amt_jax.notes.spreadsheet import Record, read_rows
+from amt_jax.notes.pitches import from_hertz
+from amt_jax.notes.spreadsheet import Record, parse_rows
 
+Column = Float[np.ndarray, " note"]
+
+_BARE = ("onset", "offset", "value")  # a table with no header, as Audacity and MIREX have
 _MUSICNET = ("start_time", "end_time", "note")
-_LAYOUTS = (
-    ("onset", "offset", "pitch"),
-    ("onset", "offset", "note"),
-    ("onsettime", "offsettime", "midipitch"),
-    _MUSICNET,
-)
 _MUSICNET_RATE = 44_100
 # The repackaged MAPS labels have it and ignore the pedal, but it also stands over labels that do not.
 _AMBIGUOUS_HEADER = "# onset,offset,note,velocity"
+_HIGHEST_SUNG = 90  # as a pitch; fractions that are mostly above it are more likely hertz
 
 
-def read_table(path: PathLike, pedal: bool | None = None) -> tuple[Performance, bool]:
+def read_table(data: bytes, name: str, pedal: bool | None = None) -> tuple[Performance, bool]:
     """A note for every row, and whether `pedal`, which says if the pedal extends them, had to be guessed."""
-    rows = read_rows(path, *_LAYOUTS)
-    layout = next((layout for layout in _LAYOUTS if rows and all(x in rows[0] for x in layout)), _MUSICNET)
-    onset, end, pitch, velocity, program = np.array([_note(row, layout) for row in rows]).reshape(-1, 5).T
-    stated = bool(rows) and "velocity" in rows[0]
-    if fault := first_fault(onset, end, pitch, velocity if stated else np.ones(len(rows))):
-        raise rows[fault[0]].error(fault[1])
+    rows = parse_rows(data, name, columns.roles, FIELDS[:3], bare=_BARE, open_ended="pitch_bend")
+    table = _Table(rows).columns() if rows else dict.fromkeys(("onset", "end", "pitch"), np.zeros(0))
     assumed = pedal is None and bool(rows) and _AMBIGUOUS_HEADER in rows[0].header.lower()
     pedal = not assumed if pedal is None else pedal
-    columns = {"onset": onset, "pitch": pitch, "velocity": velocity, "program": program}
-    return Performance.of((pedal,), None, **columns, **{"offset" if pedal else "release": end}), assumed
+    table["offset" if pedal else "release"] = table.pop("end")
+    return Performance.of((pedal,), None, **table), assumed
 
 
-def _note(row: Record, layout: tuple[str, str, str]) -> tuple[float, ...]:
-    """Its onset, end, pitch, velocity and program, the last two NaN where the table lacks them."""
-    start, end, pitch = layout
-    if layout != _MUSICNET:
-        onset, offset = row.real(start), row.real(end)
-    elif "instrument" in row and "start_beat" in row:
-        onset, offset = row.whole(start) / _MUSICNET_RATE, row.whole(end) / _MUSICNET_RATE
-    else:
-        raise row.error(
-            f"{start} may be seconds or MusicNet's samples; give seconds under {','.join(FIELDS)}"
+class _Table:
+    def __init__(self, rows: list[Record]) -> None:
+        self._first, self._names = rows[0], columns.roles(rows[0].columns) or {}
+        self._units = {role: columns.unit(name) for role, name in self._names.items()}
+        below = {role: rows[0][name].strip("()[] ").lower() for role, name in self._names.items()}
+        has_units = below["onset"] in columns.UNITS
+        if has_units:
+            self._units |= {role: unit for role, unit in below.items() if unit in columns.UNITS}
+        self._rows = rows[has_units:]
+        self._is_musicnet = all(name in rows[0] for name in (*_MUSICNET, "instrument", "start_beat"))
+
+    def columns(self) -> dict[str, Column]:
+        onset = self._seconds("onset")
+        end = self._seconds("offset") if "offset" in self._names else onset + self._seconds("duration")
+        found = {"onset": onset, "end": end, "pitch": self._pitches(), **self._velocities()}
+        if (onset < 0).any():
+            row, name = self._rows[int(np.argmax(onset < 0))], self._names["onset"]
+            raise row.error(f"{name} is {row[name]}; give a time of 0 or more")
+        if fault := first_fault(onset, end, found["pitch"], found.get("velocity", np.ones(len(onset)))):
+            raise self._rows[fault[0]].error(fault[1])
+        if self._is_musicnet:  # which counts its programs from 1
+            found["program"] = np.array([row.whole("instrument") - 1 for row in self._rows])
+        return found
+
+    def _numbers(self, role: str) -> Column:
+        return np.array([row.real(self._names[role]) for row in self._rows])
+
+    def _seconds(self, role: str) -> Column:
+        name, unit = self._names[role], self._units[role]
+        if self._is_musicnet:
+            return np.array([row.whole(name) for row in self._rows]) / _MUSICNET_RATE
+        if unit not in columns.SECONDS:
+            raise self._first.error(f"{name} is in {unit}, whose length is unknown; give seconds")
+        like_musicnet = tuple(self._names.get(each) for each in ("onset", "offset", "pitch")) == _MUSICNET
+        if like_musicnet and not unit and not any((self._numbers(x) % 1).any() for x in ("onset", "offset")):
+            raise self._first.error(
+                f"{name} may be seconds or MusicNet's samples; give seconds under {','.join(FIELDS)}"
+            )
+        return self._numbers(role) * columns.SECONDS[unit]
+
+    def _pitches(self) -> Column:
+        """To the nearest semitone. Where no unit is stated, the values must leave no doubt."""
+        values, unit, name = self._numbers("pitch"), self._units["pitch"], self._names["pitch"]
+        if unit or not len(values):
+            return np.rint(from_hertz(values) if unit in columns.HERTZ else values)
+        too_high, fractional = values.max() > 127, (values % 1).any()
+        tempered = fractional and (np.abs((from_hertz(values) + 0.5) % 1 - 0.5) < 0.01).all()
+        if name == "value" and values.min() > 20 and (too_high or tempered):
+            return np.rint(from_hertz(values))
+        doubtful = name == "value" or np.median(values) > _HIGHEST_SUNG or (tempered and len(set(values)) > 2)
+        if too_high or (fractional and doubtful):
+            index = int(np.argmax(values > 127 if too_high else values % 1 > 0))
+            raise self._rows[index].error(
+                f"the pitch is {values[index]:g}, which may be in hertz; head it pitch_hz or pitch_midi"
+            )
+        return np.rint(values)
+
+    def _velocities(self) -> dict[str, Column]:
+        if "velocity" not in self._names or not any(row[self._names["velocity"]] for row in self._rows):
+            return {}
+        values = self._numbers("velocity")
+        are_shares = 0 <= values.min() <= values.max() <= 1 and (
+            (values % 1).any() or self._names["velocity"] == "level"
         )
-    if onset < 0:
-        raise row.error(f"{start} is {row[start]}; give a time of 0 or more")
-    program = row.whole("instrument") - 1 if layout == _MUSICNET else np.nan  # which it counts from 1
-    return onset, offset, row.real(pitch), row.real("velocity") if "velocity" in row else np.nan, program
+        return {"velocity": np.maximum(np.rint(values * 127), 1) if are_shares else values}

@@ -1,12 +1,15 @@
 """Writing notes, in the format that a file's suffix names. `Notes` imports this, and not the reverse."""
 
+import io
+import os
+import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
-from amt_jax.errors import InputError, UsageError, naming
-from amt_jax.files import PathLike, write_bytes, write_text
+from amt_jax.errors import InputError, UsageError, naming, unknown
+from amt_jax.files import PathLike, name_of, write_bytes
 from amt_jax.notes.formats import DELIMITERS, MIDI_SUFFIXES, suffix_of
 from amt_jax.notes.midi_writing import check_tempo, to_midi
 from amt_jax.notes.plot import save_piano_roll
@@ -14,23 +17,44 @@ from amt_jax.notes.plot import save_piano_roll
 if TYPE_CHECKING:
     from amt_jax.notes.notes import Notes
 
+_SUFFIXES = (*MIDI_SUFFIXES, *DELIMITERS, ".png")
 
-def write_notes(notes: "Notes", path: PathLike, *, tempo: float, pedal: bool) -> None:
+
+def write_notes(
+    notes: "Notes", target: PathLike | IO[Any], format: str | None, tempo: float, pedal: bool
+) -> None:
     """What `Notes.save` does."""
-    suffix = suffix_of(path, (*MIDI_SUFFIXES, *DELIMITERS, ".png"))
+    is_path = isinstance(target, str | os.PathLike)
+    name = os.fspath(target) if isinstance(target, str | os.PathLike) else name_of(target)
+    if format is not None and f".{format}" not in _SUFFIXES:
+        raise unknown("format", format, [suffix[1:] for suffix in _SUFFIXES])
+    unnamed = not is_path and Path(name).suffix.lower() not in _SUFFIXES
+    suffix = f".{format}" if format else ".mid" if unnamed else suffix_of(name, _SUFFIXES)
     check_tempo(tempo)
-    if len(notes) and notes.onset[0] < 0:
-        raise InputError(f"{path}: a note begins at {notes.onset[0]:g} s; shift the notes to 0 or later")
-    if suffix in MIDI_SUFFIXES:
-        if pedal and (notes.release is None or notes.pedal is None):
-            raise UsageError(f"{path}: these notes' key releases and pedal are unknown; leave out pedal=True")
-        with naming(path):
-            data = to_midi(notes, tempo, pedal)
-        write_bytes(path, data)
+    with naming(name):
+        data = _contents(notes, suffix, Path(name).stem if is_path else "", tempo, pedal)
+    if isinstance(target, str | os.PathLike):
+        write_bytes(target, data)
+    elif not isinstance(target, io.TextIOBase):
+        target.write(data)
     elif suffix in DELIMITERS:
-        write_text(path, _table(notes, DELIMITERS[suffix]))
+        target.write(data.decode())
     else:
-        save_piano_roll(notes, path, title=Path(path).stem)
+        raise UsageError(f"{name}: it is open as text; open it with mode 'wb', or give format='csv'")
+
+
+def _contents(notes: "Notes", suffix: str, title: str, tempo: float, pedal: bool) -> bytes:
+    if len(notes) and notes.onset[0] < 0:
+        raise InputError(f"a note begins at {notes.onset[0]:g} s; shift the notes to 0 or later")
+    if suffix in DELIMITERS:
+        return _table(notes, DELIMITERS[suffix]).encode()
+    if suffix not in MIDI_SUFFIXES:
+        with tempfile.TemporaryDirectory() as folder:
+            save_piano_roll(notes, picture := Path(folder, "roll.png"), title)
+            return picture.read_bytes()
+    if pedal and (notes.release is None or notes.pedal is None):
+        raise UsageError("these notes' key releases and pedal are unknown; leave out pedal=True")
+    return to_midi(notes, tempo, pedal)
 
 
 def _table(notes: "Notes", delimiter: str) -> str:

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import logging
 import math
-import time
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +20,7 @@ from amt_jax.storage.workdir import begun_config
 from amt_jax.training.build import build, build_batches, build_sharded
 from amt_jax.training.checkpoints import Checkpoints
 from amt_jax.training.claim import exclusive, record_run
-from amt_jax.training.feeding import prefetched
+from amt_jax.training.feeding import Pace, prefetched
 from amt_jax.training.logbook import Logbook
 from amt_jax.training.optimizers import inference_variables
 from amt_jax.training.preemption import Preemption
@@ -93,12 +92,13 @@ class _Run:
     def go(self, compiled: jax.stages.Compiled, state: State, done: int) -> None:
         config, steps = self.config, range(done + 1, self.config.steps + 1)
         unread: list[Metrics] = []
-        since = time.monotonic()
+        pace = Pace((compiled.cost_analysis() or {}).get("flops", 0.0) * self.sharded.mesh.size)
+        batches = pace.watching(prefetched(self.batches, self.sharded, steps))
         with (
             progress.task("training", config.steps, "step", done) as advance,
             contextlib.ExitStack() as trace,
         ):
-            for step, batch in zip(steps, prefetched(self.batches, self.sharded, steps), strict=True):
+            for step, batch in zip(steps, batches, strict=True):
                 if config.profile and self.logbook and step - done == _PROFILED.start:
                     trace.enter_context(jax.profiler.trace(self.logbook.folder))
                 state, metrics = compiled(state, batch, np.int32(step))
@@ -115,15 +115,15 @@ class _Run:
                 if logged or saved:
                     values = self._read(step, unread)
                     if logged and self.logbook:
-                        speed = len(unread) / (time.monotonic() - since)
-                        self.logbook.write(step, {**values, "steps_per_second": speed})
+                        self.logbook.write(step, {**values, **pace.read()})
                     if saved:
                         self._save(step, state)
                     if stop:
                         raise Preempted
                     if validated:
                         self._validate(step, state)
-                    unread, since = [], time.monotonic()
+                    unread = []
+                    pace.restart()
 
     def _is_due(self, step: int, every: int) -> bool:
         return step % every == 0 or step == self.config.steps

@@ -6,7 +6,7 @@ from typing import Any
 from ml_collections import ConfigDict
 
 from amt_jax import runtime
-from amt_jax.configs.loading import filled, flatten, resolve
+from amt_jax.configs.loading import filled, flatten, neutral_values, resolve
 from amt_jax.errors import UsageError
 from amt_jax.storage import workdir as layout
 
@@ -19,7 +19,14 @@ _FREE = (
 )
 # The first release stored no `recipe`. These tell its configs apart, and the last one their sizes.
 _TELLING = (
-    *("model.name", "model.context", "adversarial.enabled", "reconstruction.enabled", "vat.enabled"),
+    *(
+        "model.name",
+        "model.context",
+        "model.causal",
+        "adversarial.enabled",
+        "reconstruction.enabled",
+        "vat.enabled",
+    ),
     "adversarial.channels",
 )
 
@@ -68,7 +75,7 @@ def _same_recipe(stored: Mapping[str, Any], asked: ConfigDict) -> bool:
         return False
     if "recipe" in stored:
         return bool(stored["recipe"] == asked.recipe)
-    old, new = flatten(stored), flatten(asked)
+    old, new = (neutral_values(config) | flatten(config) for config in (stored, asked))
     return all(old.get(key) == new.get(key) for key in _TELLING)
 
 

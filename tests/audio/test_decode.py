@@ -1,10 +1,14 @@
+import io
+import os
 import struct
+import threading
 import tracemalloc
 
+import av
 import numpy as np
 import pytest
 import soundfile
-from audio_forms import FORMS
+from audio_forms import FORMS, add_sound
 
 from amt_jax.audio.decode import open_audio
 from amt_jax.errors import InputError
@@ -64,3 +68,86 @@ def test_a_long_file_streams_in_little_memory_and_keeps_its_clock(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert clicks == [599 * 16_000] and peak < 10e6
+
+
+TONE = (0.5 * np.sin(np.arange(32_000) / 7)).astype("f")
+TAGS = b"LIST" + (4_004).to_bytes(4, "little") + b"INFO" + b"loud" * 1_000
+
+
+def with_count(path, kept):
+    """Sets a WAV or AIFF file's header back to a share of its samples."""
+    data = bytearray(path.read_bytes())
+    name, order = (b"SSND", "big") if data.startswith(b"FORM") else (b"data", "little")
+    for at in (4, data.index(name) + 4, *([data.index(b"COMM") + 10] if order == "big" else [])):
+        data[at : at + 4] = int(int.from_bytes(data[at : at + 4], order) * kept).to_bytes(4, order)
+    path.write_bytes(data)
+
+
+@pytest.mark.parametrize("after", [b"", TAGS, b"TAG" + b"x" * 125], ids=["nothing", "chunks", "a tag"])
+@pytest.mark.parametrize(
+    ("name", "subtype", "kept"),
+    [("a.wav", "PCM_16", 0.25), ("a.wav", "PCM_24", 0.5), ("a.wav", "FLOAT", 0.5), ("a.wav", "PCM_16", 1)],
+)
+def test_all_the_sound_is_read_whatever_the_header_counts(tmp_path, caplog, name, subtype, kept, after):
+    soundfile.write(path := tmp_path / name, np.stack([TONE, TONE], 1), 16_000, subtype)
+    with_count(path, kept)
+    path.write_bytes(path.read_bytes() + after)
+    np.testing.assert_allclose(read_audio(path, 16_000), TONE, atol=1e-4)
+    assert ("holds 2.0 s" in caplog.text) == (kept < 1)
+
+
+@pytest.mark.parametrize(("name", "kept"), [("a.aiff", 0.5), ("a.wav", 0)])
+def test_other_stale_headers(tmp_path, name, kept):
+    soundfile.write(path := tmp_path / name, TONE, 16_000)
+    with_count(path, kept)
+    np.testing.assert_allclose(read_audio(path, 16_000), TONE, atol=1e-4)
+
+
+def test_the_tracks_are_named_and_one_can_be_chosen(tmp_path, caplog):
+    with av.open(str(path := tmp_path / "two.mkv"), "w") as file:
+        file.mux(add_sound(file, "flac", 0 * TONE, 16_000) + add_sound(file, "flac", TONE, 16_000))
+    np.testing.assert_allclose(read_audio(path, 16_000, track=2), TONE, atol=1e-4)
+    assert not caplog.text and not read_audio(path, 16_000).any()
+    assert "2 audio tracks (1: flac mono, 2: flac mono); using track 1" in caplog.text
+    with pytest.raises(InputError, match="no track 3, only 2 audio tracks"):
+        open_audio(path, 16_000, track=3)
+
+
+def test_a_chain_of_ogg_streams_may_change_its_rate_and_channels(tmp_path, caplog):
+    with (path := tmp_path / "chain.ogg").open("wb") as chain:
+        for rate, channels in ((16_000, 1), (44_100, 2), (22_050, 1)):
+            tone = 0.5 * np.sin(2 * np.pi * 440 * np.arange(rate) / rate)
+            soundfile.write(link := io.BytesIO(), np.stack([tone] * channels, 1), rate, format="OGG")
+            chain.write(link.getvalue())
+    audio = read_audio(path, 16_000)
+    assert abs(len(audio) - 48_000) < 100 and not caplog.text
+    assert [np.abs(np.fft.rfft(part, 16_000)).argmax() for part in np.array_split(audio, 3)] == [440] * 3
+
+
+@pytest.mark.parametrize(("scale", "stray"), [(1, 150), (1, -1e30), (2**15, 1e12), (2**15, 0), (2**31, 0)])
+def test_a_float_arrays_scale_is_judged_from_the_bulk_of_its_samples(scale, stray):
+    samples = TONE * scale
+    samples[0] = stray
+    np.testing.assert_allclose(read_audio(samples, 16_000, sample_rate=16_000), TONE, atol=1e-3)
+
+
+def test_bytes_open_files_and_pipes_are_read_and_leave_no_copy(tmp_path, monkeypatch):
+    data = FORMS["m4a"](tmp_path, TONE, 16_000).read_bytes()  # which needs seeking
+    expected = read_audio(tmp_path / "aac.m4a", 16_000)
+    (copies := tmp_path / "copies").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(copies))
+    os.mkfifo(pipe := tmp_path / "pipe")
+    threading.Thread(target=pipe.write_bytes, args=[data], daemon=True).start()
+    for source in (data, io.BytesIO(data), pipe):
+        np.testing.assert_array_equal(read_audio(source, 16_000), expected)
+    assert not list(copies.iterdir())
+    with pytest.raises(InputError, match=r"^the audio bytes: not audio"):
+        open_audio(b"no audio here", 16_000)
+
+
+@pytest.mark.parametrize("library", ["jax.numpy", "torch"])
+def test_other_libraries_arrays(library):
+    module = pytest.importorskip(library)
+    samples = module.asarray(TONE, dtype=module.bfloat16)
+    samples = samples.requires_grad_() if library == "torch" else samples
+    np.testing.assert_allclose(read_audio(samples, 16_000, sample_rate=16_000), TONE, atol=1e-2)

@@ -74,3 +74,10 @@ def test_the_pedal_is_scored_over_the_recordings_that_have_it(cli, tmp_path):
         FOUR.save(tmp_path / side / "b.csv")
     out = cli("score", tmp_path / "true", tmp_path / "heard", "--plot", tmp_path).out
     assert [line.split()[-3] for line in out.splitlines() if "(of 1)" in line] == ["100.0"] * 4
+
+
+def test_a_report_says_when_the_labels_have_no_velocities(cli, tmp_path):
+    (tmp_path / "flat.csv").write_text("onset,offset,pitch\n0,0.5,60\n")
+    FOUR.save(tmp_path / "four.csv")
+    assert "mean nothing" in cli("score", tmp_path / "flat.csv", tmp_path / "four.csv").out
+    assert "mean nothing" not in cli("score", tmp_path / "four.csv", tmp_path / "four.csv").out

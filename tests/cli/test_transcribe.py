@@ -11,7 +11,7 @@ from audio_forms import add_picture
 from toys import finish, start
 
 import amt_jax
-from amt_jax.cli.outputs import plan_jobs
+from amt_jax.cli.outputs import plan_conversions
 
 pytestmark = pytest.mark.usefixtures("one_device")
 
@@ -50,8 +50,11 @@ def test_folders_are_mirrored_and_bad_files_do_not_stop_the_batch(cli, song, tmp
     named = [(line.split(": ")[0], line.split(": ")[1].rpartition("/")[2]) for line in err.splitlines()]
     assert named == [
         ("warning", "cut.wav"),
-        *(("error", name) for name in ("empty.mp3", "mute.mp4", "text.wav")),
+        *(("error", name) for name in ("empty.mp3", "mute.mp4")),
+        ("warning", "silence.wav"),
+        ("error", "text.wav"),
     ]
+    assert "silence.wav: no notes were found" in err
     assert len(amt_jax.read_notes(tmp_path / "out/cut.mid")) > 5
     assert len(amt_jax.read_notes(tmp_path / "out/silence.mid")) == 0
 
@@ -70,7 +73,7 @@ def test_an_existing_file_is_kept_and_an_input_is_never_overwritten(cli, song, t
 
 def test_inputs_with_one_stem_get_different_names():
     inputs = ["a/x.wav", "a/x.mp3", "b/X.wav", "x-1.wav", "a/x.wav", "op.10.flac"]
-    names = [job.targets["mid"].name for job in plan_jobs(inputs, "out")]
+    names = [job.targets["mid"].name for job in plan_conversions(inputs, "out")]
     assert names == ["x-2.mid", "x.mp3.mid", "X-3.mid", "x-1.mid", "op.10.mid"]
 
 
@@ -85,6 +88,11 @@ def test_inputs_with_one_stem_get_different_names():
         ("transcribe a.wav --format midi", 2, "did you mean 'mid'"),
         ("transcribe a.wav --model pinao", 2, "did you mean 'piano'"),
         ("transcribe a.wav --start 5 --end 2", 2, "time range"),
+        ("transcribe a.wav -o song.musicxml", 2, ".musicxml files are not written"),
+        ("transcribe a.wav b.wav -o -", 2, "standard output"),
+        ("transcribe a.wav --lowest H2", 2, "no pitch"),
+        ("transcribe a.wav --lowest C5 --highest 60", 2, "above the highest"),
+        ("transcribe a.wav --tuning 44", 2, "tuning"),
         ("transcribe a.wav --steps 5", 2, "diffusion"),
         ("generate --model piano --seconds 1 -o a.mid", 2, "no diffusion model"),
         ("inpaint a.wav --model piano --mask 3 -o a.mid", 2, "START:END"),
@@ -95,6 +103,21 @@ def test_mistakes_get_one_line(cli, tmp_path, monkeypatch, arguments, status, wo
     monkeypatch.chdir(tmp_path)
     assert cli(*arguments.split()).refused(status, words)
     assert not files(tmp_path)
+
+
+def test_a_name_with_no_formats_suffix_or_an_existing_folder_is_a_folder(tmp_path):
+    (tmp_path / "old.pdf").mkdir()
+    for name in ("take.2", "old.pdf", "new.pdf/"):
+        assert plan_conversions(["a.wav"], f"{tmp_path}/{name}")[0].targets == {
+            "mid": tmp_path / name / "a.mid"
+        }
+
+
+def test_standard_input_goes_to_standard_output(song):
+    command = ["amt-jax", "transcribe", "-", "-o", "-"]
+    out = subprocess.check_output(command, input=song.read_bytes(), cwd=song.parent)
+    assert amt_jax.score(amt_jax.transcribe(song), amt_jax.read_notes(out))["note_offset_f1"] == 1
+    assert files(song.parent) == ["song.wav"]
 
 
 def test_demo(cli, tmp_path):

@@ -1,7 +1,10 @@
 """The bundled model, on whatever people bring."""
 
+import multiprocessing
+
 import numpy as np
 import pytest
+import soxr
 from audio_forms import FORMS
 
 import amt_jax
@@ -87,3 +90,26 @@ def test_options_reach_the_decoder(music, clean):
     assert 0 < len(long) < len(clean) and (long.offset - long.onset).min() >= 0.6
     with pytest.raises(amt_jax.InputError, match="onset_threshold"):
         amt_jax.load(onset_threshold=2)
+
+
+@pytest.mark.parametrize(("hertz", "tuning"), [(429, None), (452, None), (415, 415)])
+def test_another_tuning_is_followed_on_the_recordings_own_clock(music, clean, caplog, hertz, tuning):
+    heard = amt_jax.transcribe(soxr.resample(music[1], hertz, 440), RATE, tuning=tuning)
+    on_time = amt_jax.Notes(
+        heard.onset * hertz / 440, heard.offset * hertz / 440, heard.pitch, heard.velocity
+    )
+    assert amt_jax.score(clean, on_time)["note_f1"] >= 0.98
+    assert ("following its tuning" in caplog.text) == (tuning is None)
+
+
+def test_the_standard_tuning_changes_nothing(music, clean):
+    assert amt_jax.transcribe(music[1], RATE, tuning=440) == clean
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_worker_is_told_to_spawn(music, clean):
+    with (
+        multiprocessing.get_context("fork").Pool(1) as pool,
+        pytest.raises(amt_jax.InputError, match="spawn"),
+    ):
+        pool.apply_async(amt_jax.transcribe, (music[1], RATE)).get(60)

@@ -70,8 +70,6 @@ def test_overlapping_chunks_get_the_same_noise():
 
 
 def test_the_convolutions_start_kaiming_normal():
-    from amt_jax.models.diffroll import DiffRoll
-
     params = jax.jit(DiffRoll(88, 64, 1, kaiming=True).init)(jax.random.key(0), np.zeros((1, 4, 229)), False)
     layer = params["params"]["layers_0"]
     for name, fan_in in (("conv", 9 * 64), ("condition", 229), ("output", 64)):

@@ -136,7 +136,6 @@ def test_instruments_in_unison_each_keep_their_note(tmp_path):
         ("onset,offset,pitch\n-1,1,60\n", "row 2: onset is -1"),
         ("onset,offset,pitch\n0,1,C4\n", "row 2: pitch is 'C4'"),
         ("onset,offset,pitch\n0,1,440\n", "row 2: the pitch is 440"),
-        ("onset,offset,pitch,velocity\n0,1,60\n", "row 2: velocity is ''"),
         ("start_time,end_time,note\n1,2,60\n", "row 2: .*seconds or MusicNet's samples"),
         (MUSICNET + "0.5,1.25,41,60,0,1,Half\n", "row 2: .*whole number"),
         ("0,1,60,80\n", "no row names the columns onset, offset, pitch"),

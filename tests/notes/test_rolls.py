@@ -143,3 +143,12 @@ def test_key_releases_and_the_pedal_have_rolls_where_they_are_known():
     assert (labels.release.T.tolist(), labels.pedal.T.tolist()) == ([[0, 0, 1, 0, 0]], [[0, 1, 1, 1, 0]])
     unknown = Labels(Notes([1], [4], [21], [64]), Grid(1.0), 5, velocities=False)
     assert unknown.release is unknown.pedal is unknown.velocity is None
+
+
+def test_a_range_of_pitches_and_one_voice():
+    notes = Notes([0, 0, 0, 2], [4, 3, 4, 3], [21, 60, 72, 64], [120, 90, 50, 70])
+    rolls = [to_rolls(notes, Grid(1.0), 6)]
+    assert decode(rolls, Grid(1.0), Decoding().changed(lowest="C4", highest=64)).pitch.tolist() == [60, 64]
+    voice = decode(rolls, Grid(1.0), Decoding().changed(lowest="Bb0", monophonic=True))
+    assert voice == Notes([0, 2], [2, 3], [60, 64], [90, 70])
+    assert decode([], Grid(1.0), Decoding(monophonic=True)) == Notes.empty()

@@ -1,7 +1,4 @@
-"""Rehearsals of a cluster against real programs, each in a network that holds only loopback.
-
-They skip where a program or the privilege is missing, unless REQUIRE_REHEARSALS is set, as it is in CI.
-"""
+"""Rehearsals of a cluster against real programs, each in a network that holds only loopback."""
 
 import contextlib
 import importlib.util
@@ -15,15 +12,10 @@ from pathlib import Path
 import bucket_server
 import jax
 import pytest
-from toys import finish, one_device_flags
+from toys import finish, one_device_flags, require
 
 UNSHARE = ("unshare", "--net", "--uts")
 PORT = 9023
-
-
-def require(condition, what):
-    if not condition:
-        (pytest.fail if os.environ.get("REQUIRE_REHEARSALS") else pytest.skip)(f"needs {what}")
 
 
 class Network:

@@ -52,6 +52,6 @@ def test_an_imported_model_gives_pytorchs_output(cli, tmp_path, music, zipped):
     )
     options = ("--config=unet_reconstruction", "--config.chunks.frames=64", "--config.chunks.overlap=0")
     assert cli("import-torch", tmp_path / "theirs.pt", *options, "-o", tmp_path / "ours").status == 0
-    (ours,) = amt_jax.load(tmp_path / "ours").activations(audio, 16_000)
+    ours = amt_jax.load(tmp_path / "ours").analyse(audio, 16_000).rolls
     theirs = baseline.transcribe({"audio": torch.from_numpy(audio)[None]})[0].detach()
     np.testing.assert_allclose(ours["frame"], theirs, atol=1e-4)

@@ -1,6 +1,6 @@
 """Ten steps of each paper's recipe on a narrow model, beside a PyTorch loop that follows the authors' code.
 
-Both start from the same weights and take the same batches. PyTorch is given our random draws, and dropout is off.
+Both start from the same weights and take the same batches. PyTorch gets our random draws. Dropout is off.
 """
 
 from unittest import mock

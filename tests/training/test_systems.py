@@ -17,8 +17,8 @@ from amt_jax.training.build import batch_shapes, build, build_sharded
 ADDITIONS = {f"{name}.enabled": True for name in ("adversarial", "reconstruction", "vat")}
 
 
-def test_there_are_seven_configs():
-    assert len(names()) == 7
+def test_there_are_eight_configs():
+    assert len(names()) == 8
 
 
 @pytest.mark.parametrize("name", names())

@@ -1,0 +1,74 @@
+"""The pitch that a recording is tuned to, from where its partials lie between the semitones."""
+
+import itertools
+import logging
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from jaxtyping import Float32
+
+from amt_jax.errors import UsageError
+
+Samples = Float32[np.ndarray, " time"]
+
+STANDARD = 440.0
+
+_LOWEST, _HIGHEST = 220.0, 880.0
+_WINDOW_SECONDS = 0.5
+_BAND = (150.0, 1_500.0)  # hertz; a piano's higher partials are sharp
+_ENOUGH_SECONDS, _MOST_SECONDS = 30, 150
+_AGREEMENT = 0.4  # the least length of the partials' mean direction, where 1 has them all agree
+_HARMLESS_CENTS = 18  # which the models take in their stride
+_FLATTEST_CENTS = -44  # any flatter is taken for a semitone lower and sharp, as that is more common
+_log = logging.getLogger(__name__)
+
+
+def check_tuning(tuning: float | str) -> None:
+    if tuning != "auto" and not (isinstance(tuning, int | float) and _LOWEST <= tuning <= _HIGHEST):
+        raise UsageError(
+            f"the tuning is {tuning!r}; give auto, or the hertz of the A above middle C, such as 415"
+        )
+
+
+def estimate(blocks: Iterable[Samples], rate: int, name: str) -> tuple[float, Iterator[Samples]]:
+    """The frequency of A, and the same blocks again. It holds only the opening that it has listened to.
+
+    A recording that is near the standard, or whose partials do not agree, counts as standard.
+    """
+    blocks, opening = iter(blocks), [np.zeros(0, np.float32)]
+    for seconds in (_ENOUGH_SECONDS, _MOST_SECONDS):
+        while sum(map(len, opening)) < seconds * rate and (block := next(blocks, None)) is not None:
+            opening.append(block)
+        direction = _mean_direction(np.concatenate(opening)[: seconds * rate], rate)
+        if abs(direction) >= _AGREEMENT:
+            break
+    cents = (np.angle(direction) / math.tau * 100 - _FLATTEST_CENTS) % 100 + _FLATTEST_CENTS
+    hertz = STANDARD
+    if abs(direction) >= _AGREEMENT and abs(cents) > _HARMLESS_CENTS:
+        hertz = float(STANDARD * 2 ** (cents / 1200))
+        other = hertz * 2 ** (-np.sign(cents) / 12)
+        _log.warning(
+            "%s: following its tuning of about %.0f Hz; if every note is a semitone off, give --tuning %.0f",
+            *(name, hertz, other),
+        )
+    return hertz, itertools.chain(opening[1:], blocks)
+
+
+def _mean_direction(audio: Samples, rate: int) -> complex:
+    """Each spectral peak points to its place within its semitone, on a circle. Louder ones count more."""
+    size = round(_WINDOW_SECONDS * rate)
+    frames = audio[: len(audio) // size * size].reshape(-1, size)
+    low, high = (round(hertz * _WINDOW_SECONDS) for hertz in _BAND)
+    levels = np.log(np.abs(np.fft.rfft(frames * np.hanning(size))[:, low:high]) + 1e-9)
+    before, level, after = levels[:, :-2], levels[:, 1:-1], levels[:, 2:]
+    loud = level > level.max(axis=1, keepdims=True, initial=-np.inf) - np.log(20)
+    peaks = (level > before) & (level >= after) & loud
+    if not peaks.any():
+        return 0j
+    before, level, after = before[peaks], level[peaks], after[peaks]
+    bins = (
+        low + 1 + np.nonzero(peaks)[1] + (after - before) / (2 * (2 * level - before - after))
+    )  # a parabola's top
+    semitones, weights = 12 * np.log2(bins / _WINDOW_SECONDS / STANDARD), np.exp(level / 2)
+    return complex(np.sum(weights * np.exp(1j * math.tau * semitones)) / weights.sum())

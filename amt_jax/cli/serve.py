@@ -1,0 +1,67 @@
+import argparse
+import contextlib
+import errno
+import socket
+import threading
+import webbrowser
+from pathlib import Path
+
+from amt_jax import progress
+from amt_jax.cli import options
+from amt_jax.errors import InputError, UsageError
+
+_USUAL_PORT = 8765
+_LARGEST_MESSAGE = 2**20  # bytes, from the page's microphone
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--port", type=int, metavar="N", help=f"default: {_USUAL_PORT}, or else any free one")
+    parser.add_argument(
+        "--model",
+        action="append",
+        default=[],
+        help="offer this workdir or exported file too; may be repeated",
+    )
+    parser.add_argument("--no-browser", action="store_true", help="only print the page's address")
+
+
+def run(args: argparse.Namespace) -> int:
+    options.trim_overhead()
+    with _listening(args.port) as listener:
+        options.start_runtime(cluster=False)
+        import uvicorn
+
+        from amt_jax.storage.stored import BUNDLED, read_config
+        from amt_jax.web.server import make_app
+
+        for model in args.model:
+            read_config(model)  # so that a mistake shows now
+        models = {Path(model).name: model for model in (*args.model, "piano", *sorted(BUNDLED))}
+        port = listener.getsockname()[1]
+        app, address = make_app(models, port), f"http://127.0.0.1:{port}/"
+        settings = uvicorn.Config(
+            app,
+            lifespan="off",
+            log_level="warning",
+            ws_max_size=_LARGEST_MESSAGE,
+            timeout_graceful_shutdown=1,
+        )
+        progress.show(False)
+        print(address, flush=True)
+        if not args.no_browser:
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+        with contextlib.suppress(KeyboardInterrupt):  # the usual way to end
+            uvicorn.Server(settings).run([listener])
+    return 0
+
+
+def _listening(port: int | None) -> socket.socket:
+    """On loopback alone."""
+    if port is not None and not 0 <= port < 2**16:
+        raise UsageError(f"--port is {port}; give 0 to 65535")
+    try:
+        return socket.create_server(("127.0.0.1", _USUAL_PORT if port is None else port))
+    except OSError as error:
+        if port is None and error.errno == errno.EADDRINUSE:
+            return _listening(0)
+        raise InputError(f"port {port}: {error.strerror}; give another --port") from None

@@ -1,0 +1,116 @@
+"""Transcribing as the sound arrives: one frame at a time, with the model's memory carried along."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import soxr
+from jaxtyping import PyTree
+from numpy.typing import ArrayLike
+
+from amt_jax.audio.framing import Audio
+from amt_jax.audio.sources import MAX_PEAK, array_sound
+from amt_jax.audio.trailing import EARLIER, Trailing
+from amt_jax.errors import InputError, UsageError
+from amt_jax.inference.chunks import Chunking, Signal
+from amt_jax.inference.network import refuse_forked
+from amt_jax.models.layers import Rolls
+from amt_jax.models.system import System, Variables
+from amt_jax.notes.decoding import Decoder, Decoding, Event
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _step(system: System, variables: Variables, memory: PyTree, window: Audio) -> tuple[PyTree, Rolls]:
+    """One frame from the newest samples. `memory` has the last spectra and what the layers hold."""
+    frontend = system.frontend
+    assert isinstance(frontend, Trailing)
+    newest = frontend.spectra(window)
+    earlier, held = memory or ({n: jnp.zeros_like(x).repeat(EARLIER, axis=1) for n, x in newest.items()}, {})
+    spectra = {n: jnp.concatenate([earlier[n], x], axis=1) for n, x in newest.items()}
+    features = frontend.levels(spectra, EARLIER)
+    passes, held = system.network.apply({**variables, **held}, features, train=False, mutable=["stream"])
+    return ({n: x[:, 1:] for n, x in spectra.items()}, held), system.result(passes)
+
+
+class Listener:
+    """Takes a stream in blocks of any size, and gives the notes that its model gives on the whole."""
+
+    def __init__(
+        self, system: System, variables: Variables, chunking: Chunking, decoding: Decoding, sample_rate: int
+    ) -> None:
+        refuse_forked()
+        array_sound([], sample_rate)  # which checks the rate
+        causal = getattr(system.network.transcriber, "is_causal", False) and not system.network.reconstructor
+        if not (causal and isinstance(system.frontend, Trailing)):
+            raise UsageError(
+                "this model needs to hear what comes later; use `live`, or one that its config trained"
+            )
+        if decoding.shortest_note or decoding.monophonic:
+            raise UsageError(
+                "shortest_note and monophonic would have to wait for later notes; leave them out"
+            )
+        self.decoding = decoding
+        self._system, self._frontend, self._variables = system, system.frontend, jax.device_put(variables)
+        self._decoder = Decoder(system.grid, decoding)
+        rate = self._frontend.sample_rate
+        self._resampler = None if sample_rate == rate else soxr.ResampleStream(sample_rate, rate, 1)
+        self._samples = 0
+        # It begins on the silence that stands before a whole recording, and so compiles before it is needed.
+        self._frame, self._waiting = -chunking.margin, np.zeros(0, np.float32)
+        window = jax.ShapeDtypeStruct((1, self._frontend.span), np.float32)
+        memory = jax.eval_shape(_step, system, self._variables, None, window)[0]
+        self._memory = jax.device_put(jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), memory))
+        silence = (
+            self._frontend.span - self._frontend.look_ahead + chunking.margin * self._frontend.hop_length
+        )
+        self._hear(np.zeros(silence, np.float32))
+
+    @property
+    def seconds(self) -> float:
+        """How much has been heard."""
+        return self._samples / self._frontend.sample_rate
+
+    def push(self, samples: ArrayLike) -> list[Event]:
+        """Hears the next samples.
+
+        Args:
+            samples: One channel, as floats with a full scale of 1, or as 16-bit integers.
+
+        Returns:
+            The events that they settle. Each has `type` (`"note_on"` or `"note_off"`), `time` in seconds from
+            the first sample, `pitch`, and for an onset `velocity`.
+        """
+        block = np.asarray(samples)
+        if np.squeeze(block).ndim > 1:
+            raise InputError(f"the samples have shape {block.shape}; give one channel")
+        if block.size and block.dtype != np.int16 and block.dtype.kind != "f":
+            raise InputError(f"the samples have type {block.dtype}; give floats or 16-bit integers")
+        block = block.ravel() / np.float32(2**15 if block.dtype == np.int16 else 1)
+        block = np.where(np.abs(block) <= MAX_PEAK, block, 0).astype(
+            np.float32
+        )  # NaN would stay in the memory
+        return self._take(self._resampler.resample_chunk(block) if self._resampler else block)
+
+    def finish(self) -> list[Event]:
+        """Ends the stream, and returns the last events, which end every note."""
+        nothing = np.zeros(0, np.float32)
+        events = self._take(self._resampler.resample_chunk(nothing, last=True)) if self._resampler else []
+        hop = self._frontend.hop_length
+        missing = (-(-self._samples // hop) - 1) * hop + self._frontend.look_ahead - self._samples
+        return events + self._hear(np.zeros(max(missing, 0), np.float32)) + self._decoder.finish()
+
+    def _take(self, block: Signal) -> list[Event]:
+        self._samples += len(block)
+        return self._hear(block)
+
+    def _hear(self, block: Signal) -> list[Event]:
+        span, events = self._frontend.span, []
+        waiting = np.concatenate([self._waiting, block])
+        while len(waiting) >= span:
+            self._memory, rolls = _step(self._system, self._variables, self._memory, waiting[None, :span])
+            if self._frame >= 0:
+                events += self._decoder.push({name: np.asarray(roll)[0] for name, roll in rolls.items()})
+            self._frame, waiting = self._frame + 1, waiting[self._frontend.hop_length :]
+        self._waiting = waiting
+        return events

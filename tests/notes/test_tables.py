@@ -1,0 +1,63 @@
+"""Note tables as other tools write them."""
+
+import io
+
+import pytest
+
+from amt_jax import InputError, Notes, read_notes
+
+TWO = Notes([0, 1], [0.5, 2], [60, 45], [64, 64])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "start_time_s,end_time_s,pitch_midi,velocity,pitch_bend\n0,0.5,60,64,1,1,0\n1,2,45,64\n",
+        "TIME,VALUE,DURATION,LEVEL,LABEL\n0,60,0.5,0.504,\n1,45,1,0.504,a\n",
+        "TIME,VALUE,DURATION\n0,261.2,0.5\n1,111,1\n",
+        "0.000000\t0.500000\t60\n\\\t100\t200\n1.000000\t2.000000\t45\n",
+        "0.0 0.5 261.63\n1.0  2.0 110.00\n",
+        "Onset Time\tOffset Time\tMidi Pitch\n0\t0.5\t60\n1\t2\t45\n",
+        "Start (ms);Duration [ms];Frequency (Hz)\n0;500;261,6\n1000;1000;110\n",
+        "start,end,pitch,velocity\n0,0.5,60,\n1,2,45,\n",
+        "onset,offset,pitch\nms,ms,Hz\n0,500,262\n1000,2000,110\n",
+        "onset_beats,onset_sec,duration_beats,duration_sec,note,pitch\n9,0,9,0.5,C4,60\n9,1,9,1,A2,45\n",
+        "start_time,end_time,note\n0,0.5,60\n1,2,45\n",
+        "onset\toffset\tpitch\n0\t0.5\t59.51\n1\t2\t45.49\n",
+    ],
+)
+def test_each_way_of_writing_gives_the_same_notes(text):
+    assert read_notes(text.encode()) == read_notes(io.StringIO(text)) == TWO
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("onset,offset,pitch\n0,1,60\n1,2,261.6\n", "row 3: the pitch is 261.6, which may be in hertz"),
+        ("onset,offset,pitch\n0,1,98.4\n1,2,111.3\n", "may be in hertz"),
+        ("onset,offset,pitch\n0,1,41.2\n1,2,55\n2,3,73.42\n", "may be in hertz"),
+        ("0\t1\t57.47\n", "row 1: .*pitch_hz or pitch_midi"),
+        ("0.1,220,0.5\n0.7,247,0.5\n", "pitch_hz or pitch_midi"),
+        ("onset (beats),offset (beats),pitch\n0,1,60\n", "is in beats"),
+        ("onset,offset,pitch,velocity\n0,1,60,80\n1,2,60,\n", "row 3: velocity is ''"),
+        ("onset,offset,frequency\n0,1,0\n", "row 2: the pitch is -inf"),
+    ],
+)
+def test_what_stays_ambiguous_is_named(text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_notes(text.encode())
+
+
+@pytest.mark.parametrize("format", [None, "mid", "csv", "tsv"])
+def test_notes_go_to_and_come_from_open_files(format):
+    TWO.save(file := io.BytesIO(), format=format)
+    assert read_notes(file.getvalue()).offset == pytest.approx(TWO.offset, abs=1e-3)
+    with pytest.raises(InputError, match="open as text"):
+        TWO.save(io.StringIO())
+
+
+def test_midi_in_a_riff_wrapper_with_a_controller_value_of_128():
+    track = bytes([0, 0xB0, 64, 128, 0, 0x90, 60, 64, 50, 0x80, 60, 0, 50, 0xB0, 64, 0, 0, 0xFF, 0x2F, 0])
+    midi = b"MThd" + bytes([0, 0, 0, 6, 0, 0, 0, 1, 0, 100]) + b"MTrk" + len(track).to_bytes(4) + track
+    body = b"RMIDdata" + len(midi).to_bytes(4, "little") + midi + b"LIST\4\0\0\0INFO"
+    assert read_notes(b"RIFF" + len(body).to_bytes(4, "little") + body) == Notes([0], [0.5], [60], [64])

@@ -1,0 +1,93 @@
+import asyncio
+import contextlib
+import http.client
+import json
+import socket
+import types
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
+
+import amt_jax
+from amt_jax.web import uploads as uploading
+
+
+@pytest.fixture
+def ask(address):
+    def ask(method, path, body=None, **headers):
+        with contextlib.closing(
+            http.client.HTTPConnection(urlsplit(address).netloc, timeout=120)
+        ) as connection:
+            connection.request(method, path, body, {name.replace("_", "-"): x for name, x in headers.items()})
+            response = connection.getresponse()
+            return response.status, response.read()
+
+    return ask
+
+
+def live(address, query, **options):
+    own = socket.create_connection(("127.0.0.1", urlsplit(address).port))
+    return connect(f"ws://{urlsplit(address).netloc}/api/live?{query}", sock=own, **options)
+
+
+def test_another_host_or_origin_is_refused(ask, address):
+    assert ask("GET", "/", Origin=address.rstrip("/"))[0] == 200
+    for headers in ({"Host": "example.test"}, {"Origin": "http://example.test"}, {"Origin": "null"}):
+        assert ask("POST", "/api/transcriptions", b"", **headers)[0] == 403
+    with pytest.raises(InvalidStatus, match="403"):
+        live(address, "rate=16000", origin="http://example.test")
+
+
+def test_no_request_names_a_path(ask, song, uploads):
+    assert ask("GET", "/../server.py")[0] == 404
+    _, lines = ask("POST", f"/api/transcriptions?model={song}", song.read_bytes())
+    assert "unknown model" in json.loads(lines)["error"]
+    _, lines = ask("POST", f"/api/transcriptions?name={song}", b"no audio")
+    assert json.loads(lines)["error"].startswith(f"{song}: not audio") and not list(uploads.rglob("upload"))
+
+
+def test_a_file_is_transcribed_with_progress_and_decoded_at_any_threshold(ask, song, uploads):
+    *progress, result = map(json.loads, ask("POST", "/api/transcriptions", song.read_bytes())[1].splitlines())
+    assert progress[-1]["done"] == progress[-1]["total"] and not list(uploads.rglob("upload"))
+    route = f"/api/transcriptions/{result['id']}"
+    strict = amt_jax.read_notes(ask("GET", f"{route}/notes.csv?onset_threshold=0.95")[1])
+    assert strict.pitch.tolist() == amt_jax.transcribe(song, onset_threshold=0.95).pitch.tolist()
+    for wrong in ("?onset_threshold=2", "?onset_threshold=nan", "/notes.exe", "-unknown"):
+        assert ask("GET", route + wrong)[0] == 400
+
+
+def test_an_upload_over_the_limit_is_refused_whether_or_not_it_states_its_size(ask):
+    assert ask("POST", "/api/transcriptions", Content_Length=str(uploading.MOST_BYTES + 1))[0] == 413
+
+    async def endless():
+        while True:
+            yield bytes(100)
+
+    async def upload():
+        async with uploading.received(
+            types.SimpleNamespace(query_params={}, headers={}, stream=endless), 1_000
+        ):
+            pass
+
+    with pytest.raises(uploading.TooLarge):
+        asyncio.run(upload())
+
+
+def test_the_socket_gives_the_events_of_the_api(address, music):
+    listener = amt_jax.listen()
+    with live(address, "rate=16000") as connection:
+        for block in np.array_split(music[1], 20):
+            connection.send(block.astype("<f4").tobytes())
+        connection.send("stop")
+        ready, *events, done = (event for message in connection for event in json.loads(message))
+    assert (ready["type"], done["type"]) == ("ready", "done") and events
+    assert [x["pitch"] for x in events] == [x.pitch for x in listener.push(music[1])]
+    with live(address, "rate=5") as connection:
+        assert "sample rate" in json.loads(connection.recv())[0]["error"]
+
+
+def test_a_port_in_use_is_named(cli, address):
+    assert cli("serve", "--port", urlsplit(address).port).refused(1, "in use", "--port")
