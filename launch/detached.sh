@@ -45,7 +45,7 @@ start() {
 follow() {
   [[ -f $folder/log ]] || { echo "error: no run has begun on this pod" >&2 && exit 2; }
   flock --shared "$folder/lock" true >/dev/null 2>&1 &
-  tail --lines=50 --follow --pid=$! "$folder/log"
+  tail --lines=50 --follow --sleep-interval=0.1 --pid=$! "$folder/log"
   exit "$(cat "$folder/status" 2>/dev/null || echo 1)"
 }
 

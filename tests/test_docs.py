@@ -13,6 +13,8 @@ from amt_jax.cli.main import COMMANDS
 from amt_jax.configs.loading import resolve
 from amt_jax.models.registry import MODELS
 
+pytestmark = pytest.mark.usefixtures("one_device")
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 

@@ -37,7 +37,7 @@ MODELS: dict[str, type] = {
 
 
 def build_system(config: Config) -> System:
-    frontend = _named("frontend", FRONTENDS, config["frontend"])
+    frontend = _named("front end", FRONTENDS, config["frontend"])
     grid = Grid(frontend.hop_length / frontend.sample_rate, **config["rolls"])
     settings = config["reconstruction"]
     reconstructor = Reconstructor(frontend.bounded, **settings["model"]) if settings["enabled"] else None

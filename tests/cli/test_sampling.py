@@ -22,12 +22,13 @@ def test_generate_and_inpaint_write_notes_pictures_and_animations(cli, trained, 
 def test_the_masked_audio_is_not_heard_and_the_rest_is(trained):
     rng, model = np.random.default_rng(0), read_model(trained("diffroll"))
     weights = jax.tree.map(lambda x: rng.normal(0, 0.2, x.shape).astype("f"), model.variables)
-    audio = rng.normal(0, 0.1, 48_000).astype("f")
+    audio, chunking = rng.normal(0, 0.1, 48_000).astype("f"), amt_jax.load(trained("diffroll")).chunking
 
     def sample(louder):
         changed = audio.copy()
         changed[louder] *= 5
-        return invent(dataclasses.replace(model, variables=weights), Sampler(steps=2), [changed], 1.0, 2.0)
+        randomised = dataclasses.replace(model, variables=weights)
+        return invent(randomised, chunking, Sampler(steps=2), [changed], 1.0, 2.0)
 
     plain = sample(slice(0))
     np.testing.assert_array_equal(sample(slice(17_000, 31_000)), plain)

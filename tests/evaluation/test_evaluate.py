@@ -9,6 +9,8 @@ from amt_jax.inference.activations import Activations
 from amt_jax.notes.decoding import Decoding
 from amt_jax.notes.rolls import Grid, to_rolls
 
+pytestmark = pytest.mark.usefixtures("one_device")
+
 
 def oracle(recording, grid):
     """A transcriber whose activations are the labels."""

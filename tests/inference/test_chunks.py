@@ -49,7 +49,7 @@ def test_the_bundled_model_in_chunks_equals_one_pass(frames, music):
         np.testing.assert_allclose(chunked[name], roll[0, 64 : 64 + frames], atol=1e-3)
 
 
-def test_neither_length_nor_thresholds_cause_recompilation(music):
+def test_neither_length_nor_thresholds_cause_recompilation(music, one_device):
     amt_jax.transcribe(music[1][:10], 16_000)
     compiled = compiled_forward._cache_size()
     for samples, threshold in ((100, 0.3), (50_000, 0.4), (1_000_000, 0.6)):
@@ -57,7 +57,7 @@ def test_neither_length_nor_thresholds_cause_recompilation(music):
     assert compiled_forward._cache_size() == compiled
 
 
-def test_activations_are_decoded_again_without_the_network(music, monkeypatch):
+def test_activations_are_decoded_again_without_the_network(music, one_device, monkeypatch):
     expected = [amt_jax.transcribe(music[1], 16_000, start=1, onset_threshold=x) for x in (None, 0.95)]
     activations = amt_jax.load().analyse(music[1], 16_000, start=1)
     monkeypatch.delattr("amt_jax.inference.network.compiled_forward")
@@ -66,7 +66,7 @@ def test_activations_are_decoded_again_without_the_network(music, monkeypatch):
     assert len(amt_jax.load().analyse(np.zeros(0), 16_000).notes()) == 0
 
 
-def test_progress_reaches_the_callback_and_events_come_before_the_end(music):
+def test_progress_reaches_the_callback_and_events_come_before_the_end(music, one_device):
     audio, calls = np.resize(music[1], 60 * 16_000), []
     notes = amt_jax.transcribe(audio, 16_000, shortest_note=0, progress=lambda *done: calls.append(done))
     assert len(calls) > 3 and sorted(calls) == calls and calls[-1] == (60, 60)

@@ -8,6 +8,8 @@ import safetensors.numpy
 import amt_jax
 from amt_jax.storage.stored import BUNDLED
 
+pytestmark = pytest.mark.usefixtures("one_device")
+
 
 def rewritten(path, metadata=None, change=lambda tensors: None):
     with safetensors.safe_open(BUNDLED["piano"], "np") as file:

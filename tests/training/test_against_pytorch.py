@@ -3,11 +3,13 @@
 Both start from the same weights and take the same batches. PyTorch gets our random draws. Dropout is off.
 """
 
+import copy
 from unittest import mock
 
 import jax
 import numpy as np
 import pytest
+from jax.flatten_util import ravel_pytree
 
 from amt_jax.configs.loading import resolve
 from amt_jax.storage.torch_names import import_variables
@@ -38,7 +40,8 @@ def arrays(module):
     return {name: x.numpy().copy() for name, x in module.state_dict().items()}
 
 
-def compare(name, overrides, weights, their_step, keys=("loss",), extra=None):
+def compare(name, overrides, weights, their_step, keys=("loss",), extra=None, rejoin=None):
+    """`rejoin` gives PyTorch's weights. With it, each update is compared, and then replaced by theirs."""
     data = {"data.train": "synthetic/smoke", "data.unlabelled": "", "data.frames": 32}
     config = resolve(name, {**data, "batch_size": 2, **overrides})
     system, method = build(config)
@@ -53,6 +56,11 @@ def compare(name, overrides, weights, their_step, keys=("loss",), extra=None):
         state, metrics = step(state, batch, key)
         ours.append([float(metrics[name]) for name in keys])
         theirs.append([x.item() for x in their_step({name: tensor(x) for name, x in batch.items()}, key)])
+        if rejoin:
+            variables = import_variables(rejoin(), system)
+            apart = ravel_pytree(variables["params"])[0] - ravel_pytree(state.variables["params"])[0]
+            assert np.median(np.abs(apart)) < 0.01 * config.optimizer.learning_rate
+            state = state._replace(variables=variables)
     np.testing.assert_allclose(ours, theirs, rtol=1e-3)
 
 
@@ -120,7 +128,10 @@ def test_reconstruction():
 
 
 def test_reconvat():
-    """In float64, the authors' probe step of 1e-6 is well above rounding."""
+    """In float64, the authors' probe step of 1e-6 is well above rounding.
+
+    VAT magnifies rounding: with noise of 1e-6 on its input, PyTorch is 1e-3 from itself after ten steps.
+    """
     weights = unet.reconvat_names(arrays(model := unet.Network(True, 2, 4)))
     optimizer = torch.optim.Adam(model.double().parameters(), 1e-3)
 
@@ -141,7 +152,10 @@ def test_reconvat():
         descend(optimizer, loss := three_losses(model, mel, batch["frame"]) + smoothness / 2)
         return [loss]
 
-    compare("reconvat", {**NARROW_UNET, "batch_size": 1}, weights, their_step)
+    def rejoin():
+        return unet.reconvat_names(arrays(copy.deepcopy(model).float()))
+
+    compare("reconvat", {**NARROW_UNET, "batch_size": 1}, weights, their_step, rejoin=rejoin)
 
 
 def test_diffroll():
