@@ -33,9 +33,8 @@ _log = logging.getLogger(__name__)
 def ffmpeg_sound(file: AudioFile, number: int | None = None) -> Sound:
     """The audio track of that `number`, counted from 1, or else the main one."""
     with open(file.path, "rb") as opened:
-        links = ogg.links(
-            opened
-        )  # FFmpeg fails where a chain's rate or channels change, so each is read alone
+        # FFmpeg fails where a chain's rate or channels change, so each link is read alone.
+        links = ogg.links(opened)
     # Headers can be wrong about rate and channels, so the first decoded frame says what they are.
     with _open(file, links[0] if links[1:] else None) as container:
         track = _Track(file, container, number)

@@ -67,8 +67,7 @@ def _mean_direction(audio: Samples, rate: int) -> complex:
     if not peaks.any():
         return 0j
     before, level, after = before[peaks], level[peaks], after[peaks]
-    bins = (
-        low + 1 + np.nonzero(peaks)[1] + (after - before) / (2 * (2 * level - before - after))
-    )  # a parabola's top
+    to_parabolas_top = (after - before) / (2 * (2 * level - before - after))
+    bins = low + 1 + np.nonzero(peaks)[1] + to_parabolas_top
     semitones, weights = 12 * np.log2(bins / _WINDOW_SECONDS / STANDARD), np.exp(level / 2)
     return complex(np.sum(weights * np.exp(1j * math.tau * semitones)) / weights.sum())

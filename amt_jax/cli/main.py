@@ -1,10 +1,13 @@
 """The `amt-jax` command: picks a subcommand, and turns a user's mistake into one line."""
 
 import argparse
+import functools
 import importlib
 import logging
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from amt_jax import buckets, progress
@@ -49,6 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     _log.handlers, _log.propagate = [_Stderr()], False
     _log.setLevel(logging.INFO)
     progress.show()
+    other_hook = sys.unraisablehook
+    sys.unraisablehook = functools.partial(_repeat_interrupt, other_hook)
     try:
         return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except (InputError, OSError) as error:
@@ -68,6 +73,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         _log.handlers, _log.propagate = [], True
         progress.show(False)
+        sys.unraisablehook = other_hook
+
+
+def _repeat_interrupt(other_hook: Callable[..., object], lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that lands in a finaliser, so it is sent again a moment later."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.01, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        other_hook(lost)
 
 
 def report(error: Exception) -> None:

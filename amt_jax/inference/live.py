@@ -26,7 +26,9 @@ def _step(system: System, variables: Variables, memory: PyTree, window: Audio) -
     frontend = system.frontend
     assert isinstance(frontend, Trailing)
     newest = frontend.spectra(window)
-    earlier, held = memory or ({n: jnp.zeros_like(x).repeat(EARLIER, axis=1) for n, x in newest.items()}, {})
+    if memory is None:
+        memory = {n: jnp.zeros_like(x).repeat(EARLIER, axis=1) for n, x in newest.items()}, {}
+    earlier, held = memory
     spectra = {n: jnp.concatenate([earlier[n], x], axis=1) for n, x in newest.items()}
     features = frontend.levels(spectra, EARLIER)
     passes, held = system.network.apply({**variables, **held}, features, train=False, mutable=["stream"])
@@ -87,9 +89,8 @@ class Listener:
         if block.size and block.dtype != np.int16 and block.dtype.kind != "f":
             raise InputError(f"the samples have type {block.dtype}; give floats or 16-bit integers")
         block = block.ravel() / np.float32(2**15 if block.dtype == np.int16 else 1)
-        block = np.where(np.abs(block) <= MAX_PEAK, block, 0).astype(
-            np.float32
-        )  # NaN would stay in the memory
+        # A NaN would stay in the memory.
+        block = np.where(np.abs(block) <= MAX_PEAK, block, 0).astype(np.float32)
         return self._take(self._resampler.resample_chunk(block) if self._resampler else block)
 
     def finish(self) -> list[Event]:

@@ -59,8 +59,9 @@ class Decoding:
         given = {name: value for name, value in options.items() if value is not None}
         for name in given.keys() - set(OPTIONS):
             raise TypeError(f"there is no option {name!r}; choose from {', '.join(OPTIONS)}")
-        pitches = {name: parse_pitch(given[name]) for name in ("lowest", "highest") if name in given}
-        return dataclasses.replace(self, **(given | pitches))
+        for name in given.keys() & {"lowest", "highest"}:
+            given[name] = parse_pitch(given[name])
+        return dataclasses.replace(self, **given)
 
 
 class Event(NamedTuple):

@@ -98,7 +98,6 @@ def _save(figure: "Figure", path: PathLike) -> None:
     with atomic_path(path) as partial, warnings.catch_warnings():
         if partial.suffix.lower() not in (".png", ".pdf", ".svg"):
             raise InputError(f"{path}: the suffix names no format for pictures; use .png, .pdf or .svg")
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing|Matplotlib currently does not support"
-        )  # any script
+        # A title may be in any script.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(partial)

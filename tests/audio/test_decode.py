@@ -114,13 +114,14 @@ def test_the_tracks_are_named_and_one_can_be_chosen(tmp_path, caplog):
 
 
 def test_a_chain_of_ogg_streams_may_change_its_rate_and_channels(tmp_path, caplog):
+    """Each fills several pages. FFmpeg misjudges the end of a stream of one page, by up to 20 ms."""
     with (path := tmp_path / "chain.ogg").open("wb") as chain:
         for rate, channels in ((16_000, 1), (44_100, 2), (22_050, 1)):
-            tone = 0.5 * np.sin(2 * np.pi * 440 * np.arange(rate) / rate)
+            tone = 0.5 * np.sin(2 * np.pi * 440 * np.arange(20 * rate) / rate)
             soundfile.write(link := io.BytesIO(), np.stack([tone] * channels, 1), rate, format="OGG")
             chain.write(link.getvalue())
     audio = read_audio(path, 16_000)
-    assert abs(len(audio) - 48_000) < 100 and not caplog.text
+    assert abs(len(audio) - 60 * 16_000) < 10 and not caplog.text
     assert [np.abs(np.fft.rfft(part, 16_000)).argmax() for part in np.array_split(audio, 3)] == [440] * 3
 
 

@@ -2,6 +2,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 
 import av
 import numpy as np
@@ -135,6 +136,21 @@ def test_ctrl_c_leaves_no_partial_file(song, tmp_path):
     process.send_signal(signal.SIGINT)
     finish(process, 130)
     assert 0 < len(files(tmp_path / "out")) < 80 and not list((tmp_path / "out").glob(".*"))
+
+
+def test_ctrl_c_inside_a_finaliser_is_not_lost(cli, monkeypatch):
+    class Interrupted:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def run(args):
+        Interrupted()
+        for _ in range(3_000):
+            time.sleep(0.01)
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr("amt_jax.cli.demo.run", run)
+    assert cli("demo").refused(130, "interrupted")
 
 
 @pytest.mark.parametrize(

@@ -34,9 +34,8 @@ def test_it_hears_the_notes_within_its_stated_look_ahead(music):
         events += (settled := listener.push(block))
         delays += [listener.seconds - event.time for event in settled if event.type == "note_on"]
     assert amt_jax.score(music[0], to_notes(events + listener.finish(), listener.decoding))["note_f1"] >= 0.9
-    assert (
-        max(delays) <= 0.064 + 1.5 * 0.032 + 0.005
-    )  # of the audio's own time: a frame and a half, and a block
+    # In the audio's own time: the look-ahead, a frame and a half, and a block.
+    assert max(delays) <= 0.064 + 1.5 * 0.032 + 0.005
 
 
 @pytest.mark.parametrize(
