@@ -95,6 +95,7 @@ export class Served {
     const earlierName = $("name").textContent;
     this.work?.abort();
     showListening(false, true);
+    setName("Starting the microphone\u2026");
     try {
       const transcription = await microphone.listen(() => {
         showListening(true, true);
