@@ -18,9 +18,9 @@ _LOWEST, _HIGHEST = 220.0, 880.0
 _WINDOW_SECONDS = 0.5
 _BAND = (150.0, 1_500.0)  # hertz; a piano's higher partials are sharp
 _ENOUGH_SECONDS, _MOST_SECONDS = 30, 150
-_AGREEMENT = 0.4  # the least length of the partials' mean direction, where 1 has them all agree
+# Lengths of the partials' mean direction, where 1 has them all agree. Fast staccato gives 0.2, a singer 0.1.
+_CERTAIN, _LIKELY = 0.4, 0.17
 _HARMLESS_CENTS = 18  # which the models take in their stride
-_FLATTEST_CENTS = -44  # any flatter is taken for a semitone lower and sharp, as that is more common
 _log = logging.getLogger(__name__)
 
 
@@ -41,11 +41,11 @@ def estimate(blocks: Iterable[Samples], rate: int, name: str) -> tuple[float, It
         while sum(map(len, opening)) < seconds * rate and (block := next(blocks, None)) is not None:
             opening.append(block)
         direction = _mean_direction(np.concatenate(opening)[: seconds * rate], rate)
-        if abs(direction) >= _AGREEMENT:
+        if abs(direction) >= _CERTAIN:
             break
-    cents = (np.angle(direction) / math.tau * 100 - _FLATTEST_CENTS) % 100 + _FLATTEST_CENTS
+    cents = 100 * np.angle(direction) / math.tau
     hertz = STANDARD
-    if abs(direction) >= _AGREEMENT and abs(cents) > _HARMLESS_CENTS:
+    if abs(direction) >= _LIKELY and abs(cents) > _HARMLESS_CENTS:
         hertz = float(STANDARD * 2 ** (cents / 1200))
         other = hertz * 2 ** (-np.sign(cents) / 12)
         _log.warning(
