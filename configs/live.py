@@ -23,6 +23,7 @@ def get_config(size: str = "paper") -> ConfigDict:
             train="maps:0.4,synthetic/rendered:0.5,folder/grands:0.1", validation="folder/grands"
         )
         config.data.frames = 94
+        config.decoding.update(onset_threshold=0.45, frame_threshold=0.1)
         config.update(steps=4_000, checkpoint_every=200, eval_every=1_000)
     elif size == "smoke":
         config.chunks.update(frames=128, overlap=32)
