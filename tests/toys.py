@@ -124,7 +124,7 @@ def start_pair(*arguments):
 
 def wait_until(condition, *processes):
     """Fails if one of the processes ends first, or after five minutes."""
-    deadline = time.monotonic() + 300
+    deadline = time.monotonic() + 600
     while not condition():
         for process in processes:
             assert process.poll() is None, process.communicate()

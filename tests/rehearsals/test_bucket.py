@@ -97,7 +97,8 @@ def test_the_doctor_leaves_the_bucket_as_it_was(network, bucket):
     doctor = ("amt-jax", "doctor", "--config=diffroll:smoke", "--workdir=gs://amt/checked")
     pair = [network.start(*doctor, environment=cluster) for cluster in pair_environments()]
     first, second = (finish(process)[0] for process in pair)
-    assert "2 processes" in first and "wrote, read and removed" in first and not second
+    assert "2 processes" in first and "wrote, read and removed" in first
+    assert all(line.startswith("[Gloo]") for line in second.splitlines())  # which is JAX's own greeting
     assert not json.loads(bucket("gs://storage/v1/b/amt/o?prefix=checked"))["items"]
 
 
