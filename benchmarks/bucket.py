@@ -19,7 +19,7 @@ from tests import bucket_server
 
 _PORT, _DELAY_SECONDS = 9023, 0.03
 _RECORDINGS, _SECONDS_EACH = 30, 120
-_TURNS, _SECONDS_A_TURN = 3, 3.0
+_TURNS, _BATCHES = 5, 10
 
 
 def main(folder: Path) -> None:
@@ -32,14 +32,15 @@ def main(folder: Path) -> None:
 
     print("| Config | Local disk | Bucket | Ratio | Bucket, with no room for a copy |\n|---|---|---|---|---|")
     for name in ("diffroll", "invariant"):
-        timers = [_timer(name, str(folder / "data")), _timer(name, "gs://amt/data")]
-        with mock.patch("amt_jax.files.free_bytes", return_value=0):
-            os.environ["XDG_CACHE_HOME"] = str(folder / "full")
-            timers.append(_timer(name, "gs://amt/data"))
-            os.environ["XDG_CACHE_HOME"] = str(folder / "cache")
-        local, bucket, direct = map(
+        timers = _timer(name, str(folder / "data")), _timer(name, "gs://amt/data")
+        local, bucket = map(
             statistics.median, zip(*([timer() for timer in timers] for _ in range(_TURNS)), strict=True)
         )
+        with (
+            mock.patch("amt_jax.files.free_bytes", return_value=0),
+            mock.patch.dict(os.environ, XDG_CACHE_HOME=str(folder / "full")),
+        ):
+            direct = _timer(name, "gs://amt/data")()
         print(f"| `{name}` | {local:.1f} | {bucket:.1f} | {bucket / local:.2f} | {direct:.1f} |", flush=True)
 
 
@@ -56,17 +57,11 @@ def _timer(name: str, data_dir: str) -> Callable[[], float]:
     batches, sharded = build_batches(config, system)[0], build_sharded(config, system, method, jax.devices())
 
     def timer() -> float:
-        stream = prefetched(batches, sharded, range(1, 10**6))
-        next(stream)
-        start, count = time.perf_counter(), 0
-        while time.perf_counter() - start < _SECONDS_A_TURN or count < 8:
-            next(stream)
-            count += 1
-        speed = count / (time.perf_counter() - start)
-        stream.close()
-        time.sleep(1)  # for the batches that were under way
-        return speed
+        # Read to its end, so that no batch is under way during the next turn.
+        start, stream = time.perf_counter(), prefetched(batches, sharded, range(_BATCHES))
+        return sum(1 for _ in stream) / (time.perf_counter() - start)
 
+    batches(0)
     return timer
 
 
