@@ -41,7 +41,8 @@ ALTERATIONS: dict[str, Callable[[Signal], Signal]] = {
 
 
 def main(model: str, *patterns: str) -> None:
-    transcriber, recordings = amt_jax.load(model), select(open_dataset("maps", "test"), patterns).recordings
+    transcriber = amt_jax.load(model, tuning=440)  # the network's own tolerance
+    recordings = select(open_dataset("maps", "test"), patterns).recordings
     for name, alter in ALTERATIONS.items():
         scores = []
         for recording in recordings:

@@ -15,8 +15,6 @@ from amt_jax.models.registry import MODELS
 
 CONFIG = """
 from amt_jax.configs import defaults
-
-pytestmark = pytest.mark.usefixtures("one_device")
 def get_config():
     config = defaults("smoke")
     config.frontend, config.model = {"name": "log_frequency", "windows": (1024,)}, {"name": "pedalling"}
