@@ -32,7 +32,7 @@ RUNS = {
     "Cosine windows": run({**TWO, "frontend.filters": "linear"}, recipe(1e-9, (175, 205))),
     "Log and windows": run(TWO, recipe(1e-9, (360, 770))),
     "Three layers": run(THREE, recipe(1e-6, (230, 860, 950), batch=100)),
-    # It has no notebook. The rate is from a sweep, and the steps are those of the next row.
+    # It has no notebook, so it takes the rate and steps of the next row.
     "Learned filterbank": run({**TWO, **LEARNED}, recipe(1e-3, (140, 1_100, 1_630, 1_930))),
     "Three layers, end to end": run(
         {**THREE, **LEARNED}, recipe(1e-3, (140, 1_100, 1_630, 1_930), batch=100)
