@@ -1,6 +1,39 @@
 import argparse
+from typing import Any
 
 from amt_jax.cli import options
+
+_REPEATED = {"action": "append", "metavar": "SPEC"}
+_COUNT = {"type": int, "metavar": "N"}
+_RENDERING: dict[str, tuple[str, dict[str, Any]]] = {
+    "max_seconds": (
+        "--max-seconds",
+        {"type": float, "metavar": "N", "help": "render an excerpt of each file"},
+    ),
+    "takes": ("--takes", {**_COUNT, "help": "render each file this many times, each time differently"}),
+    "soundfonts": (
+        "--soundfont",
+        {
+            **_REPEATED,
+            "help": "a piano: FILE.sf2[:PRESET], a folder of samples or `modelled`; several take turns",
+        },
+    ),
+    "vary_touch": ("--vary-touch", {"action": "store_true", "help": "play soft notes softer, on noisy keys"}),
+    "pedal": ("--pedal", {"action": "store_true", "help": "play keys and pedal, not sounding lengths"}),
+    "instruments": (
+        "--instrument",
+        {
+            **_REPEATED,
+            "help": "for each file's parts: FILE.sf2[:PROGRAM], FOLDER:PROGRAM or `voice`; repeat it",
+        },
+    ),
+    "compose": ("--compose", {**_COUNT, "help": "add this many generated pieces for those instruments"}),
+    "rooms": ("--rooms", {"metavar": "DIR", "help": "a folder of impulse responses"}),
+    "backgrounds": (
+        "--background",
+        {**_REPEATED, "help": "sounds that get no label: a folder of them, or FILE.sf2 for drums; repeat it"},
+    ),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,18 +47,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--workers", type=int, metavar="N", help="processes to use; default: one for each core"
     )
     options.add_table_lengths(parser)
-    rendered = parser.add_argument_group("synthetic/rendered")
-    rendered.add_argument(
-        "--soundfont",
-        action="append",
-        dest="soundfonts",
-        metavar="SPEC",
-        help="FILE.sf2[:PRESET], a folder of samples or `modelled`; repeat it, and the MIDI files take turns",
-    )
-    rendered.add_argument("--max-seconds", type=float, metavar="N", help="render an excerpt of each file")
-    rendered.add_argument(
-        "--vary-touch", action="store_true", default=None, help="play the soft notes softer, on noisy keys"
-    )
+    rendered = parser.add_argument_group("synthetic/rendered and synthetic/ensembles")
+    for name, (flag, settings) in _RENDERING.items():
+        rendered.add_argument(flag, dest=name, default=None, **settings)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -33,11 +57,7 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax.data.sources.source import in_split
     from amt_jax.data.store import SPLITS
 
-    rendering = {
-        key: value
-        for key in ("soundfonts", "max_seconds", "vary_touch")
-        if (value := vars(args)[key]) is not None
-    }
+    rendering = {key: value for key in _RENDERING if (value := vars(args)[key]) is not None}
     index = prepare(
         args.dataset,
         args.source,

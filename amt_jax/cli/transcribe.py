@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from amt_jax import progress
 from amt_jax.cli import options
 from amt_jax.cli.main import report
-from amt_jax.errors import InputError
+from amt_jax.errors import InputError, UsageError
 from amt_jax.files import refuse_overwriting
 
 if TYPE_CHECKING:
@@ -42,6 +42,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tempo", type=float, default=120, metavar="BPM", help="moves no note (default: 120)"
     )
+    parser.add_argument(
+        "--pedal",
+        action="store_true",
+        help="write key releases and the sustain pedal to MIDI; it sounds the same",
+    )
     options.add_model(parser, *options.MODEL_OPTIONS)
 
 
@@ -60,6 +65,8 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax import load, runtime
 
     transcriber = load(args.model, **options.model_options(args))
+    if args.pedal and "pedal" not in transcriber.system.heads:
+        raise UsageError(f"{args.model} does not hear the pedal; leave out --pedal, or use --model piano")
     transcriber.compile_together()
     mine, failed = runtime.share(conversions), False
     with progress.task("transcribing", len(mine), "file", shown=len(mine) > 1) as advance:
@@ -112,7 +119,7 @@ def _transcribe(
                 sound = decode.open_audio(source, playable.RATE, end=args.end, track=args.track)
                 save_page(notes, playable.to_mp3(sound), Path(source.name).name, path, args.tempo)
             else:
-                notes.save(path, tempo=args.tempo)
+                notes.save(path, tempo=args.tempo, pedal=args.pedal)
 
 
 @contextlib.contextmanager

@@ -47,7 +47,7 @@ def prepare(
         download: Whether to fetch the source.
         workers: How many processes load recordings; by default, one for each core.
         table_lengths: `"pedal"` or `"key_release"`: what the labels hold that are tables.
-        options: `soundfonts`, `max_seconds` and `vary_touch`, for synthetic/rendered.
+        options: For synthetic/rendered, the fields of `sources.rendered.Rendering`.
     """
     parsed = parse_name(name)
     _check_arguments(parsed, source, download, workers, options)
@@ -96,8 +96,6 @@ def _check_arguments(
         raise UsageError(
             f"{name} needs a source; pass {'--download, or ' if remotes else ''}--source with {needs}"
         )
-    for soundfont in options.get("soundfonts", ()):
-        local(soundfont)
     if source and not local(source).expanduser().exists():
         raise InputError(f"{source}: no such folder or file; --source should be {needs}")
 

@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from amt_jax.audio.framing import Frontend
 from amt_jax.errors import UsageError
-from amt_jax.notes.rolls import Grid, HostRoll, Labels, Target
+from amt_jax.notes.rolls import ROLL_NAMES, Grid, HostRoll, Labels, Target
 
 LossName = Literal["cross_entropy", "mean_squared", "summed_squared", "squared_at_onsets"]
 
@@ -49,14 +49,16 @@ def values_head(width: int, target: str, loss: LossName) -> Head:
 
 
 def usual_heads(pitches: int, *names: str) -> dict[str, Head]:
-    """Any of the four heads that notes are decoded from."""
+    """Any of the heads that notes are decoded from; by default, all but the pedal's two."""
     heads = {
         "onset": Head(pitches, "onset", judged=True),
         "offset": Head(pitches, "offset"),
         "frame": Head(pitches, "frame", judged=True),
         "velocity": values_head(pitches, "velocity", "squared_at_onsets"),
+        "held": Head(pitches, "held"),
+        "pedal": Head(1, "pedal"),
     }
-    return {name: heads[name] for name in names or heads}
+    return {name: heads[name] for name in names or ROLL_NAMES}
 
 
 class Architecture(nn.Module):

@@ -12,16 +12,17 @@ from jaxtyping import Array, Float
 from amt_jax.audio.framing import Frontend
 from amt_jax.audio.log_frequency import BINS_PER_SEMITONE, SEMITONES, LogFrequency
 from amt_jax.errors import UsageError
-from amt_jax.models.heads import Architecture
+from amt_jax.models.heads import Architecture, Head, usual_heads
 from amt_jax.models.layers import Past, Rolls, shifted
 from amt_jax.notes.notes import LOWEST_KEY
-from amt_jax.notes.rolls import Grid
+from amt_jax.notes.rolls import PEDAL_ROLLS, ROLL_NAMES, Grid
 
 Planes = Float[Array, "channel batch time key"]
 
 # Multiples of a key's frequency. The fractions show whether it is itself a partial of a lower note.
 _HARMONICS = (1 / 3, 1 / 2, 2 / 3, 1, 3 / 2, 2, 3, 4, 5, 6, 7, 8)
-_HEAD_BIASES = {"onset": -5.0, "offset": -5.0, "frame": -3.0, "velocity": 0.5}
+_HEAD_BIASES = {"onset": -5.0, "offset": -5.0, "frame": -3.0, "velocity": 0.5, "held": -3.5}
+_REGISTERS = 4
 
 
 class Mix(nn.Module):
@@ -84,10 +85,37 @@ class Block(nn.Module):
         return x + Mix(len(x), gain=0.3, name="output")(Intervals(name="intervals")(y))
 
 
+class Overview(nn.Module):
+    """What all keys have in common, such as the pedal or a speaker, as planes that are one key wide."""
+
+    dilations: tuple[int, ...]
+    causal: bool
+
+    @nn.compact
+    def __call__(self, x: Planes) -> Planes:
+        channels, batch, frames, keys = x.shape
+        registers = np.eye(_REGISTERS)[np.arange(keys) * _REGISTERS // keys] * _REGISTERS / keys
+        means = nn.relu(x).reshape(-1, keys) @ registers.astype(x.dtype)
+        means = means.reshape(channels, batch, frames, -1).transpose(3, 0, 1, 2).reshape(-1, batch, frames, 1)
+        y = Mix(channels, name="input")(nn.standardize(means, axis=0))
+        for i, dilation in enumerate(self.dilations):
+            moments = nn.relu(Moments(dilation, self.causal, name=f"time{i}")(y))
+            y += Mix(channels, gain=0.5, name=f"output{i}")(moments)
+        return nn.relu(y)
+
+
 class Piano(Architecture):
+    """With `overview`, the keys share what they hear halfway. `pedal` adds the heads `held` and `pedal`."""
+
     channels: int = 48
     dilations: tuple[int, ...] = (1, 1, 2, 4, 8, 16)
     causal: bool = False
+    overview: bool = False
+    pedal: bool = False
+
+    @property
+    def heads(self) -> dict[str, Head]:
+        return usual_heads(self.pitches, *ROLL_NAMES, *(PEDAL_ROLLS if self.pedal else ()))
 
     @property
     def is_causal(self) -> bool:
@@ -109,12 +137,21 @@ class Piano(Architecture):
     def __call__(self, features: Float[Array, "batch time bin"], train: bool) -> Rolls:
         x = Mix(self.channels, name="stem")(self._harmonics(features))
         x = nn.relu(x + self.param("keys", nn.initializers.zeros, (self.channels, 1, 1, self.pitches)))
+        shared = jnp.zeros_like(x[:0, ..., :1])
         for i, dilation in enumerate(self.dilations):
+            if self.overview and i == len(self.dilations) // 2:
+                shared = Overview((1, 2, 4, 8), self.causal, name="overview")(x)
+                x += Mix(self.channels, gain=0.1, name="sharing")(shared)
             x = Block(dilation, self.causal, name=f"block{i}")(x)
-        heads = Mix(len(_HEAD_BIASES), gain=0.1, name="heads")(nn.relu(x))
-        rolls = dict(zip(_HEAD_BIASES, heads, strict=True))
+
+        names = [name for name in _HEAD_BIASES if name in self.heads]
+        rolls = dict(zip(names, Mix(len(names), gain=0.1, name="heads")(nn.relu(x)), strict=True))
         rolls["velocity"] /= 8  # its whole range is 1, where a logit's is about 8
-        return {name: roll + _HEAD_BIASES[name] for name, roll in rolls.items()}
+        rolls = {name: roll + _HEAD_BIASES[name] for name, roll in rolls.items()}
+        if self.pedal:
+            whole = jnp.concatenate([shared, Overview((1, 2), self.causal, name="dampers")(x)])
+            rolls["pedal"] = Mix(1, gain=0.1, name="pedal")(whole)[0]
+        return rolls
 
     def _harmonics(self, features: Float[Array, "batch time bin"]) -> Planes:
         """For each key, the three bins around each of its harmonics, in every window."""

@@ -5,22 +5,19 @@ from collections.abc import Iterable, Iterator
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
 
 from amt_jax.errors import UsageError, unknown
+from amt_jax.notes.marks import RULES, Marks, key_rises, pedal_moves
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.pitches import parse_pitch
-from amt_jax.notes.rolls import VELOCITY_SCALE, Grid, HostRolls
-
-Roll = Float[np.ndarray, "time pitch"]
-Mask = Bool[np.ndarray, "time pitch"]
+from amt_jax.notes.rolls import PEDAL_ROLLS, VELOCITY_SCALE, Grid, HostRolls
+from amt_jax.notes.tidying import one_voice, with_pedal
 
 OPTIONS = ("onset_threshold", "frame_threshold", "shortest_note", "lowest", "highest", "monophonic")
 NEEDED_ROLLS = {"runs": {"frame"}, "onsets": {"onset", "frame"}, "peaks": {"onset", "offset", "frame"}}
 _STOP_DELAY, _START_DELAY = 2, 1  # the later frames that each kind of mark depends on
 _HELD = 6  # frames: those whose marks are still open, and the earlier ones that they depend on
-_DEFAULT_VELOCITY = 0.5
-_TOGETHER_SECONDS = 0.05
+_ORDER = ("pedal", "key_up", "note_off", "note_on")  # within a frame
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,6 +32,8 @@ class Decoding:
     onset_threshold: float = 0.5
     frame_threshold: float = 0.5
     offset_threshold: float = 0.5
+    held_threshold: float = 0.5
+    pedal_threshold: float = 0.5
     shortest_note: float = 0.0  # seconds; shorter notes are dropped
     mean_velocity: int = 0  # a recording's velocities are all moved to have this mean; 0 leaves them
     lowest: int = 0  # pitches beyond these two are left out
@@ -42,9 +41,9 @@ class Decoding:
     monophonic: bool = False
 
     def __post_init__(self) -> None:
-        if self.rule not in _RULES:
-            raise unknown("decoding rule", self.rule, _RULES)
-        for name in ("onset_threshold", "frame_threshold", "offset_threshold"):
+        if self.rule not in RULES:
+            raise unknown("decoding rule", self.rule, RULES)
+        for name in (name for name in vars(self) if name.endswith("_threshold")):
             if not 0 < getattr(self, name) <= 1:
                 raise UsageError(f"{name} is {getattr(self, name)}; give a number above 0 and at most 1")
         if not self.shortest_note >= 0:
@@ -65,25 +64,31 @@ class Decoding:
 
 
 class Event(NamedTuple):
-    type: Literal["note_on", "note_off"]
+    """`note_off` is where a note stops sounding. The last two types need a model that hears the pedal."""
+
+    type: Literal["note_on", "note_off", "key_up", "pedal"]
     time: float  # seconds
-    pitch: int
-    strength: float = 0.0  # of a `note_on`, from 0 to 1
+    pitch: int = 0
+    strength: float = 0.0  # of a `note_on`, from 0 to 1; 1 for a pedal that goes down
 
     @property
     def velocity(self) -> int:
         return int(_velocities(self.strength))
 
+    @property
+    def down(self) -> bool:
+        return self.strength > 0
+
     def to_json(self) -> dict[str, Any]:
-        fields = {"type": self.type, "time": round(self.time, 4), "pitch": self.pitch}
-        return fields | {"velocity": self.velocity} if self.type == "note_on" else fields
+        more = {"note_on": ("pitch", "velocity"), "pedal": ("down",)}.get(self.type, ("pitch",))
+        return {"type": self.type, "time": round(self.time, 4), **{x: getattr(self, x) for x in more}}
 
 
 class Decoder:
     """Turns consecutive blocks of activations into events. Where the blocks are cut makes no difference.
 
-    An onset is told one frame after its own, and an end two. `shortest_note`, `mean_velocity` and
-    `monophonic` need what comes later still, so `to_notes` applies those.
+    An onset is told one frame after its own, and an end two. `to_notes` does all that needs what comes later
+    still: `shortest_note`, `mean_velocity`, `monophonic`, and making the notes' ends agree with the pedal.
     """
 
     def __init__(self, grid: Grid, decoding: Decoding) -> None:
@@ -91,27 +96,44 @@ class Decoder:
         self._held: HostRolls = {}
         self._frames = 0
         self._sounding: set[int] = set()
+        self._pressed: set[int] = set()
 
     def push(self, block: HostRolls) -> list[Event]:
         """The events that this block settles. Those of one key are in order."""
         held = self._held or {name: np.zeros((_HELD, x.shape[1]), np.float32) for name, x in block.items()}
         rolls = {name: np.concatenate([held[name], block[name]]) for name in held}
-        starts, stops = _RULES[self._decoding.rule](rolls, self._decoding)
-        marks = [*self._settled(stops, _STOP_DELAY, False), *self._settled(starts, _START_DELAY, True)]
+        starts, stops = RULES[self._decoding.rule](rolls, self._decoding)
+        marks = [
+            *self._settled(stops, _STOP_DELAY, "note_off"),
+            *self._settled(starts, _START_DELAY, "note_on"),
+        ]
+        events = []
+        if rolls.keys() >= set(PEDAL_ROLLS):
+            marks += self._settled(key_rises(rolls, self._decoding, starts[0]), _START_DELAY, "key_up")
+            marks += self._settled(pedal_moves(rolls, self._decoding), _START_DELAY, "pedal")
+            events += [] if self._held else [Event("pedal", 0.0)]  # so that one never pressed is known too
         self._held = {name: roll[-_HELD:] for name, roll in rolls.items()}
         self._frames += len(block["frame"])
+        return events + [event for *_, mark in sorted(marks) for event in self._follow(mark)]
 
-        events = []
-        for _, is_start, time, pitch, strength in sorted(marks):
-            if not self._decoding.lowest <= pitch <= self._decoding.highest:
-                continue
+    def _follow(self, mark: Event) -> Iterator[Event]:
+        """What a mark means, given the keys that are down and the notes that sound."""
+        pitch = mark.pitch
+        if mark.type == "pedal":
+            yield mark._replace(time=max(mark.time, 0.0), pitch=0)
+        elif mark.type == "key_up":
+            if pitch in self._pressed:
+                self._pressed.remove(pitch)
+                yield mark
+        elif self._decoding.lowest <= pitch <= self._decoding.highest:
             if pitch in self._sounding:
-                events.append(Event("note_off", time, pitch))
                 self._sounding.remove(pitch)
-            if is_start:
-                events.append(Event("note_on", max(time, 0.0), pitch, strength))
+                self._pressed.discard(pitch)
+                yield Event("note_off", mark.time, pitch)
+            if mark.type == "note_on":
                 self._sounding.add(pitch)
-        return events
+                self._pressed.add(pitch)
+                yield mark._replace(time=max(mark.time, 0.0))
 
     def finish(self) -> list[Event]:
         """Ends every note, as silence would."""
@@ -119,15 +141,15 @@ class Decoder:
             self.push({name: np.zeros_like(roll) for name, roll in self._held.items()}) if self._held else []
         )
 
-    def _settled(self, marks: "Marks", delay: int, is_start: bool) -> Iterator[tuple[Any, ...]]:
-        """The frame, `is_start`, time, pitch and strength of each mark that the newest frames settle."""
+    def _settled(self, marks: Marks, delay: int, kind: Any) -> list[tuple[int, int, Event]]:
+        """The marks that the newest frames settle, each after its frame and its place within that."""
         mask, first = marks[0], _HELD - delay
         row, key = np.nonzero(mask[first : len(mask) - delay])
         shift, strength = (np.broadcast_to(x, mask.shape)[row + first, key] for x in marks[1:])
         frame = self._frames - delay + row
         time = (frame + shift.astype(np.float64)) * self._grid.seconds
-        columns = frame, np.full(len(row), is_start), time, key + self._grid.lowest, strength
-        return zip(*(column.tolist() for column in columns), strict=True)
+        columns = (column.tolist() for column in (frame, time, key + self._grid.lowest, strength))
+        return [(at, _ORDER.index(kind), Event(kind, *rest)) for at, *rest in zip(*columns, strict=True)]
 
 
 def events(blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Iterator[Event]:
@@ -141,30 +163,27 @@ def events(blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Itera
 def to_notes(found: Iterable[Event], decoding: Decoding) -> Notes:
     """The notes that begin and end among the events."""
     begun: dict[int, Event] = {}
-    rows = []
+    risen: dict[int, float] = {}
+    rows, moves = [], []
     for event in found:
-        if event.type == "note_on":
+        if event.type == "pedal":
+            moves.append(event.time)
+        elif event.type == "key_up":
+            risen[event.pitch] = event.time
+        elif event.type == "note_on":
             begun[event.pitch] = event
         else:
             start = begun.pop(event.pitch)
-            rows.append((start.time, event.time, start.pitch, start.strength))
-    onset, offset, pitch, strength = np.reshape(rows, (-1, 4)).T
+            rows.append((start.time, event.time, start.pitch, start.strength, risen.pop(event.pitch, np.inf)))
+    onset, offset, pitch, strength, release = np.reshape(rows, (-1, 5)).T
     if decoding.mean_velocity and rows:
         strength = strength + (decoding.mean_velocity / VELOCITY_SCALE - strength.mean())
-    notes = Notes(onset, offset, pitch, _velocities(strength))
+    release = np.where(release > onset, np.minimum(release, offset), offset) if moves else None
+    notes = Notes(onset, offset, pitch, _velocities(strength), release=release)
     notes = notes[np.round(notes.offset - notes.onset, 9) >= decoding.shortest_note]
-    return _one_voice(notes) if decoding.monophonic else notes
-
-
-def _one_voice(notes: Notes) -> Notes:
-    """Of notes that begin together the loudest stays, or else the longest. It ends when the next begins."""
-    kept, first = [], 0
-    while first < len(notes):
-        stop = int(np.searchsorted(notes.onset, notes.onset[first] + _TOGETHER_SECONDS))
-        kept.append(max(range(first, stop), key=lambda index: (notes.velocity[index], notes.offset[index])))
-        first = stop
-    voice = notes[np.array(kept, int)]
-    return dataclasses.replace(voice, offset=np.minimum(voice.offset, np.append(voice.onset, np.inf)[1:]))
+    if moves:
+        notes = with_pedal(notes, np.reshape(moves[1:], (-1, 2)))
+    return one_voice(notes) if decoding.monophonic else notes
 
 
 def decode(blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Notes:
@@ -174,63 +193,3 @@ def decode(blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Notes
 
 def _velocities(strength: np.ndarray | float) -> np.ndarray:
     return np.clip(np.rint(strength * VELOCITY_SCALE), 1, 127)
-
-
-# A rule marks starts and stops, each with its shift from the frame's centre and its velocity.
-Marks = tuple[Mask, Roll | float, Roll | float]
-
-
-def _runs(rolls: HostRolls, decoding: Decoding) -> tuple[Marks, Marks]:
-    active = rolls["frame"] > decoding.frame_threshold
-    return (_rises(active), 0.0, _DEFAULT_VELOCITY), (_rises(~active), 0.0, 0.0)
-
-
-def _onsets(rolls: HostRolls, decoding: Decoding) -> tuple[Marks, Marks]:
-    struck = rolls["onset"] > decoding.onset_threshold
-    active = struck | (rolls["frame"] > decoding.frame_threshold)
-    velocity = _velocity(rolls, struck.astype(np.float32))
-    return (_rises(struck), 0.0, velocity), (_rises(~active), 0.0, 0.0)
-
-
-def _peaks(rolls: HostRolls, decoding: Decoding) -> tuple[Marks, Marks]:
-    struck, onset_shift = _centres(rolls["onset"], decoding.onset_threshold)
-    released, offset_shift = _centres(rolls["offset"], decoding.offset_threshold)
-    # The offset that comes with a key struck again belongs to the note before.
-    released &= ~(_earlier(struck) | struck | _later(struck))
-    frame = rolls["frame"]
-    faded = _rises(~(struck | _earlier(struck) | (frame > decoding.frame_threshold)))
-    fade_shift = np.clip(_earlier(frame) + frame - 1.5, -0.9, 0.5)
-    # The next frame's fading may lie before this frame's offset, and then it is what ends the note.
-    next_fade = np.where(_later(faded), _later(fade_shift).astype(np.float64) + 1, np.inf)
-    stops = (released | faded, np.where(released, np.minimum(offset_shift, next_fade), fade_shift), 0.0)
-    return (struck, onset_shift, _velocity(rolls, rolls["onset"])), stops
-
-
-_RULES = {"runs": _runs, "onsets": _onsets, "peaks": _peaks}
-
-
-def _centres(roll: Roll, threshold: float) -> tuple[Mask, Roll]:
-    """Peaks that, with their neighbours, hold more than `threshold`, and their centres of mass."""
-    before, after = _earlier(roll), _later(roll)
-    mass = before + roll + after
-    return (roll > before) & (roll >= after) & (mass > threshold), (after - before) / np.maximum(mass, 1e-9)
-
-
-def _velocity(rolls: HostRolls, weight: Roll) -> Roll | float:
-    """The weighted mean velocity around each frame."""
-    if "velocity" not in rolls:
-        return _DEFAULT_VELOCITY
-    total, weights = (_earlier(x) + x + _later(x) for x in (rolls["velocity"] * weight, weight))
-    return total / np.maximum(weights, 1e-9)
-
-
-def _rises(mask: Mask) -> Mask:
-    return mask & ~_earlier(mask)
-
-
-def _earlier(roll: np.ndarray) -> np.ndarray:
-    return np.roll(roll, 1, axis=0)  # what wraps around reaches no settled mark
-
-
-def _later(roll: np.ndarray) -> np.ndarray:
-    return np.roll(roll, -1, axis=0)

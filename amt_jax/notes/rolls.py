@@ -16,6 +16,7 @@ HostRolls = dict[str, HostRoll]
 Times = Float[np.ndarray, " note"]
 
 ROLL_NAMES = ("onset", "offset", "frame", "velocity")
+PEDAL_ROLLS = ("held", "pedal")
 VELOCITY_SCALE = 128
 _TIMINGS = ("rounded", "instant", "fractional")
 
@@ -83,12 +84,12 @@ class Labels:
         )
 
     @functools.cached_property
-    def release(self) -> HostRoll | None:
-        """Where keys rise."""
+    def held(self) -> HostRoll | None:
+        """Where keys are down."""
         if self.notes.release is None:
             return None
-        _, release = self._on_grid(self.notes.onset[self._near], self.notes.release[self._near])
-        return _finished(self._impulses(release))
+        times = self._on_grid(self.notes.onset[self._near], self.notes.release[self._near])
+        return self._spans(*times, self._key, self.grid.pitches)
 
     @functools.cached_property
     def pedal(self) -> HostRoll | None:

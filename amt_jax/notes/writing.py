@@ -52,7 +52,7 @@ def _contents(notes: "Notes", suffix: str, title: str, tempo: float, pedal: bool
         with tempfile.TemporaryDirectory() as folder:
             save_piano_roll(notes, picture := Path(folder, "roll.png"), title)
             return picture.read_bytes()
-    if pedal and (notes.release is None or notes.pedal is None):
+    if pedal and len(notes) and (notes.release is None or notes.pedal is None):
         raise UsageError("these notes' key releases and pedal are unknown; leave out pedal=True")
     return to_midi(notes, tempo, pedal)
 

@@ -8,11 +8,18 @@ from amt_jax.synthesis.keyboard import Audio
 
 
 def action_noise(notes: Notes, length: int, rate: int, seed: int) -> Audio:
-    """Dull thuds as each key is touched, lands and is let go. They vary less with velocity than tones do."""
+    """Dull thuds as each key is touched, lands and is let go, and as the pedal moves.
+
+    They vary less with velocity than tones do.
+    """
     rng = np.random.default_rng([seed, 2])
     touches = notes.onset - rng.uniform(0.6, 1.4, len(notes)) * 2.5 / np.maximum(notes.velocity, 20)
-    times = np.concatenate([touches, notes.onset, notes.offset])
-    levels = np.outer([0.3, 1, 0.3], notes.velocity / 64).ravel() * rng.lognormal(0, 0.5, len(times))
+    pedalling = np.zeros(0) if notes.pedal is None else notes.pedal.ravel()
+    times = np.concatenate(
+        [touches, notes.onset, notes.offset if notes.release is None else notes.release, pedalling]
+    )
+    levels = np.append(np.outer([0.3, 1, 0.3], notes.velocity / 64), np.ones(len(pedalling)))
+    levels *= rng.lognormal(0, 0.5, len(times))
     heard = (times >= 0) & (times * rate < length)
     blows = np.bincount((times[heard] * rate).astype(int), levels[heard] ** 2, length)
     envelope = np.sqrt(_ringing(blows, rate * rng.uniform(0.015, 0.07)))

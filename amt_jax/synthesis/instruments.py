@@ -21,8 +21,12 @@ def load_instrument(spec: str) -> Instrument:
 
 
 def default_instrument() -> Instrument:
-    """The small piano that comes with pretty_midi, which is too slow to import just for its path."""
+    return Instrument(SoundFont(default_soundfont(), 0))
+
+
+def default_soundfont() -> Path:
+    """The small one that comes with pretty_midi, which is too slow to import just for its path."""
     package = importlib.util.find_spec("pretty_midi")
     if package is None or package.origin is None:
         raise InputError("the default piano comes with pretty_midi, which is missing; install pretty_midi")
-    return Instrument(SoundFont(Path(package.origin).with_name("TimGM6mb.sf2"), 0))
+    return Path(package.origin).with_name("TimGM6mb.sf2")

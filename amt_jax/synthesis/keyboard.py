@@ -8,6 +8,7 @@ from jaxtyping import Float, Int
 
 from amt_jax.errors import InputError
 from amt_jax.notes.notes import KEYS, LOWEST_KEY, Notes
+from amt_jax.synthesis.dampers import UNPEDALLED, Dampers
 
 Audio = Float[np.ndarray, " samples"]
 # (pitch, velocity layer, length) -> that many samples of the held key at unit loudness, or fewer if it dies.
@@ -53,26 +54,29 @@ def play(
     gains: Float[np.ndarray, " notes"] | float = 1.0,
     release: float = 1.0,
     carry: float = 0.0,
+    dampers: Dampers = UNPEDALLED,
 ) -> Audio:
-    """Mixes the notes, calling `strike` once for each pair of pitch and layer. `release` slows the dampers.
+    """Mixes the notes, calling `strike` once for each pair of pitch and layer.
 
-    `carry` is the share of an undamped string's sound that outlasts another blow, until that note ends.
-    The audio lasts until the last string has been stopped.
+    From a note's offset its string is left to the `dampers`, which `release` slows. `carry` is the share of
+    an undamped string's sound that outlasts one more blow. The audio lasts until every string has stopped.
     """
     if len(notes) and notes.onset[0] < 0:
         raise InputError(f"a note starts at {notes.onset[0]:g} s; shift the notes to start at 0 or later")
     starts = np.round(notes.onset * rate).astype(int)
-    held = np.round(notes.offset * rate).astype(int) - starts
-    fades = {pitch: _damper(pitch, rate, release) for pitch in np.unique(notes.pitch).tolist()}
-    held = np.where(notes.pitch < FIRST_UNDAMPED_KEY, held, np.maximum(held, round(UNDAMPED_SECONDS * rate)))
+    let_go = np.maximum(notes.offset, notes.onset + UNDAMPED_SECONDS * (notes.pitch >= FIRST_UNDAMPED_KEY))
+    # The work that takes a string down by 60 dB, which is more for the heavy ones of the bass.
+    stopping = release * np.interp(notes.pitch, [LOWEST_KEY, 60, FIRST_UNDAMPED_KEY], [0.7, 0.35, 0.25])
 
     following = _following(notes.pitch, starts)
-    restruck = np.where(following < 0, np.iinfo(np.int64).max // 2, starts[following] - starts)
-    carried = (restruck <= held + 1) & (carry > 0)
-    held = np.where(carried, restruck + held[following], held)
-    handover = round(RESTRIKE_SECONDS * rate)
-    lengths = held + np.array([len(fades[pitch]) for pitch in notes.pitch.tolist()], dtype=int)
-    lengths = np.where(carried, lengths, np.minimum(lengths, restruck + handover))
+    restruck = np.where(following < 0, np.iinfo(np.int32).max, starts[following] - starts)
+    carried = (notes.onset + restruck / rate <= dampers.when(let_go, stopping / 20)) & (carry > 0)
+    let_go = np.where(carried, let_go[following], let_go)
+    held, lengths = (
+        np.round(x * rate).astype(int) - starts for x in (let_go, dampers.when(let_go, stopping))
+    )
+    handover, silenced = round(RESTRIKE_SECONDS * rate), restruck + carried * restruck[following]
+    lengths = np.minimum(lengths, silenced + handover)
     levels = (_level(notes) * gains).astype(np.float32)
 
     audio = np.zeros(max(np.max(starts + lengths, initial=0), round(notes.end * rate)), np.float32)
@@ -81,11 +85,16 @@ def play(
         wave = strike(pitch, layer, int(lengths[group].max()))
         for i in group:
             sound = wave[: lengths[i]] * levels[i]
-            damped, after = sound[held[i] :], sound[restruck[i] :]
-            damped *= fades[pitch][: len(damped)]
-            after[:handover] *= np.linspace(1, carry * carried[i], handover)[: len(after)]
-            after[handover:] *= carry
+            damped = sound[held[i] :]
+            damped *= np.exp(dampers.work(let_go[i], len(damped), rate) * float(np.log(1e-3) / stopping[i]))
+            for after, share in ((sound[restruck[i] :], carry), (sound[silenced[i] :], 0)):
+                after[:handover] *= np.linspace(1, share, handover)[: len(after)]
+                after[handover:] *= share
             audio[starts[i] : starts[i] + len(sound)] += sound
+    return within_scale(audio)
+
+
+def within_scale(audio: Audio) -> Audio:
     peak = max(audio.max(initial=0), -audio.min(initial=0))
     return audio if peak <= PEAK else audio * np.float32(PEAK / peak)
 
@@ -94,12 +103,6 @@ def _level(notes: Notes) -> Float[np.ndarray, " notes"]:
     """40 log10(velocity / 127) dB, less in the short strings of the treble."""
     treble_db = np.interp(notes.pitch, [72, HIGHEST_KEY], [0, -9])
     return FULL_LEVEL * (notes.velocity / 127) ** 2 * 10 ** (treble_db / 20)
-
-
-def _damper(pitch: int, rate: int, release: float) -> Audio:
-    """A fall of 60 dB, which takes longer on the heavy strings of the bass."""
-    seconds = release * np.interp(pitch, [LOWEST_KEY, 60, FIRST_UNDAMPED_KEY], [0.7, 0.35, 0.25])
-    return np.exp(np.linspace(0, np.log(1e-3), round(seconds * rate), dtype=np.float32))
 
 
 def _following(

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from amt_jax.notes.notes import LOWEST_KEY, Notes
+from amt_jax.synthesis.dampers import UNPEDALLED, Dampers
 from amt_jax.synthesis.keyboard import HIGHEST_KEY, Audio, Modes, loudness, play, ring
 
 Partials = Float[np.ndarray, " partial"]
@@ -16,7 +17,7 @@ VELOCITIES_PER_LAYER = 12
 LONGEST_SECONDS = 16.0
 
 
-def render(notes: Notes, rate: int, seed: int = 0) -> Audio:
+def render(notes: Notes, rate: int, seed: int = 0, dampers: Dampers = UNPEDALLED) -> Audio:
     rng = np.random.default_rng(seed)
     piano = _Piano.draw(rng)
     keys_db = rng.normal(0, 1.2, 128) + np.interp(np.arange(128), [30, 60, 96], rng.normal([-2, 0, 0], 2.5))
@@ -28,7 +29,7 @@ def render(notes: Notes, rate: int, seed: int = 0) -> Audio:
         return piano.strike(pitch, (layer + 0.5) * VELOCITIES_PER_LAYER, rate, key_rng, length)
 
     layers = notes.velocity // VELOCITIES_PER_LAYER
-    return play(notes, rate, strike, layers, gains, 2 ** rng.uniform(-1, 1.2), rng.uniform(0, 0.9))
+    return play(notes, rate, strike, layers, gains, 2 ** rng.uniform(-1, 1.2), rng.uniform(0, 0.9), dampers)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,6 +8,7 @@ import soxr
 from jaxtyping import Float, Int
 
 from amt_jax.notes.notes import LOWEST_KEY, Notes
+from amt_jax.synthesis.dampers import UNPEDALLED, Dampers
 from amt_jax.synthesis.keyboard import HIGHEST_KEY, Audio, loudness, play
 
 PITCHES = np.arange(128)
@@ -65,7 +66,9 @@ class Instrument:
         self._bank = bank
         self._recordings: dict[tuple[int, int, int], tuple[Audio, float]] = {}
 
-    def render(self, notes: Notes, rate: int, seed: int | None = None) -> Audio:
+    def render(
+        self, notes: Notes, rate: int, seed: int | None = None, dampers: Dampers = UNPEDALLED
+    ) -> Audio:
         """Mono float32 audio. A seed varies the tuning, voicing, decay and dampers, and moves no note."""
         character = _Character.draw(seed)
         keys = _nearest(sorted(self._bank.layers), PITCHES + character.borrow)
@@ -83,7 +86,7 @@ class Instrument:
             return wave * np.exp(slope * np.arange(len(wave), dtype=np.float32))
 
         gains = 10 ** (character.gain_db[notes.pitch] / 20)
-        return play(notes, rate, strike, layers, gains, character.release, character.carry)
+        return play(notes, rate, strike, layers, gains, character.release, character.carry, dampers)
 
     def _recording(self, key: int, velocity: int, rate: int) -> tuple[Audio, float]:
         """A held key, and the pitch that it counts as."""

@@ -104,12 +104,12 @@ class Zone:
         )
 
 
-def read_zones(path: Path, program: int) -> list[Zone]:
-    """The zones of a preset in bank 0. Their samples stay on disk until they are played."""
+def read_zones(path: Path, program: int, bank: int = 0) -> list[Zone]:
+    """The zones of a preset. Their samples stay on disk until they are played."""
     try:
         chunks = _read_chunks(path)
         tables = {name: list(struct.iter_unpack(form, chunks[name].data)) for name, form in _RECORDS.items()}
-        presets = {header[0]: i for i, header in enumerate(tables[b"phdr"][:-1]) if header[1] == 0}
+        presets = {header[0]: i for i, header in enumerate(tables[b"phdr"][:-1]) if header[1] == bank}
         zones = (
             list(_zones(tables, chunks[b"smpl"].view("<i2"), presets[program])) if program in presets else []
         )
@@ -120,7 +120,7 @@ def read_zones(path: Path, program: int) -> list[Zone]:
     if not zones:
         others = ", ".join(map(str, sorted(presets.keys() - {program})[:8]))
         cure = f"try one of {others}" if others else "give another SoundFont"
-        raise InputError(f"{path}: nothing to play in preset {program} of bank 0; {cure}")
+        raise InputError(f"{path}: nothing to play in preset {program} of bank {bank}; {cure}")
     return zones
 
 

@@ -39,10 +39,10 @@ Curve = Float[np.ndarray, " time"]
 
 
 class SoundFont:
-    """A preset, sampled every few keys and velocities."""
+    """A preset, sampled every few keys and velocities. With `felt`, soft notes are as dark as a piano's."""
 
-    def __init__(self, path: Path, program: int) -> None:
-        self._zones = read_zones(path, program)
+    def __init__(self, path: Path, program: int, bank: int = 0, felt: bool = True) -> None:
+        self._zones, self._felt = read_zones(path, program, bank), felt
         velocities = range(VELOCITIES_PER_LAYER // 2, 128, VELOCITIES_PER_LAYER)
         self.layers: dict[int, list[int]] = {}
         for key, velocity in itertools.product(range(0, 128, KEYS_PER_RECORDING), velocities):
@@ -52,14 +52,16 @@ class SoundFont:
             raise InputError(f"{path}: preset {program} covers too few keys; choose a piano preset")
 
     def record(self, key: int, velocity: int, rate: int, seconds: float) -> Audio:
-        # One sample for every velocity would sound as bright when soft as when loud.
-        samples = {frozenset(zone.sample_id for zone in self._sounding(key, v)) for v in self.layers[key]}
-        ceiling = _hammer_cutoff(key, velocity) if len(samples) == 1 else OPEN_CUTOFF
+        ceiling = _hammer_cutoff(key, velocity) if self._felt and self._has_one_sample(key) else OPEN_CUTOFF
         mix = np.zeros(round(seconds * rate), np.float32)
         for zone in self._sounding(key, velocity):
             wave = _voice(zone, key, velocity, rate, seconds, ceiling)[: len(mix)]
             mix[: len(wave)] += wave
         return mix
+
+    def _has_one_sample(self, key: int) -> bool:
+        """Which would sound as bright when soft as when loud."""
+        return len({frozenset(x.sample_id for x in self._sounding(key, v)) for v in self.layers[key]}) == 1
 
     def _sounding(self, key: int, velocity: int) -> list[Zone]:
         return [zone for zone in self._zones if key in zone.keys and velocity in zone.velocities]

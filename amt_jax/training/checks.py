@@ -10,6 +10,7 @@ from amt_jax.errors import UsageError, unknown
 from amt_jax.models.heads import Architecture
 from amt_jax.models.system import System
 from amt_jax.notes.decoding import NEEDED_ROLLS
+from amt_jax.notes.rolls import PEDAL_ROLLS, ROLL_NAMES
 
 LABELS = {"stored": None, "pedal": True, "key_release": False}
 
@@ -49,7 +50,7 @@ def check_config(config: ConfigDict) -> None:
 def check_combination(config: ConfigDict, system: System) -> None:
     """That the methods, the loss and the decoding suit what the model declares."""
     model, heads = config.model.name, system.heads
-    for name in set(config.loss.weights) - {*defaults("paper").loss.weights, *heads}:
+    for name in set(config.loss.weights) - {*ROLL_NAMES, *PEDAL_ROLLS, *heads}:
         raise unknown("head in loss.weights:", name, heads)
     if "frame" not in heads or heads["frame"].width != system.grid.pitches:
         raise UsageError(f"{model} has no `frame` head as wide as rolls.pitches; declare one")

@@ -37,3 +37,7 @@ def hold_out(pieces: Iterable[str], recordings: int) -> set[str]:
             held.add(piece)
             recordings -= counts[piece]
     return held
+
+
+def seed_of(name: str) -> int:
+    return stable_hash(name) % 2**31

@@ -1,0 +1,127 @@
+"""A folder of scores, played on pianos or by an ensemble, in rooms and among other sounds."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from amt_jax.buckets import local
+from amt_jax.data.items import Content, Item, cut
+from amt_jax.data.sources.pairing import hold_out, seed_of
+from amt_jax.data.sources.source import Source
+from amt_jax.errors import UsageError
+from amt_jax.files import walk
+from amt_jax.notes.formats import MIDI_SUFFIXES
+from amt_jax.notes.performance import Performance
+from amt_jax.notes.reading import read_file
+
+_HELD_OUT_SCORES = 8
+_LEAD_SECONDS = 0.5
+_COMPOSED_SECONDS = 30.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Rendering:
+    """The options of `prepare synthetic/rendered`, which `docs/rendering.md` explains."""
+
+    soundfonts: Sequence[str] = ()
+    instruments: Sequence[str] = ()
+    max_seconds: float | None = None
+    vary_touch: bool = False
+    pedal: bool = False
+    rooms: str = ""
+    backgrounds: Sequence[str] = ()
+    takes: int = 1
+    compose: int = 0
+
+    def __post_init__(self) -> None:
+        if self.max_seconds is not None and not 1 <= self.max_seconds < math.inf:
+            raise UsageError(f"--max-seconds is {self.max_seconds:g}; give 1 or more")
+        for spec in (*self.soundfonts, *self.instruments, *self.backgrounds, self.rooms):
+            local(spec)
+        if self.takes < 1 or self.compose < 0:
+            raise UsageError("give --takes 1 or more, and --compose 0 or more")
+        if self.instruments and (self.soundfonts or self.vary_touch or self.pedal):
+            raise UsageError(
+                "--soundfont, --vary-touch and --pedal are for pianos; leave them out, or --instrument"
+            )
+        if self.compose and not self.instruments:
+            raise UsageError("--compose writes for ensembles; add --instrument")
+
+    def __call__(self, score: Callable[[], Performance], turn: int, seed: int, rate: int) -> Content:
+        from amt_jax.synthesis import ensemble, keyboard, pianist, surroundings
+
+        performance = score()
+        if self.max_seconds is not None and performance.notes(True).end > self.max_seconds:
+            performance = _excerpt(performance, self.max_seconds, seed)
+        if self.instruments:
+            audio, performance = ensemble.play_parts(performance, self.instruments, rate, seed)
+        else:
+            piano = self.soundfonts[turn % len(self.soundfonts)] if self.soundfonts else ""
+            audio, performance = pianist.play_piano(
+                performance, piano, rate, seed, vary_touch=self.vary_touch, pedal=self.pedal
+            )
+        if self.max_seconds is not None:
+            audio = audio[: round(self.max_seconds * rate)]
+        if self.backgrounds and len(audio):
+            audio = surroundings.after_a_background(audio, self.backgrounds, rate, seed)
+            performance = performance.shifted(surroundings.ALONE_SECONDS)
+        if self.rooms and len(audio):
+            audio = surroundings.in_a_room(audio, self.rooms, rate, seed)
+        return Content(list(cut([keyboard.within_scale(audio.astype(np.float32))])), performance)
+
+
+def _find(folder: Path, **options: Any) -> list[Item]:
+    rendering = Rendering(**options)
+    paths = [path for path in walk(folder, (*MIDI_SUFFIXES, ".csv")) if _is_score(path)]
+    scores = {path.relative_to(folder).as_posix(): functools.partial(_read, path) for path in paths}
+    for number in range(rendering.compose):
+        name, seconds = f"composed-{number:04}", rendering.max_seconds or _COMPOSED_SECONDS
+        scores[name] = functools.partial(_compose, seed_of(name), seconds)
+    count = min(_HELD_OUT_SCORES, len(scores) // 10)
+    test = hold_out(scores.keys(), count)
+    splits = dict.fromkeys(test, "test") | dict.fromkeys(hold_out(scores.keys() - test, count), "validation")
+
+    items: list[Item] = []
+    for name, score in scores.items():
+        for take in range(1 if score.func is _compose else rendering.takes):
+            title = f"{name}, take {take + 1}" if take else name
+            load = functools.partial(rendering, score, len(items), seed_of(title))
+            items.append(Item(title, splits.get(name, "train"), load))
+    return items
+
+
+def _is_score(path: Path) -> bool:
+    """MIDI, or one of MusicNet's label files."""
+    return path.suffix.lower() in MIDI_SUFFIXES or (path.suffix == ".csv" and path.stem.isdecimal())
+
+
+def _read(path: Path) -> Performance:
+    return read_file(path).performance
+
+
+def _compose(seed: int, seconds: float) -> Performance:
+    from amt_jax.synthesis.arrange import arrange
+
+    return arrange(seed, seconds)
+
+
+def _excerpt(performance: Performance, seconds: float, seed: int) -> Performance:
+    """The notes struck in a random stretch. It opens on a note, so it is never empty."""
+    notes, lead = performance.notes(True), min(_LEAD_SECONDS, seconds / 10)
+    openings = notes.onset[notes.onset <= max(notes.end - seconds + lead, notes.onset.min())]
+    first, onset = np.random.default_rng(seed).choice(openings), performance.columns["onset"]
+    keys = performance.keys[(onset >= first) & (onset < first + seconds - 2 * lead)]
+    return dataclasses.replace(performance, keys=keys).shifted(lead - first).until(seconds)
+
+
+SOURCE = Source(
+    _find,
+    needs="a folder of MIDI files",
+    wanted=_is_score,
+    options=tuple(field.name for field in dataclasses.fields(Rendering)),
+)

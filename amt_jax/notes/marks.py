@@ -1,0 +1,89 @@
+"""The rules that find where notes start and stop in a stretch of rolls."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from amt_jax.notes.rolls import HostRolls
+
+if TYPE_CHECKING:
+    from amt_jax.notes.decoding import Decoding
+
+Roll = Float[np.ndarray, "time pitch"]
+Mask = Bool[np.ndarray, "time pitch"]
+
+_DEFAULT_VELOCITY = 0.5
+
+# A rule marks starts and stops, each with its shift from the frame's centre and its velocity.
+Marks = tuple[Mask, Roll | float, Roll | float]
+
+
+def _runs(rolls: HostRolls, decoding: "Decoding") -> tuple[Marks, Marks]:
+    active = rolls["frame"] > decoding.frame_threshold
+    return (_rises(active), 0.0, _DEFAULT_VELOCITY), (_rises(~active), 0.0, 0.0)
+
+
+def _onsets(rolls: HostRolls, decoding: "Decoding") -> tuple[Marks, Marks]:
+    struck = rolls["onset"] > decoding.onset_threshold
+    active = struck | (rolls["frame"] > decoding.frame_threshold)
+    velocity = _velocity(rolls, struck.astype(np.float32))
+    return (_rises(struck), 0.0, velocity), (_rises(~active), 0.0, 0.0)
+
+
+def _peaks(rolls: HostRolls, decoding: "Decoding") -> tuple[Marks, Marks]:
+    struck, onset_shift = _centres(rolls["onset"], decoding.onset_threshold)
+    released, offset_shift = _centres(rolls["offset"], decoding.offset_threshold)
+    # The offset that comes with a key struck again belongs to the note before.
+    released &= ~(_earlier(struck) | struck | _later(struck))
+    faded, fade_shift, _ = _fading(rolls["frame"], decoding.frame_threshold, struck)
+    # The next frame's fading may lie before this frame's offset, and then it is what ends the note.
+    next_fade = np.where(_later(faded), _later(fade_shift).astype(np.float64) + 1, np.inf)
+    stops = (released | faded, np.where(released, np.minimum(offset_shift, next_fade), fade_shift), 0.0)
+    return (struck, onset_shift, _velocity(rolls, rolls["onset"])), stops
+
+
+RULES = {"runs": _runs, "onsets": _onsets, "peaks": _peaks}
+
+
+def key_rises(rolls: HostRolls, decoding: "Decoding", struck: Mask) -> Marks:
+    return _fading(rolls["held"], decoding.held_threshold, struck)
+
+
+def pedal_moves(rolls: HostRolls, decoding: "Decoding") -> Marks:
+    """Where the pedal crosses its threshold, with a strength of 1 on the way down."""
+    depth = rolls["pedal"] - decoding.pedal_threshold
+    down = depth > 0
+    return down != _earlier(down), -np.abs(depth) / (np.abs(depth - _earlier(depth)) + 1e-9), 1.0 * down
+
+
+def _fading(roll: Roll, threshold: float, struck: Mask) -> Marks:
+    faded = _rises(~(struck | _earlier(struck) | (roll > threshold)))
+    return faded, np.clip(_earlier(roll) + roll - 1.5, -0.9, 0.5), 0.0
+
+
+def _centres(roll: Roll, threshold: float) -> tuple[Mask, Roll]:
+    """Peaks that, with their neighbours, hold more than `threshold`, and their centres of mass."""
+    before, after = _earlier(roll), _later(roll)
+    mass = before + roll + after
+    return (roll > before) & (roll >= after) & (mass > threshold), (after - before) / np.maximum(mass, 1e-9)
+
+
+def _velocity(rolls: HostRolls, weight: Roll) -> Roll | float:
+    """The weighted mean velocity around each frame."""
+    if "velocity" not in rolls:
+        return _DEFAULT_VELOCITY
+    total, weights = (_earlier(x) + x + _later(x) for x in (rolls["velocity"] * weight, weight))
+    return total / np.maximum(weights, 1e-9)
+
+
+def _rises(mask: Mask) -> Mask:
+    return mask & ~_earlier(mask)
+
+
+def _earlier(roll: np.ndarray) -> np.ndarray:
+    return np.roll(roll, 1, axis=0)  # what wraps around reaches no settled mark
+
+
+def _later(roll: np.ndarray) -> np.ndarray:
+    return np.roll(roll, -1, axis=0)

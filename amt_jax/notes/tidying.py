@@ -1,0 +1,51 @@
+"""What is done to decoded notes once all of them are known."""
+
+import numpy as np
+from jaxtyping import Float
+
+from amt_jax.notes.notes import Notes, Presses
+
+_TOGETHER_SECONDS = 0.05
+_SHORTEST_PRESS = 0.1  # seconds, as are the next three
+_LATE = 0.1  # by which a note's end may be heard after the pedal's move that it belongs to
+_EARLY = 100.0
+_MOMENT = 0.003  # more than MIDI's rounding
+
+
+def one_voice(notes: Notes) -> Notes:
+    """Of notes that begin together the loudest stays, or else the longest. It ends when the next begins."""
+    kept, first = [], 0
+    while first < len(notes):
+        stop = int(np.searchsorted(notes.onset, notes.onset[first] + _TOGETHER_SECONDS))
+        kept.append(max(range(first, stop), key=lambda index: (notes.velocity[index], notes.offset[index])))
+        first = stop
+    voice = notes[np.array(kept, int)]
+    ends = np.minimum(voice.offset, np.append(voice.onset, np.inf)[1:])
+    if voice.release is None:
+        return Notes(voice.onset, ends, voice.pitch, voice.velocity)
+    return Notes(
+        voice.onset, ends, voice.pitch, voice.velocity, release=ends, pedal=[]
+    )  # which would blur it
+
+
+def with_pedal(notes: Notes, presses: Presses) -> Notes:
+    """Makes keys, pedal and sounding ends tell one story, though the network heard each by itself."""
+    presses = presses[presses[:, 1] - presses[:, 0] >= _SHORTEST_PRESS]
+    onset, offset = notes.onset, notes.offset
+    release = offset if notes.release is None else notes.release
+    down, up = np.vstack([[-np.inf, -np.inf], presses])[np.searchsorted(presses[:, 0], offset)].T
+    struck_again = _next_strike(notes)
+
+    escaped = (offset < up) & (offset - down < _LATE) & (onset < down - 2 * _MOMENT) & (offset < struck_again)
+    sustained = ~escaped & (offset < up + _LATE) & (up - offset < _EARLY) & (onset < up - 2 * _MOMENT)
+    sustained &= (offset < up) | (release < up)
+    offset = np.where(escaped, down - _MOMENT, np.where(sustained, np.minimum(up, struck_again), offset))
+    release = np.where(sustained, np.minimum(np.maximum(release, down + _MOMENT), offset), offset)
+    return Notes(onset, offset, notes.pitch, notes.velocity, release=release, pedal=presses)
+
+
+def _next_strike(notes: Notes) -> Float[np.ndarray, " note"]:
+    order, times = np.lexsort((notes.onset, notes.pitch)), np.full(len(notes), np.inf)
+    same_key = np.diff(notes.pitch[order]) == 0
+    times[order[:-1][same_key]] = notes.onset[order[1:][same_key]]
+    return times

@@ -1,0 +1,163 @@
+"""Generated music for other instruments: melodies, chorales, guitar pieces and songs."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from amt_jax.notes.performance import Performance
+from amt_jax.synthesis.compose import SCALES
+
+T = TypeVar("T")
+Note = tuple[float, float, int]  # its first and last beat, and its pitch
+Part = tuple[int, list[Note]]  # with its General MIDI program
+
+# Programs with their ranges, from the highest part of a quartet to the lowest.
+_SECTIONS = (
+    {40: (57, 91), 73: (62, 91), 68: (60, 84), 71: (58, 84), 56: (58, 80), 64: (58, 82), 74: (65, 88)},
+    {71: (53, 76), 41: (52, 76), 65: (53, 76), 69: (55, 76), 60: (50, 72), 21: (53, 77), 49: (55, 79)},
+    {66: (46, 70), 42: (45, 70), 57: (45, 67), 41: (48, 70), 60: (45, 67), 53: (48, 67)},
+    {70: (36, 62), 42: (36, 60), 67: (38, 60), 58: (31, 53), 43: (30, 52)},
+)
+_LEADS = {22: (60, 84), 11: (55, 84), 12: (50, 84), 26: (48, 79), 29: (48, 79), 80: (55, 84), 45: (50, 79)}
+_SINGER, _GUITARS, _KEYBOARDS, _BASSES = 52, (24, 24, 25, 25, 25, 26, 27), (0, 0, 4, 6, 46, 48), (32, 33)
+_OPEN_STRINGS = (40, 45, 50, 55, 59, 64)
+_BAR = 4
+_SHORTEST_SECONDS = 0.06
+
+
+@dataclasses.dataclass(frozen=True)
+class _Piece:
+    """A key, a tempo, and a chord for every beat."""
+
+    rng: np.random.Generator
+    scale: list[int]  # all its pitches
+    roots: list[int]  # as steps of the scale
+    beat: float  # seconds
+
+    def tones(self, beat: float, low: int, high: int) -> list[int]:
+        root = self.roots[min(int(beat), len(self.roots) - 1)]
+        return [x for step, x in enumerate(self.scale) if (step - root) % 7 in (0, 2, 4) and low <= x <= high]
+
+    def pick(self, choices: Sequence[T]) -> T:
+        return choices[self.rng.integers(len(choices))]
+
+    def near(self, pitch: float, choices: Sequence[int], spread: float) -> int:
+        aim = pitch + self.rng.normal(0, spread)
+        return min(choices, key=lambda choice: abs(choice - aim))
+
+
+def _melody(piece: _Piece, low: int, high: int, gaps: float) -> Iterator[Note]:
+    """`gaps` is the share of its notes that stop short of the next, for a consonant or a new breath."""
+    rng, pitch, beat = piece.rng, (low + high) // 2, 0.0
+    lengths = piece.pick(
+        [(0.25, 0.25, 0.25, 0.5), (0.25, 0.5, 0.5, 1, 1.5), (0.5, 0.5, 1, 1, 2), (0.5, 1, 2, 3)]
+    )
+    while beat < len(piece.roots):
+        length = piece.pick(lengths) * rng.lognormal(0, 0.07)
+        choices = [x for x in (piece.scale if rng.random() < 0.9 else range(128)) if low <= x <= high]
+        others = [x for x in choices if x != pitch or rng.random() < 0.5]
+        pitch = piece.near(0.9 * pitch + 0.05 * (low + high), others, piece.pick([2, 2, 2, 6]))
+        gap = min(rng.uniform(0.03, 0.15) / piece.beat, 0.4 * length) * (rng.random() < gaps)
+        yield beat, beat + length - gap, pitch
+        beat += length + (rng.uniform(0.5, 2) if rng.random() < 0.07 else 0)
+
+
+def _solo(piece: _Piece) -> Iterator[Part]:
+    program, limits = piece.pick(list(piece.pick([*_SECTIONS, _SECTIONS[0], _LEADS]).items()))
+    yield program, list(_melody(piece, *limits, gaps=piece.rng.uniform(0, 0.6)))
+
+
+def _sung(piece: _Piece) -> Iterator[Part]:
+    low = int(piece.rng.integers(41, 64))
+    yield _SINGER, list(_melody(piece, low, low + 17, gaps=piece.rng.uniform(0.3, 0.9)))
+
+
+def _chorale(piece: _Piece) -> Iterator[Part]:
+    """Up to four parts that move together, with passing notes and a breath after each phrase."""
+    rng, taken = piece.rng, set()
+    holds = np.cumsum([0, *rng.choice([1, 1, 1, 1, 2], len(piece.roots))]).tolist()
+    for section in sorted(rng.choice(4, piece.pick([2, 3, 4, 4, 4]), replace=False)):
+        program, (low, high) = piece.pick([x for x in _SECTIONS[section].items() if x[0] not in taken])
+        taken.add(program)
+        notes: list[Note] = []
+        pitch = centre = low + (high - low) * rng.uniform(0.3, 0.6)
+        for number, (beat, end) in enumerate(itertools.pairwise(holds)):
+            pitch = piece.near((2 * pitch + centre) / 3, piece.tones(beat, low, high), 2)
+            start, stop = beat + abs(rng.normal(0, 0.03)) / piece.beat, end - 0.3 * (number % 8 == 7)
+            if notes and notes[-1][1] == beat:
+                tongued = notes[-1][2] == pitch or rng.random() < 0.3
+                notes[-1] = (
+                    notes[-1][0],
+                    start - tongued * rng.uniform(0.01, 0.08) / piece.beat,
+                    notes[-1][2],
+                )
+            if rng.random() < 0.25:
+                notes.append((start, start := (beat + end) / 2, pitch))
+                pitch = piece.scale[piece.scale.index(pitch) + piece.pick([-1, 1])]
+            notes.append((start, stop, pitch))
+        yield program, notes
+
+
+def _guitar(piece: _Piece, programs: Sequence[int] = _GUITARS) -> Iterator[Part]:
+    """Strummed or picked. A string rings until it is played again, or the hand moves."""
+    rng, notes = piece.rng, []
+    strummed, step = rng.random() < 0.5, piece.pick([0.5, 0.5, 1, 1 / 3])
+    for bar in range(0, len(piece.roots), _BAR):
+        fret = piece.pick([0, 0, 0, 2, 3, 5, 7])
+        shape = sorted(
+            {piece.tones(bar, string + fret, 127)[0] for string in _OPEN_STRINGS[rng.integers(3) :]}
+        )
+        muted, ringing = rng.random() < 0.25, dict.fromkeys(shape, bar + _BAR - 0.1)
+        for count in reversed(range(round(_BAR / step))):
+            if count and rng.random() < (0.35 if strummed else 0.1):
+                continue
+            if strummed:
+                strings = shape[::-1][: rng.integers(2, 5)] if count % 2 else shape[: rng.integers(3, 7)]
+            else:
+                strings = sorted({piece.pick(shape[1:]), *(shape[:1] if count % 4 == 0 else [])})
+            apart = rng.uniform(0.003, 0.02) / piece.beat
+            for order, pitch in enumerate(strings):
+                start = bar + count * step + order * apart
+                longest = 0.7 * step if muted else 2.2 / piece.beat
+                notes.append((start, min(ringing[pitch], start + longest), pitch))
+                ringing[pitch] = start
+    yield piece.pick(programs), notes
+
+
+def _plucked_solo(piece: _Piece) -> Iterator[Part]:
+    low = int(piece.rng.integers(40, 58))
+    yield piece.pick(_GUITARS), list(_melody(piece, low, low + 22, gaps=0.3))
+
+
+def _song(piece: _Piece) -> Iterator[Part]:
+    yield from piece.pick([_sung, _sung, _solo])(piece)
+    yield from _guitar(piece, _GUITARS + _KEYBOARDS)
+    if piece.rng.random() < 0.5:
+        beats = range(0, len(piece.roots), 2)
+        yield piece.pick(_BASSES), [(x, x + 1.8, piece.pick(piece.tones(x, 30, 45))) for x in beats]
+
+
+_FORMS = {_solo: 0.15, _sung: 0.17, _chorale: 0.33, _guitar: 0.17, _plucked_solo: 0.06, _song: 0.12}
+
+
+def arrange(seed: int, seconds: float) -> Performance:
+    """A piece that fits inside `seconds`."""
+    rng = np.random.default_rng(seed)
+    form = list(_FORMS)[rng.choice(len(_FORMS), p=list(_FORMS.values()))]
+    tonic, steps, beat = int(rng.integers(12)), SCALES[rng.integers(len(SCALES))], 60 / rng.uniform(60, 135)
+    scale = [tonic + 12 * octave + step for octave in range(10) for step in steps]
+    chords = rng.choice([0, 0, 1, 2, 3, 3, 4, 4, 5, 6], int(seconds / beat) + 1)
+    piece = _Piece(rng, scale, chords.repeat(1 if form is _chorale else _BAR)[: len(chords)].tolist(), beat)
+
+    rows = []
+    for program, notes in form(piece):
+        dynamic = rng.uniform(55, 100)
+        for first, last, pitch in notes:
+            velocity = np.clip(rng.normal(dynamic + 15 * np.sin(first / 5 + program), 9), 25, 127).round()
+            rows.append((first * beat + 0.3, min(last * beat + 0.3, seconds), pitch, velocity, program))
+    table = np.reshape([row for row in rows if row[1] - row[0] >= _SHORTEST_SECONDS], (-1, 5))
+    columns = dict(zip(("onset", "offset", "pitch", "velocity", "program"), table.T, strict=True))
+    return Performance.of((True,), None, **columns)

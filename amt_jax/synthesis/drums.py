@@ -1,0 +1,47 @@
+"""A drummer, on a SoundFont's standard kit."""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+import soxr
+
+from amt_jax.synthesis.keyboard import Audio
+from amt_jax.synthesis.soundfont import SoundFont
+
+_BANK = 128
+_STEPS = 16  # in a bar
+_RINGING_SECONDS = 1.5
+# General MIDI's keys for each kind of drum, and the share of a bar's steps on which it is struck.
+_KIT = (
+    ((35, 36), 0.25),  # bass drums
+    ((37, 38, 39, 40), 0.2),  # snares and a clap
+    ((42, 44, 46, 51, 54, 69, 70), 0.5),  # hi-hats, a ride and shakers
+    ((41, 43, 45, 47, 48, 50), 0.1),  # tom-toms
+    ((49, 55, 57, 60, 61, 62, 63, 64), 0.06),  # crashes and hand drums
+)
+
+
+def drumming(soundfont: str, length: int, rate: int, rng: np.random.Generator) -> Audio:
+    """A random bar, over and over."""
+    step, audio = rate * 15 / rng.uniform(60, 160), np.zeros(length, np.float32)
+    for keys, share in _KIT:
+        stroke = soxr.resample(
+            _stroke(soundfont, int(rng.choice(keys)), rate), 2 ** rng.uniform(-0.3, 0.3), 1
+        )
+        bar, gain = rng.random(_STEPS) < share, rng.lognormal(0, 0.5)
+        for start in (np.flatnonzero(np.resize(bar, int(length / step) + 1)) * step).astype(int):
+            heard = audio[start : start + len(stroke)]
+            heard += stroke[: len(heard)] * gain * rng.uniform(0.5, 1)
+    return audio
+
+
+@functools.cache
+def kit_of(soundfont: str) -> SoundFont:
+    return SoundFont(Path(soundfont).expanduser(), 0, _BANK, felt=False)
+
+
+@functools.cache
+def _stroke(soundfont: str, key: int, rate: int) -> Audio:
+    wave = kit_of(soundfont).record(key, 100, rate, _RINGING_SECONDS)
+    return wave * np.minimum(np.linspace(4, 0, len(wave), dtype=np.float32), 1)

@@ -1,0 +1,51 @@
+"""A performance on a piano, with as much of the real thing as is asked for."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from amt_jax.notes.notes import Notes
+from amt_jax.notes.performance import Performance
+from amt_jax.synthesis import instruments, modelled
+from amt_jax.synthesis.action import action_noise
+from amt_jax.synthesis.dampers import UNPEDALLED, Dampers
+from amt_jax.synthesis.keyboard import Audio
+from amt_jax.synthesis.resonance import resonance
+
+
+def play_piano(
+    performance: Performance, piano: str, rate: int, seed: int, *, vary_touch: bool, pedal: bool
+) -> tuple[Audio, Performance]:
+    """The sound, and its labels. Without `pedal` the notes are held for as long as they sound."""
+    if vary_touch:
+        performance = _softened(performance, seed)
+    if pedal and performance.pedal_values is not None:
+        notes, dampers = performance.notes(True), Dampers.under(performance.pedal_values[:, :2], seed)
+        audio = renderer(piano)(performance.notes(False), rate, seed, dampers)
+        audio += resonance(audio, np.reshape(notes.pedal, (-1, 2)), dampers, rate, seed)  # type: ignore[arg-type]
+    else:
+        performance = Performance.of((True,), None, **dataclasses.asdict(performance.notes(True)))
+        notes = performance.notes(True)
+        audio = renderer(piano)(notes, rate, seed, UNPEDALLED)
+    if vary_touch and len(audio):
+        audio += action_noise(notes, len(audio), rate, seed)
+    return audio, performance
+
+
+@functools.cache
+def renderer(piano: str) -> Callable[[Notes, int, int, Dampers], Audio]:
+    if piano == "modelled" and not Path(piano).is_dir():
+        return modelled.render
+    return (instruments.load_instrument(piano) if piano else instruments.default_instrument()).render
+
+
+def _softened(performance: Performance, seed: int) -> Performance:
+    """Widens the dynamics downwards. Soft notes among loud ones are what models miss most."""
+    rng, velocity = np.random.default_rng([seed, 1]), performance.columns["velocity"]
+    exponent = rng.uniform(1.0, 1.9) * rng.uniform(0.9, 1.15, len(velocity))
+    softer = np.rint(np.maximum(127 * (velocity / 127) ** exponent, np.minimum(velocity, 20)))
+    columns = {**performance.columns, "velocity": softer}
+    return Performance.of(performance.conventions, performance.pedal_values, **columns)
