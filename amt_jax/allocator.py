@@ -7,6 +7,8 @@ import os
 import sys
 from pathlib import Path
 
+from amt_jax import tricks
+
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 _tuned: ctypes.CDLL | None = None
 _needed_pages = 0  # resident after the last release
@@ -19,7 +21,7 @@ def tune_allocator() -> None:
     It must come before JAX is imported, since a thread keeps the heap that it began with.
     """
     global _tuned
-    if "jax" in sys.modules or not _on_cpu():
+    if "jax" in sys.modules or not (tricks.allowed() and _on_cpu()):
         return
     if sys.platform != "linux" or not hasattr(libc := ctypes.CDLL(None), "gnu_get_libc_version"):
         return

@@ -58,8 +58,9 @@ def _timer(name: str, data_dir: str) -> Callable[[], float]:
 
     def timer() -> float:
         # Read to its end, so that no batch is under way during the next turn.
-        start, stream = time.perf_counter(), prefetched(batches, sharded, range(_BATCHES))
-        return sum(1 for _ in stream) / (time.perf_counter() - start)
+        start = time.perf_counter()
+        with prefetched(batches, sharded, range(_BATCHES)) as stream:
+            return sum(1 for _ in stream) / (time.perf_counter() - start)
 
     batches(0)
     return timer

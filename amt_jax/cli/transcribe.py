@@ -5,7 +5,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from amt_jax import progress
 from amt_jax.cli import options
@@ -15,7 +15,7 @@ from amt_jax.files import refuse_overwriting
 
 if TYPE_CHECKING:
     from amt_jax.cli.outputs import Conversion
-    from amt_jax.inference.transcriber import Transcriber
+    from amt_jax.inference.hearing import Hearing
 
 _log = logging.getLogger(__name__)
 
@@ -53,7 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     options.trim_overhead()
     from amt_jax.audio.decode import check_range
-    from amt_jax.cli.outputs import plan_conversions
+    from amt_jax.audio.inputs import as_file
+    from amt_jax.cli.outputs import STANDARD_STREAM, plan_conversions
     from amt_jax.notes.midi_writing import check_tempo
 
     check_tempo(args.tempo)
@@ -68,24 +69,36 @@ def run(args: argparse.Namespace) -> int:
     if args.pedal and "pedal" not in transcriber.system.heads:
         raise UsageError(f"{args.model} does not hear the pedal; leave out --pedal, or use --model piano")
     transcriber.compile_together()
-    mine, failed = runtime.share(conversions), False
-    with progress.task("transcribing", len(mine), "file", shown=len(mine) > 1) as advance:
-        for conversion in mine:
-            try:
-                _transcribe(transcriber, conversion, sources, args)
-            except (InputError, OSError) as error:
-                report(error)
-                failed = True
+    failures: list[Exception] = []
+
+    @contextlib.contextmanager
+    def reported() -> Iterator[None]:
+        try:
+            yield
+        except (InputError, OSError) as error:
+            report(error)
+            failures.append(error)
+
+    work = []
+    for conversion in runtime.share(conversions):
+        with reported():
+            if targets := _wanted(conversion, sources, args.overwrite):
+                piped = conversion.source == STANDARD_STREAM
+                work.append((as_file(sys.stdin.buffer if piped else conversion.source), targets))
+    hearings = transcriber.each(
+        [source for source, _ in work], start=args.start, end=args.end, track=args.track
+    )
+    with progress.task("transcribing", len(work), "file", shown=len(work) > 1) as advance:
+        for hearing, (source, targets) in zip(hearings, work, strict=True):
+            with reported():
+                _save(hearing, source, targets, args)
             advance(1)
-    return int(any(runtime.gather(lambda: failed)))
+    return int(any(runtime.gather(lambda: bool(failures))))
 
 
-def _transcribe(
-    transcriber: "Transcriber", conversion: "Conversion", sources: Sequence[Path], args: argparse.Namespace
-) -> None:
-    from amt_jax.audio.inputs import as_file
+def _wanted(conversion: "Conversion", sources: Sequence[Path], overwrite: bool) -> dict[str, Path]:
+    """By format, the files that are to be written."""
     from amt_jax.cli.outputs import STANDARD_STREAM
-    from amt_jax.inference.transcriber import told_if_empty
 
     piped = conversion.source == STANDARD_STREAM
     if not piped and conversion.source.is_dir():
@@ -94,16 +107,17 @@ def _transcribe(
     for name, path in conversion.targets.items():
         if path != STANDARD_STREAM and path.exists():
             refuse_overwriting(sources, [path])
-            if not args.overwrite and (piped or conversion.source.exists()):
+            if not overwrite and (piped or conversion.source.exists()):
                 _log.info("%s exists, and is kept; --overwrite replaces it", targets.pop(name))
-    if not targets:
-        return
+    return targets
 
-    source = as_file(sys.stdin.buffer if piped else conversion.source)
-    part = {"start": args.start, "end": args.end, "track": args.track}
+
+def _save(hearing: "Hearing", source: Any, targets: dict[str, Path], args: argparse.Namespace) -> None:
+    from amt_jax.inference.hearing import told_if_empty
+
     # Only the activations grow with the recording, so they are kept only when they are asked for.
-    activations = transcriber.analyse(source, **part) if "npz" in targets else None
-    notes = told_if_empty(activations.notes(), source.name) if activations else transcriber(source, **part)
+    activations = hearing.activations() if "npz" in targets else None
+    notes = told_if_empty(activations.notes(), source.name) if activations else hearing.notes()
     for name, target in targets.items():
         with _written(target, name) as path:
             if activations and name == "npz":

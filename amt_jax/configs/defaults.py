@@ -37,6 +37,7 @@ def defaults(size: str) -> ConfigDict:
             "remat": False,
             "profile": False,
             "init_from": "",
+            "base": "",
             "mesh": {"fsdp": 1},
             "data": {
                 "dir": "",
@@ -47,6 +48,7 @@ def defaults(size: str) -> ConfigDict:
                 "frames": 640,
                 "by_length": False,
                 "exact_shares": False,
+                "workers": 0,
             },
             "augment": dataclasses.asdict(Augmentation()),
             "rolls": {"lowest": 21, "pitches": 88, "timing": "rounded"},

@@ -1,19 +1,24 @@
 """What rooms, microphones and tuners do to a recording, drawn at random for each training crop."""
 
 import dataclasses
+from typing import Literal
 
 import numpy as np
 import scipy.fft
+import soxr
 from jaxtyping import Float
+
+from amt_jax.errors import unknown
 
 Signal = Float[np.ndarray, " sample"]
 
+_INTERPOLATIONS = ("sinc", "linear")
 _TAIL_SECONDS = 0.75  # of audio before a crop that still rings in it
 
 
 @dataclasses.dataclass(frozen=True)
 class Augmentation:
-    """The first three are limits of a uniform draw, and the rest are chances that the effect is applied."""
+    """The first three are limits of a uniform draw, and the next are chances that an effect is applied."""
 
     pitch_shift: int = 0  # semitones either way
     detune: float = 0.0  # semitones either way
@@ -25,6 +30,19 @@ class Augmentation:
     compression: float = 0.0
     noise: float = 0.0
     silence: float = 0.0  # the music is taken away, and with it the notes
+    interpolation: Literal["sinc", "linear"] = "sinc"  # of a shifted crop; `linear` is cheap, and aliases
+
+    def __post_init__(self) -> None:
+        if self.interpolation not in _INTERPOLATIONS:
+            raise unknown("augment.interpolation", self.interpolation, _INTERPOLATIONS)
+
+    def resampled(self, audio: Signal, stride: float, length: int) -> Signal:
+        """`length` samples that lie `stride` apart."""
+        if self.interpolation == "sinc":
+            return soxr.resample(audio, stride, 1, "MQ")[:length]
+        position = np.arange(length, dtype=np.float64) * stride
+        before = position.astype(np.intp)
+        return audio.take(before) + np.diff(audio).take(before) * (position - before).astype(np.float32)
 
     def transposition(self, rng: np.random.Generator) -> tuple[int, float]:
         """Whole semitones, which move the labels, and the playback speed that gives them and the detuning."""
@@ -55,7 +73,9 @@ class Augmentation:
             audio = _compress(audio, rate, rng)
         if drawn(self.noise):
             audio = audio + _noise(len(audio), rate, rng)
-        return (audio * _amplitude(rng.uniform(*self.gain))).astype(np.float32)
+        if any(self.gain):
+            audio = audio * _amplitude(rng.uniform(*self.gain))
+        return audio.astype(np.float32, copy=False)
 
 
 def _amplitude(decibels: float | np.ndarray) -> np.ndarray:

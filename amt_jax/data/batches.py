@@ -5,7 +5,6 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import soxr
 from jaxtyping import Float
 
 from amt_jax.audio.framing import Frontend
@@ -108,10 +107,11 @@ class Batches:
         silent = rng.random() < self.augmentation.silence
 
         lead_in = self.augmentation.lead_in(rate)
-        audio = np.zeros(lead_in + samples, np.float32)
         if recording.has_audio and not silent:
             stride = speed * stored_rate / rate
-            audio = _read(recording, start - round(lead_in * stride), len(audio), stride)
+            audio = self._read(recording, start - round(lead_in * stride), lead_in + samples, stride)
+        else:
+            audio = np.zeros(lead_in + samples, np.float32)
 
         crop = {"audio": self.augmentation(audio, rate, rng), "has_audio": np.array(recording.has_audio)}
         if not targets:
@@ -131,10 +131,8 @@ class Batches:
             crop[f"has_{name}"] = np.array(roll is not None)
         return crop
 
-
-def _read(recording: Recording, start: int, length: int, stride: float) -> Signal:
-    """`length` samples that lie `stride` stored samples apart."""
-    if stride == 1:
-        return recording.audio(start, length)
-    stored = recording.audio(start, math.ceil(length * stride) + _RESAMPLER_MARGIN)
-    return soxr.resample(stored, stride, 1, "MQ")[:length]
+    def _read(self, recording: Recording, start: int, length: int, stride: float) -> Signal:
+        if stride == 1:
+            return recording.audio(start, length)
+        stored = recording.audio(start, math.ceil(length * stride) + _RESAMPLER_MARGIN)
+        return self.augmentation.resampled(stored, stride, length)

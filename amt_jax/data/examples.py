@@ -30,6 +30,7 @@ class Examples:
 
     def __init__(self, folder: epath.Path, split: str, digest: str) -> None:
         tfds = store.import_tfds()
+        self._arguments = folder, split, digest
         self._name = f"{folder}: the {split} files"
         self._parse = tfds.core.example_parser.tf_example_pb2.Example.FromString
         place = _local_copy(folder, split, digest) if buckets.is_remote(folder) else folder
@@ -42,6 +43,10 @@ class Examples:
         # With every shard open, a run keeps its data even if the dataset is prepared again.
         for end in itertools.accumulate(builder.info.splits[split].shard_lengths):
             self.read(end - 1)
+
+    def __reduce__(self) -> tuple[type, tuple[epath.Path, str, str]]:
+        """Another process opens the files for itself."""
+        return Examples, self._arguments
 
     def read(self, position: int) -> Any:
         """An example's features, by name."""

@@ -23,7 +23,7 @@ def run_in_order(jobs: Sequence[Callable[[], Result]], workers: int | None) -> G
         yield from (job() for job in jobs)
         return
     # Spawned, because a forked copy of a process with JAX's or ArrayRecord's threads can deadlock.
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_follow_parent)
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=follow_parent)
     try:
         futures = (pool.submit(job) for job in jobs)
         running = collections.deque(itertools.islice(futures, 2 * workers))
@@ -36,7 +36,7 @@ def run_in_order(jobs: Sequence[Callable[[], Result]], workers: int | None) -> G
         pool.shutdown(cancel_futures=True)
 
 
-def _follow_parent() -> None:
+def follow_parent() -> None:
     """Leaves Ctrl-C to the parent, and exits if the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_after, args=[multiprocessing.parent_process()], daemon=True).start()

@@ -19,7 +19,16 @@ from amt_jax.storage import workdir as layout
 from amt_jax.training.build import build
 
 # Keys that change where or how fast a run goes, and not its result.
-INCIDENTAL = ("recipe", "data.dir", "mesh.fsdp", "log_every", "checkpoint_every", "remat", "profile")
+INCIDENTAL = (
+    "recipe",
+    "data.dir",
+    "data.workers",
+    "mesh.fsdp",
+    "log_every",
+    "checkpoint_every",
+    "remat",
+    "profile",
+)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,8 +10,9 @@ from amt_jax.audio.tuning import STANDARD
 from amt_jax.errors import UsageError
 from amt_jax.files import PathLike
 from amt_jax.inference.chunks import Chunking
+from amt_jax.inference.hearing import Progress
 from amt_jax.inference.live import Listener
-from amt_jax.inference.transcriber import Progress, Transcriber
+from amt_jax.inference.transcriber import Transcriber
 from amt_jax.methods.diffusion import Sampler
 from amt_jax.notes.decoding import Decoding
 from amt_jax.notes.notes import Notes
@@ -32,6 +33,7 @@ def load(model: PathLike = "piano", **options: Any) -> Transcriber:
             `lowest` and `highest`: the range of pitches, as MIDI numbers or names such as `"C4"`.
             `monophonic`: whether to keep one note at a time.
             `tuning`: the hertz of the A above middle C, or `"auto"`, the default for a bundled model.
+            `batch_size`: the chunks that a device takes at once; by default 1 on a CPU, and otherwise 8.
             `steps` and `guidance`: those of a diffusion model's sampler.
 
     Returns:
@@ -92,6 +94,7 @@ def transcriber_of(
     model: Model,
     *,
     tuning: float | str | None = None,
+    batch_size: int | None = None,
     steps: int | None = None,
     guidance: float | None = None,
     **decoding_options: Any,
@@ -108,6 +111,7 @@ def transcriber_of(
         decoding.changed(**decoding_options),
         sampler,
         STANDARD if tuning is None else tuning,
+        batch_size,
     )
 
 

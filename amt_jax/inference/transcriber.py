@@ -1,28 +1,24 @@
 """A model made ready to transcribe recordings of any length."""
 
 import dataclasses
-import logging
-from collections.abc import Callable, Iterator
+import itertools
+from collections.abc import Iterable, Iterator
 
 import jax
 import numpy as np
 
-from amt_jax import progress as display
 from amt_jax.audio.decode import AudioInput, AudioStream, open_audio, resampled
 from amt_jax.audio.tuning import STANDARD, check_tuning, estimate
 from amt_jax.errors import InputError
-from amt_jax.inference.activations import Activations, joined
-from amt_jax.inference.chunks import Chunking
+from amt_jax.inference.activations import Activations
+from amt_jax.inference.chunks import Chunk, Chunking, Signal
+from amt_jax.inference.hearing import Hearing, Progress
 from amt_jax.inference.network import ChunkedNetwork
 from amt_jax.methods.diffusion import Sampler
 from amt_jax.models.system import System, Variables
-from amt_jax.notes.decoding import Decoding, Event, decode, events
+from amt_jax.notes.decoding import Decoding, Event
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.rolls import Grid, HostRolls
-
-Progress = Callable[[float, float | None], object]  # takes the seconds done, and their total if it is known
-
-_log = logging.getLogger(__name__)
+from amt_jax.notes.rolls import Grid
 
 
 class Transcriber:
@@ -36,11 +32,12 @@ class Transcriber:
         decoding: Decoding,
         sampler: Sampler | None = None,
         tuning: float | str = STANDARD,
+        batch_size: int | None = None,
     ) -> None:
         check_tuning(tuning)
         self._tuning, self._rate = tuning, system.frontend.sample_rate
         self.system, self.chunking, self.decoding, self.sampler = system, chunking, decoding, sampler
-        self._network = ChunkedNetwork(system, variables, chunking, sampler)
+        self._network = ChunkedNetwork(system, variables, sampler, batch_size)
 
     def __call__(
         self,
@@ -66,10 +63,7 @@ class Transcriber:
         Returns:
             The notes, timed from the recording's beginning whatever `start` is.
         """
-        stream = open_audio(source, self._rate, sample_rate=sample_rate, start=start, end=end, track=track)
-        return told_if_empty(
-            decode(*self._activations(stream, progress), self.decoding).shifted(start), stream.name
-        )
+        return next(self.each([source], sample_rate, start=start, end=end, track=track)).notes(progress)
 
     def analyse(
         self,
@@ -82,57 +76,59 @@ class Transcriber:
         progress: Progress | None = None,
     ) -> Activations:
         """Takes the arguments of a call, and runs the network alone. The result's `notes` decodes it."""
-        stream = open_audio(source, self._rate, sample_rate=sample_rate, start=start, end=end, track=track)
-        blocks, grid = self._activations(stream, progress)
-        rolls = joined(blocks, {name: head.width for name, head in self.system.heads.items()})
-        return Activations(rolls, grid, self.decoding, start)
+        return next(self.each([source], sample_rate, start=start, end=end, track=track)).activations(progress)
 
     def events(self, source: AudioInput, sample_rate: int | None = None) -> Iterator[Event]:
         """Each note's beginning and end, as soon as the chunks so far settle it."""
-        return events(
-            *self._activations(open_audio(source, self._rate, sample_rate=sample_rate)), self.decoding
-        )
+        return next(self.each([source], sample_rate)).events()
 
-    def _activations(
-        self, stream: AudioStream, progress: Progress | None = None
-    ) -> tuple[Iterator[HostRolls], Grid]:
-        """Consecutive blocks of rolls, and their grid on the recording's own clock.
+    def each(
+        self,
+        sources: Iterable[AudioInput],
+        sample_rate: int | None = None,
+        *,
+        start: float = 0.0,
+        end: float | None = None,
+        track: int | None = None,
+    ) -> Iterator[Hearing]:
+        """Takes the arguments of a call for many recordings, whose chunks then share batches.
 
-        A recording at another tuning is played slower or faster, until it is at the standard.
+        Returns:
+            For each recording in turn, an object whose `notes()` gives its notes, or raises its error.
         """
-        hertz, audio = (
-            estimate(stream, self._rate, stream.name)
-            if self._tuning == "auto"
-            else (float(self._tuning), iter(stream))
-        )
+        widths = {name: head.width for name, head in self.system.heads.items()}
+
+        def chunks() -> Iterator[tuple[Hearing, Chunk | None]]:
+            for source in sources:
+                hearing = Hearing(self.system.grid, self.decoding, widths, start)
+                try:
+                    stream = open_audio(
+                        source, self._rate, sample_rate=sample_rate, start=start, end=end, track=track
+                    )
+                    audio, hearing.grid = self._at_standard_tuning(stream)
+                    hearing.stream = stream
+                    yield from ((hearing, chunk) for chunk in self.chunking.cut(audio, self.system.frontend))
+                except (InputError, OSError) as error:
+                    hearing.error = error
+                yield hearing, None  # so that one with no chunks has its turn too
+
+        for hearing, results in itertools.groupby(self._network(chunks()), lambda result: result[0]):
+            hearing.blocks = self.chunking.stitch((chunk, rolls) for _, chunk, rolls in results if chunk)
+            yield hearing
+
+    def _at_standard_tuning(self, stream: AudioStream) -> tuple[Iterator[Signal], Grid]:
+        """The audio, played slower or faster where it must be, and a grid on the recording's own clock."""
+        if self._tuning == "auto":
+            hertz, audio = estimate(stream, self._rate, stream.name)
+        else:
+            hertz, audio = float(self._tuning), iter(stream)
         grid = self.system.grid
-        if hertz != STANDARD:
-            audio = resampled(audio, self._rate * STANDARD / hertz, self._rate)
-            grid = dataclasses.replace(grid, seconds=grid.seconds * STANDARD / hertz)
-
-        def blocks() -> Iterator[HostRolls]:
-            frames = 0
-            with display.task("transcribing", stream.seconds, "s") as advance:
-                for rolls in self._network(audio):
-                    if not all(np.isfinite(roll).all() for roll in rolls.values()):
-                        raise InputError(
-                            f"{stream.name}: the model's output is not finite; scale the audio to [-1, 1]"
-                        )
-                    frames += len(rolls["frame"])
-                    advance(len(rolls["frame"]) * grid.seconds)
-                    if progress:
-                        progress(min(frames * grid.seconds, stream.seconds or np.inf), stream.seconds)
-                    yield rolls
-
-        return blocks(), grid
+        if hertz == STANDARD:
+            return audio, grid
+        slower = dataclasses.replace(grid, seconds=grid.seconds * STANDARD / hertz)
+        return resampled(audio, self._rate * STANDARD / hertz, self._rate), slower
 
     def compile_together(self) -> None:
         """On GPUs, several processes share out the tuning, so one with no recording must compile too."""
         if jax.process_count() > 1:
             self.analyse(np.zeros(1, np.float32), self._rate)
-
-
-def told_if_empty(notes: Notes, name: str) -> Notes:
-    if not len(notes):
-        _log.warning("%s: no notes were found", name)
-    return notes

@@ -1,14 +1,15 @@
 """Convolutions that are fast on CPUs. Other platforms get XLA's own kernels."""
 
-import contextlib
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.custom_derivatives import SymbolicZero, linear_call
 from jaxtyping import Array, Float
+
+from amt_jax import tricks
 
 Image = Float[Array, "batch height width channel"]
 Kernel = Float[Array, "tall wide channel out"]
@@ -25,23 +26,11 @@ _TAP_MIX = (
     (0, 0, 1),
 )
 _OUTPUT_MIX = ((1, 1, 1, 1, 0), (0, 1, -1, 2, 0), (0, 1, 1, 4, 1))
-_enabled = True
-
-
-@contextlib.contextmanager
-def plain() -> Iterator[None]:
-    """Traces what an accelerator would run, even for a CPU."""
-    global _enabled
-    _enabled = False
-    try:
-        yield
-    finally:
-        _enabled = True
 
 
 def convolve(x: Image, kernel: Kernel, stride: int = 1, dilation: int = 1) -> Image:
     """Cross-correlation with an odd-sized kernel, centred by zero padding as PyTorch does it."""
-    if not _enabled or stride > 1:
+    if not tricks.fast_kernels() or stride > 1:
         return _xla(x, kernel, dilation, stride)
     tall, wide, _, outputs = kernel.shape
     if wide > 1:

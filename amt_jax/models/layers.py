@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from amt_jax import tricks
 from amt_jax.models.cpu import Image, convolve
 
 Rolls = dict[str, Float[Array, "batch time width"]]
@@ -96,7 +97,7 @@ class Conv(nn.Module):
 
 
 class Dropout(nn.Module):
-    """Dropout that spends only the random bits that its `rate` needs, which is in steps of 1/256."""
+    """`rate` is in steps of 1/256. On a CPU it spends only the random bits that this needs."""
 
     rate: float
     train: bool
@@ -106,6 +107,9 @@ class Dropout(nn.Module):
         level = round(self.rate * 256)
         if not self.train or level == 0:
             return x
+        if not tricks.packed_draws():
+            kept = jax.random.bernoulli(self.make_rng("dropout"), 1 - level / 256, x.shape)
+            return jnp.where(kept, x * (256 / (256 - level)), 0)
         unit = math.gcd(level, 256)
         bits = (256 // unit).bit_length() - 1
         # A word serves several frames, so that the channels are drawn side by side.
@@ -132,7 +136,8 @@ class BiLSTM(nn.Module):
         bias = self.param("input_bias", uniform, (2, gates)) + self.param("hidden_bias", uniform, (2, gates))
 
         forward, backward = (product(x, input_kernel[i]).swapaxes(0, 1) + bias[i] for i in range(2))
-        hidden = _recur(jnp.stack([forward, backward[::-1]], axis=1), hidden_kernel)
+        recur = _recur if tricks.fast_kernels() else functools.partial(_scan_lstm, plain=True)
+        hidden = recur(jnp.stack([forward, backward[::-1]], axis=1), hidden_kernel)
         return jnp.concatenate([hidden[:, 0], hidden[::-1, 1]], axis=-1).swapaxes(0, 1)
 
 
@@ -151,12 +156,13 @@ _feed_back.defjvps(
 )
 
 
-def _scan_lstm(inputs: Gates, kernel: Float[Array, "direction unit gate"]) -> Hidden:
+def _scan_lstm(inputs: Gates, kernel: Float[Array, "direction unit gate"], plain: bool = False) -> Hidden:
     transposed = kernel.mT
 
     def step(state: tuple[Array, Array], given: Array) -> tuple[tuple[Array, Array], Array]:
         hidden, cell = state
-        write, keep, candidate, show = jnp.split(given + _feed_back(hidden, kernel, transposed), 4, axis=-1)
+        fed_back = hidden @ kernel if plain else _feed_back(hidden, kernel, transposed)
+        write, keep, candidate, show = jnp.split(given + fed_back, 4, axis=-1)
         cell = nn.sigmoid(keep) * cell + nn.sigmoid(write) * jnp.tanh(candidate)
         hidden = nn.sigmoid(show) * jnp.tanh(cell)
         return (hidden, cell), hidden
@@ -165,7 +171,7 @@ def _scan_lstm(inputs: Gates, kernel: Float[Array, "direction unit gate"]) -> Hi
     return jax.lax.scan(step, (zeros, zeros), inputs)[1]
 
 
-_recur = jax.custom_jvp(_scan_lstm)
+_recur = jax.custom_jvp(lambda inputs, kernel: _scan_lstm(inputs, kernel))
 
 
 @functools.partial(_recur.defjvp, symbolic_zeros=True)

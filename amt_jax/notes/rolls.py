@@ -111,8 +111,8 @@ class Labels:
     def _spans(self, begin: Times, end: Times, column: np.ndarray, width: int) -> HostRoll:
         # A fractional frame holds the share of its own span, from half a frame early, that is covered.
         lead = 0.5 if self.grid.timing == "fractional" else 0.0
-        rises, falls = (_impulses(times + lead, column, (self.frames, width)) for times in (begin, end))
-        return _finished(np.cumsum(rises - falls, axis=0))
+        times, signs = np.concatenate([begin, end]) + lead, np.repeat([1.0, -1.0], len(begin))
+        return _finished(np.cumsum(_impulses(times, np.tile(column, 2), (self.frames, width), signs), axis=0))
 
 
 class Target(NamedTuple):
@@ -132,11 +132,11 @@ def _impulses(
     times: Times, column: np.ndarray, shape: tuple[int, int], heights: np.ndarray | float = 1.0
 ) -> HostRoll:
     """With a row more at either end, which collects all that is earlier or later."""
-    roll = np.zeros((shape[0] + 2, shape[1]))
     before = np.floor(times)
-    for frame, share in ((before, 1 - (times - before)), (before + 1, times - before)):
-        np.add.at(roll, (np.clip(frame, -1, shape[0]).astype(int) + 1, column), share * heights)
-    return roll
+    rows = np.minimum(np.maximum([before, before + 1], -1), shape[0]).astype(int) + 1
+    shares = np.multiply([1 - (times - before), times - before], heights)
+    roll = np.bincount((rows * shape[1] + column).ravel(), shares.ravel(), (shape[0] + 2) * shape[1])
+    return roll.reshape(-1, shape[1])
 
 
 def _finished(roll: HostRoll) -> HostRoll:

@@ -71,7 +71,10 @@ def write_model(path: PathLike, model: Model) -> None:
     config = {
         **model.config,
         "data": {**model.config["data"], "dir": ""},
-        "init_from": os.path.basename(model.config["init_from"].rstrip("/")),
+        **{
+            key: os.path.basename(model.config[key].rstrip("/"))
+            for key in {"init_from", "base"} & {*model.config}
+        },
     }
     metadata = {"format": "amt-jax", "format_version": str(FORMAT_VERSION), "config": json.dumps(config)}
     write_bytes(path, safetensors.numpy.save(tensors, metadata))

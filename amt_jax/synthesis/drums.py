@@ -37,11 +37,11 @@ def drumming(soundfont: str, length: int, rate: int, rng: np.random.Generator) -
 
 
 @functools.cache
-def kit_of(soundfont: str) -> SoundFont:
+def _kit(soundfont: str) -> SoundFont:
     return SoundFont(Path(soundfont).expanduser(), 0, _BANK, felt=False)
 
 
 @functools.cache
 def _stroke(soundfont: str, key: int, rate: int) -> Audio:
-    wave = kit_of(soundfont).record(key, 100, rate, _RINGING_SECONDS)
+    wave = _kit(soundfont).record(key, 100, rate, _RINGING_SECONDS)
     return wave * np.minimum(np.linspace(4, 0, len(wave), dtype=np.float32), 1)

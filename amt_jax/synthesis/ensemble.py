@@ -32,12 +32,12 @@ _KINDS = {
 
 
 def play_parts(score: Performance, specs: Sequence[str], rate: int, seed: int) -> tuple[Audio, Performance]:
-    """The sound, and its labels, which leave out the unpitched programs and say nothing of keys or pedal."""
+    """The sound, and its labels, which leave out the unpitched programs. Nobody uses a pedal."""
     rng, columns = np.random.default_rng([seed, 7]), score.columns
     programs = np.nan_to_num(columns["program"]).astype(int)
     pitched = programs < _FIRST_UNPITCHED
     kept = {name: columns[name][pitched] for name in ("onset", "offset", "pitch", "velocity", "program")}
-    labels = Performance.of((True,), None, **kept)
+    labels = Performance.of((True, False), np.zeros((0, 3)), release=kept["offset"], **kept)
     audio = np.zeros(round((labels.notes(True).end + _TAIL_SECONDS) * rate), np.float32)
     for program in np.unique(programs[pitched]).tolist():
         part = dataclasses.replace(labels, keys=labels.keys[programs[pitched] == program]).notes(True)
@@ -65,7 +65,7 @@ def _play_part(
 def _players(part: Notes, program: int, specs: Sequence[str]) -> Iterator[Bank | None]:
     """Those that can take the part. None stands for the singer."""
     for spec in specs:
-        name, own = parse_instrument(spec)
+        name, own = _parse(spec)
         if own is not None and _kind(own) != _kind(program):
             continue
         if name == _VOICE:
@@ -81,7 +81,7 @@ def _players(part: Notes, program: int, specs: Sequence[str]) -> Iterator[Bank |
                 yield folder
 
 
-def parse_instrument(spec: str) -> tuple[str, int | None]:
+def _parse(spec: str) -> tuple[str, int | None]:
     """Its file or folder, and its General MIDI program, which is None for a whole SoundFont."""
     if spec == _VOICE:
         return spec, 52

@@ -14,8 +14,6 @@ from amt_jax.files import walk
 from amt_jax.synthesis.drums import drumming
 from amt_jax.synthesis.keyboard import Audio
 
-ALONE_SECONDS = 6.0  # for which a background is heard before the music
-
 _ROOM_CHANCE = 0.5
 _DURING_CHANCE = 0.4
 _LONGEST_ROOM_SECONDS = 3
@@ -38,8 +36,10 @@ def in_a_room(audio: Audio, rooms: str, rate: int, seed: int) -> Audio:
     return (audio + wet * echoed) / (1 + wet**2) ** 0.5
 
 
-def after_a_background(audio: Audio, backgrounds: Sequence[str], rate: int, seed: int) -> Audio:
-    """Puts `ALONE_SECONDS` of a background first, about as loud as the music. At times one goes on under it.
+def after_a_background(
+    audio: Audio, backgrounds: Sequence[str], seconds: float, rate: int, seed: int
+) -> Audio:
+    """Puts `seconds` of a background first, about as loud as the music. At times one goes on under it.
 
     A background is a folder of recordings, or a SoundFont, whose drums are played.
     """
@@ -47,25 +47,21 @@ def after_a_background(audio: Audio, backgrounds: Sequence[str], rate: int, seed
 
     def background(length: int, low_db: float, high_db: float) -> Audio:
         spec = backgrounds[rng.integers(len(backgrounds))]
-        make = drumming if is_soundfont(spec) else _recordings
+        make = drumming if spec.lower().endswith(".sf2") else _recordings
         sound = make(spec, length, rate, rng)
         return sound * np.float32(
             audio.std() / (sound.std() + 1e-9) * 10 ** (rng.uniform(low_db, high_db) / 20)
         )
 
-    alone, music = background(round(ALONE_SECONDS * rate), -12, 4), audio.copy()
+    alone, music = background(round(seconds * rate), -12, 4), audio.copy()
     if rng.random() < _DURING_CHANCE:
         during = music[rng.integers(len(music)) :]
         during += background(len(during), -26, -4)
     return np.concatenate([alone, music])
 
 
-def is_soundfont(spec: str) -> bool:
-    return spec.lower().endswith(".sf2")
-
-
 @functools.cache
-def sounds_in(folder: str) -> list[Path]:
+def _sounds_in(folder: str) -> list[Path]:
     path = Path(folder).expanduser()
     if not (found := list(walk(path, AUDIO_SUFFIXES)) if path.is_dir() else []):
         raise InputError(f"{folder}: no audio file is there; give a folder of recordings")
@@ -73,7 +69,7 @@ def sounds_in(folder: str) -> list[Path]:
 
 
 def _any_sound(folder: str, rate: int, rng: np.random.Generator) -> Audio:
-    paths = sounds_in(folder)
+    paths = _sounds_in(folder)
     return np.concatenate([np.zeros(1, np.float32), *open_audio(paths[rng.integers(len(paths))], rate)])
 
 

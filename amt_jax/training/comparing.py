@@ -7,10 +7,10 @@ import jax
 import numpy as np
 from jaxtyping import Array, PyTree
 
+from amt_jax import tricks
 from amt_jax.data.augment import Augmentation
 from amt_jax.data.batches import Batches, HostBatch
 from amt_jax.methods.method import Batch, Method, State
-from amt_jax.models import cpu
 from amt_jax.models.system import System
 
 
@@ -38,6 +38,6 @@ def _gap(function: Callable[..., Array], *inputs: PyTree) -> float:
         return np.asarray(jax.jit(lambda *x: function(*x))(*jax.device_put(inputs, device)), np.float64)
 
     ours = run(jax.local_devices()[0])
-    with cpu.plain():
+    with tricks.plain(same_draws=True):
         reference = run(jax.local_devices(backend="cpu")[0])
     return float(np.linalg.norm(ours - reference) / (np.linalg.norm(reference) + 1e-30))

@@ -146,20 +146,20 @@ class _Doctor:
 
     def speed(self) -> str:
         step = self._sharded.compile()
-        stream = prefetched(self._batches, self._sharded, range(1, 2**31))
-        batch = next(stream)
 
         def run_step() -> None:
             self._state, metrics = step(self._state, batch, np.int32(1))
             jax.block_until_ready(metrics)
 
-        computing, loading = _seconds(run_step), _seconds(lambda: next(stream), warm_up=32)
+        with prefetched(self._batches, self._sharded, range(1, 2**31), self._config.data.workers) as stream:
+            batch = next(stream)
+            computing, loading = _seconds(run_step), _seconds(lambda: next(stream), warm_up=32)
         self._seconds_a_step = max(computing, loading)
         seen = f"a step takes {1000 * computing:,.1f} ms, and its batch {1000 * loading:,.1f} ms"
         if (loading - 1.1 * computing) * self._config.steps > _TOLERATED_WAIT:
             raise InputError(
-                f"{seen}, so the devices would wait; give each process more cores, or ask less of "
-                "config.augment"
+                f"{seen}, so the devices would wait; give each process more cores and config.data.workers, "
+                "or ask less of config.augment"
             )
         return seen
 

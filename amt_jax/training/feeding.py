@@ -1,13 +1,18 @@
 """Batches on their way to the devices."""
 
+import contextlib
+import functools
 import logging
+import signal
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import grain
 import jax
+from absl import flags
 
-from amt_jax.data.batches import Batches
+from amt_jax.data.batches import Batches, HostBatch
+from amt_jax.data.workers import follow_parent
 from amt_jax.methods.method import Batch
 from amt_jax.training.sharding import Sharded
 
@@ -16,15 +21,37 @@ _WARMING_SECONDS = 30  # before which waiting says little
 _log = logging.getLogger(__name__)
 
 
-def prefetched(batches: Batches, sharded: Sharded, steps: range) -> Iterator[Batch]:
-    """These steps' batches, which are read and put on the devices while earlier steps run."""
+@contextlib.contextmanager
+def prefetched(
+    batches: Batches, sharded: Sharded, steps: range, workers: int = 0
+) -> Iterator[Iterator[Batch]]:
+    """These steps' batches on the devices. Each is loaded while earlier steps run."""
+    load = functools.partial(batches, process=jax.process_index(), processes=jax.process_count())
+    with loading(load, steps, workers, threads=min(2 * jax.local_device_count(), 16)) as rows:
+        yield map(sharded.put_batch, rows)
 
-    def load(step: int) -> Batch:
-        return sharded.put_batch(batches(step, jax.process_index(), jax.process_count()))
 
-    threads = min(2 * jax.local_device_count(), 16)
-    options = grain.ReadOptions(num_threads=threads, prefetch_buffer_size=threads + 2)
-    return iter(grain.MapDataset.source(steps).map(load).to_iter_dataset(options) if steps else ())
+@contextlib.contextmanager
+def loading(
+    load: Callable[[int], HostBatch], steps: range, workers: int, threads: int
+) -> Iterator[Iterator[HostBatch]]:
+    """Loads ahead in `workers` other processes, or with none of those in `threads` of this one."""
+    dataset = grain.MapDataset.source(steps).map(load)
+    if workers:
+        flags.FLAGS.mark_as_parsed()  # Grain reads some of its own
+        in_turn = dataset.to_iter_dataset(grain.ReadOptions(num_threads=0, prefetch_buffer_size=0))
+        ahead = in_turn.mp_prefetch(grain.MultiprocessingOptions(workers, 2), worker_init_fn=_start_worker)
+    else:
+        ahead = dataset.to_iter_dataset(grain.ReadOptions(threads, prefetch_buffer_size=threads + 2))
+    with contextlib.closing(iter(ahead)) as rows:
+        yield rows
+
+
+def _start_worker(index: int, count: int) -> None:
+    follow_parent()
+    signal.signal(
+        signal.SIGTERM, signal.SIG_IGN
+    )  # a scheduler warns every process, and the run must still save
 
 
 class Pace:
@@ -49,7 +76,8 @@ class Pace:
         speed, share = self._steps / seconds, self._waited / seconds
         if share > _STARVED and not self._warned and self._since - self._began > _WARMING_SECONDS:
             _log.warning(
-                "the run waits for data %.0f%% of the time; `amt-jax doctor` tells more", 100 * share
+                "the run waits for data %.0f%% of the time; give it more config.data.workers",
+                100 * share,
             )
             self._warned = True
         return {"steps_per_second": speed, "data_wait": share, "flops_per_second": speed * self._flops}

@@ -55,7 +55,7 @@ def train(config: ConfigDict, workdir: str, recipe_steps: int | None = None) -> 
         done = checkpoints.step or 0
         if done > config.steps:
             raise UsageError(f"{workdir}: it is at step {done} already; raise config.steps above that")
-        state = checkpoints.restore(sharded.like) if done else first_state(sharded, config.init_from)
+        state = checkpoints.restore(sharded.like) if done else first_state(sharded, config)
         logbook = runtime.together(lambda: Logbook(workdir, done) if runtime.is_first() else None)
         if logbook:
             stack.callback(logbook.close)
@@ -93,12 +93,12 @@ class _Run:
         config, steps = self.config, range(done + 1, self.config.steps + 1)
         unread: list[Metrics] = []
         pace = Pace((compiled.cost_analysis() or {}).get("flops", 0.0) * self.sharded.mesh.size)
-        batches = pace.watching(prefetched(self.batches, self.sharded, steps))
         with (
+            prefetched(self.batches, self.sharded, steps, config.data.workers) as batches,
             progress.task("training", config.steps, "step", done) as advance,
             contextlib.ExitStack() as trace,
         ):
-            for step, batch in zip(steps, batches, strict=True):
+            for step, batch in zip(steps, pace.watching(batches), strict=True):
                 if config.profile and self.logbook and step - done == _PROFILED.start:
                     trace.enter_context(jax.profiler.trace(self.logbook.folder))
                 state, metrics = compiled(state, batch, np.int32(step))

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import jax
 from ml_collections import ConfigDict
 
+from amt_jax import tricks
 from amt_jax.methods.method import State
-from amt_jax.models import cpu
 from amt_jax.training.build import build, build_sharded
 from amt_jax.training.sharding import HASTY
 
@@ -42,7 +42,7 @@ class Plan:
 
 def plan(config: ConfigDict, devices: Sequence[jax.Device]) -> Plan:
     system, method = build(config)
-    with cpu.plain():
+    with tricks.plain():
         sharded = build_sharded(config, system, method, devices)
         step = sharded.trace().lower().compile(HASTY)
     memory, costs = step.memory_analysis(), step.cost_analysis()

@@ -11,7 +11,7 @@ from amt_jax.errors import UsageError
 from amt_jax.storage import workdir as layout
 
 # What describes the machine and not the run, and so always follows the command.
-_MACHINE = ("mesh.fsdp", "remat", "profile")
+_MACHINE = ("mesh.fsdp", "data.workers", "remat", "profile")
 # The keys and sections that a resumed run may change, since checkpoints and data stay what they were.
 _FREE = (
     *(*_MACHINE, "recipe", "steps", "log_every", "checkpoint_every", "eval_every", "data.dir"),

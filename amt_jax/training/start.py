@@ -2,15 +2,16 @@
 
 import jax
 from flax import traverse_util
+from ml_collections import ConfigDict
 
 from amt_jax.methods.method import State
 from amt_jax.storage.stored import check_tensors, flat, read_model
 from amt_jax.training.sharding import Sharded
 
 
-def first_state(sharded: Sharded, init_from: str) -> State:
+def first_state(sharded: Sharded, config: ConfigDict) -> State:
     """Fresh, or with a model's weights. A reconstructor is taken only where both sides have one."""
-    state = sharded.init()
+    state, init_from = sharded.init(), config.init_from or config.base
     if not init_from:
         return state
     fresh, source = flat(state.variables), flat(read_model(init_from).variables)

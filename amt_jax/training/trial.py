@@ -38,15 +38,17 @@ def try_training(config: ConfigDict, steps: int) -> Trial:
     system, method = build(config)
     sharded = build_sharded(config, system, method, jax.devices())
     batches, _ = runtime.together(lambda: build_batches(config, system))
-    state, step = first_state(sharded, config.init_from), sharded.compile()
-    stream = prefetched(batches, sharded, range(steps + 1))
-    probe = next(stream)  # of step 0, which no run takes
+    state, step = first_state(sharded, config), sharded.compile()
 
     def probed(state: State) -> float:
         return float(step(jax.tree.map(jnp.copy, state), probe, np.int32(0))[1]["loss"])
 
-    first_loss, moments = probed(state), [time.monotonic()]
-    with progress.task("trying", steps, "step") as advance:
+    with (
+        prefetched(batches, sharded, range(steps + 1), config.data.workers) as stream,
+        progress.task("trying", steps, "step") as advance,
+    ):
+        probe = next(stream)  # of step 0, which no run takes
+        first_loss, moments = probed(state), [time.monotonic()]
         for number, batch in enumerate(stream, start=1):
             state, metrics = step(state, batch, np.int32(number))
             release_holes()

@@ -13,7 +13,7 @@ from amt_jax.audio.inputs import AudioFile
 from amt_jax.errors import InputError, unknown
 from amt_jax.inference.activations import Activations
 from amt_jax.inference.api import load
-from amt_jax.inference.transcriber import Progress
+from amt_jax.inference.hearing import Progress
 from amt_jax.notes.decoding import NEEDED_ROLLS
 from amt_jax.notes.notes import Notes
 

@@ -4,7 +4,7 @@ from amt_jax.experiments.table import Overrides, Row, Run, Table
 
 Figures = tuple[float | None, float | None, float | None]
 
-SHIFTED: Overrides = {"augment.pitch_shift": 5, "augment.detune": 0.1}
+SHIFTED: Overrides = {"augment.pitch_shift": 5, "augment.detune": 0.1, "augment.interpolation": "linear"}
 TWO: Overrides = {**SHIFTED, "model.layers": "two", "model.deviation": 0.0, "frontend.floor": 1e-11}
 STFT: Overrides = {**TWO, "frontend.filters": "linear", "frontend.cosine_window": False}
 THREE: Overrides = {**SHIFTED, "model.layers": "three", "frontend.floor": 1e-11}

@@ -9,6 +9,7 @@ from amt_jax.data.datasets import open_dataset
 from amt_jax.data.names import parse_name
 from amt_jax.data.preparing import prepare
 from amt_jax.data.sources.maestro import read_splits
+from amt_jax.synthesis.instruments import default_soundfont
 
 SPLITS = ("train", "validation", "test")
 
@@ -139,3 +140,19 @@ def test_rendered_audio_follows_its_labels(tmp_path, build, vary_touch, soundfon
     notes, audio = recording.notes(), np.abs(recording.audio())
     assert recording.seconds <= 5 and (notes.velocity < 60).all() == vary_touch
     assert np.argmax(audio > 0.05 * audio.max()) / 16_000 == pytest.approx(notes.onset[0], abs=0.005)
+
+
+def test_ensembles_are_rendered_from_musicnets_labels_and_composed(tmp_path, build):
+    (tmp_path / "source").mkdir(exist_ok=True)
+    header = "start_time,end_time,instrument,note,start_beat,end_beat,note_value"
+    (tmp_path / "source/1727.csv").write_text(f"{header}\n44100,88200,41,69,0,1,Quarter\n")
+    (tmp_path / "source/metadata.csv").write_text("id,composer\n")
+    soundfont = str(default_soundfont())
+    options = {"instruments": [soundfont, "voice"], "backgrounds": [soundfont], "max_seconds": 5}
+    train, _, _ = build("synthetic/ensembles", takes=2, compose=1, **options)
+    assert train == ["1727.csv", "1727.csv, take 2", "composed-0000"]
+    first, second, _ = open_dataset("synthetic/ensembles", "train", tmp_path / "data").recordings
+    assert first.notes() == second.notes() == Notes([1.5], [2.5], [69], [64]) and not first.has_velocities
+    assert first.audio()[:8_000].any() and not np.array_equal(first.audio(), second.audio())
+    with pytest.raises(InputError, match="add --instrument"):
+        build("synthetic/ensembles", compose=1)

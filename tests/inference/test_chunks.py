@@ -1,3 +1,5 @@
+from unittest import mock
+
 import jax
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ from hypothesis import strategies as st
 from toys import BINS, Raw
 
 import amt_jax
+from amt_jax.audio.decode import write_wav
 from amt_jax.inference.activations import joined
 from amt_jax.inference.chunks import Chunking
 from amt_jax.inference.network import compiled_forward
@@ -74,3 +77,22 @@ def test_progress_reaches_the_callback_and_events_come_before_the_end(music, one
     assert sorted((event.time, event.pitch) for event in strikes) == list(
         zip(notes.onset, notes.pitch, strict=True)
     )
+
+
+def test_recordings_share_batches_and_keep_their_own_notes_and_errors(music, one_device, tmp_path):
+    for name, samples in (("long", 30 * 16_000), ("short", 50_000)):
+        write_wav(tmp_path / f"{name}.wav", np.resize(music[1], samples), 16_000)
+    paths = [tmp_path / f"{name}.wav" for name in ("short", "missing", "long", "short")]
+    with mock.patch("amt_jax.inference.network.compiled_forward", wraps=compiled_forward) as forward:
+        hearings = amt_jax.load(batch_size=4).each(paths)
+        for path, hearing in zip(paths, hearings, strict=True):
+            if path.exists():
+                assert (
+                    amt_jax.score(amt_jax.transcribe(path), hearing.notes())["note_offset_velocity_f1"] == 1
+                )
+            else:
+                with pytest.raises(amt_jax.InputError, match="missing"):
+                    hearing.notes()
+    assert [len(call.args[3]) for call in forward.call_args_list].count(4) == 1
+    with pytest.raises(amt_jax.InputError, match="batch_size"):
+        amt_jax.load(batch_size=0)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from jax.sharding import NamedSharding, PartitionSpec
 
+from amt_jax import tricks
 from amt_jax.models import cpu
 
 
@@ -16,7 +17,7 @@ def random(*shapes):
 
 def assert_same_as_plain(function, *arguments, tolerance=1e-5):
     tuned = jax.jit(lambda *given: function(*given))(*arguments)  # a new function is traced anew
-    with cpu.plain():
+    with tricks.plain():
         plain = jax.jit(lambda *given: function(*given))(*arguments)
     for ours, theirs in zip(jax.tree.leaves(tuned), jax.tree.leaves(plain), strict=True):
         assert ours.dtype == theirs.dtype

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
@@ -92,7 +94,9 @@ def test_batch_norm_equals_that_of_flax(train):
 
 
 @pytest.mark.parametrize("rate", [0.25, 0.5, 25 / 256])
-def test_dropout_drops_its_share_and_keeps_the_mean(rate):
+@pytest.mark.parametrize("plain", ["0", "1"])
+def test_dropout_drops_its_share_and_keeps_the_mean(rate, plain, monkeypatch):
+    monkeypatch.setenv("AMT_PLAIN", plain)
     x = np.ones((20_000, 7), "f")
     y = np.asarray(jax.jit(Dropout(rate, train=True).apply)({}, x, rngs={"dropout": jax.random.key(0)}))
     np.testing.assert_allclose(np.unique(y), [0, 1 / (1 - rate)], rtol=1e-6)
@@ -106,3 +110,22 @@ def test_dropout_drops_its_share_and_keeps_the_mean(rate):
 )
 def test_shifted(by, expected):
     np.testing.assert_array_equal(shifted(jnp.array([[1, 2, 3]]), by, axis=1), [expected])
+
+
+def test_an_accelerator_and_the_switch_get_the_plain_forms(monkeypatch):
+    x = np.ones((2, 7, 3), "f")
+    variables = BiLSTM(UNITS).init(jax.random.key(0), x)
+
+    def program():
+        def run(x):
+            return Dropout(0.5, True).apply({}, BiLSTM(UNITS).apply(variables, x), rngs=jax.random.key(0))
+
+        return str(jax.make_jaxpr(run)(x))
+
+    tuned = program()
+    with mock.patch.object(jax, "default_backend", return_value="tpu"):
+        on_a_tpu = program()
+    monkeypatch.setenv("AMT_PLAIN", "1")
+    assert "custom_jvp_call" in tuned and "bernoulli" not in tuned
+    assert "custom_jvp_call" not in on_a_tpu and "bernoulli" in on_a_tpu and program() == on_a_tpu
+    np.testing.assert_allclose(BiLSTM(UNITS).apply(variables, x), plain_lstm(variables, x), atol=1e-6)

@@ -140,9 +140,9 @@ def test_the_decoder_tells_an_onset_one_frame_later_and_an_end_two():
 def test_key_releases_and_the_pedal_have_rolls_where_they_are_known():
     played = Notes([1], [4], [21], [64], release=[2], pedal=[[1, 4]])
     labels = Labels(played, Grid(1.0, pitches=1), 5)
-    assert (labels.release.T.tolist(), labels.pedal.T.tolist()) == ([[0, 0, 1, 0, 0]], [[0, 1, 1, 1, 0]])
+    assert (labels.held.T.tolist(), labels.pedal.T.tolist()) == ([[0, 1, 0, 0, 0]], [[0, 1, 1, 1, 0]])
     unknown = Labels(Notes([1], [4], [21], [64]), Grid(1.0), 5, velocities=False)
-    assert unknown.release is unknown.pedal is unknown.velocity is None
+    assert unknown.held is unknown.pedal is unknown.velocity is None
 
 
 def test_a_range_of_pitches_and_one_voice():

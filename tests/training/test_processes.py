@@ -51,6 +51,23 @@ def test_sigterm_to_one_process_while_a_resumed_run_compiles_stops_both(trained,
     assert (run / f"checkpoints/{logged(run)[-1][0]}").exists()
 
 
+def test_loading_workers_give_the_same_losses_and_outlast_a_sigterm_to_them_all(trained, tmp_path):
+    endless = ("--config.steps=1000000", "--config.eval_every=1000000", "--config.data.workers=2")
+    command = ["amt-jax", "train", "--config=invariant:smoke", "--config.mesh.fsdp=2", *endless]
+    run = subprocess.Popen(
+        [*command, "--workdir", tmp_path],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        process_group=0,
+    )
+    wait_until(lambda: (tmp_path / "metrics.jsonl").exists() and len(logged(tmp_path)) >= 4, run)
+    os.killpg(run.pid, signal.SIGTERM)
+    finish(run, 143)
+    assert logged(tmp_path)[:4] == logged(trained("invariant"))
+    assert (tmp_path / f"checkpoints/{logged(tmp_path)[-1][0]}").exists()
+
+
 def in_pair(program):
     """Processes that run `program` once they have joined as the commands do, with no cache to share."""
     start = "from amt_jax import runtime; import jax, time; runtime.start()\n"

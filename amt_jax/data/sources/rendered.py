@@ -21,7 +21,8 @@ from amt_jax.notes.reading import read_file
 
 _HELD_OUT_SCORES = 8
 _LEAD_SECONDS = 0.5
-_COMPOSED_SECONDS = 30.0
+_USUAL_SECONDS = 30.0
+_ALONE = 0.1  # how long a background is heard before the music, as a share of an excerpt's length
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,8 +69,9 @@ class Rendering:
         if self.max_seconds is not None:
             audio = audio[: round(self.max_seconds * rate)]
         if self.backgrounds and len(audio):
-            audio = surroundings.after_a_background(audio, self.backgrounds, rate, seed)
-            performance = performance.shifted(surroundings.ALONE_SECONDS)
+            alone = (self.max_seconds or _USUAL_SECONDS) * _ALONE
+            audio = surroundings.after_a_background(audio, self.backgrounds, alone, rate, seed)
+            performance = performance.shifted(alone)
         if self.rooms and len(audio):
             audio = surroundings.in_a_room(audio, self.rooms, rate, seed)
         return Content(list(cut([keyboard.within_scale(audio.astype(np.float32))])), performance)
@@ -80,7 +82,7 @@ def _find(folder: Path, **options: Any) -> list[Item]:
     paths = [path for path in walk(folder, (*MIDI_SUFFIXES, ".csv")) if _is_score(path)]
     scores = {path.relative_to(folder).as_posix(): functools.partial(_read, path) for path in paths}
     for number in range(rendering.compose):
-        name, seconds = f"composed-{number:04}", rendering.max_seconds or _COMPOSED_SECONDS
+        name, seconds = f"composed-{number:04}", rendering.max_seconds or _USUAL_SECONDS
         scores[name] = functools.partial(_compose, seed_of(name), seconds)
     count = min(_HELD_OUT_SCORES, len(scores) // 10)
     test = hold_out(scores.keys(), count)

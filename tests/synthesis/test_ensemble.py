@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+
+from amt_jax import InputError, Notes
+from amt_jax.audio.decode import write_wav
+from amt_jax.notes.performance import Performance
+from amt_jax.synthesis import phrasing, surroundings
+from amt_jax.synthesis.arrange import arrange
+from amt_jax.synthesis.ensemble import play_parts
+from amt_jax.synthesis.instruments import default_soundfont
+
+RATE = 16_000
+SOUNDFONT = str(default_soundfont())
+
+
+def score(program, pitch=57, seconds=1.0):
+    columns = {"onset": 0.5, "offset": 0.5 + seconds, "pitch": pitch, "velocity": 80, "program": program}
+    return Performance.of((True,), None, **{name: np.array([x]) for name, x in columns.items()})
+
+
+def pitch_of(audio):
+    """By the shortest lag at which it nearly repeats."""
+    likeness = np.array([audio[lag:] @ audio[:-lag] for lag in range(20, 200)])
+    first = np.argmax(likeness > 0.85 * likeness.max())
+    return 69 + 12 * np.log2(RATE / (20 + first + likeness[first:][:8].argmax()) / 440)
+
+
+@pytest.mark.parametrize(("program", "spec"), [*((x, SOUNDFONT) for x in (24, 42, 57, 71)), (52, "voice")])
+def test_each_family_sounds_at_the_labelled_pitch_and_time(program, spec):
+    audio, labels = play_parts(score(program), [spec], RATE, 1)
+    assert labels.notes(True) == Notes([0.5], [1.5], [57], [80])
+    assert pitch_of(audio[11_000:19_000]) == pytest.approx(57, abs=0.5)
+    before, after, during = audio[:5_000], audio[-3_000:], audio[8_500:12_000]
+    assert max(before.std(), after.std()) < 0.01 * during.std()
+
+
+def test_a_folder_takes_parts_of_its_kind_and_holds_a_note_beyond_its_recording(tmp_path):
+    write_wav(tmp_path / "A3v1.wav", 0.3 * np.sin(2 * np.pi * 220 * np.arange(RATE) / RATE), RATE)
+
+    def overtones(program):
+        audio = play_parts(score(program, seconds=4), [f"{tmp_path}:40"], RATE, 0)[0][3 * RATE : 4 * RATE]
+        power = np.abs(np.fft.rfft(audio * np.hanning(RATE))) ** 2
+        return power[350:].sum() / power.sum()
+
+    assert overtones(42) < 0.05 < overtones(71)
+    with pytest.raises(InputError, match="FOLDER:PROGRAM"):
+        play_parts(score(40), [str(tmp_path)], RATE, 0)
+
+
+def test_an_unpitched_program_is_neither_played_nor_labelled():
+    audio, labels = play_parts(score(118), [SOUNDFONT], RATE, 0)
+    assert not audio.any() and not len(labels.keys)
+
+
+def test_a_slur_glides_without_a_gap_and_a_rest_parts_two_notes():
+    line = Notes([0.5, 1, 1.7], [1, 1.5, 2], [60, 64, 65], [127] * 3)
+    first, second, third = phrasing.gestures(
+        line, phrasing.Style(slurring=1, glide=0.1), np.random.default_rng(0)
+    )
+    assert (first.slurred, second.slurred, third.slurred) == (False, True, False)
+    for note in (first, second):
+        assert np.interp(1, note.time, note.pitch) == pytest.approx(62, abs=0.05)
+        assert np.interp(1, note.time, note.gain) ** 2 == pytest.approx(0.5, abs=0.02)
+
+
+def test_arrangements_fit_their_time_and_vary():
+    pieces = [arrange(seed, 10) for seed in range(60)]
+    assert all(0 < piece.notes(True).onset[0] < piece.notes(True).end <= 10 for piece in pieces)
+    assert {len(set(piece.columns["program"])) for piece in pieces} == {1, 2, 3, 4}
+
+
+def test_a_background_comes_first_and_a_room_delays_nothing(tmp_path):
+    click = np.pad(np.ones(1, "f"), (4_000, 12_000))
+    mixed = surroundings.after_a_background(click, [SOUNDFONT], 2, RATE, 0)
+    assert len(mixed) == len(click) + 2 * RATE and mixed[: 2 * RATE].std() > 0.1 * click.std()
+
+    write_wav(tmp_path / "room.wav", np.bincount([300, 1_100], [0.9, 0.3], 2_000), RATE)
+    heard = {
+        tuple(np.flatnonzero(np.abs(surroundings.in_a_room(click, str(tmp_path), RATE, seed)) > 0.01))
+        for seed in range(8)
+    }
+    assert heard == {(4_000,), (4_000, 4_800)}
