@@ -1,11 +1,11 @@
-"""python -m benchmarks [systems] [commands] [pipeline]; `docs/benchmarks.md` has method and results."""
+"""python -m benchmarks [PART...]; `docs/benchmarks.md` has method and results."""
 
 import argparse
 from pathlib import Path
 
-from benchmarks import commands, pipeline, systems
+from benchmarks import commands, feeding, pipeline, systems
 
-PARTS = {"systems": systems, "commands": commands, "pipeline": pipeline}
+PARTS = {"systems": systems, "commands": commands, "pipeline": pipeline, "feeding": feeding}
 
 
 def main() -> None:
@@ -24,6 +24,7 @@ def main() -> None:
         "systems": systems.rows(args.systems, args.repeats, args.bfloat16),
         "commands": commands.rows(args.recordings, args.basic_pitch, args.repeats),
         "pipeline": pipeline.rows(args.repeats),
+        "feeding": feeding.rows(args.repeats),
     }
     for part in parts:
         headings = PARTS[part].HEADINGS

@@ -22,6 +22,7 @@ HEADINGS = (
     "Peak MB, Basic Pitch / amt-jax",
 )
 _RATE = 44_100
+_MODELS = ("piano", "general")
 
 
 def rows(recordings: Path, basic_pitch: str, repeats: int) -> Iterator[Sequence[str]]:
@@ -40,15 +41,19 @@ def rows(recordings: Path, basic_pitch: str, repeats: int) -> Iterator[Sequence[
         run(basic_pitch, out, single)  # Numba compiles once, as XLA does
         for title, inputs in (("One 3-minute recording", [single]), (f"A folder of {len(files)}", files)):
             shutil.rmtree(cache / "amt-jax", ignore_errors=True)
-            commands = (basic_pitch, out, *inputs), ("amt-jax", "transcribe", *inputs, "-o", out)
-            first, _ = run(*commands[1])
-            turns = [[run(*command) for command in commands] for _ in range(repeats)]
-            (theirs, their_memory), (ours, our_memory) = np.median(turns, axis=0)
-            yield (
-                title,
-                *(f"{x:.2f}" for x in (theirs, ours, theirs / ours, first)),
-                f"{their_memory:.0f} / {our_memory:.0f}",
-            )
+            ours = [("amt-jax", "transcribe", *inputs, "-o", out, "--model", model) for model in _MODELS]
+            first, _ = run(*ours[0])
+            turns = [
+                [run(*command) for command in ((basic_pitch, out, *inputs), *ours)] for _ in range(repeats)
+            ]
+            (theirs, their_memory), *measured = np.median(turns, axis=0)
+            for model, (seconds, memory) in zip(_MODELS, measured, strict=True):
+                yield (
+                    f"{title}, `{model}`",
+                    *(f"{x:.2f}" for x in (theirs, seconds, theirs / seconds)),
+                    f"{first:.2f}" if model == _MODELS[0] else "",
+                    f"{their_memory:.0f} / {memory:.0f}",
+                )
         yield (
             "amt-jax --help",
             "",

@@ -14,9 +14,7 @@ from amt_jax.notes.rolls import PEDAL_ROLLS, VELOCITY_SCALE, Grid, HostRolls
 from amt_jax.notes.tidying import one_voice, with_pedal
 
 OPTIONS = ("onset_threshold", "frame_threshold", "shortest_note", "lowest", "highest", "monophonic")
-NEEDED_ROLLS = {"runs": {"frame"}, "onsets": {"onset", "frame"}, "peaks": {"onset", "offset", "frame"}}
-_STOP_DELAY, _START_DELAY = 2, 1  # the later frames that each kind of mark depends on
-_HELD = 6  # frames: those whose marks are still open, and the earlier ones that they depend on
+_HELD = 8  # frames: those whose marks are still open, and the earlier ones that they depend on
 _ORDER = ("pedal", "key_up", "note_off", "note_on")  # within a frame
 
 
@@ -26,9 +24,10 @@ class Decoding:
 
     `runs`: a note is a run of active frames. `onsets`: it begins where the onset roll rises, and lasts while
     either roll is active. `peaks`: for fractional rolls; onsets and offsets are peaks, timed within a frame.
+    `wavering`: as `peaks`, for pitches that may lie between two keys.
     """
 
-    rule: Literal["runs", "onsets", "peaks"] = "onsets"
+    rule: Literal["runs", "onsets", "peaks", "wavering"] = "onsets"
     onset_threshold: float = 0.5
     frame_threshold: float = 0.5
     offset_threshold: float = 0.5
@@ -87,7 +86,7 @@ class Event(NamedTuple):
 class Decoder:
     """Turns consecutive blocks of activations into events. Where the blocks are cut makes no difference.
 
-    An onset is told one frame after its own, and an end two. `to_notes` does all that needs what comes later
+    An event is told a frame or a few after its own. `to_notes` does all that needs what comes later
     still: `shortest_note`, `mean_velocity`, `monophonic`, and making the notes' ends agree with the pedal.
     """
 
@@ -102,15 +101,16 @@ class Decoder:
         """The events that this block settles. Those of one key are in order."""
         held = self._held or {name: np.zeros((_HELD, x.shape[1]), np.float32) for name, x in block.items()}
         rolls = {name: np.concatenate([held[name], block[name]]) for name in held}
-        starts, stops = RULES[self._decoding.rule](rolls, self._decoding)
+        rule = RULES[self._decoding.rule]
+        starts, stops = rule.find(rolls, self._decoding)
         marks = [
-            *self._settled(stops, _STOP_DELAY, "note_off"),
-            *self._settled(starts, _START_DELAY, "note_on"),
+            *self._settled(stops, rule.delay + 1, "note_off"),
+            *self._settled(starts, rule.delay, "note_on"),
         ]
         events = []
         if rolls.keys() >= set(PEDAL_ROLLS):
-            marks += self._settled(key_rises(rolls, self._decoding, starts[0]), _START_DELAY, "key_up")
-            marks += self._settled(pedal_moves(rolls, self._decoding), _START_DELAY, "pedal")
+            marks += self._settled(key_rises(rolls, self._decoding, starts[0]), rule.delay, "key_up")
+            marks += self._settled(pedal_moves(rolls, self._decoding), rule.delay, "pedal")
             events += [] if self._held else [Event("pedal", 0.0)]  # so that one never pressed is known too
         self._held = {name: roll[-_HELD:] for name, roll in rolls.items()}
         self._frames += len(block["frame"])

@@ -1,6 +1,7 @@
 """The rules that find where notes start and stop in a stretch of rolls."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -14,6 +15,7 @@ Roll = Float[np.ndarray, "time pitch"]
 Mask = Bool[np.ndarray, "time pitch"]
 
 _DEFAULT_VELOCITY = 0.5
+_A_NOTE_OF_ITS_OWN = 0.7  # an onset's mass, beside a stronger one
 
 # A rule marks starts and stops, each with its shift from the frame's centre and its velocity.
 Marks = tuple[Mask, Roll | float, Roll | float]
@@ -43,7 +45,27 @@ def _peaks(rolls: HostRolls, decoding: "Decoding") -> tuple[Marks, Marks]:
     return (struck, onset_shift, _velocity(rolls, rolls["onset"])), stops
 
 
-RULES = {"runs": _runs, "onsets": _onsets, "peaks": _peaks}
+def _wavering(rolls: HostRolls, decoding: "Decoding") -> tuple[Marks, Marks]:
+    """A pitch between two keys splits its onset between them, so the stronger takes the other's share."""
+    onset = rolls["onset"]
+    mass = _earlier(onset) + onset + _later(onset)
+    strongest = (mass > _below(mass)) & (mass >= _above(mass))
+    gathered = np.where(strongest, _below(onset) + onset + _above(onset), onset * (mass > _A_NOTE_OF_ITS_OWN))
+    return _peaks({**rolls, "onset": gathered}, decoding)
+
+
+class Rule(NamedTuple):
+    find: Callable[[HostRolls, "Decoding"], tuple[Marks, Marks]]
+    rolls: set[str]  # that it needs
+    delay: int = 1  # the later frames that a start depends on; a stop depends on one more
+
+
+RULES = {
+    "runs": Rule(_runs, {"frame"}),
+    "onsets": Rule(_onsets, {"onset", "frame"}),
+    "peaks": Rule(_peaks, {"onset", "offset", "frame"}),
+    "wavering": Rule(_wavering, {"onset", "offset", "frame"}, delay=2),
+}
 
 
 def key_rises(rolls: HostRolls, decoding: "Decoding", struck: Mask) -> Marks:
@@ -87,3 +109,11 @@ def _earlier(roll: np.ndarray) -> np.ndarray:
 
 def _later(roll: np.ndarray) -> np.ndarray:
     return np.roll(roll, -1, axis=0)
+
+
+def _below(roll: Roll) -> Roll:
+    return np.pad(roll, ((0, 0), (1, 0)))[:, :-1]
+
+
+def _above(roll: Roll) -> Roll:
+    return np.pad(roll, ((0, 0), (0, 1)))[:, 1:]

@@ -9,7 +9,7 @@ from amt_jax.configs.loading import flatten, neutral_values
 from amt_jax.errors import UsageError, unknown
 from amt_jax.models.heads import Architecture
 from amt_jax.models.system import System
-from amt_jax.notes.decoding import NEEDED_ROLLS
+from amt_jax.notes.marks import RULES
 from amt_jax.notes.rolls import PEDAL_ROLLS, ROLL_NAMES
 
 LABELS = {"stored": None, "pedal": True, "key_release": False}
@@ -69,7 +69,7 @@ def check_combination(config: ConfigDict, system: System) -> None:
         raise UsageError(f"config.diffusion needs a denoiser, and {model} takes no noisy roll; disable it")
     if (config.loss.criterion == "cross_entropy") != (frame.loss == "cross_entropy"):
         raise UsageError(f"config.loss.criterion does not suit the frames of {model}; use {frame.loss}")
-    if lacking := NEEDED_ROLLS.get(config.decoding.rule, set()) - heads.keys():
+    if config.decoding.rule in RULES and (lacking := RULES[config.decoding.rule].rolls - heads.keys()):
         raise UsageError(f"config.decoding.rule: {model} gives no {min(lacking)}s; use runs")
     if min(config.data.frames, config.chunks.frames) < system.fewest_frames:
         raise UsageError(

@@ -14,7 +14,7 @@ from amt_jax.errors import InputError, unknown
 from amt_jax.inference.activations import Activations
 from amt_jax.inference.api import load
 from amt_jax.inference.hearing import Progress
-from amt_jax.notes.decoding import NEEDED_ROLLS
+from amt_jax.notes.marks import RULES
 from amt_jax.notes.notes import Notes
 
 _KEPT = 4  # an hour's activations take 160 MB
@@ -36,7 +36,7 @@ class Transcription:
         if isinstance(self.result, Notes):
             return {}
         decoding = self.result.decoding
-        rolls = NEEDED_ROLLS[decoding.rule] - {"offset"}
+        rolls = RULES[decoding.rule].rolls - {"offset"}
         return {f"{roll}_threshold": getattr(decoding, f"{roll}_threshold") for roll in sorted(rolls)}
 
 
