@@ -89,7 +89,7 @@ class Jax:
 
     def _infer(self, variables: Any, batch: Arrays) -> Any:
         from amt_jax.inference.network import forward
-        from amt_jax.methods.diffusion import Sampler, guided_denoiser
+        from amt_jax.methods.sampling import Sampler, guided_denoiser
 
         if self._name != "diffroll":
             return forward(self._system, None, variables, batch["audio"], None)

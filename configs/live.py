@@ -12,9 +12,11 @@ from amt_jax.configs import load
 def get_config(size: str = "paper") -> ConfigDict:
     config = load(f"piano:{size}")
     config.frontend.update(name="trailing", look_ahead=1_024)
-    config.model.causal = True
+    config.model.update(causal=True, overview=False, pedal=False)
     config.chunks.update(frames=512, overlap=96)  # half of which covers all that a frame remembers
-    config.decoding.update(shortest_note=0.0, mean_velocity=0)  # which would have to wait
+    config.decoding.update(
+        offset_threshold=0.7, shortest_note=0.0, mean_velocity=0
+    )  # which would have to wait
     config.loss.level_weight = 0.2
 
     if size == "paper":
@@ -23,6 +25,7 @@ def get_config(size: str = "paper") -> ConfigDict:
             train="maps:0.4,synthetic/rendered:0.5,folder/grands:0.1", validation="folder/grands"
         )
         config.data.frames = 94
+        config.augment.update(reverb=0.6, echoes=0.5)
         config.decoding.update(onset_threshold=0.45, frame_threshold=0.1)
         config.update(steps=4_000, checkpoint_every=200, eval_every=1_000)
     elif size == "smoke":

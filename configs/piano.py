@@ -33,12 +33,12 @@ def get_config(size: str = "paper") -> ConfigDict:
 
     if size == "small":
         config.frontend.novelty_windows = ()
-        config.model.update(channels=32, dilations=(1, 1, 2, 4, 8))
+        config.model.update(channels=32, dilations=(1, 1, 2, 4, 8), overview=False, pedal=False)
         config.loss.weights.update(onset=4.0, velocity=2.0)
         config.data.update(train="maps", frames=93)
-        config.augment.pitch_shift = 1
+        config.augment.update(pitch_shift=1, reverb=0.6, echoes=0.5)
         config.update(steps=800, log_every=20, checkpoint_every=200, eval_every=400)
-        config.chunks.overlap = 76
+        config.chunks.update(frames=512, overlap=76)
         config.adversarial.channels = 8
         config.reconstruction.model.update(channels=2, units=32)
     elif size != "paper":

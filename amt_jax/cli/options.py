@@ -36,7 +36,8 @@ MODEL_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
 
 
 def add_model(parser: argparse.ArgumentParser, *names: str, default: str | None = "piano") -> None:
-    explained = "a bundled model's name, a workdir or an exported file"
+    bundled = {"piano": "piano (solo piano), general (voice, strings, winds, guitar)", "live": "live"}
+    explained = ", ".join(filter(None, [bundled.get(default or ""), "a workdir or an exported file"]))
     if default:
         explained += f" (default: {default})"
     parser.add_argument("--model", default=default, required=not default, help=explained)

@@ -13,7 +13,7 @@ from amt_jax.inference.chunks import Chunking
 from amt_jax.inference.hearing import Progress
 from amt_jax.inference.live import Listener
 from amt_jax.inference.transcriber import Transcriber
-from amt_jax.methods.diffusion import Sampler
+from amt_jax.methods.sampling import Sampler
 from amt_jax.notes.decoding import Decoding
 from amt_jax.notes.notes import Notes
 from amt_jax.storage.stored import BUNDLED, Model, read_model

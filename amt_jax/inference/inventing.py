@@ -11,7 +11,7 @@ from amt_jax import progress
 from amt_jax.audio.framing import Audio
 from amt_jax.inference.activations import joined
 from amt_jax.inference.chunks import Chunk, Chunking, Signal
-from amt_jax.methods.diffusion import MASKED, Sampler
+from amt_jax.methods.sampling import MASKED, Sampler
 from amt_jax.models.system import Variables
 from amt_jax.notes.rolls import HostRolls
 from amt_jax.storage.stored import Model

@@ -16,7 +16,7 @@ from amt_jax.allocator import release_holes
 from amt_jax.audio.framing import Audio
 from amt_jax.errors import UsageError
 from amt_jax.inference.chunks import Chunk
-from amt_jax.methods.diffusion import Sampler
+from amt_jax.methods.sampling import Sampler
 from amt_jax.models.layers import Rolls
 from amt_jax.models.system import System, Variables
 from amt_jax.notes.rolls import HostRolls

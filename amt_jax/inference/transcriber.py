@@ -14,7 +14,7 @@ from amt_jax.inference.activations import Activations
 from amt_jax.inference.chunks import Chunk, Chunking, Signal
 from amt_jax.inference.hearing import Hearing, Progress
 from amt_jax.inference.network import ChunkedNetwork
-from amt_jax.methods.diffusion import Sampler
+from amt_jax.methods.sampling import Sampler
 from amt_jax.models.system import System, Variables
 from amt_jax.notes.decoding import Decoding, Event
 from amt_jax.notes.notes import Notes

@@ -40,7 +40,7 @@ def _peaks(rolls: HostRolls, decoding: "Decoding") -> tuple[Marks, Marks]:
     released &= ~(_earlier(struck) | struck | _later(struck))
     faded, fade_shift, _ = _fading(rolls["frame"], decoding.frame_threshold, struck)
     # The next frame's fading may lie before this frame's offset, and then it is what ends the note.
-    next_fade = np.where(_later(faded), _later(fade_shift).astype(np.float64) + 1, np.inf)
+    next_fade = np.where(_later(faded), _later(np.asarray(fade_shift, np.float64)) + 1, np.inf)
     stops = (released | faded, np.where(released, np.minimum(offset_shift, next_fade), fade_shift), 0.0)
     return (struck, onset_shift, _velocity(rolls, rolls["onset"])), stops
 

@@ -52,14 +52,16 @@ def read_model(model: PathLike) -> Model:
         if tensors and _FILTERBANK in tensors and isinstance(system.frontend, Mel):
             frontend = dataclasses.replace(system.frontend, stored=tensors.pop(_FILTERBANK))
             system = dataclasses.replace(system, frontend=frontend)
-        like = jax.eval_shape(system.init, jax.ShapeDtypeStruct((2,), np.uint32))
+        # Tracing the network takes a while, and the bundled weights' shapes are tested.
+        like = {} if model in BUNDLED else jax.eval_shape(system.init, jax.ShapeDtypeStruct((2,), np.uint32))
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{model}: its config is damaged ({error!r}); export the model again") from None
     if tensors is None:
         from amt_jax.storage import workdir
 
         tensors = flat(workdir.read_variables(path, like))
-    check_tensors(str(model), tensors, flat(like))
+    if like:
+        check_tensors(str(model), tensors, flat(like))
     return Model(config, system, {"batch_stats": {}, **traverse_util.unflatten_dict(tensors, sep="/")})
 
 

@@ -42,7 +42,7 @@ class _Piece:
         return [x for step, x in enumerate(self.scale) if (step - root) % 7 in (0, 2, 4) and low <= x <= high]
 
     def pick(self, choices: Sequence[T]) -> T:
-        return choices[self.rng.integers(len(choices))]
+        return choices[int(self.rng.integers(len(choices)))]
 
     def near(self, pitch: float, choices: Sequence[int], spread: float) -> int:
         aim = pitch + self.rng.normal(0, spread)

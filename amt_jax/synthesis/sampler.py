@@ -1,6 +1,7 @@
 """Plays notes on recordings of single keys."""
 
 import dataclasses
+from collections.abc import Hashable
 from typing import Protocol
 
 import numpy as np
@@ -24,7 +25,7 @@ FIRST_RETUNED_KEY = 96
 WIDEST_STRETCH = 0.3
 
 
-class Bank(Protocol):
+class Bank(Hashable, Protocol):
     """Recordings of held keys."""
 
     layers: dict[int, list[int]]  # the velocities at which each key was recorded

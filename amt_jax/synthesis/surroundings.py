@@ -46,7 +46,7 @@ def after_a_background(
     rng = np.random.default_rng([seed, 6])
 
     def background(length: int, low_db: float, high_db: float) -> Audio:
-        spec = backgrounds[rng.integers(len(backgrounds))]
+        spec = backgrounds[int(rng.integers(len(backgrounds)))]
         make = drumming if spec.lower().endswith(".sf2") else _recordings
         sound = make(spec, length, rate, rng)
         return sound * np.float32(

@@ -17,7 +17,7 @@ from amt_jax.inference.hearing import Progress
 from amt_jax.notes.marks import RULES
 from amt_jax.notes.notes import Notes
 
-_KEPT = 4  # an hour's activations take 160 MB
+_KEPT = 4  # an hour's activations take 200 MB
 
 
 @dataclasses.dataclass

@@ -3,7 +3,7 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 from torch.nn.functional import mse_loss, silu
 
-from amt_jax.methods.diffusion import SIGNAL_POWER
+from amt_jax.methods.sampling import SIGNAL_POWER
 from amt_jax.models.diffroll import step_table
 from benchmarks.baselines.common import Batch, Frames, LogMel, descend
 

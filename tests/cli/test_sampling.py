@@ -6,7 +6,7 @@ from PIL import Image
 
 import amt_jax
 from amt_jax.inference.inventing import invent
-from amt_jax.methods.diffusion import Sampler
+from amt_jax.methods.sampling import Sampler
 from amt_jax.storage.stored import read_model
 
 

@@ -8,7 +8,8 @@ import soxr
 from audio_forms import FORMS
 
 import amt_jax
-from amt_jax.storage.stored import BUNDLED
+from amt_jax.models.registry import build_system
+from amt_jax.storage.stored import BUNDLED, read_model
 
 pytestmark = pytest.mark.usefixtures("one_device")
 
@@ -22,8 +23,7 @@ def clean(music, one_device):
     return amt_jax.transcribe(music[1], RATE)
 
 
-def test_it_is_small_and_hears_the_notes_on_time(music, clean):
-    assert BUNDLED["piano"].stat().st_size <= 5_000_000
+def test_it_hears_the_notes_on_time(music, clean):
     assert amt_jax.score(music[0], clean)["note_f1"] >= 0.95
     errors = np.abs(clean.onset[:, None] - music[0].onset).min(axis=0)
     assert np.median(errors) < 0.008
@@ -113,3 +113,9 @@ def test_a_forked_worker_is_told_to_spawn(music, clean):
         pytest.raises(amt_jax.InputError, match="spawn"),
     ):
         pool.apply_async(amt_jax.transcribe, (music[1], RATE)).get(60)
+
+
+@pytest.mark.parametrize("name", ["piano", "general", "live"])
+def test_bundled_weights_are_small_and_fit_the_shipped_recipe(name):
+    stored, recipe = read_model(BUNDLED[name]), build_system(amt_jax.configs.load(name).to_dict())
+    assert stored.system == recipe and BUNDLED[name].stat().st_size <= 5_000_000

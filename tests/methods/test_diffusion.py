@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from toys import PITCHES, Raw, toy_batch
 
-from amt_jax.methods.diffusion import MASKED, SIGNAL_POWER, Denoising, Sampler, frame_noise, guided_denoiser
+from amt_jax.methods.diffusion import Denoising
+from amt_jax.methods.sampling import MASKED, SIGNAL_POWER, Sampler, frame_noise, guided_denoiser
 from amt_jax.models.diffroll import DiffRoll
 from amt_jax.models.system import Network, System
 from amt_jax.notes.rolls import Grid

@@ -11,14 +11,14 @@ from toys import EXHAUSTIVE, logged, losses_on
 import amt_jax
 from amt_jax.configs.loading import names, resolve
 from amt_jax.inference.network import forward
-from amt_jax.methods.diffusion import Sampler
+from amt_jax.methods.sampling import Sampler
 from amt_jax.training.build import batch_shapes, build, build_sharded
 
 ADDITIONS = {f"{name}.enabled": True for name in ("adversarial", "reconstruction", "vat")}
 
 
 def test_there_are_eight_configs():
-    assert len(names()) == 8
+    assert len(names()) == 9
 
 
 @pytest.mark.parametrize("name", names())
