@@ -25,6 +25,7 @@ def get_config(size: str = "paper") -> ConfigDict:
             train="maps:0.4,synthetic/rendered:0.5,folder/grands:0.1", validation="folder/grands"
         )
         config.data.frames = 94
+        config.fine_tuning.data = {"validation": ""}  # the user's own
         config.augment.update(reverb=0.6, echoes=0.5)
         config.decoding.update(onset_threshold=0.45, frame_threshold=0.1)
         config.update(steps=4_000, checkpoint_every=200, eval_every=1_000)

@@ -18,7 +18,7 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.rolls.timing = "fractional"
     config.loss.weights.update(onset=6.0, offset=2.0, frame=1.0, velocity=4.0, held=0.7, pedal=0.03)
     config.loss.level_weight = 0.01
-    config.data.update(train="maps:0.35,synthetic/rendered:0.65", frames=125, by_length=True)
+    config.data.update(train="maps:0.3,synthetic/rendered:0.6,folder/grands:0.1", frames=125, by_length=True)
     config.augment.update(pitch_shift=2, detune=0.3, gain=(-16.0, 22.0), equaliser=0.8, band_limit=0.15)
     config.augment.update(reverb=0.45, echoes=0.4, compression=0.15, noise=0.7, silence=0.02)
     config.update(batch_size=4, steps=8_400, checkpoint_every=300, eval_every=2_100)

@@ -5,7 +5,8 @@ its export, and its activations.
 
 `released/fe40855.tar.gz` is as that release wrote it: datasets from pedalled MIDI and from a key-release
 table; a fine-tuning whose starting file is gone, with the log of its next two steps; scores and notes; every
-shipped config; the beginning of a table's run; and its `docs/api.md`.
+shipped config; the beginning of a table's run; and its `docs/api.md`. Its bundled model, which gave
+those scores and notes, is `released/fe40855-piano.safetensors`.
 """
 
 import dataclasses
@@ -31,11 +32,14 @@ from amt_jax.training.resuming import config_for
 
 pytestmark = pytest.mark.usefixtures("one_device")
 
+RELEASED = Path(__file__).parent / "released"
+PIANO = f"--model={RELEASED / 'fe40855-piano.safetensors'}"
+
 
 @pytest.fixture(autouse=True)
 def unpacked(tmp_path, monkeypatch):
     for name in ("1", "fe40855"):
-        with tarfile.open(Path(__file__).parent / f"released/{name}.tar.gz") as archive:
+        with tarfile.open(RELEASED / f"{name}.tar.gz") as archive:
             archive.extraction_filter = getattr(tarfile, "data_filter", None)  # new in Python 3.11.4
             archive.extractall(tmp_path / name)
     monkeypatch.chdir(tmp_path / "1")
@@ -109,10 +113,10 @@ def test_a_table_finds_the_run_that_it_began(fe40855):
     ("saved", "options"),
     [
         ("tuned", ["--model=tuned"]),
-        ("piano-pedal", []),
-        ("piano-key-release", ["--key-release"]),
-        ("piano-label_roll", ["--protocol=label_roll"]),
-        ("piano-windows", ["--protocol=windows"]),
+        ("piano-pedal", [PIANO]),
+        ("piano-key-release", [PIANO, "--key-release"]),
+        ("piano-label_roll", [PIANO, "--protocol=label_roll"]),
+        ("piano-windows", [PIANO, "--protocol=windows"]),
     ],
 )
 def test_the_scores_are_the_same(cli, fe40855, saved, options):
@@ -133,7 +137,7 @@ def test_datasets_hold_both_lengths_and_know_no_pedal(fe40855):
 
 
 def test_the_notes_are_the_same_and_the_api_example_runs(cli, fe40855, song):
-    assert cli("transcribe", "source/train/train.wav", "-o", "now.csv").status == 0
+    assert cli("transcribe", "source/train/train.wav", PIANO, "-o", "now.csv").status == 0
     then, now = (np.array(dataclasses.astuple(amt_jax.read_notes(x))) for x in ("piano.csv", "now.csv"))
     np.testing.assert_allclose(now, then, atol=1e-4)
     Path("song.wav").write_bytes(song.read_bytes())

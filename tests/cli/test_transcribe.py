@@ -13,6 +13,8 @@ from toys import finish, start
 
 import amt_jax
 from amt_jax.cli.outputs import plan_conversions
+from amt_jax.notes.reading import read_file
+from amt_jax.synthesis.pianist import play_piano
 
 pytestmark = pytest.mark.usefixtures("one_device")
 
@@ -32,6 +34,27 @@ def test_all_formats_agree_with_the_api(cli, song, tmp_path):
     assert amt_jax.score(notes, amt_jax.transcribe(out / "song.notes.wav"))["note_f1"] > 0.9
     arrays = np.load(out / "song.npz")
     assert arrays["onset"].shape == (len(arrays["times"]), 88) and arrays["times"][10] == pytest.approx(0.32)
+
+
+def test_with_the_pedal_a_file_holds_the_keys_and_sounds_the_same(cli, tmp_path):
+    onset = 0.6 + 0.3 * np.arange(6) + [[0], [3]]
+    offset = np.concatenate([np.full(6, 3.0), onset[1] + 0.2])
+    pitch, velocity = np.tile([48, 55, 60, 64, 67, 72], 2), np.full(12, 80)
+    played = amt_jax.Notes(
+        onset.ravel(), offset, pitch, velocity, release=onset.ravel() + 0.2, pedal=[[0.5, 3]]
+    )
+    played.save(tmp_path / "played.mid", pedal=True)
+    performance = read_file(tmp_path / "played.mid").performance
+    audio, _ = play_piano(performance, "", 16_000, 0, vary_touch=False, pedal=True)
+    soundfile.write(tmp_path / "take.wav", audio, 16_000)
+
+    cli("transcribe", tmp_path / "take.wav", "-o", tmp_path / "plain.mid")
+    cli("transcribe", tmp_path / "take.wav", "-o", tmp_path / "keys.mid", "--pedal")
+    plain, keys = (amt_jax.read_notes(tmp_path / name) for name in ("plain.mid", "keys.mid"))
+    assert keys.offset == pytest.approx(plain.offset, abs=0.002) and plain.pedal is None
+    assert (keys.release < keys.offset - 0.1).sum() >= 4
+    assert amt_jax.score(played, keys)["pedal_frame_f1"] > 0.8
+    assert cli("transcribe", tmp_path / "take.wav", "--model=live", "--pedal").refused(2, "hear the pedal")
 
 
 def test_folders_are_mirrored_and_bad_files_do_not_stop_the_batch(cli, song, tmp_path):

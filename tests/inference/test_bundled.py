@@ -67,6 +67,10 @@ def test_no_music_gives_no_notes(audio):
     assert len(amt_jax.transcribe(audio, RATE)) == 0
 
 
+def test_speech_gives_almost_no_notes(shared):
+    assert len(amt_jax.transcribe(shared / "data/faults/speech.flac")) <= 2
+
+
 def test_a_note_at_the_very_start_is_heard(music):
     first = amt_jax.transcribe(music[1][round(music[0].onset[0] * RATE) :], RATE)[0]
     assert first.pitch == music[0].pitch[0] and first.onset < 0.02
