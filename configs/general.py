@@ -22,6 +22,6 @@ def get_config(size: str = "paper") -> ConfigDict:
             "synthetic/rendered:0.1,folder/grands:0.04"
         )
         config.augment.update(pitch_shift=3, reverb=0.4, echoes=0.3, silence=0.01)
-        config.update(steps=4_000, eval_every=1_000)
+        config.update(steps=4_000, eval_every=4_000)
         config.optimizer.update(learning_rate=4e-3, cooldown=0.7)
     return config

@@ -20,7 +20,7 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.loss.level_weight = 0.01
     config.data.update(train="maps:0.3,synthetic/rendered:0.6,folder/grands:0.1", frames=125, by_length=True)
     config.augment.update(pitch_shift=2, detune=0.3, gain=(-16.0, 22.0), equaliser=0.8, band_limit=0.15)
-    config.augment.update(reverb=0.45, echoes=0.4, compression=0.15, noise=0.7, silence=0.02)
+    config.augment.update(reverb=0.45, echoes=0.4, compression=0.15, noise=0.7, silence=0.02, cut=0.1)
     config.update(batch_size=4, steps=8_400, checkpoint_every=300, eval_every=2_100)
     config.optimizer.update(name="muon", learning_rate=6e-3, momentum=0.95, weight_decay=0.01, clip_norm=1.0)
     config.optimizer.update(warmup_steps=50, cooldown=0.6, average=0.995)
@@ -36,7 +36,7 @@ def get_config(size: str = "paper") -> ConfigDict:
         config.model.update(channels=32, dilations=(1, 1, 2, 4, 8), overview=False, pedal=False)
         config.loss.weights.update(onset=4.0, velocity=2.0)
         config.data.update(train="maps", frames=93)
-        config.augment.update(pitch_shift=1, reverb=0.6, echoes=0.5)
+        config.augment.update(pitch_shift=1, reverb=0.6, echoes=0.5, cut=0.0)
         config.update(steps=800, log_every=20, checkpoint_every=200, eval_every=400)
         config.chunks.update(frames=512, overlap=76)
         config.adversarial.channels = 8
@@ -46,7 +46,7 @@ def get_config(size: str = "paper") -> ConfigDict:
         config.frontend.novelty_windows = (1024,)
         config.model.update(channels=16, dilations=(1, 2))
         config.loss.weights.update(onset=4.0, velocity=2.0)
-        config.augment.pitch_shift = 1
+        config.augment.update(pitch_shift=1, cut=0.0)
         config.optimizer.update(warmup_steps=0, cooldown=0.0, average=0.0)
         config.chunks.update(frames=128, overlap=32)
         config.fine_tuning = {}

@@ -31,6 +31,7 @@ class Augmentation:
     noise: float = 0.0
     silence: float = 0.0  # the music is taken away, and with it the notes
     interpolation: Literal["sinc", "linear"] = "sinc"  # of a shifted crop; `linear` is cheap, and aliases
+    cut: float = 0.0  # the crop breaks off into digital silence, as a recording does at its end
 
     def __post_init__(self) -> None:
         if self.interpolation not in _INTERPOLATIONS:

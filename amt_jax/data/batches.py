@@ -129,6 +129,11 @@ class Batches:
                 np.zeros((self.frames, target.width), "f") if roll is None else roll.astype("f", copy=False)
             )
             crop[f"has_{name}"] = np.array(roll is not None)
+        if rng.random() < self.augmentation.cut:
+            end = int(rng.integers(samples))
+            heard = self.frontend.lead + np.arange(self.frames) * self.frontend.hop_length < end
+            crop["audio"] = crop["audio"] * (np.arange(samples) < end)
+            crop |= {name: crop[name] * heard[:, None] for name in targets}
         return crop
 
     def _read(self, recording: Recording, start: int, length: int, stride: float) -> Signal:

@@ -23,9 +23,8 @@ def one_voice(notes: Notes) -> Notes:
     ends = np.minimum(voice.offset, np.append(voice.onset, np.inf)[1:])
     if voice.release is None:
         return Notes(voice.onset, ends, voice.pitch, voice.velocity)
-    return Notes(
-        voice.onset, ends, voice.pitch, voice.velocity, release=ends, pedal=[]
-    )  # which would blur it
+    # A pedal would blur the one voice.
+    return Notes(voice.onset, ends, voice.pitch, voice.velocity, release=ends, pedal=[])
 
 
 def with_pedal(notes: Notes, presses: Presses) -> Notes:

@@ -21,7 +21,7 @@ _POSITIVE = (
 _SIGNED = ("sampler.guidance",)
 _FRACTIONS = ("optimizer.cooldown", "optimizer.momentum", "optimizer.average", "diffusion.dropout")
 _CHOICES = {"dtype": ("float32", "bfloat16"), "data.labels": tuple(LABELS)}
-_CHANCES = ("equaliser", "band_limit", "reverb", "echoes", "compression", "noise", "silence")
+_CHANCES = ("equaliser", "band_limit", "reverb", "echoes", "compression", "noise", "silence", "cut")
 _MOST_SEMITONES = 24
 _HIGHEST = 127  # pitch or velocity
 

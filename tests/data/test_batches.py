@@ -56,6 +56,19 @@ def test_a_pitch_shift_moves_audio_and_labels_together(batches):
     np.testing.assert_allclose(np.argmax(batch["audio"] > 0.2, axis=1) / 16_000, onsets, atol=0.002)
 
 
+def test_a_cut_ends_audio_and_labels_together(batches):
+    hissing = dataclasses.replace(batches, augmentation=Augmentation(noise=1))
+    whole, cut = hissing(0), dataclasses.replace(batches, augmentation=Augmentation(noise=1, cut=1))(0)
+    ends = (cut["audio"] != 0).sum(axis=1)
+    assert len(set(ends)) == len(ends) and cut["frame"].any() and (cut["frame"] != whole["frame"]).any()
+    for row, end in enumerate(ends):
+        np.testing.assert_equal(cut["audio"][row, :end], whole["audio"][row, :end])
+        for name in TARGETS:
+            heard = -(-end // 512)
+            np.testing.assert_equal(cut[name][row, :heard], whole[name][row, :heard])
+            assert not cut[name][row, heard:].any()
+
+
 def test_a_window_is_labelled_at_its_middle(batches):
     grid = Grid(512 / 44_100, timing="instant")
     batch = dataclasses.replace(batches, frontend=Regions(), grid=grid, frames=1, size=64)(0)
