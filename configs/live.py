@@ -14,7 +14,6 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.frontend.update(name="trailing", look_ahead=1_024)
     config.model.update(causal=True, overview=False, pedal=False)
     config.chunks.update(frames=512, overlap=96)  # half of which covers all that a frame remembers
-    config.decoding.update(onset_threshold=0.55, frame_threshold=0.15, offset_threshold=0.7)
     config.decoding.update(shortest_note=0.0, mean_velocity=0)  # which would have to wait
     config.augment.cut = 0.0  # what comes later cannot reach back
     config.loss.level_weight = 0.2

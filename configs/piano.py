@@ -26,7 +26,7 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.optimizer.update(warmup_steps=50, cooldown=0.6, average=0.995)
     config.chunks.update(frames=640, overlap=112, join="trim")
     config.decoding.update(rule="peaks", onset_threshold=0.55, frame_threshold=0.15, offset_threshold=0.7)
-    config.decoding.update(shortest_note=0.03, mean_velocity=68)
+    config.decoding.update(pedal_threshold=0.35, shortest_note=0.03, mean_velocity=68)
     config.validation.update(metric="note_f1,note_offset_f1", recordings=16, seconds=30.0)
     config.fine_tuning.update(steps=300, log_every=20, checkpoint_every=100, eval_every=100)
     config.fine_tuning.optimizer = {"learning_rate": 1e-3, "warmup_steps": 20}

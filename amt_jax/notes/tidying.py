@@ -6,9 +6,8 @@ from jaxtyping import Float
 from amt_jax.notes.notes import Notes, Presses
 
 _TOGETHER_SECONDS = 0.05
-_SHORTEST_PRESS = 0.1  # seconds, as are the next three
+_SHORTEST_PRESS = 0.1  # seconds, as are the next two
 _LATE = 0.1  # by which a note's end may be heard after the pedal's move that it belongs to
-_EARLY = 100.0
 _MOMENT = 0.003  # more than MIDI's rounding
 
 
@@ -36,7 +35,7 @@ def with_pedal(notes: Notes, presses: Presses) -> Notes:
     struck_again = _next_strike(notes)
 
     escaped = (offset < up) & (offset - down < _LATE) & (onset < down - 2 * _MOMENT) & (offset < struck_again)
-    sustained = ~escaped & (offset < up + _LATE) & (up - offset < _EARLY) & (onset < up - 2 * _MOMENT)
+    sustained = ~escaped & (offset < up + _LATE) & (onset < up - 2 * _MOMENT)
     sustained &= (offset < up) | (release < up)
     offset = np.where(escaped, down - _MOMENT, np.where(sustained, np.minimum(up, struck_again), offset))
     release = np.where(sustained, np.minimum(np.maximum(release, down + _MOMENT), offset), offset)
