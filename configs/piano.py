@@ -1,5 +1,5 @@
-"""The compact piano model. `paper` is the recipe of the bundled weights; `docs/model-card.md` has its data,
-cost and scores.
+"""The compact piano model. `docs/model-card.md` has its data, cost and scores, and the exact commands that
+made the bundled weights from `paper`.
 
 amt-jax train --config piano --workdir runs/piano
 """
