@@ -24,4 +24,5 @@ def get_config(size: str = "paper") -> ConfigDict:
         config.augment.update(pitch_shift=3, reverb=0.4, echoes=0.3, silence=0.01)
         config.update(steps=4_000, eval_every=4_000)
         config.optimizer.update(learning_rate=4e-3, cooldown=0.7)
+        config.decoding.update(onset_threshold=0.45, offset_threshold=0.5, shortest_note=0.05)
     return config
