@@ -95,8 +95,8 @@ class Overview(nn.Module):
     def __call__(self, x: Planes) -> Planes:
         channels, batch, frames, keys = x.shape
         registers = np.eye(_REGISTERS)[np.arange(keys) * _REGISTERS // keys] * _REGISTERS / keys
-        means = nn.relu(x).reshape(-1, keys) @ registers.astype(x.dtype)
-        means = means.reshape(channels, batch, frames, -1).transpose(3, 0, 1, 2).reshape(-1, batch, frames, 1)
+        means = nn.relu(x) @ registers.astype(x.dtype)
+        means = means.transpose(3, 0, 1, 2).reshape(-1, batch, frames, 1)
         y = Mix(channels, name="input")(nn.standardize(means, axis=0))
         for i, dilation in enumerate(self.dilations):
             moments = nn.relu(Moments(dilation, self.causal, name=f"time{i}")(y))

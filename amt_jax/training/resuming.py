@@ -76,6 +76,8 @@ def _same_recipe(stored: Mapping[str, Any], asked: ConfigDict) -> bool:
     if "recipe" in stored:
         return bool(stored["recipe"] == asked.recipe)
     old, new = (neutral_values(config) | flatten(config) for config in (stored, asked))
+    if (old.get("decoding.rule") == "wavering") != (new.get("decoding.rule") == "wavering"):
+        return False  # `general`, which shares the architecture of `piano`
     return all(old.get(key) == new.get(key) for key in _TELLING)
 
 

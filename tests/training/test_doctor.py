@@ -4,6 +4,7 @@ import time
 import jax
 import pytest
 
+from amt_jax import tricks
 from amt_jax.audio.mel import Mel
 from amt_jax.data.batches import Batches
 from amt_jax.models import cpu
@@ -55,7 +56,7 @@ def test_wrong_arithmetic_and_a_slow_pipeline_are_found(cli, monkeypatch):
         return real(*arguments)
 
     def features(self, audio):  # as if the tuned side were an accelerator with a broken kernel
-        return real(self, audio) * (50 if cpu._enabled else 1)
+        return real(self, audio) * (50 if tricks._fast_kernels else 1)
 
     real = Mel.__call__
     monkeypatch.setattr(Mel, "__call__", features)
