@@ -51,9 +51,9 @@ def test_each_fault_fails_its_line_and_names_the_cure(cli, tmp_path, monkeypatch
 
 
 def test_wrong_arithmetic_and_a_slow_pipeline_are_found(cli, monkeypatch):
-    def load(*arguments, real=Batches.__call__):
+    def load(*arguments, real=Batches.__call__, **process):
         time.sleep(1 if arguments[1] > 1 else 0)
-        return real(*arguments)
+        return real(*arguments, **process)
 
     def features(self, audio):  # as if the tuned side were an accelerator with a broken kernel
         return real(self, audio) * (50 if tricks._fast_kernels else 1)
