@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import shutil
 import tempfile
 import uuid
 from collections.abc import Collection, Iterator, Sequence
@@ -67,23 +66,6 @@ def name_of(file: object) -> str:
     """What a message calls an open file."""
     name = getattr(file, "name", None)
     return {"<stdin>": "standard input"}.get(name, name) if isinstance(name, str) else "the open file"
-
-
-def cache_folder() -> Path:
-    """Where this machine keeps what can be made or fetched again."""
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "amt-jax"
-
-
-def free_bytes(folder: Path) -> int:
-    return shutil.disk_usage(folder).free
-
-
-def require_space(folder: Path, needed: float, purpose: str) -> None:
-    if needed > (free := free_bytes(folder)):
-        raise InputError(
-            f"{folder}: {purpose} needs {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free; "
-            "free some space, or use a folder on a larger disk"
-        )
 
 
 def walk(folder: Path, suffixes: Collection[str]) -> Iterator[Path]:

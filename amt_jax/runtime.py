@@ -1,81 +1,32 @@
-"""The process around JAX: its compilation cache, and the other processes of a run."""
+"""Work among processes: sharing it out, and waiting for the others."""
 
-import importlib.util
 import itertools
 import json
 import os
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
 
 from amt_jax import errors
 from amt_jax.errors import InputError, Preempted, UsageError
-from amt_jax.files import cache_folder
 
 T = TypeVar("T")
 
-_CLUSTER_KEYS = ("AMT_COORDINATOR", "AMT_NUM_PROCESSES", "AMT_PROCESS_ID")
 _POLL_MILLISECONDS = 5_000  # Python handles a signal only between two waits
 _gatherings = itertools.count()
+_first_process: int | None = None
 
 
-def start(cluster: bool = True) -> None:
-    """Sets up the whole process, so only commands call it, before JAX computes anything."""
-    if cluster and not jax.distributed.is_initialized():
-        # Its handler would swallow SIGTERM. Training has one of its own, and other work should just end.
-        jax.config.update("jax_enable_preemption_service", False)
-        _join_cluster()
-    _cache_compilations()
-
-
-def _cache_compilations() -> None:
-    """Several processes get no cache unless they are given one to share. Only the first writes it, so with
-    one on each host the others would compile alone, and on GPUs wait for the first to join the tuning."""
-    if jax.config.values["jax_compilation_cache_dir"] is None and not jax.distributed.is_initialized():
-        try:
-            (folder := cache_folder()).mkdir(parents=True, exist_ok=True)
-        except (OSError, RuntimeError):  # with no home to write to, compile every time
-            return
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
-
-
-def _join_cluster() -> None:
-    """Looks for other processes only on a sign that there are some, since JAX's search asks outside hosts."""
-    coordinator, count, index = (os.environ.get(key, "") for key in _CLUSTER_KEYS)
-    if coordinator or count or index:
-        if not (":" in coordinator and count.isdigit() and index.isdigit() and int(index) < int(count)):
-            raise UsageError(
-                "set AMT_COORDINATOR to host:port, AMT_NUM_PROCESSES to a count, and AMT_PROCESS_ID to a "
-                f"number below it; they are {coordinator!r}, {count!r} and {index!r}"
-            )
-        if int(count) > 1:
-            jax.distributed.initialize(
-                coordinator,
-                int(count),
-                int(index),
-                cluster_detection_method="deactivate",
-                coordinator_bind_address=coordinator if _is_loopback(coordinator) else None,
-            )
-    elif int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)) > 1:
-        jax.distributed.initialize(cluster_detection_method="slurm")
-    elif _on_tpu():
-        jax.distributed.initialize()
-
-
-def _is_loopback(address: str) -> bool:
-    return address.startswith(("127.", "localhost:"))
-
-
-def _on_tpu() -> bool:
-    google = "0x1ae0"
-    if os.environ.get("JAX_PLATFORMS") == "cpu" or not importlib.util.find_spec("libtpu"):
-        return False
-    return any(
-        vendor.read_text().strip() == google for vendor in Path("/sys/bus/pci/devices").glob("*/vendor")
-    )
+def refuse_forked() -> None:
+    """A fork copies none of JAX's threads, so the child of a process that has computed would hang."""
+    global _first_process
+    _first_process = _first_process or os.getpid()
+    if _first_process != os.getpid():
+        raise UsageError(
+            "this process was forked from one that has loaded a model, and JAX would hang in it; start "
+            "workers with multiprocessing.get_context('spawn')"
+        )
 
 
 def is_first() -> bool:

@@ -37,7 +37,7 @@ def main(folder: Path) -> None:
             statistics.median, zip(*([timer() for timer in timers] for _ in range(_TURNS)), strict=True)
         )
         with (
-            mock.patch("amt_jax.files.free_bytes", return_value=0),
+            mock.patch("amt_jax.disk.free_bytes", return_value=0),
             mock.patch.dict(os.environ, XDG_CACHE_HOME=str(folder / "full")),
         ):
             direct = _timer(name, "gs://amt/data")()

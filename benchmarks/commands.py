@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from amt_jax.audio.decode import AUDIO_SUFFIXES, open_audio, write_wav
+from amt_jax.audio.decode import AUDIO_SUFFIXES, open_audio
+from amt_jax.audio.encode import write_wav
 from amt_jax.files import walk
 from benchmarks.sides import timed
 

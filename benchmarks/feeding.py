@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from amt_jax.data.batches import Batches
 
 HEADINGS = ("Config", "Batches a second, a core", "Cores for four accelerators", "Two workers against one")
-_SHIFTED = {"augment.pitch_shift": 5, "augment.detune": 0.1, "augment.interpolation": "linear"}
 _CONFIGS = ("onsets_frames_gan", "unet_reconstruction", "reconvat", "diffroll", "piano", "invariant")
 _ACCELERATOR_FLOPS = 30e12  # sustained, each
 _BATCHES = 20
@@ -26,8 +25,11 @@ def rows(repeats: int) -> Iterator[Sequence[str]]:
     from amt_jax import tricks
     from amt_jax.configs.loading import resolve
     from amt_jax.data.preparing import prepare
+    from amt_jax.experiments.table import tables
     from amt_jax.training.build import build, build_batches, build_sharded
 
+    shifted = next(row.run for row in tables()["invariant-table1"].rows if row.label.endswith("pitch shift"))
+    assert shifted
     with tempfile.TemporaryDirectory() as temporary:
         for number in range(4):
             write_recording(Path(temporary, "source", "train", f"{number}.wav"), 120)
@@ -35,7 +37,7 @@ def rows(repeats: int) -> Iterator[Sequence[str]]:
             prepare(name, Path(temporary, "source"), temporary, workers=1)
         for name in _CONFIGS:
             own = (
-                {**_SHIFTED, "data.train": "musicnet/44k"}
+                {**shifted.overrides, "data.train": "musicnet/44k"}
                 if name == "invariant"
                 else {"data.train": "folder"}
             )

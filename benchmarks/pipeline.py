@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from amt_jax.audio.decode import write_wav
+from amt_jax.audio.encode import write_wav
 from amt_jax.notes.notes import Notes
 
 HEADINGS = ("Recordings", "Seconds of audio a second, a core")

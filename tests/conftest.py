@@ -47,9 +47,9 @@ def common(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     folder = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     os.environ.update(TFDS_DATA_DIR=str(folder / "data"), XDG_CACHE_HOME=str(folder / "cache"))
-    from amt_jax import runtime
+    from amt_jax import startup
 
-    runtime.start(cluster=False)
+    startup.start(cluster=False)
     return folder
 
 
@@ -103,7 +103,7 @@ def music():
 
 @pytest.fixture
 def song(tmp_path, music):
-    from amt_jax.audio.decode import write_wav
+    from amt_jax.audio.encode import write_wav
 
     write_wav(tmp_path / "song.wav", music[1], 16_000)
     return tmp_path / "song.wav"

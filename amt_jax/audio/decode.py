@@ -2,21 +2,19 @@
 
 import dataclasses
 import math
-import wave
 from collections.abc import Iterator
 from typing import IO, Any, cast
 
 import numpy as np
 import soxr
-from jaxtyping import Float, Float32
 from numpy.typing import ArrayLike
 
 from amt_jax.audio.inputs import AudioFile, Bytes, as_file, is_file
 from amt_jax.audio.mono import mix_down
 from amt_jax.audio.readers import file_sound
-from amt_jax.audio.sources import MAX_HOURS, Sound, array_sound
+from amt_jax.audio.sources import MAX_HOURS, Signal, Sound, array_sound
 from amt_jax.errors import InputError, UsageError
-from amt_jax.files import PathLike, atomic_path
+from amt_jax.files import PathLike
 
 AudioInput = AudioFile | PathLike | Bytes | IO[bytes] | ArrayLike
 
@@ -47,7 +45,7 @@ class AudioStream:
         stated = self._source.seconds
         return None if stated is None else max(min(self._end, stated) - self._start, 0)
 
-    def __iter__(self) -> Iterator[Float32[np.ndarray, " time"]]:
+    def __iter__(self) -> Iterator[Signal]:
         source = self._source
         blocks = source.blocks(round(self._start * source.rate), round(self._end * source.rate))
         mono = mix_down(blocks, source.name)
@@ -103,26 +101,13 @@ def check_range(start: float, end: float | None) -> float:
     return end
 
 
-def write_wav(path: PathLike, audio: Float[np.ndarray, " time"], rate: int) -> None:
-    """Writes 16-bit samples atomically, clipped to [-1, 1]."""
-    samples = np.clip(np.rint(audio * 2**15), -(2**15), 2**15 - 1).astype(np.int16)
-    # Unlike libsndfile, `wave` says why a write failed.
-    with atomic_path(path) as partial, partial.open("wb") as file, wave.open(file, "wb") as wav:
-        wav.setparams((1, samples.itemsize, rate, len(samples), "NONE", ""))
-        wav.writeframes(samples.tobytes())
-
-
-def resample(
-    audio: Float[np.ndarray, " time"], from_rate: float, to_rate: float
-) -> Float32[np.ndarray, " time"]:
+def resample(audio: Signal, from_rate: float, to_rate: float) -> Signal:
     """The same sound at another rate, with no delay."""
     audio = np.asarray(audio, np.float32)
     return audio if from_rate == to_rate else soxr.resample(audio, from_rate, to_rate)
 
 
-def resampled(
-    blocks: Iterator[Float32[np.ndarray, " time"]], from_rate: float, to_rate: float
-) -> Iterator[Float32[np.ndarray, " time"]]:
+def resampled(blocks: Iterator[Signal], from_rate: float, to_rate: float) -> Iterator[Signal]:
     resampler = soxr.ResampleStream(from_rate, to_rate, num_channels=1)
     yield from map(resampler.resample_chunk, blocks)
     yield resampler.resample_chunk(np.empty(0, np.float32), last=True)

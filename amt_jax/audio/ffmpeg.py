@@ -1,6 +1,7 @@
 """Compressed audio and the sound of videos, through the FFmpeg libraries inside PyAV."""
 
 import contextlib
+import dataclasses
 import itertools
 import logging
 from collections.abc import Iterator
@@ -45,7 +46,7 @@ def ffmpeg_sound(file: AudioFile, number: int | None = None) -> Sound:
             )
         _, frame = next(track.frames(), (0, None))
         if frame is None and container.format.name in _FORMATS_THAT_MAY_BE_EMPTY and not track.damaged:
-            return array_sound([], track.stream.rate)
+            return dataclasses.replace(array_sound([], track.stream.rate), name=file.name)
         if frame is None:
             raise InputError(f"{file.name}: holds no sound that can be decoded; copy or export it again")
         lead = round(track.lead_seconds(frame) * frame.rate)

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 
 from amt_jax.audio.framing import EXACT, Audio, Frontend, Spectrum, power, stft
 from amt_jax.notes.notes import LOWEST_KEY
+from amt_jax.notes.pitches import to_hertz
 
 BINS_PER_SEMITONE = 3
 SEMITONES = 98  # from the lowest key to just under 8 kHz
@@ -30,7 +31,7 @@ class LogFrequency(Frontend):
     def filterbank(self, n_fft: int) -> Float[np.ndarray, "fft_bin bin"]:
         """Triangles that reach to the next bin of whichever axis is coarser there."""
         pitch = LOWEST_KEY + (np.arange(SEMITONES * BINS_PER_SEMITONE) - 1) / BINS_PER_SEMITONE
-        centre = 440 * 2 ** ((pitch - 69) / 12) * n_fft / self.sample_rate
+        centre = to_hertz(pitch) * n_fft / self.sample_rate
         width = np.maximum(centre * (2 ** (1 / 12 / BINS_PER_SEMITONE) - 1), 1)
         return np.maximum(1 - np.abs(np.arange(n_fft // 2 + 1)[:, None] - centre) / width, 0).astype("f")
 

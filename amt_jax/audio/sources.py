@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float32, Shaped
+from jaxtyping import Float, Float32, Shaped
 from numpy.typing import ArrayLike
 
 from amt_jax.errors import InputError
 
 Block = Float32[np.ndarray, "channel time"]
+Signal = Float[np.ndarray, " sample"]  # one channel, on the host
 
 MAX_HOURS = 24
 MAX_CHANNELS = 64

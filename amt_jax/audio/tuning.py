@@ -6,11 +6,9 @@ import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from jaxtyping import Float32
 
+from amt_jax.audio.sources import Signal
 from amt_jax.errors import UsageError
-
-Samples = Float32[np.ndarray, " time"]
 
 STANDARD = 440.0
 
@@ -31,7 +29,7 @@ def check_tuning(tuning: float | str) -> None:
         )
 
 
-def estimate(blocks: Iterable[Samples], rate: int, name: str) -> tuple[float, Iterator[Samples]]:
+def estimate(blocks: Iterable[Signal], rate: int, name: str) -> tuple[float, Iterator[Signal]]:
     """The frequency of A, and the same blocks again. It holds only the opening that it has listened to.
 
     A recording that is near the standard, or whose partials do not agree, counts as standard.
@@ -55,7 +53,7 @@ def estimate(blocks: Iterable[Samples], rate: int, name: str) -> tuple[float, It
     return hertz, itertools.chain(opening[1:], blocks)
 
 
-def _mean_direction(audio: Samples, rate: int) -> complex:
+def _mean_direction(audio: Signal, rate: int) -> complex:
     """Each spectral peak points to its place within its semitone, on a circle. Louder ones count more."""
     size = round(_WINDOW_SECONDS * rate)
     frames = audio[: len(audio) // size * size].reshape(-1, size)

@@ -1,7 +1,7 @@
 import argparse
 from pathlib import Path
 
-from amt_jax.cli import options
+from amt_jax.cli import options, process
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options.start_runtime(cluster=False)
+    process.start_runtime(cluster=False)
     from amt_jax import score, transcribe
     from amt_jax.notes.plot import save_piano_roll
     from amt_jax.synthesis.demo_piece import TITLE, demo_piece

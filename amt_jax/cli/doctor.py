@@ -1,6 +1,6 @@
 import argparse
 
-from amt_jax.cli import options
+from amt_jax.cli import options, process
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -9,7 +9,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options.start_runtime()
+    process.start_runtime()
     from amt_jax import runtime
     from amt_jax.configs.loading import resolve
     from amt_jax.training.doctor import examine

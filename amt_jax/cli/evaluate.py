@@ -1,6 +1,8 @@
 import argparse
+from pathlib import Path
 
-from amt_jax.cli import options
+from amt_jax.cli import options, process
+from amt_jax.files import refuse_overwriting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--protocol",
         default="default",
-        help="default, or a paper's: through_onsets, frame_runs, spread_windows, label_roll or windows",
+        help="default, label_roll, windows, or a paper's: through_onsets, frame_runs or spread_windows",
     )
     parser.add_argument("--key-release", action="store_true", help="score lengths without the sustain pedal")
     parser.add_argument(
@@ -21,11 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options.start_runtime()
+    process.start_runtime()
     from amt_jax import load, runtime
     from amt_jax.data.datasets import open_dataset
     from amt_jax.evaluation.evaluate import evaluate, select
 
+    refuse_overwriting([Path(args.model)], [Path(args.json)] if args.json else [])
     transcriber = load(args.model, **options.model_options(args))
     dataset = open_dataset(args.dataset, args.split, args.data_dir, pedal=False if args.key_release else None)
     report = evaluate(transcriber, select(dataset, args.only), args.protocol)

@@ -7,8 +7,9 @@ import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from amt_jax.cli import options
+from amt_jax.cli import options, process
 from amt_jax.errors import InputError
+from amt_jax.notes.formats import SAVED_SUFFIXES
 
 if TYPE_CHECKING:
     from amt_jax.notes.decoding import Event
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "source", nargs="?", choices=["-"], help="raw mono 16-bit little-endian samples on standard input"
     )
     parser.add_argument("--rate", type=int, metavar="HZ", help=f"the samples' rate (default: {_MODEL_RATE})")
-    kind = options.file_ending((".mid", ".midi", ".csv", ".tsv", ".png"))
+    kind = options.file_ending(SAVED_SUFFIXES)
     parser.add_argument("-o", "--output", type=kind, metavar="FILE", help="save the notes at the end")
     parser.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
     parser.add_argument("--json", action="store_true", help="print JSON lines on a terminal too")
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options.trim_overhead()
+    process.trim_overhead()
     from amt_jax.audio import capture
     from amt_jax.files import check_writable
 
@@ -44,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
             rate, blocks = _MODEL_RATE if args.rate is None else args.rate, capture.from_pipe(stdin)
         else:
             rate, blocks = stack.enter_context(capture.microphone(args.rate, _MODEL_RATE))
-        options.start_runtime(cluster=False)
+        process.start_runtime(cluster=False)
         from amt_jax import listen
         from amt_jax.notes.decoding import to_notes
 

@@ -1,17 +1,11 @@
 """Options that several commands share."""
 
 import argparse
-import atexit
-import gc
-import logging
-import os
-import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from amt_jax import buckets, progress
-from amt_jax.allocator import tune_allocator
+from amt_jax import buckets
 from amt_jax.errors import UsageError
 
 
@@ -104,21 +98,3 @@ def file_ending(suffixes: Sequence[str]) -> Callable[[str], Path]:
         return local_path(text)
 
     return parse
-
-
-def trim_overhead() -> None:
-    """For a command that lasts seconds. It must come before NumPy is imported, which starts its threads."""
-    if "numpy" not in sys.modules:
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle ones spin on the cores that XLA needs
-        atexit.register(gc.freeze)  # Python then exits without collecting all of JAX's objects
-
-
-def start_runtime(cluster: bool = True) -> None:
-    """Starts JAX. Of several processes, only the first then reports its progress."""
-    tune_allocator()
-    from amt_jax import runtime
-
-    runtime.start(cluster)
-    if not runtime.is_first():
-        progress.show(False)
-        logging.getLogger("amt_jax").setLevel(logging.WARNING)

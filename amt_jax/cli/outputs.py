@@ -1,15 +1,19 @@
 """Which files a transcription command reads and writes."""
 
 import collections
+import contextlib
 import dataclasses
+import logging
 import os
+import sys
+import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.buckets import local
-from amt_jax.errors import UsageError, unknown
-from amt_jax.files import walk
+from amt_jax.errors import InputError, UsageError, unknown
+from amt_jax.files import refuse_overwriting, walk
 
 SUFFIXES = {
     "mid": ".mid",
@@ -28,6 +32,7 @@ _OTHER_FORMATS = AUDIO_SUFFIXES | {
     *(".kar", ".smf", ".rmi", ".pdf", ".svg", ".jpg", ".jpeg", ".gif", ".htm"),
     *(".txt", ".json", ".jams", ".lab", ".xlsx", ".npy", ".zip"),
 }
+_log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,3 +103,30 @@ def _distinct(places: dict[Path, Path]) -> dict[Path, str]:
 
 def _targets(stem: Path, formats: Sequence[str]) -> dict[str, Path]:
     return {name: stem.with_name(stem.name + SUFFIXES[name]) for name in formats}
+
+
+def wanted(conversion: Conversion, sources: Sequence[Path], overwrite: bool) -> dict[str, Path]:
+    """By format, the files that are to be written."""
+    piped = conversion.source == STANDARD_STREAM
+    if not piped and conversion.source.is_dir():
+        raise InputError(f"{conversion.source}: no audio or video file is in this folder; check the path")
+    targets = dict(conversion.targets)
+    for name, path in conversion.targets.items():
+        if path != STANDARD_STREAM and path.exists():
+            refuse_overwriting(sources, [path])
+            if not overwrite and (piped or conversion.source.exists()):
+                _log.info("%s exists, and is kept; --overwrite replaces it", targets.pop(name))
+    return targets
+
+
+@contextlib.contextmanager
+def written(target: Path, format: str) -> Iterator[Path]:
+    """Yields the file to write. Standard output then gets its name, or else its content."""
+    if target != STANDARD_STREAM:
+        yield target
+        print(target, flush=True)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        yield (path := Path(folder, f"notes.{format}"))
+        sys.stdout.buffer.write(path.read_bytes())
+        sys.stdout.buffer.flush()

@@ -20,15 +20,17 @@ def run(args: argparse.Namespace) -> int:
     import jax
 
     from amt_jax.configs.loading import resolve
+    from amt_jax.training.build import uneven_batches
     from amt_jax.training.plan import plan
 
     jax.config.update("jax_platforms", "cpu")
     jax.config.update("jax_num_cpu_devices", args.devices)
     config = resolve(args.config, args.overrides)
     parts = args.devices * max(config.accumulate, 1)
-    if max(config.batch_size, config.vat.batch_size) % parts and "batch_size" not in args.overrides:
-        config.batch_size += -config.batch_size % parts
-        _log.info("the devices need a larger batch: pass --config.batch_size=%d to train", config.batch_size)
+    for key in ("batch_size", "vat.batch_size"):  # in turn, since the second may follow the first
+        if key not in args.overrides and (size := uneven_batches(config, parts).get(key)):
+            config[key] = size + -size % parts
+            _log.info("the devices need a larger batch: pass --config.%s=%d to train", key, config[key])
     cost = plan(config, jax.devices())
 
     moved: collections.Counter[str] = collections.Counter()

@@ -1,7 +1,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from amt_jax.cli import options
+from amt_jax.cli import options, process
 from amt_jax.errors import InputError, UsageError, unknown
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options.start_runtime(cluster=bool(args.table) and not args.dry_run)
+    process.start_runtime(cluster=bool(args.table) and not args.dry_run)
     from amt_jax.experiments.jobs import Setting, in_order, require_datasets, row_jobs
     from amt_jax.experiments.table import tables
 
@@ -63,8 +63,9 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax.experiments.running import Runner
 
     runner = Runner(table, setting)
+    names = {job.name for job in jobs}
     results = {
-        row.label: [runner.result(row, job) for job in by_row[row.label] if job in jobs]
+        row.label: [runner.result(row, job) for job in by_row[row.label] if job.name in names]
         for row in table.rows
         if row.run
     }

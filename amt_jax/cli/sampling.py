@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from amt_jax.cli import options
+from amt_jax.cli import options, process
 from amt_jax.errors import UsageError
+from amt_jax.notes.formats import SAVED_SUFFIXES
 
 _SNAPSHOTS = 24
 
@@ -16,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser, *model_options: str) -> None:
     options.add_model(parser, "frame_threshold", "steps", *model_options, default=None)
     parser.add_argument("--seed", type=int, default=0, help="another seed gives other music")
     for flags, suffixes in (
-        (("-o", "--output"), (".mid", ".midi", ".csv", ".tsv", ".png")),
+        (("-o", "--output"), SAVED_SUFFIXES),
         (("--plot",), (".png", ".pdf", ".svg")),
         (("--animate",), (".gif",)),
     ):
@@ -26,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser, *model_options: str) -> None:
 
 def run(args: argparse.Namespace, audio: Callable[[int], Iterable[Any]], start: float, end: float) -> int:
     """`audio` gives blocks of samples at the rate that it is asked for."""
-    options.start_runtime(cluster=False)
+    process.start_runtime(cluster=False)
     from amt_jax.inference.api import transcriber_of
     from amt_jax.inference.inventing import invent
     from amt_jax.notes.animation import save_animation

@@ -7,7 +7,7 @@ import webbrowser
 from pathlib import Path
 
 from amt_jax import progress
-from amt_jax.cli import options
+from amt_jax.cli import process
 from amt_jax.errors import InputError, UsageError
 
 _USUAL_PORT = 8765
@@ -26,9 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options.trim_overhead()
+    process.trim_overhead()
     with _listening(args.port) as listener:
-        options.start_runtime(cluster=False)
+        process.start_runtime(cluster=False)
         import uvicorn
 
         from amt_jax.storage.stored import BUNDLED, read_config
@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
 
         for model in args.model:
             read_config(model)  # so that a mistake shows now
-        models = {Path(model).name: model for model in (*args.model, "piano", *sorted(BUNDLED))}
+        models = _by_name([*args.model, "piano", *sorted(BUNDLED)])
         port = listener.getsockname()[1]
         app, address = make_app(models, port), f"http://127.0.0.1:{port}/"
         settings = uvicorn.Config(
@@ -53,6 +53,12 @@ def run(args: argparse.Namespace) -> int:
         with contextlib.suppress(KeyboardInterrupt):  # the usual way to end
             uvicorn.Server(settings).run([listener])
     return 0
+
+
+def _by_name(models: list[str]) -> dict[str, str]:
+    """A model goes by the last part of its path, unless another does."""
+    names = {model: Path(model).name for model in models}
+    return {name if [*names.values()].count(name) == 1 else model: model for model, name in names.items()}
 
 
 def _listening(port: int | None) -> socket.socket:

@@ -1,6 +1,6 @@
 import argparse
 
-from amt_jax.cli import options
+from amt_jax.cli import options, process
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -9,7 +9,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options.start_runtime()
+    process.start_runtime()
     from amt_jax.training.loop import train
     from amt_jax.training.resuming import config_for
 

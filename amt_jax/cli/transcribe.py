@@ -1,23 +1,17 @@
 import argparse
 import contextlib
-import logging
 import sys
-import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from amt_jax import progress
-from amt_jax.cli import options
+from amt_jax.cli import options, process
 from amt_jax.cli.main import report
 from amt_jax.errors import InputError, UsageError
-from amt_jax.files import refuse_overwriting
 
 if TYPE_CHECKING:
-    from amt_jax.cli.outputs import Conversion
     from amt_jax.inference.hearing import Hearing
-
-_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,10 +45,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options.trim_overhead()
+    process.trim_overhead()
     from amt_jax.audio.decode import check_range
     from amt_jax.audio.inputs import as_file
-    from amt_jax.cli.outputs import STANDARD_STREAM, plan_conversions
+    from amt_jax.cli.outputs import STANDARD_STREAM, plan_conversions, wanted
     from amt_jax.notes.midi_writing import check_tempo
 
     check_tempo(args.tempo)
@@ -62,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
     conversions = plan_conversions(args.inputs, args.output, args.format.lower().replace(",", " ").split())
     sources = [conversion.source for conversion in conversions]
 
-    options.start_runtime()
+    process.start_runtime()
     from amt_jax import load, runtime
 
     transcriber = load(args.model, **options.model_options(args))
@@ -82,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
     work = []
     for conversion in runtime.share(conversions):
         with reported():
-            if targets := _wanted(conversion, sources, args.overwrite):
+            if targets := wanted(conversion, sources, args.overwrite):
                 piped = conversion.source == STANDARD_STREAM
                 work.append((as_file(sys.stdin.buffer if piped else conversion.source), targets))
     hearings = transcriber.each(
@@ -96,30 +90,15 @@ def run(args: argparse.Namespace) -> int:
     return int(any(runtime.gather(lambda: bool(failures))))
 
 
-def _wanted(conversion: "Conversion", sources: Sequence[Path], overwrite: bool) -> dict[str, Path]:
-    """By format, the files that are to be written."""
-    from amt_jax.cli.outputs import STANDARD_STREAM
-
-    piped = conversion.source == STANDARD_STREAM
-    if not piped and conversion.source.is_dir():
-        raise InputError(f"{conversion.source}: no audio or video file is in this folder; check the path")
-    targets = dict(conversion.targets)
-    for name, path in conversion.targets.items():
-        if path != STANDARD_STREAM and path.exists():
-            refuse_overwriting(sources, [path])
-            if not overwrite and (piped or conversion.source.exists()):
-                _log.info("%s exists, and is kept; --overwrite replaces it", targets.pop(name))
-    return targets
-
-
 def _save(hearing: "Hearing", source: Any, targets: dict[str, Path], args: argparse.Namespace) -> None:
+    from amt_jax.cli.outputs import written
     from amt_jax.inference.hearing import told_if_empty
 
     # Only the activations grow with the recording, so they are kept only when they are asked for.
     activations = hearing.activations() if "npz" in targets else None
     notes = told_if_empty(activations.notes(), source.name) if activations else hearing.notes()
     for name, target in targets.items():
-        with _written(target, name) as path:
+        with written(target, name) as path:
             if activations and name == "npz":
                 activations.save(path)
             elif name == "wav":
@@ -127,25 +106,10 @@ def _save(hearing: "Hearing", source: Any, targets: dict[str, Path], args: argpa
 
                 save_playback(notes, path)
             elif name == "html":
-                from amt_jax.audio import decode, playable
+                from amt_jax.audio import decode, encode
                 from amt_jax.web.single_file import save_page
 
-                sound = decode.open_audio(source, playable.RATE, end=args.end, track=args.track)
-                save_page(notes, playable.to_mp3(sound), Path(source.name).name, path, args.tempo)
+                sound = decode.open_audio(source, encode.MP3_RATE, end=args.end, track=args.track)
+                save_page(notes, encode.to_mp3(sound), Path(source.name).name, path, args.tempo, args.pedal)
             else:
                 notes.save(path, tempo=args.tempo, pedal=args.pedal)
-
-
-@contextlib.contextmanager
-def _written(target: Path, format: str) -> Iterator[Path]:
-    """Yields the file to write. Standard output then gets its name, or else its content."""
-    from amt_jax.cli.outputs import STANDARD_STREAM
-
-    if target != STANDARD_STREAM:
-        yield target
-        print(target, flush=True)
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        yield (path := Path(folder, f"notes.{format}"))
-        sys.stdout.buffer.write(path.read_bytes())
-        sys.stdout.buffer.flush()

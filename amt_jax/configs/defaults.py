@@ -12,6 +12,10 @@ from amt_jax.errors import unknown
 from amt_jax.notes.decoding import Decoding
 
 SIZES = ("paper", "small", "smoke")
+# The keys that describe the machine and not the run, and so always follow the command.
+MACHINE = ("mesh.fsdp", "data.workers", "remat", "profile")
+# All that change where or how fast a run goes, and not its result.
+INCIDENTAL = (*MACHINE, "recipe", "data.dir", "log_every", "checkpoint_every")
 
 
 def defaults(size: str) -> ConfigDict:

@@ -1,1 +1,1 @@
-"""Datasets, batches, augmentation and synthesis."""
+"""Datasets, batches and augmentation."""

@@ -16,8 +16,8 @@ from typing import IO
 from amt_jax import progress
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.items import Content, Files, Item
+from amt_jax.disk import require_space
 from amt_jax.errors import InputError
-from amt_jax.files import require_space
 
 Choice = Callable[[Path], bool]
 

@@ -8,9 +8,8 @@ import scipy.fft
 import soxr
 from jaxtyping import Float
 
+from amt_jax.audio.sources import Signal
 from amt_jax.errors import unknown
-
-Signal = Float[np.ndarray, " sample"]
 
 _INTERPOLATIONS = ("sinc", "linear")
 _TAIL_SECONDS = 0.75  # of audio before a crop that still rings in it

@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Float
 
 from amt_jax.audio.framing import Frontend
-from amt_jax.data.augment import Augmentation, Signal
+from amt_jax.audio.sources import Signal
+from amt_jax.data.augment import Augmentation
 from amt_jax.data.datasets import Dataset, Recording
 from amt_jax.errors import InputError, UsageError
 from amt_jax.notes.notes import Notes
@@ -64,7 +65,7 @@ class Pool:
 
 @dataclasses.dataclass(frozen=True)
 class Batches:
-    """A batch has `audio` and each target, and for all of them `has_NAME`, false where a row holds zeros."""
+    """A batch has `audio` and each target, and for all of them `has_NAME`, false if a recording lacks it."""
 
     labelled: Pool
     frontend: Frontend

@@ -19,6 +19,9 @@ from amt_jax.errors import InputError, unknown
 from amt_jax.files import PathLike
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.performance import Performance
+from amt_jax.notes.reading import TABLE_LENGTHS
+
+LABELS = {"stored": None, **TABLE_LENGTHS}  # from `data.labels` to `pedal`
 
 _SELF_PREPARING = "synthetic/smoke"
 
@@ -72,7 +75,7 @@ class Recording:
 class Dataset:
     name: str
     sample_rate: int
-    fingerprint: str  # changes whenever these recordings or their labels do
+    fingerprint: str  # changes whenever these recordings' audio or notes do
     pedal: bool  # whether the sustain pedal extends the notes
     recordings: list[Recording]  # sorted by name
 
@@ -87,8 +90,9 @@ def open_dataset(
     """
     folder, index, entries = _find(name, split, data_dir)
     pedal = _convention(name, entries, pedal)
+    built = (folder / store.INDEX_FILE).stat().mtime  # a fingerprint leaves out the pedal's values
     examples = {
-        part: Examples(folder, part, _fingerprint(index, in_split(index.entries, part), True))
+        part: Examples(folder, part, f"{_fingerprint(index, in_split(index.entries, part), True)}-{built}")
         for part in sorted({entry.split for entry in entries})
     }
     return Dataset(

@@ -13,8 +13,8 @@ from pathlib import Path
 import filelock
 
 from amt_jax import progress
+from amt_jax.disk import require_space
 from amt_jax.errors import InputError
-from amt_jax.files import require_space
 
 _BLOCK_BYTES = 2**20
 _TIMEOUT_SECONDS = 60

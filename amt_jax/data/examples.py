@@ -15,7 +15,7 @@ from typing import Any
 import filelock
 from etils import epath
 
-from amt_jax import buckets, files, progress
+from amt_jax import buckets, disk, progress
 from amt_jax.data import store
 from amt_jax.errors import InputError
 
@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 
 class Examples:
-    """For any thread to read. `digest` changes whenever the split's content does."""
+    """For any thread to read. `digest` changes whenever the split is prepared again."""
 
     def __init__(self, folder: epath.Path, split: str, digest: str) -> None:
         tfds = store.import_tfds()
@@ -63,7 +63,7 @@ class Examples:
 
 def _local_copy(folder: epath.Path, split: str, digest: str) -> epath.Path | Path:
     """The copy, or without room for one the folder itself. The processes of a host share a copy."""
-    home = files.cache_folder() / "data" / hashlib.sha256(f"{folder}/{split}".encode()).hexdigest()[:16]
+    home = disk.cache_folder() / "data" / hashlib.sha256(f"{folder}/{split}".encode()).hexdigest()[:16]
     copy = home / digest
     home.mkdir(parents=True, exist_ok=True)
     with filelock.FileLock(home.with_suffix(".lock")):
@@ -75,11 +75,11 @@ def _local_copy(folder: epath.Path, split: str, digest: str) -> epath.Path | Pat
             x for x in folder.iterdir() if x.name in _DESCRIPTIONS or f"-{split}.array_record" in x.name
         ]
         size = sum(path.stat().length for path in wanted)
-        if size + _SPARE_BYTES > files.free_bytes(home):
+        if size + _SPARE_BYTES > disk.free_bytes(home):
             _log.warning(
                 "%s has no room for the %.1f GB of %s, so every crop is fetched from there, slowly; "
                 "point XDG_CACHE_HOME at a larger disk",
-                *(files.cache_folder(), size / 1e9, folder),
+                *(disk.cache_folder(), size / 1e9, folder),
             )
             return folder
         _download(wanted, partial, f"copying {split} data")

@@ -6,15 +6,14 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
-from jaxtyping import Float, Int16
+from jaxtyping import Int16
 
 from amt_jax.audio.decode import open_audio
+from amt_jax.audio.sources import Signal
 from amt_jax.data.store import FULL_SCALE, PIECE_SAMPLES
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.performance import Performance
 from amt_jax.notes.reading import read_file
-
-Samples = Float[np.ndarray, " samples"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,7 +65,7 @@ class Files:
         return Content(list(cut(open_audio(self.audio, sample_rate))) if self.audio else [], labels, assumed)
 
 
-def cut(blocks: Iterable[Samples]) -> Iterator[Piece]:
+def cut(blocks: Iterable[Signal]) -> Iterator[Piece]:
     """Regroups blocks of any length into pieces of `PIECE_SAMPLES`; the last may be shorter."""
     pending = np.zeros(0, np.float32)
     for block in blocks:
@@ -78,7 +77,7 @@ def cut(blocks: Iterable[Samples]) -> Iterator[Piece]:
         yield _quantise(pending)
 
 
-def _quantise(audio: Samples) -> Piece:
+def _quantise(audio: Signal) -> Piece:
     # Float files and resampling can pass full scale: such a piece is turned down instead of clipped.
     gain = max(1.0, float(audio.max()) * FULL_SCALE / (FULL_SCALE - 1), -float(audio.min()))
     return Piece(np.rint(audio * (FULL_SCALE / gain)).astype(np.int16), gain)

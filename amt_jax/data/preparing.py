@@ -19,8 +19,9 @@ from amt_jax.data.download import fetch
 from amt_jax.data.items import Content, Files, Item
 from amt_jax.data.names import Name, parse_name
 from amt_jax.data.workers import run_in_order
+from amt_jax.disk import require_space
 from amt_jax.errors import InputError, UsageError
-from amt_jax.files import PathLike, require_space, walk
+from amt_jax.files import PathLike, walk
 from amt_jax.notes.reading import ASSUMED
 
 _SLACK_SECONDS = 5

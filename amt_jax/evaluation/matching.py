@@ -26,11 +26,17 @@ class Match(NamedTuple):
 
 def match(reference: Notes, estimate: Notes) -> Match:
     """Sorts notes by the rule of `note_f1`. Misses are reference notes; the others are estimated ones."""
+    hits, misses, false_notes = match_indices(reference, estimate)
+    return Match(estimate[hits], reference[misses], estimate[false_notes])
+
+
+def match_indices(reference: Notes, estimate: Notes) -> tuple[Int[np.ndarray, " _"], ...]:
+    """What `match` gives, as indices."""
     found, right = pair_notes(reference, estimate, offsets=False).T
-    return Match(
-        hits=estimate[right],
-        misses=reference[np.setdiff1d(np.arange(len(reference)), found)],
-        false_notes=estimate[np.setdiff1d(np.arange(len(estimate)), right)],
+    return (
+        right,
+        np.setdiff1d(np.arange(len(reference)), found),
+        np.setdiff1d(np.arange(len(estimate)), right),
     )
 
 

@@ -10,10 +10,11 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from amt_jax.evaluation.metrics import FRAME_SECONDS, average_precision, roll_scores, score
+from amt_jax.evaluation.report import EXACT_TIMES
 from amt_jax.inference.activations import Activations
-from amt_jax.notes.decoding import Decoding, decode
+from amt_jax.notes.decoding import Decoding, decode, velocities
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.rolls import VELOCITY_SCALE, Grid, HostRolls, Labels, to_rolls
+from amt_jax.notes.rolls import Grid, HostRolls, Labels, to_rolls
 
 Span = tuple[float, float | None]  # the seconds of a recording that are transcribed
 
@@ -55,7 +56,7 @@ def through_onsets(rolls: HostRolls, grid: Grid, decoding: Decoding) -> Notes:
             strength = velocity[start:stop, key][struck[start:stop, key]].mean()
             rows.append((start * grid.seconds, stop * grid.seconds, grid.lowest + key, strength))
     onset, offset, pitch, strengths = np.reshape(rows, (-1, 4)).T
-    return Notes(onset, offset, pitch, np.clip(np.rint(strengths * VELOCITY_SCALE), 1, 127))
+    return Notes(onset, offset, pitch, velocities(strengths))
 
 
 def _exact(reference: Notes, heard: Activations) -> Scored:
@@ -112,7 +113,7 @@ def _windows(reference: Notes, heard: Activations, spread: bool = False) -> Scor
     opening = chosen = np.arange(first, min(first + _WINDOWS, len(output)))
     if spread and len(opening):
         chosen = np.unique(np.linspace(first, len(output) - 1, _SPREAD_WINDOWS).round().astype(int))
-    scores = window_scores(truth[chosen], output[chosen], heard.decoding)
+    scores = roll_scores(truth[chosen], output[chosen] > heard.decoding.frame_threshold)
     scores["average_precision"] = average_precision(truth[opening], output[opening])
     return Scored(scores, (truth[opening], output[opening]))
 
@@ -124,10 +125,10 @@ def window_scores(
     return {**scores, "average_precision": average_precision(truth, output)}
 
 
-_EXACT, _ROUNDED = "exact note times", "reference times rounded to frames"
+_ROUNDED = "reference times rounded to frames"
 _OPENING = f"{_WINDOWS:,} a recording from one second in, pooled"
 PROTOCOLS = {
-    "default": Protocol(_exact, _EXACT, frame_seconds=FRAME_SECONDS),
+    "default": Protocol(_exact, EXACT_TIMES, frame_seconds=FRAME_SECONDS),
     "label_roll": Protocol(_label_roll, _ROUNDED),
     "through_onsets": Protocol(_through_onsets, _ROUNDED, "notes run through a second onset of their key"),
     "frame_runs": Protocol(
@@ -138,14 +139,14 @@ PROTOCOLS = {
     ),
     "windows": Protocol(
         _windows,
-        _EXACT,
+        EXACT_TIMES,
         _OPENING,
         span=lambda name, seconds, grid: (0.0, (round(1 / grid.seconds) + _WINDOWS) * grid.seconds + 1),
         pooled=("frame", "average_precision"),
     ),
     "spread_windows": Protocol(
         functools.partial(_windows, spread=True),
-        _EXACT,
+        EXACT_TIMES,
         f"{_SPREAD_WINDOWS:,} spread over each recording; for average precision {_OPENING}",
         pooled=("average_precision",),
     ),

@@ -11,6 +11,7 @@ from amt_jax.errors import InputError
 from amt_jax.evaluation.metrics import FRAME_SECONDS
 from amt_jax.files import PathLike, write_text
 
+EXACT_TIMES = "exact note times"
 _FORMAT_VERSION = 1
 _ROWS = {
     "note": "Note",
@@ -108,7 +109,7 @@ class Report:
 
 def describe_protocol(
     pedal: bool | None,
-    times: str = "exact note times",
+    times: str = EXACT_TIMES,
     frame_seconds: float = FRAME_SECONDS,
     remark: str = "",
 ) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 from ml_collections import ConfigDict
 
 from amt_jax.buckets import anywhere
+from amt_jax.configs.defaults import INCIDENTAL
 from amt_jax.configs.loading import flatten, neutral_values, resolve
 from amt_jax.data.batches import parse_mixture
 from amt_jax.data.datasets import is_ready, prepare_command
@@ -17,18 +18,6 @@ from amt_jax.errors import InputError, UsageError
 from amt_jax.experiments.table import Overrides, Run, Table
 from amt_jax.storage import workdir as layout
 from amt_jax.training.build import build
-
-# Keys that change where or how fast a run goes, and not its result.
-INCIDENTAL = (
-    "recipe",
-    "data.dir",
-    "data.workers",
-    "mesh.fsdp",
-    "log_every",
-    "checkpoint_every",
-    "remat",
-    "profile",
-)
 
 
 @dataclasses.dataclass(frozen=True)

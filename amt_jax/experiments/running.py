@@ -10,7 +10,7 @@ import jax
 
 from amt_jax import runtime
 from amt_jax.buckets import anywhere
-from amt_jax.data.datasets import Dataset, open_dataset, whole_fingerprint
+from amt_jax.data.datasets import LABELS, Dataset, open_dataset, whole_fingerprint
 from amt_jax.errors import InUse
 from amt_jax.evaluation.evaluate import evaluate, select
 from amt_jax.evaluation.report import Report
@@ -18,8 +18,8 @@ from amt_jax.experiments.jobs import Job, Setting, digest
 from amt_jax.experiments.table import Row, Table
 from amt_jax.files import write_text
 from amt_jax.inference.api import transcriber_of
+from amt_jax.models.system import count_parameters
 from amt_jax.storage.stored import Model, read_model
-from amt_jax.training.checks import LABELS
 from amt_jax.training.logbook import read_lines
 from amt_jax.training.loop import train
 
@@ -86,7 +86,7 @@ class Runner:
             report = evaluate(transcriber_of(model), test_set, self._table.protocol)
             saved = {
                 **report.to_json(),
-                "parameters": sum(x.size for x in jax.tree.leaves(model.variables["params"])),
+                "parameters": count_parameters(model.variables),
                 "training_seconds": sum(map(_training_seconds, job.stages())),
             }
             runtime.on_first(lambda: write_text(path, json.dumps(saved)))

@@ -6,13 +6,11 @@ from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from amt_jax.audio.framing import Frontend
+from amt_jax.audio.sources import Signal
 from amt_jax.errors import UsageError, unknown
 from amt_jax.notes.rolls import HostRolls
-
-Signal = Float[np.ndarray, " sample"]
 
 _STEADY = 0.94  # half a decibel
 

@@ -9,8 +9,9 @@ from jaxtyping import Array, Float, Int
 
 from amt_jax import progress
 from amt_jax.audio.framing import Audio
+from amt_jax.audio.sources import Signal
 from amt_jax.inference.activations import joined
-from amt_jax.inference.chunks import Chunk, Chunking, Signal
+from amt_jax.inference.chunks import Chunk, Chunking
 from amt_jax.methods.sampling import MASKED, Sampler
 from amt_jax.models.system import Variables
 from amt_jax.notes.rolls import HostRolls

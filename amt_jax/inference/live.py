@@ -10,14 +10,14 @@ from jaxtyping import PyTree
 from numpy.typing import ArrayLike
 
 from amt_jax.audio.framing import Audio
-from amt_jax.audio.sources import MAX_PEAK, array_sound
+from amt_jax.audio.sources import MAX_PEAK, Signal, array_sound
 from amt_jax.audio.trailing import EARLIER, Trailing
 from amt_jax.errors import InputError, UsageError
-from amt_jax.inference.chunks import Chunking, Signal
-from amt_jax.inference.network import refuse_forked
+from amt_jax.inference.chunks import Chunking
 from amt_jax.models.layers import Rolls
 from amt_jax.models.system import System, Variables
 from amt_jax.notes.decoding import Decoder, Decoding, Event
+from amt_jax.runtime import refuse_forked
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -81,7 +81,8 @@ class Listener:
 
         Returns:
             The events that they settle. Each has `type` (`"note_on"` or `"note_off"`), `time` in seconds from
-            the first sample, `pitch`, and for an onset `velocity`.
+            the first sample, `pitch`, and for an onset `velocity`. A model that hears the pedal adds the
+            types `"key_up"` and `"pedal"`.
         """
         block = np.asarray(samples)
         if np.squeeze(block).ndim > 1:

@@ -2,7 +2,6 @@
 
 import collections
 import itertools
-import os
 from collections.abc import Iterator
 from typing import TypeVar
 
@@ -20,12 +19,12 @@ from amt_jax.methods.sampling import Sampler
 from amt_jax.models.layers import Rolls
 from amt_jax.models.system import System, Variables
 from amt_jax.notes.rolls import HostRolls
+from amt_jax.runtime import refuse_forked
 
 Tag = TypeVar("Tag")
 
 _ACCELERATOR_BATCH = 8
 _IN_FLIGHT = 2  # batches that the devices work on while the host decodes
-_first_process: int | None = None
 
 
 def forward(
@@ -43,17 +42,6 @@ def forward(
 
 # Equal systems share what it compiles, whatever their weights and thresholds.
 compiled_forward = jax.jit(forward, static_argnums=(0, 1))
-
-
-def refuse_forked() -> None:
-    """A fork copies none of JAX's threads, so the child of a process that has computed would hang."""
-    global _first_process
-    _first_process = _first_process or os.getpid()
-    if _first_process != os.getpid():
-        raise UsageError(
-            "this process was forked from one that has loaded a model, and JAX would hang in it; start "
-            "workers with multiprocessing.get_context('spawn')"
-        )
 
 
 class ChunkedNetwork:

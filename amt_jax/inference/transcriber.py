@@ -8,10 +8,11 @@ import jax
 import numpy as np
 
 from amt_jax.audio.decode import AudioInput, AudioStream, open_audio, resampled
+from amt_jax.audio.sources import Signal
 from amt_jax.audio.tuning import STANDARD, check_tuning, estimate
 from amt_jax.errors import InputError
 from amt_jax.inference.activations import Activations
-from amt_jax.inference.chunks import Chunk, Chunking, Signal
+from amt_jax.inference.chunks import Chunk, Chunking
 from amt_jax.inference.hearing import Hearing, Progress
 from amt_jax.inference.network import ChunkedNetwork
 from amt_jax.methods.sampling import Sampler

@@ -18,6 +18,7 @@ from amt_jax.models.system import cast
 Lean = Literal["real", "neither", "fake"]
 
 _MIXINGS = ("one_pass", "two_passes")
+_FEW_FRAMES = 16  # no weight's shape depends on the length
 _CRITERIA = {"non_saturating": optax.sigmoid_binary_cross_entropy, "least_squares": optax.squared_error}
 
 
@@ -65,12 +66,7 @@ class Adversarial:
 
     def init(self, key: PRNGKeyArray) -> State:
         state, system = self.generator.init(key), self.generator.system
-
-        def transcribe() -> Rolls:
-            features = system.frontend(jnp.zeros((1, system.frontend.samples(16))))
-            return system.result(system.apply(state.variables, features)[0])
-
-        rolls = optax.tree.zeros_like(jax.eval_shape(transcribe))
+        rolls = {name: jnp.zeros((1, _FEW_FRAMES, head.width)) for name, head in system.heads.items()}
         params = self.discriminator.init(jax.random.fold_in(key, 1), rolls, train=False)["params"]
         return state._replace(extra={"params": params, "optimizer": self.optimizer.init(params)})
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import jax.numpy as jnp
 import optax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool
 
 from amt_jax.methods.method import Scalar
+from amt_jax.models.layers import Roll
 
-Roll = Float[Array, "batch time width"]
 Known = Bool[Array, " batch"]
 
 

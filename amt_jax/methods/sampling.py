@@ -11,7 +11,8 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from amt_jax.audio.framing import Features
 from amt_jax.errors import UsageError, unknown
-from amt_jax.models.diffroll import DIFFUSION_STEPS, Roll
+from amt_jax.models.diffroll import DIFFUSION_STEPS
+from amt_jax.models.layers import Roll
 from amt_jax.models.system import Network, System, Variables
 
 Denoiser = Callable[[Roll, Int[Array, ""]], Roll]

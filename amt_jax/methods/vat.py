@@ -7,13 +7,12 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 import optax
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import PRNGKeyArray
 
 from amt_jax.audio.framing import Features
 from amt_jax.methods.method import Scalar
+from amt_jax.models.layers import Roll
 from amt_jax.models.system import Network, System, Variables
-
-Logits = Float[Array, "batch time width"]
 
 
 def unit_frames(x: Features) -> Features:
@@ -22,8 +21,8 @@ def unit_frames(x: Features) -> Features:
 
 
 def adversarial_direction(
-    logits: Callable[[Features], Logits], features: Features, key: PRNGKeyArray
-) -> tuple[Features, Logits]:
+    logits: Callable[[Features], Roll], features: Features, key: PRNGKeyArray
+) -> tuple[Features, Roll]:
     """One power iteration towards the change that raises the cross-entropy to the prediction most.
 
     Returns the direction, of unit length in each frame, and the prediction as probabilities. The authors
@@ -48,7 +47,7 @@ class VAT:
         All passes share one dropout mask, and none moves the batch statistics.
         """
 
-        def logits(variables: Variables, features: Features) -> Logits:
+        def logits(variables: Variables, features: Features) -> Roll:
             rolls, _ = system.apply(variables, features, key=key, method=Network.transcribe)
             return jnp.concatenate(
                 [roll for name, roll in rolls.items() if system.heads[name].probability], axis=-1

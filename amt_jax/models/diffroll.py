@@ -8,10 +8,8 @@ from jaxtyping import Array, Float, Int
 from amt_jax.audio.framing import Frontend
 from amt_jax.errors import UsageError
 from amt_jax.models.heads import Architecture, Head, values_head
-from amt_jax.models.layers import Conv, Dense, Rolls, Sequence, kaiming, lecun
+from amt_jax.models.layers import Conv, Dense, Roll, Rolls, Sequence, kaiming, lecun
 from amt_jax.notes.rolls import Grid
-
-Roll = Float[Array, "batch time pitch"]
 
 DIFFUSION_STEPS = 200
 

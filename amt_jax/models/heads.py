@@ -23,7 +23,7 @@ class Head:
         width: Its last axis.
         target: What it learns: the name of a roll of `Labels`, or a function of those. Where that is None,
             the crop is left out of this head's loss.
-        loss: How the output is held against the target.
+        loss: How the output is held against the target. For `frame`, the config's `loss.criterion` decides.
         activation: Takes the output to the value that is decoded and saved.
         probability: Whether that value is the sigmoid of a logit. VAT smooths those heads alone.
         judged: Whether the adversarial loss shows it to the discriminator. Such heads have one width.

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from amt_jax.models.heads import Architecture
-from amt_jax.models.layers import BatchNorm, BiLSTM, Conv, Dense, Dropout, Rolls, Sequence, rare_bias
+from amt_jax.models.layers import BatchNorm, Conv, Dense, Dropout, Rolls, Sequence, rare_bias
+from amt_jax.models.lstm import BiLSTM
 
 
 class AcousticStack(nn.Module):

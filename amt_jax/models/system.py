@@ -126,3 +126,7 @@ def cast(tree: PyTree, dtype: str) -> PyTree:
         return x.astype(dtype) if jnp.issubdtype(x.dtype, jnp.floating) else x
 
     return jax.tree.map(convert, tree)
+
+
+def count_parameters(variables: Variables) -> int:
+    return sum(x.size for x in jax.tree.leaves(variables["params"]))

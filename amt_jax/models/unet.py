@@ -10,7 +10,8 @@ from amt_jax.errors import unknown
 from amt_jax.models.attention import LocalAttention
 from amt_jax.models.cpu import Image
 from amt_jax.models.heads import Architecture, Head, usual_heads
-from amt_jax.models.layers import BatchNorm, BiLSTM, Conv, Dense, Rolls, Sequence, rare_bias
+from amt_jax.models.layers import BatchNorm, Conv, Dense, Rolls, Sequence, rare_bias
+from amt_jax.models.lstm import BiLSTM
 
 Spectrogram = Float[Array, "batch time bin"]
 Context = Literal["lstm", "attention"]

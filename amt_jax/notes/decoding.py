@@ -72,7 +72,7 @@ class Event(NamedTuple):
 
     @property
     def velocity(self) -> int:
-        return int(_velocities(self.strength))
+        return int(velocities(self.strength))
 
     @property
     def down(self) -> bool:
@@ -179,11 +179,15 @@ def to_notes(found: Iterable[Event], decoding: Decoding) -> Notes:
     if decoding.mean_velocity and rows:
         strength = strength + (decoding.mean_velocity / VELOCITY_SCALE - strength.mean())
     release = np.where(release > onset, np.minimum(release, offset), offset) if moves else None
-    notes = Notes(onset, offset, pitch, _velocities(strength), release=release)
-    notes = notes[np.round(notes.offset - notes.onset, 9) >= decoding.shortest_note]
+    notes = Notes(onset, offset, pitch, velocities(strength), release=release)
+    notes = _long_enough(notes, decoding)
     if moves:
         notes = with_pedal(notes, np.reshape(moves[1:], (-1, 2)))
-    return one_voice(notes) if decoding.monophonic else notes
+    return _long_enough(one_voice(notes), decoding) if decoding.monophonic else notes
+
+
+def _long_enough(notes: Notes, decoding: Decoding) -> Notes:
+    return notes[np.round(notes.offset - notes.onset, 9) >= decoding.shortest_note]
 
 
 def decode(blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Notes:
@@ -191,5 +195,5 @@ def decode(blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Notes
     return to_notes(events(blocks, grid, decoding), decoding)
 
 
-def _velocities(strength: np.ndarray | float) -> np.ndarray:
+def velocities(strength: np.ndarray | float) -> np.ndarray:
     return np.clip(np.rint(strength * VELOCITY_SCALE), 1, 127)

@@ -9,6 +9,7 @@ from amt_jax.files import PathLike
 MIDI_SUFFIXES = (".mid", ".midi")
 NOTE_SUFFIXES = (*MIDI_SUFFIXES, ".csv", ".tsv", ".txt")
 DELIMITERS = {".csv": ",", ".tsv": "\t"}
+SAVED_SUFFIXES = (*MIDI_SUFFIXES, *DELIMITERS, ".png")
 
 
 def suffix_of(path: PathLike, known: tuple[str, ...]) -> str:

@@ -4,21 +4,20 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 
-from amt_jax.notes.rolls import HostRolls
+from amt_jax.notes.rolls import HostRoll, HostRolls
 
 if TYPE_CHECKING:
     from amt_jax.notes.decoding import Decoding
 
-Roll = Float[np.ndarray, "time pitch"]
 Mask = Bool[np.ndarray, "time pitch"]
 
 _DEFAULT_VELOCITY = 0.5
 _A_NOTE_OF_ITS_OWN = 0.7  # an onset's mass, beside a stronger one
 
 # A rule marks starts and stops, each with its shift from the frame's centre and its velocity.
-Marks = tuple[Mask, Roll | float, Roll | float]
+Marks = tuple[Mask, HostRoll | float, HostRoll | float]
 
 
 def _runs(rolls: HostRolls, decoding: "Decoding") -> tuple[Marks, Marks]:
@@ -79,19 +78,19 @@ def pedal_moves(rolls: HostRolls, decoding: "Decoding") -> Marks:
     return down != _earlier(down), -np.abs(depth) / (np.abs(depth - _earlier(depth)) + 1e-9), 1.0 * down
 
 
-def _fading(roll: Roll, threshold: float, struck: Mask) -> Marks:
+def _fading(roll: HostRoll, threshold: float, struck: Mask) -> Marks:
     faded = _rises(~(struck | _earlier(struck) | (roll > threshold)))
     return faded, np.clip(_earlier(roll) + roll - 1.5, -0.9, 0.5), 0.0
 
 
-def _centres(roll: Roll, threshold: float) -> tuple[Mask, Roll]:
+def _centres(roll: HostRoll, threshold: float) -> tuple[Mask, HostRoll]:
     """Peaks that, with their neighbours, hold more than `threshold`, and their centres of mass."""
     before, after = _earlier(roll), _later(roll)
     mass = before + roll + after
     return (roll > before) & (roll >= after) & (mass > threshold), (after - before) / np.maximum(mass, 1e-9)
 
 
-def _velocity(rolls: HostRolls, weight: Roll) -> Roll | float:
+def _velocity(rolls: HostRolls, weight: HostRoll) -> HostRoll | float:
     """The weighted mean velocity around each frame."""
     if "velocity" not in rolls:
         return _DEFAULT_VELOCITY
@@ -111,9 +110,9 @@ def _later(roll: np.ndarray) -> np.ndarray:
     return np.roll(roll, -1, axis=0)
 
 
-def _below(roll: Roll) -> Roll:
+def _below(roll: HostRoll) -> HostRoll:
     return np.pad(roll, ((0, 0), (1, 0)))[:, :-1]
 
 
-def _above(roll: Roll) -> Roll:
+def _above(roll: HostRoll) -> HostRoll:
     return np.pad(roll, ((0, 0), (0, 1)))[:, 1:]

@@ -4,7 +4,7 @@ import dataclasses
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Real
 from numpy.typing import ArrayLike
 
 from amt_jax.errors import InputError
@@ -197,3 +197,13 @@ def first_fault(
             index = int(valid.argmin())
             return index, message.format(onset[index], offset[index], pitch[index], velocity[index])
     return None
+
+
+def next_on_key(
+    pitch: Int[np.ndarray, " note"], onset: Real[np.ndarray, " note"]
+) -> Int[np.ndarray, " note"]:
+    """The index of the next note on each note's key, or -1."""
+    order, following = np.lexsort((onset, pitch)), np.full(len(onset), -1)
+    same_key = np.diff(pitch[order]) == 0
+    following[order[:-1][same_key]] = order[1:][same_key]
+    return following

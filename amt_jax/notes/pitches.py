@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 from jaxtyping import Float
+from numpy.typing import ArrayLike
 
 from amt_jax.errors import UsageError
 
@@ -26,6 +27,10 @@ def pitch_name(pitch: int) -> str:
     return ["C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B"][pitch % 12] + str(
         pitch // 12 - 1
     )
+
+
+def to_hertz(pitch: ArrayLike) -> Float[np.ndarray, "*shape"]:
+    return 440 * 2 ** ((np.asarray(pitch) - 69) / 12)
 
 
 def from_hertz(hertz: Float[np.ndarray, " note"]) -> Float[np.ndarray, " note"]:

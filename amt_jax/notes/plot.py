@@ -7,6 +7,7 @@ import numpy as np
 
 from amt_jax.errors import InputError
 from amt_jax.files import PathLike, atomic_path
+from amt_jax.notes.pitches import pitch_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +61,7 @@ def _keyboard(groups: list["Notes"], title: str) -> tuple["Figure", "Axes"]:
         if pitch % 12 in _BLACK_KEYS:
             axes.axhspan(pitch - 0.5, pitch + 0.5, color="#f2f2f2", linewidth=0, zorder=0)
     octaves = range(-(-low // 12) * 12, high + 1, 12)
-    axes.set_yticks(octaves, [f"C{pitch // 12 - 1}" for pitch in octaves])
+    axes.set_yticks(octaves, [pitch_name(pitch) for pitch in octaves])
     axes.set(xlim=(0, end * 1.01), ylim=(low - 0.5, high + 0.5), xlabel="Time (s)", ylabel="Pitch")
     printable = "".join(letter if letter.isprintable() else " " for letter in title)
     axes.set_title(printable, loc="left", parse_math=False, usetex=False)

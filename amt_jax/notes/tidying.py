@@ -1,9 +1,8 @@
 """What is done to decoded notes once all of them are known."""
 
 import numpy as np
-from jaxtyping import Float
 
-from amt_jax.notes.notes import Notes, Presses
+from amt_jax.notes.notes import Notes, Presses, next_on_key
 
 _TOGETHER_SECONDS = 0.05
 _SHORTEST_PRESS = 0.1  # seconds, as are the next two
@@ -32,7 +31,7 @@ def with_pedal(notes: Notes, presses: Presses) -> Notes:
     onset, offset = notes.onset, notes.offset
     release = offset if notes.release is None else notes.release
     down, up = np.vstack([[-np.inf, -np.inf], presses])[np.searchsorted(presses[:, 0], offset)].T
-    struck_again = _next_strike(notes)
+    struck_again = np.append(onset, np.inf)[next_on_key(notes.pitch, onset)]
 
     escaped = (offset < up) & (offset - down < _LATE) & (onset < down - 2 * _MOMENT) & (offset < struck_again)
     sustained = ~escaped & (offset < up + _LATE) & (onset < up - 2 * _MOMENT)
@@ -40,10 +39,3 @@ def with_pedal(notes: Notes, presses: Presses) -> Notes:
     offset = np.where(escaped, down - _MOMENT, np.where(sustained, np.minimum(up, struck_again), offset))
     release = np.where(sustained, np.minimum(np.maximum(release, down + _MOMENT), offset), offset)
     return Notes(onset, offset, notes.pitch, notes.velocity, release=release, pedal=presses)
-
-
-def _next_strike(notes: Notes) -> Float[np.ndarray, " note"]:
-    order, times = np.lexsort((notes.onset, notes.pitch)), np.full(len(notes), np.inf)
-    same_key = np.diff(notes.pitch[order]) == 0
-    times[order[:-1][same_key]] = notes.onset[order[1:][same_key]]
-    return times

@@ -10,14 +10,12 @@ import numpy as np
 
 from amt_jax.errors import InputError, UsageError, naming, unknown
 from amt_jax.files import PathLike, name_of, write_bytes
-from amt_jax.notes.formats import DELIMITERS, MIDI_SUFFIXES, suffix_of
+from amt_jax.notes.formats import DELIMITERS, MIDI_SUFFIXES, SAVED_SUFFIXES, suffix_of
 from amt_jax.notes.midi_writing import check_tempo, to_midi
 from amt_jax.notes.plot import save_piano_roll
 
 if TYPE_CHECKING:
     from amt_jax.notes.notes import Notes
-
-_SUFFIXES = (*MIDI_SUFFIXES, *DELIMITERS, ".png")
 
 
 def write_notes(
@@ -26,10 +24,10 @@ def write_notes(
     """What `Notes.save` does."""
     is_path = isinstance(target, str | os.PathLike)
     name = os.fspath(target) if isinstance(target, str | os.PathLike) else name_of(target)
-    if format is not None and f".{format}" not in _SUFFIXES:
-        raise unknown("format", format, [suffix[1:] for suffix in _SUFFIXES])
-    unnamed = not is_path and Path(name).suffix.lower() not in _SUFFIXES
-    suffix = f".{format}" if format else ".mid" if unnamed else suffix_of(name, _SUFFIXES)
+    if format is not None and f".{format}" not in SAVED_SUFFIXES:
+        raise unknown("format", format, [suffix[1:] for suffix in SAVED_SUFFIXES])
+    unnamed = not is_path and Path(name).suffix.lower() not in SAVED_SUFFIXES
+    suffix = f".{format}" if format else ".mid" if unnamed else suffix_of(name, SAVED_SUFFIXES)
     check_tempo(tempo)
     with naming(name):
         data = _contents(notes, suffix, Path(name).stem if is_path else "", tempo, pedal)

@@ -1,1 +1,1 @@
-"""Generated piano music, and notes rendered to audio with exactly known timing."""
+"""Notes to sound with exactly known timing: instruments, and the music that they play."""

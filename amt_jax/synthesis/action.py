@@ -3,11 +3,11 @@
 import numpy as np
 import scipy.signal
 
+from amt_jax.audio.sources import Signal
 from amt_jax.notes.notes import Notes
-from amt_jax.synthesis.keyboard import Audio
 
 
-def action_noise(notes: Notes, length: int, rate: int, seed: int) -> Audio:
+def action_noise(notes: Notes, length: int, rate: int, seed: int) -> Signal:
     """Dull thuds as each key is touched, lands and is let go, and as the pedal moves.
 
     They vary less with velocity than tones do.
@@ -28,5 +28,5 @@ def action_noise(notes: Notes, length: int, rate: int, seed: int) -> Audio:
     return (envelope * rumble / rumble.std() * 10 ** (rng.uniform(-76, -54) / 20)).astype(np.float32)
 
 
-def _ringing(signal: Audio, samples: float) -> Audio:
+def _ringing(signal: Signal, samples: float) -> Signal:
     return scipy.signal.lfilter([1], [1, -np.exp(-1 / samples)], signal)

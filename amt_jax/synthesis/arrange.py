@@ -8,7 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from amt_jax.notes.performance import Performance
-from amt_jax.synthesis.compose import SCALES
+from amt_jax.synthesis import singer
+from amt_jax.synthesis.compose import BEATS_PER_BAR, SCALES
 
 T = TypeVar("T")
 Note = tuple[float, float, int]  # its first and last beat, and its pitch
@@ -22,9 +23,8 @@ _SECTIONS = (
     {70: (36, 62), 42: (36, 60), 67: (38, 60), 58: (31, 53), 43: (30, 52)},
 )
 _LEADS = {22: (60, 84), 11: (55, 84), 12: (50, 84), 26: (48, 79), 29: (48, 79), 80: (55, 84), 45: (50, 79)}
-_SINGER, _GUITARS, _KEYBOARDS, _BASSES = 52, (24, 24, 25, 25, 25, 26, 27), (0, 0, 4, 6, 46, 48), (32, 33)
+_GUITARS, _KEYBOARDS, _BASSES = (24, 24, 25, 25, 25, 26, 27), (0, 0, 4, 6, 46, 48), (32, 33)
 _OPEN_STRINGS = (40, 45, 50, 55, 59, 64)
-_BAR = 4
 _SHORTEST_SECONDS = 0.06
 
 
@@ -72,7 +72,7 @@ def _solo(piece: _Piece) -> Iterator[Part]:
 
 def _sung(piece: _Piece) -> Iterator[Part]:
     low = int(piece.rng.integers(41, 64))
-    yield _SINGER, list(_melody(piece, low, low + 17, gaps=piece.rng.uniform(0.3, 0.9)))
+    yield singer.PROGRAM, list(_melody(piece, low, low + 17, gaps=piece.rng.uniform(0.3, 0.9)))
 
 
 def _chorale(piece: _Piece) -> Iterator[Part]:
@@ -105,13 +105,13 @@ def _guitar(piece: _Piece, programs: Sequence[int] = _GUITARS) -> Iterator[Part]
     """Strummed or picked. A string rings until it is played again, or the hand moves."""
     rng, notes = piece.rng, []
     strummed, step = rng.random() < 0.5, piece.pick([0.5, 0.5, 1, 1 / 3])
-    for bar in range(0, len(piece.roots), _BAR):
+    for bar in range(0, len(piece.roots), BEATS_PER_BAR):
         fret = piece.pick([0, 0, 0, 2, 3, 5, 7])
         shape = sorted(
             {piece.tones(bar, string + fret, 127)[0] for string in _OPEN_STRINGS[rng.integers(3) :]}
         )
-        muted, ringing = rng.random() < 0.25, dict.fromkeys(shape, bar + _BAR - 0.1)
-        for count in reversed(range(round(_BAR / step))):
+        muted, ringing = rng.random() < 0.25, dict.fromkeys(shape, bar + BEATS_PER_BAR - 0.1)
+        for count in reversed(range(round(BEATS_PER_BAR / step))):
             if count and rng.random() < (0.35 if strummed else 0.1):
                 continue
             if strummed:
@@ -150,7 +150,9 @@ def arrange(seed: int, seconds: float) -> Performance:
     tonic, steps, beat = int(rng.integers(12)), SCALES[rng.integers(len(SCALES))], 60 / rng.uniform(60, 135)
     scale = [tonic + 12 * octave + step for octave in range(10) for step in steps]
     chords = rng.choice([0, 0, 1, 2, 3, 3, 4, 4, 5, 6], int(seconds / beat) + 1)
-    piece = _Piece(rng, scale, chords.repeat(1 if form is _chorale else _BAR)[: len(chords)].tolist(), beat)
+    piece = _Piece(
+        rng, scale, chords.repeat(1 if form is _chorale else BEATS_PER_BAR)[: len(chords)].tolist(), beat
+    )
 
     rows = []
     for program, notes in form(piece):

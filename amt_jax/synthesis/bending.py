@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.ndimage
 
-from amt_jax.synthesis.keyboard import Audio
+from amt_jax.audio.sources import Signal
 from amt_jax.synthesis.phrasing import Gesture
 from amt_jax.synthesis.sampler import Bank
 
@@ -19,7 +19,7 @@ _RISEN = 0.2  # of the opening's greatest level, at which a note counts as begun
 
 
 def play_line(
-    audio: Audio, line: Sequence[Gesture], bank: Bank, sustains: bool, rate: int, rng: np.random.Generator
+    audio: Signal, line: Sequence[Gesture], bank: Bank, sustains: bool, rate: int, rng: np.random.Generator
 ) -> None:
     """Adds the line to the audio. An instrument that `sustains` can hold a note beyond its recording."""
     borrow = rng.choice([0, 0, -2, 2])  # a neighbour's recording gives another timbre
@@ -43,14 +43,14 @@ def play_line(
         heard += sound * np.interp(time, note.time, note.gain)
 
 
-def _to_and_fro(position: Audio, first: float, last: float) -> Audio:
+def _to_and_fro(position: Signal, first: float, last: float) -> Signal:
     """Turns round at `last`, and again at `first`."""
     span = last - first
     return np.where(position < first, position, last - np.abs((position - first) % (2 * span) - span))
 
 
 @functools.lru_cache(1_500)
-def _recording(bank: Bank, key: int, velocity: int, rate: int) -> Audio:
+def _recording(bank: Bank, key: int, velocity: int, rate: int) -> Signal:
     """From where it begins, at unit loudness, and ending in silence."""
     wave = np.pad(bank.record(key, velocity, rate, _SECONDS), (0, rate // 100))
     level = scipy.ndimage.uniform_filter1d(np.abs(wave[: round(_TONE_SECONDS * rate)]), rate // 200)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import soxr
 
-from amt_jax.synthesis.keyboard import Audio
+from amt_jax.audio.sources import Signal
 from amt_jax.synthesis.soundfont import SoundFont
 
 _BANK = 128
@@ -22,7 +22,7 @@ _KIT = (
 )
 
 
-def drumming(soundfont: str, length: int, rate: int, rng: np.random.Generator) -> Audio:
+def drumming(soundfont: str, length: int, rate: int, rng: np.random.Generator) -> Signal:
     """A random bar, over and over."""
     step, audio = rate * 15 / rng.uniform(60, 160), np.zeros(length, np.float32)
     for keys, share in _KIT:
@@ -42,6 +42,6 @@ def _kit(soundfont: str) -> SoundFont:
 
 
 @functools.cache
-def _stroke(soundfont: str, key: int, rate: int) -> Audio:
+def _stroke(soundfont: str, key: int, rate: int) -> Signal:
     wave = _kit(soundfont).record(key, 100, rate, _RINGING_SECONDS)
     return wave * np.minimum(np.linspace(4, 0, len(wave), dtype=np.float32), 1)

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from amt_jax.audio.sources import Signal
 from amt_jax.errors import InputError
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.performance import Performance
 from amt_jax.synthesis import bending, phrasing, singer
 from amt_jax.synthesis.instruments import default_soundfont
-from amt_jax.synthesis.keyboard import Audio
 from amt_jax.synthesis.sample_folder import SampleFolder
 from amt_jax.synthesis.sampler import Bank
 from amt_jax.synthesis.soundfont import SoundFont
@@ -31,7 +31,7 @@ _KINDS = {
 }
 
 
-def play_parts(score: Performance, specs: Sequence[str], rate: int, seed: int) -> tuple[Audio, Performance]:
+def play_parts(score: Performance, specs: Sequence[str], rate: int, seed: int) -> tuple[Signal, Performance]:
     """The sound, and its labels, which leave out the unpitched programs. Nobody uses a pedal."""
     rng, columns = np.random.default_rng([seed, 7]), score.columns
     programs = np.nan_to_num(columns["program"]).astype(int)
@@ -49,7 +49,7 @@ def play_parts(score: Performance, specs: Sequence[str], rate: int, seed: int) -
 
 def _play_part(
     part: Notes, program: int, specs: Sequence[str], length: int, rate: int, rng: np.random.Generator
-) -> Audio:
+) -> Signal:
     players = list(_players(part, program, specs)) or [_soundfont(default_soundfont(), program)]
     player, family = players[rng.integers(len(players))], _KINDS[_kind(program)]
     style, sound = phrasing.Style.draw(family, rng), np.zeros(length, np.float32)
@@ -84,7 +84,7 @@ def _players(part: Notes, program: int, specs: Sequence[str]) -> Iterator[Bank |
 def _parse(spec: str) -> tuple[str, int | None]:
     """Its file or folder, and its General MIDI program, which is None for a whole SoundFont."""
     if spec == _VOICE:
-        return spec, 52
+        return spec, singer.PROGRAM
     name, number = match.groups() if (match := re.fullmatch(r"(.+):(\d+)", spec)) else (spec, None)
     is_folder = Path(name).expanduser().is_dir()
     if not (name.lower().endswith(".sf2") or (is_folder and number)) or int(number or 0) >= _FIRST_UNPITCHED:

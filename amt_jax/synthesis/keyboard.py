@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from amt_jax.audio.sources import Signal
 from amt_jax.errors import InputError
-from amt_jax.notes.notes import KEYS, LOWEST_KEY, Notes
+from amt_jax.notes.notes import KEYS, LOWEST_KEY, Notes, next_on_key
 from amt_jax.synthesis.dampers import UNPEDALLED, Dampers
 
-Audio = Float[np.ndarray, " samples"]
 # (pitch, velocity layer, length) -> that many samples of the held key at unit loudness, or fewer if it dies.
-Strike = Callable[[int, int, int], Audio]
+Strike = Callable[[int, int, int], Signal]
 
 HIGHEST_KEY = LOWEST_KEY + KEYS - 1
 FIRST_UNDAMPED_KEY = 91
@@ -32,7 +32,7 @@ class Modes(NamedTuple):
     phases: Float[np.ndarray, " mode"]
 
 
-def ring(modes: Modes, length: int, rate: int) -> Audio:
+def ring(modes: Modes, length: int, rate: int) -> Signal:
     """The sum of the decaying sines below half the rate: each block's start, times one block's course."""
     hertz, heights, decays, phases = (values[modes.hertz < rate / 2] for values in modes)
     poles = (2j * np.pi * hertz - decays) / rate
@@ -41,7 +41,7 @@ def ring(modes: Modes, length: int, rate: int) -> Audio:
     return (starts.real @ course.imag + starts.imag @ course.real).astype(np.float32).ravel()[:length]
 
 
-def loudness(wave: Audio, rate: int) -> float:
+def loudness(wave: Signal, rate: int) -> float:
     """The RMS of a note's attack."""
     return float(np.sqrt(np.mean(np.square(wave[: round(ATTACK_SECONDS * rate)]))))
 
@@ -55,7 +55,7 @@ def play(
     release: float = 1.0,
     carry: float = 0.0,
     dampers: Dampers = UNPEDALLED,
-) -> Audio:
+) -> Signal:
     """Mixes the notes, calling `strike` once for each pair of pitch and layer.
 
     From a note's offset its string is left to the `dampers`, which `release` slows. `carry` is the share of
@@ -68,7 +68,7 @@ def play(
     # The work that takes a string down by 60 dB, which is more for the heavy ones of the bass.
     stopping = release * np.interp(notes.pitch, [LOWEST_KEY, 60, FIRST_UNDAMPED_KEY], [0.7, 0.35, 0.25])
 
-    following = _following(notes.pitch, starts)
+    following = next_on_key(notes.pitch, starts)
     restruck = np.where(following < 0, np.iinfo(np.int32).max, starts[following] - starts)
     carried = (notes.onset + restruck / rate <= dampers.when(let_go, stopping / 20)) & (carry > 0)
     let_go = np.where(carried, let_go[following], let_go)
@@ -94,7 +94,7 @@ def play(
     return within_scale(audio)
 
 
-def within_scale(audio: Audio) -> Audio:
+def within_scale(audio: Signal) -> Signal:
     peak = max(audio.max(initial=0), -audio.min(initial=0))
     return audio if peak <= PEAK else audio * np.float32(PEAK / peak)
 
@@ -103,14 +103,3 @@ def _level(notes: Notes) -> Float[np.ndarray, " notes"]:
     """40 log10(velocity / 127) dB, less in the short strings of the treble."""
     treble_db = np.interp(notes.pitch, [72, HIGHEST_KEY], [0, -9])
     return FULL_LEVEL * (notes.velocity / 127) ** 2 * 10 ** (treble_db / 20)
-
-
-def _following(
-    pitch: Int[np.ndarray, " notes"], starts: Int[np.ndarray, " notes"]
-) -> Int[np.ndarray, " notes"]:
-    """The next note on each note's key, or -1."""
-    order = np.lexsort((starts, pitch))
-    same_key = np.diff(pitch[order]) == 0
-    following = np.full(len(starts), -1)
-    following[order[:-1][same_key]] = order[1:][same_key]
-    return following

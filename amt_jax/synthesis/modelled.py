@@ -5,9 +5,11 @@ import dataclasses
 import numpy as np
 from jaxtyping import Float
 
+from amt_jax.audio.sources import Signal
 from amt_jax.notes.notes import LOWEST_KEY, Notes
+from amt_jax.notes.pitches import to_hertz
 from amt_jax.synthesis.dampers import UNPEDALLED, Dampers
-from amt_jax.synthesis.keyboard import HIGHEST_KEY, Audio, Modes, loudness, play, ring
+from amt_jax.synthesis.keyboard import HIGHEST_KEY, Modes, loudness, play, ring
 
 Partials = Float[np.ndarray, " partial"]
 
@@ -17,13 +19,13 @@ VELOCITIES_PER_LAYER = 12
 LONGEST_SECONDS = 16.0
 
 
-def render(notes: Notes, rate: int, seed: int = 0, dampers: Dampers = UNPEDALLED) -> Audio:
+def render(notes: Notes, rate: int, seed: int = 0, dampers: Dampers = UNPEDALLED) -> Signal:
     rng = np.random.default_rng(seed)
     piano = _Piano.draw(rng)
     keys_db = rng.normal(0, 1.2, 128) + np.interp(np.arange(128), [30, 60, 96], rng.normal([-2, 0, 0], 2.5))
     gains = 10 ** (keys_db[notes.pitch] / 20) * (notes.velocity / 80) ** rng.uniform(-0.3, 0.6)
 
-    def strike(pitch: int, layer: int, length: int) -> Audio:
+    def strike(pitch: int, layer: int, length: int) -> Signal:
         # A key keeps its strings and its hammer, however hard it is played.
         key_rng = np.random.default_rng([seed, pitch])
         return piano.strike(pitch, (layer + 0.5) * VELOCITIES_PER_LAYER, rate, key_rng, length)
@@ -63,7 +65,7 @@ class _Piano:
             body_hertz=50 * 60 ** rng.random(BODY_MODES),
         )
 
-    def strike(self, pitch: int, velocity: float, rate: int, rng: np.random.Generator, length: int) -> Audio:
+    def strike(self, pitch: int, velocity: float, rate: int, rng: np.random.Generator, length: int) -> Signal:
         strings, body = self._strings(pitch, velocity, rng), self._body(pitch, rng)
         longest = round(LONGEST_SECONDS * rate)
         wave = ring(strings, max(min(length, longest), rate // 4), rate)
@@ -84,7 +86,7 @@ class _Piano:
         stiffness = np.exp(0.0926 * pitch - 13.64) + self.bass_stiffness * np.exp(0.05 * (LOWEST_KEY - pitch))
         stiffness *= rng.lognormal(0, 0.15)
         cents = self.stretch_cents * np.clip((pitch - 64) / 44, -1, 1) ** 3 + rng.normal(0, 2)
-        first = 440 * 2 ** ((pitch - 69 + cents / 100) / 12)
+        first = to_hertz(pitch + cents / 100)
         hertz = first * number * np.sqrt((1 + stiffness * number**2) / (1 + stiffness))
 
         bend = self.hammer_hertz * 2 ** ((pitch - 60) / 40) * (velocity / 64) ** 0.9 * rng.lognormal(0, 0.12)

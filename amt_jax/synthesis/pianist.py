@@ -7,22 +7,24 @@ from pathlib import Path
 
 import numpy as np
 
-from amt_jax.notes.notes import Notes
+from amt_jax.audio.sources import Signal
+from amt_jax.notes.notes import Notes, next_on_key
 from amt_jax.notes.performance import Performance
 from amt_jax.synthesis import instruments, modelled
 from amt_jax.synthesis.action import action_noise
 from amt_jax.synthesis.dampers import UNPEDALLED, Dampers
-from amt_jax.synthesis.keyboard import Audio
 from amt_jax.synthesis.resonance import resonance
+
+_SLACK = 0.01  # seconds
 
 
 def play_piano(
     performance: Performance, piano: str, rate: int, seed: int, *, vary_touch: bool, pedal: bool
-) -> tuple[Audio, Performance]:
+) -> tuple[Signal, Performance]:
     """The sound, and its labels. Without `pedal` the notes are held for as long as they sound."""
     if vary_touch:
         performance = _softened(performance, seed)
-    if pedal and performance.pedal_values is not None:
+    if pedal and performance.pedal_values is not None and _has_one_pedal(performance):
         notes, dampers = performance.notes(True), Dampers.under(performance.pedal_values[:, :2], seed)
         audio = renderer(piano)(performance.notes(False), rate, seed, dampers)
         audio += resonance(audio, np.reshape(notes.pedal, (-1, 2)), dampers, rate, seed)  # type: ignore[arg-type]
@@ -36,10 +38,19 @@ def play_piano(
 
 
 @functools.cache
-def renderer(piano: str) -> Callable[[Notes, int, int, Dampers], Audio]:
+def renderer(piano: str) -> Callable[[Notes, int, int, Dampers], Signal]:
     if piano == "modelled" and not Path(piano).is_dir():
         return modelled.render
     return (instruments.load_instrument(piano) if piano else instruments.default_instrument()).render
+
+
+def _has_one_pedal(performance: Performance) -> bool:
+    """Whether the pedal holds every note, as a piano's does. A MIDI file has one for each channel."""
+    onset, release, offset, pitch, *_ = performance.keys.T
+    pressed = np.reshape(performance.notes(True).pedal, (-1, 2))  # type: ignore[arg-type]
+    up = np.append(-np.inf, pressed[:, 1])[np.searchsorted(pressed[:, 0], release, side="right")]
+    held_until = np.minimum(up, np.append(onset, np.inf)[next_on_key(pitch, onset)])
+    return not (offset < held_until - _SLACK).any()
 
 
 def _softened(performance: Performance, seed: int) -> Performance:

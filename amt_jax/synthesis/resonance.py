@@ -3,9 +3,11 @@
 import numpy as np
 import scipy.signal
 
+from amt_jax.audio.sources import Signal
 from amt_jax.notes.notes import LOWEST_KEY, Presses
+from amt_jax.notes.pitches import to_hertz
 from amt_jax.synthesis.dampers import Dampers
-from amt_jax.synthesis.keyboard import FIRST_UNDAMPED_KEY, Audio, Modes, ring
+from amt_jax.synthesis.keyboard import FIRST_UNDAMPED_KEY, Modes, ring
 
 _PARTIALS = 12
 _RINGING_SECONDS = 2.0
@@ -13,7 +15,7 @@ _STOPPING_SECONDS = 0.4  # of the dampers' work, for a fall of 60 dB
 _BRUSH_SECONDS = 0.06
 
 
-def resonance(audio: Audio, presses: Presses, dampers: Dampers, rate: int, seed: int) -> Audio:
+def resonance(audio: Signal, presses: Presses, dampers: Dampers, rate: int, seed: int) -> Signal:
     """What the open strings add to the audio, with the sigh of the dampers as they leave them."""
     rng = np.random.default_rng([seed, 4])
     strings = _open_strings(rate, rng) * 10 ** (rng.uniform(-30, -15) / 20)
@@ -30,10 +32,10 @@ def resonance(audio: Audio, presses: Presses, dampers: Dampers, rate: int, seed:
     return added
 
 
-def _open_strings(rate: int, rng: np.random.Generator) -> Audio:
+def _open_strings(rate: int, rng: np.random.Generator) -> Signal:
     """Their impulse response, of unit energy."""
     pitches = np.arange(LOWEST_KEY, FIRST_UNDAMPED_KEY)[:, None] + rng.normal(0, 0.06, _PARTIALS)
-    hertz = (440 * 2 ** ((pitches - 69) / 12) * np.arange(1, _PARTIALS + 1)).ravel()
+    hertz = (to_hertz(pitches) * np.arange(1, _PARTIALS + 1)).ravel()
     heights, phases = rng.rayleigh(1, len(hertz)) / (1 + hertz / 1_500), rng.uniform(0, 2 * np.pi, len(hertz))
     response = ring(Modes(hertz, heights, 2 + hertz / 1_000, phases), round(_RINGING_SECONDS * rate), rate)
     return response / np.linalg.norm(response)

@@ -7,11 +7,11 @@ import numpy as np
 import soundfile
 import soxr
 
+from amt_jax.audio.sources import Signal
 from amt_jax.errors import InputError
-from amt_jax.synthesis.keyboard import Audio
+from amt_jax.notes.pitches import parse_pitch
 
-NAME = re.compile(r"([A-G])([#b]?)(\d)v(\d+)\.(?i:ogg|flac|wav|mp3)")
-SEMITONES = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11, "#": 1, "b": -1, "": 0}
+NAME = re.compile(r"([A-G][#b]?[0-8])v(\d+)\.(?i:ogg|flac|wav|mp3)")
 
 
 class SampleFolder:
@@ -21,9 +21,7 @@ class SampleFolder:
         found: dict[int, dict[int, Path]] = {}
         for path in sorted(folder.iterdir()):
             if match := NAME.fullmatch(path.name):
-                letter, accidental, octave, layer = match.groups()
-                key = 12 * (int(octave) + 1) + SEMITONES[letter] + SEMITONES[accidental]
-                found.setdefault(key, {})[int(layer)] = path
+                found.setdefault(parse_pitch(match[1]), {})[int(match[2])] = path
         if not found:
             raise InputError(f"{folder}: holds no samples; name them by note and layer, like D#3v8.ogg")
         self._paths = {
@@ -35,7 +33,7 @@ class SampleFolder:
         }
         self.layers = {key: list(paths) for key, paths in self._paths.items()}
 
-    def record(self, key: int, velocity: int, rate: int, seconds: float) -> Audio:
+    def record(self, key: int, velocity: int, rate: int, seconds: float) -> Signal:
         path = self._paths[key][velocity]
         try:
             with soundfile.SoundFile(path) as file:

@@ -8,9 +8,11 @@ import numpy as np
 import soxr
 from jaxtyping import Float, Int
 
+from amt_jax.audio.sources import Signal
 from amt_jax.notes.notes import LOWEST_KEY, Notes
+from amt_jax.notes.pitches import from_hertz
 from amt_jax.synthesis.dampers import UNPEDALLED, Dampers
-from amt_jax.synthesis.keyboard import HIGHEST_KEY, Audio, loudness, play
+from amt_jax.synthesis.keyboard import HIGHEST_KEY, loudness, play
 
 PITCHES = np.arange(128)
 # Recordings are kept above the output rate, so that one played lower still fills the band.
@@ -30,7 +32,7 @@ class Bank(Hashable, Protocol):
 
     layers: dict[int, list[int]]  # the velocities at which each key was recorded
 
-    def record(self, key: int, velocity: int, rate: int, seconds: float) -> Audio: ...
+    def record(self, key: int, velocity: int, rate: int, seconds: float) -> Signal: ...
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,11 +67,11 @@ class Instrument:
 
     def __init__(self, bank: Bank) -> None:
         self._bank = bank
-        self._recordings: dict[tuple[int, int, int], tuple[Audio, float]] = {}
+        self._recordings: dict[tuple[int, int, int], tuple[Signal, float]] = {}
 
     def render(
         self, notes: Notes, rate: int, seed: int | None = None, dampers: Dampers = UNPEDALLED
-    ) -> Audio:
+    ) -> Signal:
         """Mono float32 audio. A seed varies the tuning, voicing, decay and dampers, and moves no note."""
         character = _Character.draw(seed)
         keys = _nearest(sorted(self._bank.layers), PITCHES + character.borrow)
@@ -79,7 +81,7 @@ class Instrument:
             layers[played] = _nearest(self._bank.layers[keys[pitch]], notes.velocity[played])
         kept_rate = round(rate * OVERSAMPLING)
 
-        def strike(pitch: int, layer: int, length: int) -> Audio:
+        def strike(pitch: int, layer: int, length: int) -> Signal:
             recording, root = self._recording(int(keys[pitch]), layer, kept_rate)
             speed = kept_rate * 2 ** ((pitch - root + character.cents[pitch] / 100) / 12)
             wave = soxr.resample(recording[: int(length * speed / rate) + 1], speed, rate, "MQ")
@@ -89,7 +91,7 @@ class Instrument:
         gains = 10 ** (character.gain_db[notes.pitch] / 20)
         return play(notes, rate, strike, layers, gains, character.release, character.carry, dampers)
 
-    def _recording(self, key: int, velocity: int, rate: int) -> tuple[Audio, float]:
+    def _recording(self, key: int, velocity: int, rate: int) -> tuple[Signal, float]:
         """A held key, and the pitch that it counts as."""
         if (key, velocity, rate) not in self._recordings:
             seconds = float(np.interp(key, [LOWEST_KEY, 60, HIGHEST_KEY], [16, 12, 4]))
@@ -98,9 +100,9 @@ class Instrument:
         return self._recordings[key, velocity, rate]
 
 
-def _mistuning(wave: Audio, key: int, rate: int) -> float:
+def _mistuning(wave: Signal, key: int, rate: int) -> float:
     """The semitones by which a top key's fundamental lies beyond any stretch that a tuner would choose."""
-    semitones = 12 * np.log2(np.arange(1, rate // 2 + 1) / 440) + 69 - key
+    semitones = from_hertz(np.arange(1, rate // 2 + 1)) - key
     near = np.abs(semitones) < 1.5
     if key < FIRST_RETUNED_KEY or not near.any():
         return 0.0
@@ -112,7 +114,7 @@ def _nearest(choices: list[int], wanted: Int[np.ndarray, " n"]) -> Int[np.ndarra
     return np.array(choices)[np.abs(wanted[:, None] - choices).argmin(axis=1)]
 
 
-def _trimmed(wave: Audio, rate: int) -> Audio:
+def _trimmed(wave: Signal, rate: int) -> Signal:
     """The recording from its attack until it dies, at unit loudness and with no click at either end."""
     size, slope = np.abs(wave), np.abs(np.diff(wave, prepend=np.float32(0)))
     peak = size.max(initial=0)

@@ -13,7 +13,7 @@ from amt_jax.errors import InputError
 
 
 class Generator(enum.IntEnum):
-    """The settings that a piano needs (section 8.1.2). Units are cents, centibels and timecents."""
+    """The settings that are played (section 8.1.2). Units are cents, centibels and timecents."""
 
     START = 0
     END = 1

@@ -7,10 +7,13 @@ import scipy.ndimage
 import scipy.signal
 from jaxtyping import Float
 
-from amt_jax.synthesis.keyboard import Audio
+from amt_jax.audio.sources import Signal
+from amt_jax.notes.pitches import to_hertz
 from amt_jax.synthesis.phrasing import Curve, Gesture
 
 Spectra = Float[np.ndarray, "bin frame"]
+
+PROGRAM = 52  # General MIDI's choir
 
 _HOP, _WINDOW = 96, 384
 # The first three formants of a man's vowels, in hertz (Peterson and Barney, 1952).
@@ -26,7 +29,7 @@ _BANDWIDTHS = (90, 110, 160, 250, 350)
 _LONGEST_CONSONANT = 0.13  # seconds
 
 
-def sing_line(audio: Audio, line: Sequence[Gesture], rate: int, rng: np.random.Generator) -> None:
+def sing_line(audio: Signal, line: Sequence[Gesture], rate: int, rng: np.random.Generator) -> None:
     """Adds the line to the audio. A note that is not slurred begins a syllable, whose vowel is its onset."""
     time = np.arange(len(audio) // _HOP + 1) * _HOP / rate
     pitch, gain = _course(line, time)
@@ -36,7 +39,7 @@ def sing_line(audio: Audio, line: Sequence[Gesture], rate: int, rng: np.random.G
     )  # higher voices, smaller mouths
     hertz = np.fft.rfftfreq(_WINDOW, 1 / rate)[:, None]
 
-    def spectra(signal: Audio) -> Spectra:
+    def spectra(signal: Signal) -> Spectra:
         return scipy.signal.stft(signal.astype(np.float32), nperseg=_WINDOW, noverlap=_WINDOW - _HOP)[2][
             :, : len(time)
         ]
@@ -93,8 +96,8 @@ def _syllables(
     return scipy.ndimage.uniform_filter1d(formants, 7, axis=0), hiss, hiss_hertz
 
 
-def _pulses(pitch: Curve, rate: int) -> Audio:
+def _pulses(pitch: Curve, rate: int) -> Signal:
     """All the harmonics below half the rate, equally strong, by the closed form of their sum."""
-    hertz = 440 * 2 ** ((pitch - 69) / 12)
+    hertz = to_hertz(pitch)
     half_phase, count = np.pi * (np.cumsum(hertz / rate) % 1) + 1e-9, np.floor(rate / 2 / hertz)
     return (np.sin((2 * count + 1) * half_phase) / np.sin(half_phase) - 1) / np.sqrt(2 * count + 1)

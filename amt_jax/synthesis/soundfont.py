@@ -7,8 +7,9 @@ import numpy as np
 import soxr
 from jaxtyping import Float
 
+from amt_jax.audio.sources import Signal
 from amt_jax.errors import InputError
-from amt_jax.synthesis.keyboard import Audio
+from amt_jax.notes.pitches import to_hertz
 from amt_jax.synthesis.sf2 import OPEN_CUTOFF, Generator, Zone, read_zones
 
 KEYS_PER_RECORDING = 3
@@ -49,9 +50,9 @@ class SoundFont:
             if self._sounding(key, velocity):
                 self.layers.setdefault(key, []).append(velocity)
         if not self.layers:
-            raise InputError(f"{path}: preset {program} covers too few keys; choose a piano preset")
+            raise InputError(f"{path}: preset {program} covers too few keys; choose another preset")
 
-    def record(self, key: int, velocity: int, rate: int, seconds: float) -> Audio:
+    def record(self, key: int, velocity: int, rate: int, seconds: float) -> Signal:
         ceiling = _hammer_cutoff(key, velocity) if self._felt and self._has_one_sample(key) else OPEN_CUTOFF
         mix = np.zeros(round(seconds * rate), np.float32)
         for zone in self._sounding(key, velocity):
@@ -72,7 +73,7 @@ def _hammer_cutoff(key: int, velocity: int) -> float:
     return min(7000 + 36 * velocity + float(np.interp(key, [21, 60, 108], [-600, 0, 3200])), OPEN_CUTOFF)
 
 
-def _voice(zone: Zone, key: int, velocity: int, rate: int, seconds: float, ceiling: float) -> Audio:
+def _voice(zone: Zone, key: int, velocity: int, rate: int, seconds: float, ceiling: float) -> Signal:
     def value(generator: Generator) -> float:
         return zone.value(generator, key, velocity)
 
@@ -84,7 +85,7 @@ def _voice(zone: Zone, key: int, velocity: int, rate: int, seconds: float, ceili
     time = np.arange(len(wave) // FILTER_HOP + 2) * FILTER_HOP / rate
     rise, fall = _envelope(time, key, *map(value, _FILTER))
     cutoff = value(Generator.CUTOFF) + value(Generator.ENVELOPE_TO_CUTOFF) * rise * (1 - fall)
-    wave = _low_pass(wave, 440 * 2 ** ((np.clip(cutoff, 1500, ceiling) - 6900) / 1200) / rate)
+    wave = _low_pass(wave, to_hertz(np.clip(cutoff, 1500, ceiling) / 100) / rate)
 
     rise, fall = _envelope(np.arange(len(wave), dtype=np.float32) / rate, key, *map(value, _VOLUME))
     centibels = value(Generator.ATTENUATION) - (1 - ATTENUATION_SHARE) * zone.generators.get(
@@ -94,7 +95,7 @@ def _voice(zone: Zone, key: int, velocity: int, rate: int, seconds: float, ceili
     return wave * rise * np.exp(decibels * np.float32(-np.log(10) / 20))
 
 
-def _unrolled(zone: Zone, length: int) -> Audio:
+def _unrolled(zone: Zone, length: int) -> Signal:
     """The sample with its loop written out."""
     samples = zone.samples[:length]
     if zone.loop and zone.loop.stop < length:
@@ -122,7 +123,7 @@ def _envelope(
     return np.minimum(time / attack, 1), np.clip((time - attack - hold) / decay, 0, floor)
 
 
-def _low_pass(wave: Audio, cutoffs: Curve) -> Audio:
+def _low_pass(wave: Signal, cutoffs: Curve) -> Signal:
     """A two-pole filter whose cutoff, in cycles a sample, moves every hop. Overlap-add needs no recursion."""
     hops = np.pad(wave, (FILTER_HOP, len(cutoffs) * FILTER_HOP - len(wave))).reshape(-1, FILTER_HOP)
     window = np.sin(np.pi * (np.arange(2 * FILTER_HOP, dtype=np.float32) + 0.5) / (2 * FILTER_HOP))

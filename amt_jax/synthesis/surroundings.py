@@ -9,10 +9,10 @@ import scipy.signal
 import soxr
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES, open_audio
+from amt_jax.audio.sources import Signal
 from amt_jax.errors import InputError
 from amt_jax.files import walk
 from amt_jax.synthesis.drums import drumming
-from amt_jax.synthesis.keyboard import Audio
 
 _ROOM_CHANCE = 0.5
 _DURING_CHANCE = 0.4
@@ -20,7 +20,7 @@ _LONGEST_ROOM_SECONDS = 3
 _DIRECT_SECONDS = 0.003
 
 
-def in_a_room(audio: Audio, rooms: str, rate: int, seed: int) -> Audio:
+def in_a_room(audio: Signal, rooms: str, rate: int, seed: int) -> Signal:
     """At times, adds the echoes of one of a folder's impulse responses. The direct sound is not delayed."""
     rng = np.random.default_rng([seed, 5])
     if rng.random() >= _ROOM_CHANCE:
@@ -37,15 +37,15 @@ def in_a_room(audio: Audio, rooms: str, rate: int, seed: int) -> Audio:
 
 
 def after_a_background(
-    audio: Audio, backgrounds: Sequence[str], seconds: float, rate: int, seed: int
-) -> Audio:
+    audio: Signal, backgrounds: Sequence[str], seconds: float, rate: int, seed: int
+) -> Signal:
     """Puts `seconds` of a background first, about as loud as the music. At times one goes on under it.
 
     A background is a folder of recordings, or a SoundFont, whose drums are played.
     """
     rng = np.random.default_rng([seed, 6])
 
-    def background(length: int, low_db: float, high_db: float) -> Audio:
+    def background(length: int, low_db: float, high_db: float) -> Signal:
         spec = backgrounds[int(rng.integers(len(backgrounds)))]
         make = drumming if spec.lower().endswith(".sf2") else _recordings
         sound = make(spec, length, rate, rng)
@@ -68,12 +68,12 @@ def _sounds_in(folder: str) -> list[Path]:
     return found
 
 
-def _any_sound(folder: str, rate: int, rng: np.random.Generator) -> Audio:
+def _any_sound(folder: str, rate: int, rng: np.random.Generator) -> Signal:
     paths = _sounds_in(folder)
     return np.concatenate([np.zeros(1, np.float32), *open_audio(paths[rng.integers(len(paths))], rate)])
 
 
-def _recordings(folder: str, length: int, rate: int, rng: np.random.Generator) -> Audio:
+def _recordings(folder: str, length: int, rate: int, rng: np.random.Generator) -> Signal:
     """One after another, each a little faster or slower than it was made."""
     sound = np.zeros(0, np.float32)
     while len(sound) < length:

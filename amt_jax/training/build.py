@@ -10,7 +10,7 @@ from ml_collections import ConfigDict
 
 from amt_jax.data.augment import Augmentation
 from amt_jax.data.batches import Batches, Pool, parse_mixture
-from amt_jax.data.datasets import Dataset, open_dataset
+from amt_jax.data.datasets import LABELS, Dataset, open_dataset
 from amt_jax.errors import UsageError
 from amt_jax.inference.api import settings_of
 from amt_jax.methods.adversarial import Adversarial
@@ -21,9 +21,27 @@ from amt_jax.methods.vat import VAT
 from amt_jax.models.discriminator import Discriminator
 from amt_jax.models.registry import build_system
 from amt_jax.models.system import System
-from amt_jax.training.checks import LABELS, check_combination, check_config, check_new_run
+from amt_jax.training.checks import check_combination, check_config, check_new_run
 from amt_jax.training.optimizers import Optimizer
 from amt_jax.training.sharding import Sharded, make_mesh
+
+
+@dataclasses.dataclass(frozen=True)
+class Schedule:
+    """What the loop does, and at which steps."""
+
+    steps: int
+    log_every: int
+    checkpoint_every: int
+    eval_every: int
+    fine_tunes: bool
+    profile: bool
+    workers: int
+
+
+def build_schedule(config: ConfigDict) -> Schedule:
+    steps = config.steps, config.log_every, config.checkpoint_every, config.eval_every
+    return Schedule(*steps, bool(config.init_from), config.profile, config.data.workers)
 
 
 def build(config: ConfigDict, resumed: bool = False) -> tuple[System, Method]:
@@ -82,10 +100,15 @@ def build_sharded(
     config: ConfigDict, system: System, method: Method, devices: Sequence[jax.Device]
 ) -> Sharded:
     mesh, parts = make_mesh(devices, config.mesh.fsdp), len(devices) * config.accumulate
-    for key, size in (("batch_size", config.batch_size), ("vat.batch_size", unlabelled_size(config))):
-        if size > 1 and size % parts:
-            raise UsageError(f"config.{key} is {size}; give a multiple of {parts} (devices times accumulate)")
+    for key, size in uneven_batches(config, parts).items():
+        raise UsageError(f"config.{key} is {size}; give a multiple of {parts} (devices times accumulate)")
     return Sharded(method, mesh, config.seed, batch_shapes(config, system))
+
+
+def uneven_batches(config: ConfigDict, parts: int) -> dict[str, int]:
+    """By key, the sizes that cannot be split into so many parts. A single example goes to every device."""
+    sizes = {"batch_size": config.batch_size, "vat.batch_size": unlabelled_size(config)}
+    return {key: size for key, size in sizes.items() if size > 1 and size % parts}
 
 
 def batch_shapes(config: ConfigDict, system: System) -> dict[str, jax.ShapeDtypeStruct]:

@@ -6,13 +6,12 @@ from ml_collections import ConfigDict
 
 from amt_jax.configs.defaults import defaults
 from amt_jax.configs.loading import flatten, neutral_values
+from amt_jax.data.datasets import LABELS
 from amt_jax.errors import UsageError, unknown
 from amt_jax.models.heads import Architecture
 from amt_jax.models.system import System
 from amt_jax.notes.marks import RULES
 from amt_jax.notes.rolls import PEDAL_ROLLS, ROLL_NAMES
-
-LABELS = {"stored": None, "pedal": True, "key_release": False}
 
 _POSITIVE = (
     *("steps", "batch_size", "accumulate", "log_every", "checkpoint_every", "eval_every", "mesh.fsdp"),

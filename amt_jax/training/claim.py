@@ -1,7 +1,6 @@
-"""Takes a workdir for a run: one run at a time, and only the run that began there."""
+"""Takes a workdir for a run, which only one may hold at a time."""
 
 import contextlib
-import json
 import logging
 import threading
 import time
@@ -10,13 +9,10 @@ from collections.abc import Iterator
 
 import filelock
 from etils import epath
-from ml_collections import ConfigDict
 
 from amt_jax.buckets import anywhere, is_remote
 from amt_jax.errors import InputError, InUse
 from amt_jax.files import write_text
-from amt_jax.storage import workdir as layout
-from amt_jax.training.resuming import refuse_changes
 
 _RENEWAL_SECONDS = 10.0
 _log = logging.getLogger(__name__)
@@ -71,18 +67,3 @@ def lease(path: epath.Path, renewal: float = _RENEWAL_SECONDS) -> Iterator[None]
         released.set()
         holder.join()
         path.unlink(missing_ok=True)
-
-
-def record_run(workdir: str, config: ConfigDict, fingerprints: dict[str, str], recipe_steps: int) -> None:
-    """Writes what the run is, unless that contradicts the checkpoints that are there."""
-    folder = anywhere(workdir)
-    if (folder / layout.CONFIG).exists():
-        stored = layout.read_config(workdir)
-        if layout.steps(workdir, layout.CHECKPOINTS):
-            refuse_changes(workdir, stored, config)
-            for name, fingerprint in layout.read_json(workdir, layout.RUN)["data"].items():
-                if fingerprints.get(name) != fingerprint:
-                    raise InputError(f"{workdir}: the dataset {name} has changed since; use another workdir")
-    run = {"format_version": layout.FORMAT_VERSION, "data": fingerprints, "recipe_steps": recipe_steps}
-    write_text(folder / layout.RUN, json.dumps(run))
-    write_text(folder / layout.CONFIG, json.dumps(config.to_dict(), indent=2) + "\n")

@@ -19,6 +19,7 @@ from amt_jax.buckets import anywhere, is_remote
 from amt_jax.errors import InputError
 from amt_jax.files import write_text
 from amt_jax.methods.method import State
+from amt_jax.startup import has_tpu
 from amt_jax.training import comparing
 from amt_jax.training.build import build, build_batches, build_sharded
 from amt_jax.training.checkpoints import Checkpoints
@@ -28,7 +29,6 @@ from amt_jax.training.validation import Validation
 _TIMING_SECONDS = 5.0
 _MOST_TIMED = 200
 _TOLERATED_WAIT = 600  # seconds of a whole run
-_GOOGLE, _TPU_CHIPS = 0x1AE0, (0x27, 0x5E, 0x62, 0x63, 0x6F, 0x76)  # PCI numbers, of v3 to 7x
 _TOLERANCES = {"front end": 1e-2, "loss": 5e-2}  # accelerators multiply in fewer bits
 
 
@@ -90,10 +90,8 @@ def devices() -> str:
 
 def _unused_accelerator() -> str | None:
     """The extra of JAX that would drive it."""
-    for card in Path("/sys/bus/pci/devices").glob("*"):
-        vendor, chip = (int((card / name).read_text(), 16) for name in ("vendor", "device"))
-        if vendor == _GOOGLE and chip in _TPU_CHIPS:
-            return "tpu"
+    if has_tpu():
+        return "tpu"
     return "cuda12" if Path("/dev/nvidia0").exists() else None
 
 

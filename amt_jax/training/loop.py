@@ -16,14 +16,16 @@ from amt_jax.allocator import release_holes
 from amt_jax.data.batches import Batches
 from amt_jax.errors import InputError, Preempted, UsageError
 from amt_jax.methods.method import Metrics, State
+from amt_jax.models.system import count_parameters
 from amt_jax.storage.workdir import begun_config
-from amt_jax.training.build import build, build_batches, build_sharded
+from amt_jax.training.build import Schedule, build, build_batches, build_schedule, build_sharded
 from amt_jax.training.checkpoints import Checkpoints
-from amt_jax.training.claim import exclusive, record_run
+from amt_jax.training.claim import exclusive
 from amt_jax.training.feeding import Pace, prefetched
 from amt_jax.training.logbook import Logbook
 from amt_jax.training.optimizers import inference_variables
 from amt_jax.training.preemption import Preemption
+from amt_jax.training.resuming import record_run
 from amt_jax.training.sharding import IN_FLIGHT, Sharded
 from amt_jax.training.start import first_state
 from amt_jax.training.validation import Validation
@@ -59,10 +61,12 @@ def train(config: ConfigDict, workdir: str, recipe_steps: int | None = None) -> 
         logbook = runtime.together(lambda: Logbook(workdir, done) if runtime.is_first() else None)
         if logbook:
             stack.callback(logbook.close)
-        count = sum(x.size for x in jax.tree.leaves(state.variables["params"]))
+        count = count_parameters(state.variables)
         _log.info("%s parameters on %d device(s), at step %d", f"{count:,}", sharded.mesh.size, done)
 
-        run = _Run(config, workdir, sharded, batches, validation, checkpoints, logbook, preemption)
+        run = _Run(
+            build_schedule(config), workdir, sharded, batches, validation, checkpoints, logbook, preemption
+        )
         run.catch_up(state, done)
         if done < config.steps:
             run.go(sharded.compile(), state, done)
@@ -74,7 +78,7 @@ def train(config: ConfigDict, workdir: str, recipe_steps: int | None = None) -> 
 
 @dataclasses.dataclass
 class _Run:
-    config: ConfigDict
+    schedule: Schedule
     workdir: str
     sharded: Sharded
     batches: Batches
@@ -85,33 +89,33 @@ class _Run:
 
     def catch_up(self, state: State, done: int) -> None:
         """A run may have stopped between a save and its validation. Fine-tuning must beat its start."""
-        due = self._is_due(done, self.config.eval_every) and (done or self.config.init_from)
+        due = self._is_due(done, self.schedule.eval_every) and (done or self.schedule.fine_tunes)
         if due and not self._validated(done):
             self._validate(done, state)
 
     def go(self, compiled: jax.stages.Compiled, state: State, done: int) -> None:
-        config, steps = self.config, range(done + 1, self.config.steps + 1)
+        schedule, steps = self.schedule, range(done + 1, self.schedule.steps + 1)
         unread: list[Metrics] = []
         pace = Pace((compiled.cost_analysis() or {}).get("flops", 0.0) * self.sharded.mesh.size)
         with (
-            prefetched(self.batches, self.sharded, steps, config.data.workers) as batches,
-            progress.task("training", config.steps, "step", done) as advance,
+            prefetched(self.batches, self.sharded, steps, schedule.workers) as batches,
+            progress.task("training", schedule.steps, "step", done) as advance,
             contextlib.ExitStack() as trace,
         ):
             for step, batch in zip(steps, pace.watching(batches), strict=True):
-                if config.profile and self.logbook and step - done == _PROFILED.start:
+                if schedule.profile and self.logbook and step - done == _PROFILED.start:
                     trace.enter_context(jax.profiler.trace(self.logbook.folder))
                 state, metrics = compiled(state, batch, np.int32(step))
                 unread.append(metrics)
                 jax.block_until_ready(unread[-1 - IN_FLIGHT : -IN_FLIGHT])
                 release_holes()
                 advance(1)
-                if step - done == _PROFILED.stop:
+                if step - done == _PROFILED[-1]:
                     trace.close()
 
-                stop, logged = self.preemption.due(), self._is_due(step, config.log_every)
-                validated = self._is_due(step, config.eval_every)
-                saved = stop or validated or self._is_due(step, config.checkpoint_every)
+                stop, logged = self.preemption.due(), self._is_due(step, schedule.log_every)
+                validated = self._is_due(step, schedule.eval_every)
+                saved = stop or validated or self._is_due(step, schedule.checkpoint_every)
                 if logged or saved:
                     values = self._read(step, unread)
                     if logged and self.logbook:
@@ -126,7 +130,7 @@ class _Run:
                     pace.restart()
 
     def _is_due(self, step: int, every: int) -> bool:
-        return step % every == 0 or step == self.config.steps
+        return step % every == 0 or step == self.schedule.steps
 
     def _read(self, step: int, unread: list[Metrics]) -> dict[str, float]:
         """The last step's metrics, once every loss since the previous reading is known to be finite."""

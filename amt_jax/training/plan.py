@@ -10,6 +10,7 @@ from ml_collections import ConfigDict
 
 from amt_jax import tricks
 from amt_jax.methods.method import State
+from amt_jax.models.system import count_parameters
 from amt_jax.training.build import build, build_sharded
 from amt_jax.training.sharding import HASTY
 
@@ -49,7 +50,7 @@ def plan(config: ConfigDict, devices: Sequence[jax.Device]) -> Plan:
     assert memory is not None and costs is not None  # the CPU's compiler gives both
     outputs = memory.output_size_in_bytes - memory.alias_size_in_bytes
     return Plan(
-        parameters=sum(x.size for x in jax.tree.leaves(sharded.like.variables["params"])),
+        parameters=count_parameters(sharded.like.variables),
         flops=costs["flops"],
         state_bytes=state_bytes(sharded.like),
         memory_bytes=memory.argument_size_in_bytes + memory.temp_size_in_bytes + outputs,

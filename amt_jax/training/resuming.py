@@ -1,20 +1,22 @@
 """A run goes on with the config that it stored, whatever later releases do to keys and recipes."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
 from ml_collections import ConfigDict
 
 from amt_jax import runtime
+from amt_jax.buckets import anywhere
+from amt_jax.configs.defaults import INCIDENTAL, MACHINE
 from amt_jax.configs.loading import filled, flatten, neutral_values, resolve
-from amt_jax.errors import UsageError
+from amt_jax.errors import InputError, UsageError
+from amt_jax.files import write_text
 from amt_jax.storage import workdir as layout
 
-# What describes the machine and not the run, and so always follows the command.
-_MACHINE = ("mesh.fsdp", "data.workers", "remat", "profile")
 # The keys and sections that a resumed run may change, since checkpoints and data stay what they were.
 _FREE = (
-    *(*_MACHINE, "recipe", "steps", "log_every", "checkpoint_every", "eval_every", "data.dir"),
+    *(*INCIDENTAL, "steps", "eval_every"),
     *("optimizer.learning_rate", "adversarial.learning_rate", "decoding", "chunks", "sampler"),
 )
 # The first release stored no `recipe`. These tell its configs apart, and the last one their sizes.
@@ -51,11 +53,29 @@ def config_for(spec: str, overrides: Mapping[str, Any], workdir: str) -> tuple[C
         with config.unlocked():
             config.update_from_flattened_dict(wanted)
         config.recipe = asked.recipe
-    refuse_changes(workdir, stored, config)
+    _refuse_changes(workdir, stored, config)
     return config.lock(), recipe_steps
 
 
-def refuse_changes(workdir: str, stored: Mapping[str, Any], config: ConfigDict) -> None:
+def record_run(workdir: str, config: ConfigDict, fingerprints: dict[str, str], recipe_steps: int) -> None:
+    """Writes what the run is, unless that contradicts the trained weights that are there."""
+    folder = anywhere(workdir)
+    if (folder / layout.CONFIG).exists():
+        stored = layout.read_config(workdir)
+        if layout.steps(workdir, layout.CHECKPOINTS) or any(layout.steps(workdir, layout.BEST)):
+            _refuse_changes(workdir, stored, config)
+            for name, fingerprint in layout.read_json(workdir, layout.RUN)["data"].items():
+                if fingerprints.get(name) != fingerprint:
+                    raise InputError(f"{workdir}: the dataset {name} has changed since; use another workdir")
+        else:  # an earlier attempt may have scored its starting weights, which are not this run's
+            (folder / layout.METRICS).unlink(missing_ok=True)
+            (folder / layout.BEST).rmtree(missing_ok=True)
+    run = {"format_version": layout.FORMAT_VERSION, "data": fingerprints, "recipe_steps": recipe_steps}
+    write_text(folder / layout.RUN, json.dumps(run))
+    write_text(folder / layout.CONFIG, json.dumps(config.to_dict(), indent=2) + "\n")
+
+
+def _refuse_changes(workdir: str, stored: Mapping[str, Any], config: ConfigDict) -> None:
     old, new = flatten(filled(stored, config)), flatten(filled(config.to_dict(), config))
     changes = [
         f"config.{key} was {old.get(key)!r} and is now {new.get(key)!r}"
@@ -88,7 +108,7 @@ def _users_values(
     known = flatten(resolve(asked.recipe))
     same = {key: value for key, value in overrides.items() if key in known}  # one key may follow another
     shipped = flatten(resolve(asked.recipe, {**same, "init_from": asked.init_from}, stored))
-    given = {*overrides, *_MACHINE, *(["init_from"] if asked.init_from else [])}
+    given = {*overrides, *MACHINE, *(["init_from"] if asked.init_from else [])}
     return {
         key: value
         for key, value in flatten(asked).items()

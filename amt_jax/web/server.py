@@ -19,8 +19,8 @@ from starlette.routing import Mount, Route, WebSocketRoute
 from starlette.staticfiles import StaticFiles
 from starlette.websockets import WebSocket, WebSocketDisconnect, WebSocketState
 
-from amt_jax.audio import playable
 from amt_jax.audio.decode import open_audio
+from amt_jax.audio.encode import MP3_RATE, to_mp3
 from amt_jax.errors import InputError, UsageError
 from amt_jax.inference.api import listen
 from amt_jax.notes import loading
@@ -127,7 +127,7 @@ async def _compare(request: Request) -> Response:
 async def _playable(request: Request) -> Response:
     """For a recording that the browser cannot play as it is."""
     async with uploads.received(request) as file:
-        mp3 = await run_in_threadpool(lambda: playable.to_mp3(open_audio(file, playable.RATE)))
+        mp3 = await run_in_threadpool(lambda: to_mp3(open_audio(file, MP3_RATE)))
     return Response(mp3, media_type="audio/mpeg")
 
 

@@ -13,11 +13,13 @@ from amt_jax.web.views import view
 STATIC = Path(__file__).parent / "static"
 
 
-def save_page(notes: Notes, mp3: bytes, name: str, path: PathLike, tempo: float = 120) -> None:
+def save_page(
+    notes: Notes, mp3: bytes, name: str, path: PathLike, tempo: float = 120, pedal: bool = False
+) -> None:
     """`mp3` is the recording, on the notes' clock."""
 
     def saved(format: str) -> str:
-        notes.save(file := io.BytesIO(), format=format, tempo=tempo)
+        notes.save(file := io.BytesIO(), format=format, tempo=tempo, pedal=pedal)
         return _encoded(file.getvalue())
 
     bundle = {

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from amt_jax.evaluation.matching import pair_notes
+from amt_jax.evaluation.matching import match_indices
 from amt_jax.evaluation.metrics import score
 from amt_jax.notes.notes import Notes
 
@@ -13,10 +13,10 @@ def view(notes: Notes, reference: Notes | None = None) -> dict[str, Any]:
     """A note is a row of onset, offset, pitch and velocity. `hits` are indices into the `notes`."""
     shown: dict[str, Any] = {"notes": _rows(notes), "pedal": _presses(notes)}
     if reference is not None:
-        found, hits = pair_notes(reference, notes, offsets=False).T
+        hits, misses, _ = match_indices(reference, notes)
         shown["comparison"] = {
             "hits": hits.tolist(),
-            "misses": _rows(reference[np.setdiff1d(np.arange(len(reference)), found)]),
+            "misses": _rows(reference[misses]),
             "pedal": _presses(reference),
             "scores": score(reference, notes),
         }

@@ -1,3 +1,4 @@
+import base64
 import shutil
 import signal
 import subprocess
@@ -49,7 +50,8 @@ def test_with_the_pedal_a_file_holds_the_keys_and_sounds_the_same(cli, tmp_path)
     soundfile.write(tmp_path / "take.wav", audio, 16_000)
 
     cli("transcribe", tmp_path / "take.wav", "-o", tmp_path / "plain.mid")
-    cli("transcribe", tmp_path / "take.wav", "-o", tmp_path / "keys.mid", "--pedal")
+    cli("transcribe", tmp_path / "take.wav", "-o", tmp_path / "keys.mid", "--pedal", "--format=html")
+    assert base64.b64encode((tmp_path / "keys.mid").read_bytes()) in (tmp_path / "keys.html").read_bytes()
     plain, keys = (amt_jax.read_notes(tmp_path / name) for name in ("plain.mid", "keys.mid"))
     assert keys.offset == pytest.approx(plain.offset, abs=0.002) and plain.pedal is None
     assert (keys.release < keys.offset - 0.1).sum() >= 4
@@ -208,3 +210,8 @@ def test_openblas_threads(before, threads, monkeypatch):
         "main(['transcribe', 'absent.wav', '--start', '-1']); print(os.environ.get(name))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == threads
+
+
+def test_a_file_with_no_samples_is_named(cli, tmp_path):
+    soundfile.write(tmp_path / "blank.aiff", np.zeros(0), 16_000)
+    assert "blank.aiff: no notes" in cli("transcribe", tmp_path / "blank.aiff", "-o", tmp_path).err

@@ -11,7 +11,7 @@ import pytest
 import soundfile
 from trees import NOTE, listing, write_pair
 
-from amt_jax import InputError, Notes, files
+from amt_jax import InputError, Notes, disk
 from amt_jax.data import download, items, names, preparing, store
 from amt_jax.data.datasets import is_ready, open_dataset
 from amt_jax.data.preparing import prepare
@@ -128,7 +128,7 @@ def test_a_download_resumes_is_verified_and_is_not_repeated(cli, tmp_path, serve
 
 def test_nothing_is_downloaded_that_would_not_fit(tmp_path, server):
     with pytest.raises(InputError, match="GB are free"):
-        download.fetch(server[0], tmp_path / "downloads", spare=files.free_bytes(tmp_path) * 2)
+        download.fetch(server[0], tmp_path / "downloads", spare=disk.free_bytes(tmp_path) * 2)
     assert not (tmp_path / "downloads/a.zip.partial").stat().st_size
 
 

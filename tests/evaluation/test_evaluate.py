@@ -36,6 +36,11 @@ def test_only_the_papers_protocols_forgive_a_coarse_grid():
     assert evaluate(instant, dataset, "spread_windows").pooled == {"average_precision": 1}
 
 
+def test_the_report_never_replaces_the_model(cli, tmp_path):
+    (model := tmp_path / "model.safetensors").write_bytes(b"weights")
+    assert cli("evaluate", "--dataset=synthetic/smoke", "--model", model, "--json", model).refused(1, "input")
+
+
 def test_the_command_writes_the_promised_keys(cli, tmp_path):
     options = ("--dataset=synthetic/smoke", "--split=all", "--only", "test*", "*n-000")
     assert cli("evaluate", *options, "--json", tmp_path / "s.json").status == 0

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from toys import BINS, Raw
 
 import amt_jax
-from amt_jax.audio.decode import write_wav
+from amt_jax.audio.encode import write_wav
 from amt_jax.inference.activations import joined
 from amt_jax.inference.chunks import Chunking
 from amt_jax.inference.network import compiled_forward

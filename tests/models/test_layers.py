@@ -6,7 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from amt_jax.models.layers import BatchNorm, BiLSTM, Dropout, shifted
+from amt_jax.models.layers import BatchNorm, Dropout, shifted
+from amt_jax.models.lstm import BiLSTM
 
 UNITS = 5
 

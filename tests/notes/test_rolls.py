@@ -151,4 +151,6 @@ def test_a_range_of_pitches_and_one_voice():
     assert decode(rolls, Grid(1.0), Decoding().changed(lowest="C4", highest=64)).pitch.tolist() == [60, 64]
     voice = decode(rolls, Grid(1.0), Decoding().changed(lowest="Bb0", monophonic=True))
     assert voice == Notes([0, 2], [2, 3], [60, 64], [90, 70])
+    later = [to_rolls(Notes([0, 1], [4, 4], [60, 64], [90, 70]), Grid(1.0), 6)]
+    assert decode(later, Grid(1.0), Decoding(monophonic=True, shortest_note=2.0)).pitch.tolist() == [64]
     assert decode([], Grid(1.0), Decoding(monophonic=True)) == Notes.empty()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from amt_jax import InputError, Notes
-from amt_jax.audio.decode import write_wav
+from amt_jax.audio.encode import write_wav
 from amt_jax.notes.performance import Performance
 from amt_jax.synthesis import phrasing, surroundings
 from amt_jax.synthesis.arrange import arrange

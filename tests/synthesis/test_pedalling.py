@@ -47,3 +47,9 @@ def test_an_excerpt_keeps_the_pedal_that_was_down_before_it():
     notes = whole.shifted(-0.4).until(2).notes(True)
     np.testing.assert_allclose([*notes.onset, *notes.release, *notes.offset], [0.1, 0.6, 2])
     assert notes.pedal.tolist() == [[0, 2]]
+
+
+def test_a_note_on_a_channel_without_the_pedal_is_not_held():
+    audio, labels = played((0.2, 127), (3, 0), release=1, offset=1)
+    assert labels.notes(True).offset.tolist() == [1] and labels.pedal_values is None
+    assert decibels(audio, 1.8) < decibels(audio, 0.8) - 40

@@ -5,6 +5,7 @@ import pytest
 from toys import finish, start
 
 from amt_jax.configs.loading import names, resolve
+from amt_jax.training.build import uneven_batches
 from amt_jax.training.plan import Transfer, plan, transfers
 
 
@@ -41,3 +42,8 @@ def test_the_command_simulates_the_devices_and_marks_its_estimates():
     out, err = finish(start("plan", "--config=diffroll:smoke", "--devices=16"))
     assert "16 (1 a device)" in out and out.count("(estimate)") == 3
     assert "--config.batch_size=16" in err
+
+
+def test_both_batches_must_split_over_the_devices():
+    assert uneven_batches(resolve("reconvat:small"), 16) == {"batch_size": 8, "vat.batch_size": 4}
+    assert uneven_batches(resolve("reconvat"), 8) == {}

@@ -1,5 +1,6 @@
 """Which config a run goes on with. `test_released.py` does the same to a workdir of the first release."""
 
+import contextlib
 import json
 import shutil
 
@@ -9,7 +10,7 @@ from toys import later_release, logged
 from amt_jax.configs.loading import flatten, names, resolve
 from amt_jax.errors import UsageError
 from amt_jax.storage.workdir import read_config
-from amt_jax.training.resuming import config_for
+from amt_jax.training.resuming import config_for, record_run
 
 SPECS = [f"{name}:{size}" for name in names() for size in ("paper", "small", "smoke")]
 OWN = """
@@ -89,3 +90,13 @@ def test_fine_tuning_resumes_without_the_file_that_it_began_from(cli, trained, t
     shutil.rmtree(start)
     assert cli(*train, "--workdir", tmp_path / "run", "--config.steps=5").status == 0
     assert len(logged(tmp_path / "run")) == 5 and read_config(tmp_path / "run")["init_from"] == str(start)
+
+
+@pytest.mark.parametrize("best", [0, 4])
+def test_a_start_that_was_only_scored_is_forgotten_and_trained_weights_are_not(tmp_path, best):
+    record_run(str(tmp_path), resolve("diffroll:smoke", {"seed": 1}), {}, 4)
+    (tmp_path / f"best/{best}").mkdir(parents=True)
+    (tmp_path / "metrics.jsonl").write_text('{"step": 0, "validation/score": 0.9}\n')
+    with pytest.raises(UsageError, match="seed") if best else contextlib.nullcontext():
+        record_run(str(tmp_path), resolve("diffroll:smoke"), {}, 4)
+    assert (tmp_path / "best").exists() == (tmp_path / "metrics.jsonl").exists() == bool(best)

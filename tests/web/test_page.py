@@ -9,7 +9,7 @@ from audio_forms import FORMS
 from toys import require
 
 import amt_jax
-from amt_jax.audio.decode import write_wav
+from amt_jax.audio.encode import write_wav
 
 pytestmark = pytest.mark.usefixtures("one_device")
 

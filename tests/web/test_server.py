@@ -12,6 +12,7 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 import amt_jax
+from amt_jax.cli import serve
 from amt_jax.web import uploads as uploading
 
 
@@ -91,3 +92,8 @@ def test_the_socket_gives_the_events_of_the_api(address, music):
 
 def test_a_port_in_use_is_named(cli, address):
     assert cli("serve", "--port", urlsplit(address).port).refused(1, "in use", "--port")
+
+
+def test_models_of_one_name_are_all_offered():
+    offered = serve._by_name(["runs/piano", "a/run", "b/run", "c/mine", "piano", "piano"])
+    assert offered == {"mine": "c/mine"} | {x: x for x in ("runs/piano", "a/run", "b/run", "piano")}

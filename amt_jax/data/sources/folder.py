@@ -8,7 +8,7 @@ from pathlib import Path
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.items import Files, Item
-from amt_jax.data.sources.pairing import stable_hash
+from amt_jax.data.sources.hashing import stable_hash
 from amt_jax.data.sources.source import Source
 from amt_jax.data.store import SPLITS
 from amt_jax.errors import InputError

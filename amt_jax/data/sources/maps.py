@@ -7,7 +7,8 @@ from pathlib import Path
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.items import Item
-from amt_jax.data.sources.pairing import hold_out, require_labels
+from amt_jax.data.sources.hashing import hold_out
+from amt_jax.data.sources.pairing import require_labels
 from amt_jax.data.sources.source import Source, in_split
 from amt_jax.data.store import Entry
 from amt_jax.files import walk

@@ -11,7 +11,7 @@ import numpy as np
 
 from amt_jax.buckets import local
 from amt_jax.data.items import Content, Item, cut
-from amt_jax.data.sources.pairing import hold_out, seed_of
+from amt_jax.data.sources.hashing import hold_out, seed_of
 from amt_jax.data.sources.source import Source
 from amt_jax.errors import UsageError
 from amt_jax.files import walk

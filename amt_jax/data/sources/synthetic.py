@@ -8,7 +8,7 @@ import numpy as np
 
 from amt_jax.data.items import Content, Item, cut
 from amt_jax.data.sources import rendered
-from amt_jax.data.sources.pairing import seed_of
+from amt_jax.data.sources.hashing import seed_of
 from amt_jax.data.sources.source import Source
 from amt_jax.data.store import SPLITS
 from amt_jax.notes.performance import Performance

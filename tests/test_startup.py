@@ -2,7 +2,7 @@ from unittest import mock
 
 import pytest
 
-from amt_jax import InputError, runtime
+from amt_jax import InputError, startup
 
 
 @pytest.mark.parametrize(
@@ -15,11 +15,11 @@ from amt_jax import InputError, runtime
 )
 def test_a_cluster_is_looked_for_only_on_a_sign_of_one(variables, calls):
     with mock.patch.dict("os.environ", variables), mock.patch("jax.distributed.initialize") as initialize:
-        runtime.start()
+        startup.start()
     assert initialize.call_args_list == calls
 
 
 def test_half_a_cluster_is_refused(monkeypatch):
     monkeypatch.setenv("AMT_NUM_PROCESSES", "2")
     with pytest.raises(InputError, match="AMT_COORDINATOR"):
-        runtime.start()
+        startup.start()

@@ -1,0 +1,73 @@
+"""Sets up JAX for the whole process: the cluster that it joins, and its compilation cache."""
+
+import importlib.util
+import os
+from pathlib import Path
+
+import jax
+
+from amt_jax.disk import cache_folder
+from amt_jax.errors import UsageError
+
+_CLUSTER_KEYS = ("AMT_COORDINATOR", "AMT_NUM_PROCESSES", "AMT_PROCESS_ID")
+_GOOGLE, _TPU_CHIPS = 0x1AE0, (0x27, 0x5E, 0x62, 0x63, 0x6F, 0x76)  # PCI numbers, of v3 to 7x
+
+
+def start(cluster: bool = True) -> None:
+    """Only commands call it, before JAX computes anything."""
+    if cluster and not jax.distributed.is_initialized():
+        # Its handler would swallow SIGTERM. Training has one of its own, and other work should just end.
+        jax.config.update("jax_enable_preemption_service", False)
+        _join_cluster()
+    _cache_compilations()
+
+
+def _cache_compilations() -> None:
+    """Several processes get no cache unless they are given one to share. Only the first writes it, so with
+    one on each host the others would compile alone, and on GPUs wait for the first to join the tuning."""
+    if jax.config.values["jax_compilation_cache_dir"] is None and not jax.distributed.is_initialized():
+        try:
+            (folder := cache_folder()).mkdir(parents=True, exist_ok=True)
+        except (OSError, RuntimeError):  # with no home to write to, compile every time
+            return
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+def _join_cluster() -> None:
+    """Looks for other processes only on a sign that there are some, since JAX's search asks outside hosts."""
+    coordinator, count, index = (os.environ.get(key, "") for key in _CLUSTER_KEYS)
+    if coordinator or count or index:
+        if not (":" in coordinator and count.isdigit() and index.isdigit() and int(index) < int(count)):
+            raise UsageError(
+                "set AMT_COORDINATOR to host:port, AMT_NUM_PROCESSES to a count, and AMT_PROCESS_ID to a "
+                f"number below it; they are {coordinator!r}, {count!r} and {index!r}"
+            )
+        if int(count) > 1:
+            jax.distributed.initialize(
+                coordinator,
+                int(count),
+                int(index),
+                cluster_detection_method="deactivate",
+                coordinator_bind_address=coordinator if _is_loopback(coordinator) else None,
+            )
+    elif int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)) > 1:
+        jax.distributed.initialize(cluster_detection_method="slurm")
+    elif _on_tpu():
+        jax.distributed.initialize()
+
+
+def _is_loopback(address: str) -> bool:
+    return address.startswith(("127.", "localhost:"))
+
+
+def _on_tpu() -> bool:
+    return os.environ.get("JAX_PLATFORMS") != "cpu" and bool(importlib.util.find_spec("libtpu")) and has_tpu()
+
+
+def has_tpu() -> bool:
+    def number(card: Path, name: str) -> int:
+        return int((card / name).read_text(), 16)
+
+    cards = Path("/sys/bus/pci/devices").glob("*")
+    return any(number(card, "vendor") == _GOOGLE and number(card, "device") in _TPU_CHIPS for card in cards)
