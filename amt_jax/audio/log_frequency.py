@@ -15,7 +15,7 @@ from amt_jax.notes.pitches import to_hertz
 BINS_PER_SEMITONE = 3
 SEMITONES = 98  # from the lowest key to just under 8 kHz
 _FLOOR = 1e-11  # -110 dB from a full-scale sine
-_LOTS = 4
+_LOTS = 8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,9 +45,9 @@ class LogFrequency(Frontend):
 
     def levels(self, spectra: dict[int, Spectrum], first: int = 0) -> Float[Array, "batch time bin"]:
         """From each window's spectra, for the frames from `first` on."""
-        parts = [(n, spectra[n][:, first:]) for n in self.windows]
+        parts = [(n, power(spectra[n])[:, first:]) for n in self.windows]
         parts += [(n, _novelty(spectra[n])[:, first:]) for n in self.novelty_windows]
-        powers = [band for n, x in parts for band in _bands(power(x), self.filterbank(n) * (4 / n) ** 2)]
+        powers = [band for n, x in parts for band in _bands(x, self.filterbank(n) * (4 / n) ** 2)]
         return 1 - jnp.log(jnp.concatenate(powers, axis=-1) + _FLOOR) / np.log(_FLOOR)
 
 
@@ -61,11 +61,13 @@ def _bands(
         yield jnp.matmul(powers[..., span], filters[span], precision=EXACT)
 
 
-def _novelty(spectrum: Spectrum) -> Spectrum:
-    """What is left when each bin's last level and phase advance are carried on (Bello et al. 2004).
+def _novelty(spectrum: Spectrum) -> Float[Array, "batch time fft_bin"]:
+    """The power that is left when each bin's last level and phase advance are carried on (Bello et al. 2004).
 
     Ringing strings cancel, which bares a soft note among them, or one of them struck again.
     """
-    padded = jnp.pad(spectrum, ((0, 0), (2, 0), (0, 0)))
-    last, advance = padded[:, 1:-1], padded[:, 1:-1] * padded[:, :-2].conj()
-    return spectrum - last * advance * jax.lax.rsqrt(power(advance) + 1e-30)
+    # XLA vectorises these products only if the real and imaginary parts lie apart in memory.
+    parts = [jnp.pad(part, ((0, 0), (2, 0), (0, 0))) for part in (spectrum.real, spectrum.imag)]
+    padded = jax.lax.complex(*jax.lax.optimization_barrier(parts))
+    now, last, advance = padded[:, 2:], padded[:, 1:-1], padded[:, 1:-1] * padded[:, :-2].conj()
+    return power(now - last * advance * jax.lax.rsqrt(power(advance) + 1e-30))

@@ -58,7 +58,9 @@ def _mean_direction(audio: Signal, rate: int) -> complex:
     size = round(_WINDOW_SECONDS * rate)
     frames = audio[: len(audio) // size * size].reshape(-1, size)
     low, high = (round(hertz * _WINDOW_SECONDS) for hertz in _BAND)
-    levels = np.log(np.abs(np.fft.rfft(frames * np.hanning(size))[:, low:high]) + 1e-9)
+    window = np.hanning(size).astype(np.float32)
+    bands = [np.abs(np.fft.rfft(frame * window)[low:high]) for frame in frames]  # all at once costs 60 MB
+    levels = np.log(np.reshape(bands, (-1, high - low)).astype(np.float64) + 1e-9)
     before, level, after = levels[:, :-2], levels[:, 1:-1], levels[:, 2:]
     loud = level > level.max(axis=1, keepdims=True, initial=-np.inf) - np.log(20)
     peaks = (level > before) & (level >= after) & loud

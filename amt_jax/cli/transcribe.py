@@ -58,10 +58,13 @@ def run(args: argparse.Namespace) -> int:
 
     process.start_runtime()
     from amt_jax import load, runtime
+    from amt_jax.storage.stored import BUNDLED
 
     transcriber = load(args.model, **options.model_options(args))
     if args.pedal and "pedal" not in transcriber.system.heads:
         raise UsageError(f"{args.model} does not hear the pedal; leave out --pedal, or use --model piano")
+    if args.model in BUNDLED:
+        transcriber.keep_program()
     transcriber.compile_together()
     failures: list[Exception] = []
 

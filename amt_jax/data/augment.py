@@ -40,9 +40,12 @@ class Augmentation:
         """`length` samples that lie `stride` apart."""
         if self.interpolation == "sinc":
             return soxr.resample(audio, stride, 1, "MQ")[:length]
-        position = np.arange(length, dtype=np.float64) * stride
-        before = position.astype(np.intp)
-        return audio.take(before) + np.diff(audio).take(before) * (position - before).astype(np.float32)
+        step = round(stride * 2**32)  # in fixed point, where a cast leaves the fraction
+        position = np.arange(0, length * step, step)
+        before, result = position >> 32, position.astype(np.uint32).astype(np.float32)
+        result *= ((audio[1:] - audio[:-1]) * np.float32(2**-32)).take(before, mode="clip")
+        result += audio.take(before, mode="clip")
+        return result
 
     def transposition(self, rng: np.random.Generator) -> tuple[int, float]:
         """Whole semitones, which move the labels, and the playback speed that gives them and the detuning."""

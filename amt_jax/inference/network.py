@@ -1,8 +1,11 @@
 """The first stage of transcribing: audio to activations, in chunks of one shape on this process's devices."""
 
 import collections
+import functools
 import itertools
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 import jax
@@ -14,6 +17,7 @@ from jaxtyping import Array, Int
 from amt_jax.allocator import release_holes
 from amt_jax.audio.framing import Audio
 from amt_jax.errors import UsageError
+from amt_jax.inference import programs
 from amt_jax.inference.chunks import Chunk
 from amt_jax.methods.sampling import Sampler
 from amt_jax.models.layers import Rolls
@@ -24,7 +28,8 @@ from amt_jax.runtime import refuse_forked
 Tag = TypeVar("Tag")
 
 _ACCELERATOR_BATCH = 8
-_IN_FLIGHT = 2  # batches that the devices work on while the host decodes
+# Batches that the devices work on while the host decodes. Each has a thread, so a CPU runs them side by side.
+_IN_FLIGHT = 2
 
 
 def forward(
@@ -57,24 +62,43 @@ class ChunkedNetwork:
             raise UsageError(f"batch_size is {batch_size!r}; give 1 or more chunks")
         self._system, self._sampler = system, sampler
         self._mesh = Mesh(np.array(jax.local_devices()), ("data",))
+        self._launching = threading.Lock()  # so that only one thread compiles
+        self._forward: Callable[..., Rolls] = lambda *inputs: compiled_forward(system, sampler, *inputs)
         self._rows = batch_size * self._mesh.size
         self._variables = jax.device_put(variables, NamedSharding(self._mesh, PartitionSpec()))
+
+    def keep_program(self, samples: int) -> None:
+        """Runs chunks of this length by a program that is kept on disk, where the device is a single CPU.
+
+        Only for a bundled model: a user's may change with code that this knows nothing of.
+        """
+        if jax.default_backend() != "cpu" or jax.device_count() > 1:
+            return
+        function = functools.partial(forward, self._system, self._sampler)
+        with jax.set_mesh(self._mesh):
+            inputs = self._placed([Chunk(np.zeros(samples, np.float32), 0, 0)])
+            self._forward = programs.kept(repr(function.args), function, self._variables, *inputs)
 
     def __call__(
         self, tagged: Iterator[tuple[Tag, Chunk | None]]
     ) -> Iterator[tuple[Tag, Chunk | None, HostRolls]]:
         """Adds each chunk's rolls. A tag with no chunk keeps its turn, and takes no room in a batch."""
         refuse_forked()
-        started: collections.deque[tuple[list[tuple[Tag, Chunk | None]], Rolls]] = collections.deque()
-        while (group := self._next_batch(tagged)) or started:
-            if group:
-                started.append((group, self._start([chunk for _, chunk in group if chunk])))
-            if len(started) > _IN_FLIGHT or not group:
-                done, rolls = started.popleft()
-                release_holes()
-                fetched, rows = jax.device_get(rolls), itertools.count()
-                for tag, chunk in done:
-                    yield tag, chunk, _row(fetched, next(rows)) if chunk else {}
+        started: collections.deque[tuple[list[tuple[Tag, Chunk | None]], Future[Rolls]]]
+        started = collections.deque()
+        pool = ThreadPoolExecutor(_IN_FLIGHT)
+        try:
+            while (group := self._next_batch(tagged)) or started:
+                if group:
+                    started.append((group, pool.submit(self._run, [chunk for _, chunk in group if chunk])))
+                if len(started) > _IN_FLIGHT or not group:
+                    done, rolls = started.popleft()
+                    release_holes()
+                    fetched, rows = jax.device_get(rolls.result()), itertools.count()
+                    for tag, chunk in done:
+                        yield tag, chunk, _row(fetched, next(rows)) if chunk else {}
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
 
     def _next_batch(self, tagged: Iterator[tuple[Tag, Chunk | None]]) -> list[tuple[Tag, Chunk | None]]:
         group, chunks = [], 0
@@ -83,15 +107,19 @@ class ChunkedNetwork:
             chunks += item[1] is not None
         return group
 
-    def _start(self, chunks: list[Chunk]) -> Rolls:
-        """The last chunk is repeated where there are too few."""
+    def _run(self, chunks: list[Chunk]) -> Rolls:
         if not chunks:
             return {}
+        with self._launching, jax.set_mesh(self._mesh):
+            rolls = self._forward(self._variables, *self._placed(chunks))
+        # Python joins its threads on leaving, so Ctrl-C would wait for a sampler's minutes.
+        return rolls if self._sampler else jax.block_until_ready(rolls)
+
+    def _placed(self, chunks: list[Chunk]) -> tuple[Audio, Int[Array, " batch"]]:
+        """The last chunk is repeated where there are too few."""
         rows = chunks + chunks[-1:] * (self._rows - len(chunks))
         inputs = np.stack([x.audio for x in rows]), np.array([x.first for x in rows], np.int32)
-        with jax.set_mesh(self._mesh):
-            placed = jax.device_put(inputs, PartitionSpec("data"))
-            return compiled_forward(self._system, self._sampler, self._variables, *placed)
+        return jax.device_put(inputs, PartitionSpec("data"))
 
 
 def _row(rolls: HostRolls, row: int) -> HostRolls:

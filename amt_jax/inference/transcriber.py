@@ -129,6 +129,10 @@ class Transcriber:
         slower = dataclasses.replace(grid, seconds=grid.seconds * STANDARD / hertz)
         return resampled(audio, self._rate * STANDARD / hertz, self._rate), slower
 
+    def keep_program(self) -> None:
+        """Lets a later process skip tracing a bundled model."""
+        self._network.keep_program(self.system.frontend.samples(self.chunking.frames))
+
     def compile_together(self) -> None:
         """On GPUs, several processes share out the tuning, so one with no recording must compile too."""
         if jax.process_count() > 1:

@@ -15,6 +15,7 @@ Image = Float[Array, "batch height width channel"]
 Kernel = Float[Array, "tall wide channel out"]
 Padding = list[tuple[int, int]]
 
+_TILE_FRAMES = 32
 _CHUNK_PIXELS = 2_048  # few enough for their shifts to stay in the cache
 # Winograd's transforms, from interpolation at 0, 1, -1, 2 and infinity.
 _INPUT_MIX = ((2, -1, -2, 1, 0), (0, -2, -1, 1, 0), (0, 2, -3, 1, 0), (0, -1, 0, 1, 0), (0, 2, -1, -2, 1))
@@ -37,6 +38,16 @@ def convolve(x: Image, kernel: Kernel, stride: int = 1, dilation: int = 1) -> Im
         return (_tuned if outputs > 1 else _forward)(x, kernel, dilation)
     winograd = tall % 3 == 0 and x.dtype == jnp.float32  # its sums would cost bfloat16 too many bits
     return _on_cpu(_winograd_column if winograd else _column_product, x, kernel, dilation)
+
+
+def in_tiles(function: Callable[[Array], Array], x: Float[Array, "*batch time width"]) -> Array:
+    """A function that treats each frame alone, a few frames at a time, so that it works in the cache."""
+    *batch, frames, width = x.shape
+    if not tricks.fast_kernels() or frames % _TILE_FRAMES:
+        return function(x)
+    tiles = jnp.moveaxis(x.reshape(*batch, -1, _TILE_FRAMES, width), -3, 0)
+    y = jnp.moveaxis(lax.map(function, tiles), 0, -3)
+    return y.reshape(*y.shape[:-3], frames, -1)
 
 
 def _on_cpu(product: Callable[..., Image], x: Image, kernel: Kernel, dilation: int) -> Image:

@@ -4,6 +4,8 @@ Activations are laid out `[channel, batch, time, key]`, in which both mixing cha
 plain matrix products with no transposition between them.
 """
 
+from collections.abc import Callable
+
 import flax.linen as nn
 import jax.numpy as jnp
 import numpy as np
@@ -12,12 +14,14 @@ from jaxtyping import Array, Float
 from amt_jax.audio.framing import Frontend
 from amt_jax.audio.log_frequency import BINS_PER_SEMITONE, SEMITONES, LogFrequency
 from amt_jax.errors import UsageError
+from amt_jax.models.cpu import in_tiles
 from amt_jax.models.heads import Architecture, Head, usual_heads
 from amt_jax.models.layers import Past, Rolls, shifted
-from amt_jax.notes.notes import LOWEST_KEY
+from amt_jax.notes.notes import KEYS, LOWEST_KEY
 from amt_jax.notes.rolls import PEDAL_ROLLS, ROLL_NAMES, Grid
 
 Planes = Float[Array, "channel batch time key"]
+Levels = Float[Array, "window third batch time semitone"]
 
 # Multiples of a key's frequency. The fractions show whether it is itself a partial of a lower note.
 _HARMONICS = (1 / 3, 1 / 2, 2 / 3, 1, 3 / 2, 2, 3, 4, 5, 6, 7, 8)
@@ -33,10 +37,35 @@ class Mix(nn.Module):
 
     @nn.compact
     def __call__(self, x: Planes) -> Planes:
-        init = nn.initializers.normal(self.gain / len(x) ** 0.5)
-        kernel = self.param("kernel", init, (self.features, len(x)))
+        return self.layer(len(x))(x)
+
+    @nn.nowrap
+    def layer(self, inputs: int) -> Callable[[Planes], Planes]:
+        kernel = self.param(
+            "kernel", nn.initializers.normal(self.gain / inputs**0.5), (self.features, inputs)
+        )
         bias = self.param("bias", nn.initializers.zeros, (self.features,))
-        return (kernel @ x.reshape(len(x), -1) + bias[:, None]).reshape(-1, *x.shape[1:])
+        return lambda x: (kernel @ x.reshape(inputs, -1) + bias[:, None]).reshape(-1, *x.shape[1:])
+
+
+class Stem(Mix):
+    """For each key, a dense layer over the three bins around each of its harmonics, in every window."""
+
+    pitches: int = KEYS
+
+    @nn.compact
+    def __call__(self, levels: Levels) -> Planes:
+        centres = np.rint(12 * BINS_PER_SEMITONE * np.log2(_HARMONICS)).astype(int).tolist()
+        places = [
+            divmod(centre + i, BINS_PER_SEMITONE) for centre in centres for i in range(BINS_PER_SEMITONE)
+        ]
+        mix = self.layer(len(places) * len(levels))
+
+        def stem(levels: Levels) -> Planes:
+            planes = [shifted(levels[:, third], semitone, axis=3) for semitone, third in places]
+            return mix(jnp.concatenate([plane[..., : self.pitches] for plane in planes]))
+
+        return in_tiles(stem, levels)
 
 
 class Moments(nn.Module):
@@ -135,7 +164,7 @@ class Piano(Architecture):
 
     @nn.compact
     def __call__(self, features: Float[Array, "batch time bin"], train: bool) -> Rolls:
-        x = Mix(self.channels, name="stem")(self._harmonics(features))
+        x = Stem(self.channels, pitches=self.pitches, name="stem")(self._levels(features))
         x = nn.relu(x + self.param("keys", nn.initializers.zeros, (self.channels, 1, 1, self.pitches)))
         shared = jnp.zeros_like(x[:0, ..., :1])
         for i, dilation in enumerate(self.dilations):
@@ -153,8 +182,7 @@ class Piano(Architecture):
             rolls["pedal"] = Mix(1, gain=0.1, name="pedal")(whole)[0]
         return rolls
 
-    def _harmonics(self, features: Float[Array, "batch time bin"]) -> Planes:
-        """For each key, the three bins around each of its harmonics, in every window."""
+    def _levels(self, features: Float[Array, "batch time bin"]) -> Levels:
         levels = features.reshape(*features.shape[:2], -1, SEMITONES, BINS_PER_SEMITONE)
         levels = (levels.transpose(2, 4, 0, 1, 3) - 0.35) * 8
         # Onsets are changes in level, so the shortest window's change is given outright.
@@ -162,11 +190,4 @@ class Piano(Architecture):
             change = jnp.diff(Past(1, axis=3)(levels[:1]), axis=3)
         else:
             change = jnp.diff(levels[:1], axis=3, prepend=levels[:1, :, :, :1])
-        levels = jnp.concatenate([levels, 2 * change])
-        planes = []
-        for harmonic in _HARMONICS:
-            centre = round(12 * BINS_PER_SEMITONE * np.log2(harmonic))
-            for index in range(centre, centre + BINS_PER_SEMITONE):
-                semitone, third = divmod(index, BINS_PER_SEMITONE)
-                planes.append(shifted(levels[:, third], semitone, axis=3)[..., : self.pitches])
-        return jnp.concatenate(planes)
+        return jnp.concatenate([levels, 2 * change])

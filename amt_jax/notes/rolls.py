@@ -51,12 +51,11 @@ class Labels:
     ) -> None:
         self.notes, self.grid, self.frames, self.start = notes, grid, frames, start
         self._velocities = velocities
-        begun = np.searchsorted(notes.onset, start + (frames + 1) * grid.seconds)
-        near = np.flatnonzero(notes.offset[:begun] > start - 2 * grid.seconds)
-        self._near = near[
-            (notes.pitch[near] >= grid.lowest) & (notes.pitch[near] < grid.lowest + grid.pitches)
-        ]
-        self._key = notes.pitch[self._near] - grid.lowest
+        begun = notes.onset.searchsorted(start + (frames + 1) * grid.seconds)
+        (near,) = (notes.offset[:begun] > start - 2 * grid.seconds).nonzero()
+        key = notes.pitch[near] - grid.lowest
+        on_grid = (key >= 0) & (key < grid.pitches)
+        self._near, self._key = near[on_grid], key[on_grid]
         self._onset, self._offset = self._on_grid(notes.onset[self._near], notes.offset[self._near])
 
     @functools.cached_property
@@ -100,7 +99,7 @@ class Labels:
 
     def _on_grid(self, begin: Times, end: Times) -> tuple[Times, Times]:
         # Rounded, so that a time on the grid stays on it.
-        begin, end = (np.round((x - self.start) / self.grid.seconds, 9) for x in (begin, end))
+        begin, end = ((np.array([begin, end]) - self.start) / self.grid.seconds).round(9)
         if self.grid.timing == "rounded":
             return np.rint(begin), np.maximum(np.rint(end), np.rint(begin) + 1)
         return (np.ceil(begin), np.ceil(end)) if self.grid.timing == "instant" else (begin, end)
@@ -109,6 +108,12 @@ class Labels:
         return _impulses(times, self._key, (self.frames, self.grid.pitches), heights)
 
     def _spans(self, begin: Times, end: Times, column: np.ndarray, width: int) -> HostRoll:
+        if (
+            self.frames == 1 and self.grid.timing != "fractional"
+        ):  # Thickstun's batches have hundreds of these
+            roll = np.zeros((1, width), np.float32)
+            roll[0, column[(begin <= 0) & (end > 0)]] = 1
+            return roll
         # A fractional frame holds the share of its own span, from half a frame early, that is covered.
         lead = 0.5 if self.grid.timing == "fractional" else 0.0
         times, signs = np.concatenate([begin, end]) + lead, np.repeat([1.0, -1.0], len(begin))

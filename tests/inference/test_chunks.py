@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from toys import BINS, Raw
+from toys import BINS, Raw, finish, start
 
 import amt_jax
 from amt_jax.audio.encode import write_wav
@@ -96,3 +96,23 @@ def test_recordings_share_batches_and_keep_their_own_notes_and_errors(music, one
     assert [len(call.args[3]) for call in forward.call_args_list].count(4) == 1
     with pytest.raises(amt_jax.InputError, match="batch_size"):
         amt_jax.load(batch_size=0)
+
+
+def test_a_kept_program_is_not_traced_again_and_a_damaged_one_is_replaced(song, tmp_path):
+    def transcribed(name):
+        command = start(
+            "transcribe",
+            song,
+            "--model=live",
+            "-o",
+            tmp_path / name,
+            XDG_CACHE_HOME=str(tmp_path),
+            JAX_LOG_COMPILES="1",
+        )
+        return "Compiling" in finish(command)[1], (tmp_path / name).read_bytes()
+
+    compiled, notes = transcribed("first.csv")
+    assert compiled and notes.count(b"\n") > 5 and transcribed("second.csv") == (False, notes)
+    (program,) = tmp_path.glob("amt-jax/programs/*")
+    program.write_bytes(program.read_bytes()[:1_000])
+    assert transcribed("third.csv") == (True, notes) and transcribed("fourth.csv") == (False, notes)
