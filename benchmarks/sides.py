@@ -71,9 +71,12 @@ class Jax:
         from amt_jax.training.build import build_sharded
 
         batch = inputs(self._name, task)
+        if task == "inference" and self._name != "diffroll":
+            self.run = self._transcribing(batch["audio"])
+            return timed(self.run)[1] - timed(self.run)[1]
         if task == "inference":
             arguments = jax.device_put((self._variables, batch))
-            infer, seconds = timed(lambda: jax.jit(self._infer).lower(*arguments).compile())
+            infer, seconds = timed(lambda: jax.jit(self._sample).lower(*arguments).compile())
             self.run = lambda: jax.device_get(infer(*arguments))["frame"]
             return seconds
         sharded = build_sharded(self._config, self._system, self._method, jax.devices())
@@ -87,12 +90,18 @@ class Jax:
         self.run = train
         return seconds
 
-    def _infer(self, variables: Any, batch: Arrays) -> Any:
-        from amt_jax.inference.network import forward
+    def _transcribing(self, audio: np.ndarray) -> Callable[[], np.ndarray]:
+        """As `transcribe` runs chunks."""
+        from amt_jax.inference.chunks import Chunk
+        from amt_jax.inference.network import ChunkedNetwork
+
+        network = ChunkedNetwork(self._system, self._variables, None)
+        chunks = [(None, Chunk(row, 0, 0)) for row in audio]
+        return lambda: np.stack([rolls["frame"] for *_, rolls in network(iter(chunks))])
+
+    def _sample(self, variables: Any, batch: Arrays) -> Any:
         from amt_jax.methods.sampling import Sampler, guided_denoiser
 
-        if self._name != "diffroll":
-            return forward(self._system, None, variables, batch["audio"], None)
         denoiser = guided_denoiser(self._system, variables, self._system.features(batch["audio"]), 0.5)
         return {"frame": Sampler("ddim", 2).run(denoiser, lambda step: batch["noise"])[0]}
 

@@ -22,12 +22,11 @@ from amt_jax.files import write_bytes
 
 
 def kept(description: str, function: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:
-    """`function`, compiled for these arguments on one CPU device. `description` says all that it closes over."""
+    """`function`, compiled for these arguments on one CPU device. `description` stands for it."""
     key = repr((description, jax.tree.map(jax.typeof, arguments), _surroundings()))
     path = cache_folder() / "programs" / hashlib.sha256(key.encode()).hexdigest()
     with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError, jax.errors.JaxRuntimeError):
-        stored = pickle.loads(path.read_bytes())
-        return serialize_executable.deserialize_and_load(*stored, execution_devices=jax.local_devices())
+        return serialize_executable.deserialize_and_load(*pickle.loads(path.read_bytes()))
 
     def fresh(*arguments: Any) -> Any:
         return function(*arguments)

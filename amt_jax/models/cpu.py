@@ -1,4 +1,4 @@
-"""Convolutions that are fast on CPUs. Other platforms get XLA's own kernels."""
+"""Forms of convolution that are fast on CPUs. Other platforms get XLA's own kernels."""
 
 import functools
 from collections.abc import Callable, Sequence

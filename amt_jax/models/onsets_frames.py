@@ -59,5 +59,8 @@ class OnsetsFrames(Architecture):
             "onset": onset,
             "offset": offset,
             "frame": head("frame", lstm("frame", nn.sigmoid(cues))),
-            "velocity": Dense(self.pitches, name="velocity_head")(stack("velocity")),
+            # Nothing bounds this output, so from random weights its loss would swamp the others.
+            "velocity": Dense(self.pitches, kernel_init=nn.initializers.zeros, name="velocity_head")(
+                stack("velocity")
+            ),
         }

@@ -17,7 +17,7 @@ from amt_jax.errors import UsageError
 from amt_jax.models.cpu import in_tiles
 from amt_jax.models.heads import Architecture, Head, usual_heads
 from amt_jax.models.layers import Past, Rolls, shifted
-from amt_jax.notes.notes import KEYS, LOWEST_KEY
+from amt_jax.notes.notes import LOWEST_KEY
 from amt_jax.notes.rolls import PEDAL_ROLLS, ROLL_NAMES, Grid
 
 Planes = Float[Array, "channel batch time key"]
@@ -37,35 +37,34 @@ class Mix(nn.Module):
 
     @nn.compact
     def __call__(self, x: Planes) -> Planes:
-        return self.layer(len(x))(x)
-
-    @nn.nowrap
-    def layer(self, inputs: int) -> Callable[[Planes], Planes]:
-        kernel = self.param(
-            "kernel", nn.initializers.normal(self.gain / inputs**0.5), (self.features, inputs)
-        )
-        bias = self.param("bias", nn.initializers.zeros, (self.features,))
-        return lambda x: (kernel @ x.reshape(inputs, -1) + bias[:, None]).reshape(-1, *x.shape[1:])
+        return _mixing(self, len(x), self.features, self.gain)(x)
 
 
-class Stem(Mix):
+def _mixing(owner: nn.Module, inputs: int, features: int, gain: float = 1.0) -> Callable[[Planes], Planes]:
+    kernel = owner.param("kernel", nn.initializers.normal(gain / inputs**0.5), (features, inputs))
+    bias = owner.param("bias", nn.initializers.zeros, (features,))
+    return lambda x: (kernel @ x.reshape(inputs, -1) + bias[:, None]).reshape(-1, *x.shape[1:])
+
+
+class Stem(nn.Module):
     """For each key, a dense layer over the three bins around each of its harmonics, in every window."""
 
-    pitches: int = KEYS
+    features: int
+    pitches: int
 
     @nn.compact
-    def __call__(self, levels: Levels) -> Planes:
+    def __call__(self, levels: Levels, train: bool) -> Planes:
         centres = np.rint(12 * BINS_PER_SEMITONE * np.log2(_HARMONICS)).astype(int).tolist()
         places = [
             divmod(centre + i, BINS_PER_SEMITONE) for centre in centres for i in range(BINS_PER_SEMITONE)
         ]
-        mix = self.layer(len(places) * len(levels))
+        mix = _mixing(self, len(places) * len(levels), self.features)
 
         def stem(levels: Levels) -> Planes:
             planes = [shifted(levels[:, third], semitone, axis=3) for semitone, third in places]
             return mix(jnp.concatenate([plane[..., : self.pitches] for plane in planes]))
 
-        return in_tiles(stem, levels)
+        return stem(levels) if train else in_tiles(stem, levels)
 
 
 class Moments(nn.Module):
@@ -164,7 +163,7 @@ class Piano(Architecture):
 
     @nn.compact
     def __call__(self, features: Float[Array, "batch time bin"], train: bool) -> Rolls:
-        x = Stem(self.channels, pitches=self.pitches, name="stem")(self._levels(features))
+        x = Stem(self.channels, self.pitches, name="stem")(self._levels(features), train)
         x = nn.relu(x + self.param("keys", nn.initializers.zeros, (self.channels, 1, 1, self.pitches)))
         shared = jnp.zeros_like(x[:0, ..., :1])
         for i, dilation in enumerate(self.dilations):

@@ -29,6 +29,13 @@ def loss(x, kernel):
     return jnp.sin(cpu.convolve(x, kernel) / 4).sum()
 
 
+@pytest.mark.parametrize("frames", [96, 50])
+def test_tiles_give_the_result_of_one_pass(frames):
+    assert_same_as_plain(
+        lambda x: cpu.in_tiles(lambda y: y.sum(0).cumsum(-1)[..., 1:], x), *random((3, 2, frames, 5))
+    )
+
+
 def test_convolution_is_centred_cross_correlation():
     x, kernel = random((1, 6, 8, 2), (3, 3, 2, 4))
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(x[0], ((1, 1), (1, 1), (0, 0))), (3, 3), (0, 1))
