@@ -12,7 +12,7 @@ def allowed() -> bool:
 
 
 def fast_kernels() -> bool:
-    """Whether convolutions and the LSTM's derivative take their CPU forms, which give the same results."""
+    """Whether layers and inference take their CPU forms, which give the same results."""
     return _fast_kernels and _on_cpu()
 
 

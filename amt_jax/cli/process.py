@@ -14,7 +14,7 @@ def trim_overhead() -> None:
     """For a command that lasts seconds. It must come before NumPy is imported, which starts its threads."""
     if "numpy" not in sys.modules:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle ones spin on the cores that XLA needs
-        gc.set_threshold(200_000)  # imports make many objects, and no garbage
+        gc.set_threshold(20_000)  # imports make many objects, and no garbage
         atexit.register(gc.freeze)  # Python then exits without collecting all of JAX's objects
 
 

@@ -5,7 +5,7 @@ import functools
 import itertools
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import jax
@@ -14,6 +14,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Int
 
+from amt_jax import tricks
 from amt_jax.allocator import release_holes
 from amt_jax.audio.framing import Audio
 from amt_jax.errors import UsageError
@@ -28,8 +29,7 @@ from amt_jax.runtime import refuse_forked
 Tag = TypeVar("Tag")
 
 _ACCELERATOR_BATCH = 8
-# Batches that the devices work on while the host decodes. Each has a thread, so a CPU runs them side by side.
-_IN_FLIGHT = 2
+_IN_FLIGHT = 2  # batches that the devices work on while the host decodes
 
 
 def forward(
@@ -72,7 +72,7 @@ class ChunkedNetwork:
 
         Only for a bundled model: a user's may change with code that this knows nothing of.
         """
-        if jax.default_backend() != "cpu" or jax.device_count() > 1:
+        if not tricks.fast_kernels() or jax.device_count() > 1:
             return
         function = functools.partial(forward, self._system, self._sampler)
         with jax.set_mesh(self._mesh):
@@ -84,21 +84,18 @@ class ChunkedNetwork:
     ) -> Iterator[tuple[Tag, Chunk | None, HostRolls]]:
         """Adds each chunk's rolls. A tag with no chunk keeps its turn, and takes no room in a batch."""
         refuse_forked()
-        started: collections.deque[tuple[list[tuple[Tag, Chunk | None]], Future[Rolls]]]
+        started: collections.deque[tuple[list[tuple[Tag, Chunk | None]], Callable[[], Rolls]]]
         started = collections.deque()
-        pool = ThreadPoolExecutor(_IN_FLIGHT)
-        try:
+        with ThreadPoolExecutor(_IN_FLIGHT) as threads:
             while (group := self._next_batch(tagged)) or started:
                 if group:
-                    started.append((group, pool.submit(self._run, [chunk for _, chunk in group if chunk])))
+                    started.append((group, self._start([chunk for _, chunk in group if chunk], threads)))
                 if len(started) > _IN_FLIGHT or not group:
-                    done, rolls = started.popleft()
+                    done, result = started.popleft()
                     release_holes()
-                    fetched, rows = jax.device_get(rolls.result()), itertools.count()
+                    fetched, rows = jax.device_get(result()), itertools.count()
                     for tag, chunk in done:
                         yield tag, chunk, _row(fetched, next(rows)) if chunk else {}
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
 
     def _next_batch(self, tagged: Iterator[tuple[Tag, Chunk | None]]) -> list[tuple[Tag, Chunk | None]]:
         group, chunks = [], 0
@@ -107,13 +104,21 @@ class ChunkedNetwork:
             chunks += item[1] is not None
         return group
 
-    def _run(self, chunks: list[Chunk]) -> Rolls:
+    def _start(self, chunks: list[Chunk], threads: ThreadPoolExecutor) -> Callable[[], Rolls]:
+        """A CPU runs batches side by side only if they come from different threads.
+
+        A sampler gets none: threads are waited for at the end, so Ctrl-C would take minutes.
+        """
+        if tricks.fast_kernels() and self._sampler is None:
+            return threads.submit(lambda: jax.block_until_ready(self._launch(chunks))).result
+        rolls = self._launch(chunks)
+        return lambda: rolls
+
+    def _launch(self, chunks: list[Chunk]) -> Rolls:
         if not chunks:
             return {}
         with self._launching, jax.set_mesh(self._mesh):
-            rolls = self._forward(self._variables, *self._placed(chunks))
-        # Python joins its threads on leaving, so Ctrl-C would wait for a sampler's minutes.
-        return rolls if self._sampler else jax.block_until_ready(rolls)
+            return self._forward(self._variables, *self._placed(chunks))
 
     def _placed(self, chunks: list[Chunk]) -> tuple[Audio, Int[Array, " batch"]]:
         """The last chunk is repeated where there are too few."""
