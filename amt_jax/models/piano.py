@@ -60,8 +60,11 @@ class Stem(nn.Module):
         ]
         mix = _mixing(self, len(places) * len(levels), self.features)
 
+        below, above = -places[0][0], max(0, places[-1][0] + self.pitches - SEMITONES)
+
         def stem(levels: Levels) -> Planes:
-            planes = [shifted(levels[:, third], semitone, axis=3) for semitone, third in places]
+            padded = jnp.pad(levels, [(0, 0)] * 4 + [(below, above)])
+            planes = [padded[:, third, :, :, below + semitone :] for semitone, third in places]
             return mix(jnp.concatenate([plane[..., : self.pitches] for plane in planes]))
 
         return stem(levels) if train else in_tiles(stem, levels)
