@@ -18,7 +18,12 @@ from amt_jax.notes.decoding import Decoding
 from amt_jax.notes.notes import Notes
 from amt_jax.storage.stored import BUNDLED, Model, read_model
 
-_read_bundled = functools.cache(read_model)  # only these cannot change between calls
+_read_bundled = functools.cache(read_model)
+
+
+def _read(model: PathLike) -> Model:
+    """Only a bundled model cannot change between calls."""
+    return _read_bundled(model) if model in BUNDLED else read_model(model)
 
 
 def load(model: PathLike = "piano", **options: Any) -> Transcriber:
@@ -39,10 +44,10 @@ def load(model: PathLike = "piano", **options: Any) -> Transcriber:
     Returns:
         A transcriber, to call on any number of recordings.
     """
-    if model not in BUNDLED:  # which may have been trained for one instrument's own tuning
-        return transcriber_of(read_model(model), **options)
-    tuning = options.pop("tuning", None)
-    return transcriber_of(_read_bundled(model), tuning="auto" if tuning is None else tuning, **options)
+    # Another model may have been trained for one instrument's own tuning.
+    if model in BUNDLED and options.get("tuning") is None:
+        options["tuning"] = "auto"
+    return transcriber_of(_read(model), **options)
 
 
 def transcribe(
@@ -85,7 +90,7 @@ def listen(sample_rate: int = 16_000, *, model: PathLike = "live", **options: An
     Returns:
         A listener for one stream. Its `push` takes samples and returns events, and `finish` ends the stream.
     """
-    stored = _read_bundled(model) if model in BUNDLED else read_model(model)
+    stored = _read(model)
     chunking, decoding, _ = settings_of(stored.config)
     return Listener(stored.system, stored.variables, chunking, decoding.changed(**options), sample_rate)
 
