@@ -1,12 +1,13 @@
 """The constant-Q transform of Cheuk et al. (2020)."""
 
 import dataclasses
+import functools
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from amt_jax.audio.framing import EXACT, Audio, Frontend, hann, min_max, slide
+from amt_jax.audio.framing import EXACT, Audio, Frontend, hann, min_max
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,18 +31,26 @@ class ConstantQ(Frontend):
             window / window.sum() * length**0.5 * np.exp(2j * np.pi * cycles_per_sample * np.arange(length))
         )
 
+    def _bank(self, first: int) -> Float[np.ndarray, "hop sample part"]:
+        """An octave's kernels, centred in whole hops: their real parts, and then the imaginary ones."""
+        kernels = [self.kernel(i) for i in range(first, min(first + self.bins_per_octave, self.n_bins))]
+        half = -(-len(kernels[0]) // (2 * self.hop_length)) * self.hop_length
+        bank = np.stack([np.pad(k, (half - (len(k) + 1) // 2, half - len(k) // 2)) for k in kernels], 1)
+        return np.hstack([bank.real, bank.imag]).astype("f").reshape(-1, self.hop_length, 2 * len(kernels))
+
     def magnitudes(self, audio: Audio) -> Float[Array, "batch time bin"]:
-        """One product an octave, each only as long as that octave's longest kernel."""
-        frames = audio.shape[1] // self.hop_length
-        reach = (len(self.kernel(0)) + 1) // 2
+        """Multiplies hops by hops and sums the diagonals. Whole windows would copy the audio 77 times."""
+        batch, frames = len(audio), audio.shape[1] // self.hop_length
+        banks = [self._bank(first) for first in range(0, self.n_bins, self.bins_per_octave)]
+        reach = len(banks[0]) // 2 * self.hop_length
         padded = jnp.pad(audio[:, :-1], ((0, 0), (reach, reach)), mode="reflect")
         octaves = []
-        for first in range(0, self.n_bins, self.bins_per_octave):
-            kernels = [self.kernel(i) for i in range(first, min(first + self.bins_per_octave, self.n_bins))]
-            half = (len(kernels[0]) + 1) // 2
-            bank = np.stack([np.pad(k, (half - (len(k) + 1) // 2, half - len(k) // 2)) for k in kernels], 1)
-            windows = slide(padded[:, reach - half :], 2 * half, self.hop_length, frames)
-            parts = jnp.matmul(windows, np.hstack([bank.real, bank.imag]).astype("f"), precision=EXACT)
+        for bank in banks:
+            start, hops = reach - len(bank) // 2 * self.hop_length, frames + len(bank) - 1
+            samples = padded[:, start : start + hops * self.hop_length].reshape(-1, self.hop_length)
+            products = jnp.matmul(samples, np.hstack(list(bank)), precision=EXACT)
+            products = products.reshape(batch, hops, len(bank), -1)
+            parts = functools.reduce(jnp.add, [products[:, i : i + frames, i] for i in range(len(bank))])
             octaves.append(jnp.hypot(*jnp.split(parts, 2, axis=-1)))
         return jnp.concatenate(octaves, axis=-1)
 
