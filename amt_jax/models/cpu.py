@@ -124,8 +124,9 @@ def _kernel_gradient(x: Image, cotangent: Image, shape: tuple[int, ...], dilatio
     (top, _), (side, _) = _padding(shape, dilation)
     # With the padding inside each row, a shift along either axis is an offset into the flattened image.
     row = width + 2 * side
-    x = _padded_pixels(x, (0, spare + 1), (side, side))
-    cotangent = _padded_pixels(cotangent, (top, top + spare), (0, 2 * side))
+    x = jnp.pad(x, ((0, 0), (0, spare + 1), (side, side), (0, 0))).reshape(batch, -1, channels)
+    cotangent = jnp.pad(cotangent, ((0, 0), (top, top + spare), (0, 2 * side), (0, 0)))
+    cotangent = cotangent.reshape(batch, -1, outputs)
 
     def add_chunk(chunk: Array, total: Float[Array, "wide_channel tall_out"]) -> Array:
         def pixels(image: Array, offset: int) -> Float[Array, "pixel channel"]:
@@ -139,15 +140,6 @@ def _kernel_gradient(x: Image, cotangent: Image, shape: tuple[int, ...], dilatio
 
     total = lax.fori_loop(0, chunks, add_chunk, jnp.zeros((wide * channels, tall * outputs)))
     return total.reshape(wide, channels, tall, outputs).transpose(2, 0, 1, 3).astype(x.dtype)
-
-
-def _padded_pixels(
-    x: Image, rows: tuple[int, int], columns: tuple[int, int]
-) -> Float[Array, "batch pixel channel"]:
-    """Pads whole rows, since XLA copies a pixel's few channels slowly."""
-    batch, height, _, channels = x.shape
-    edges = ((0, 0), rows, (columns[0] * channels, columns[1] * channels))
-    return jnp.pad(x.reshape(batch, height, -1), edges).reshape(batch, -1, channels)
 
 
 def _by_rows(x: Image, kernel: Kernel, dilation: int) -> Image:
