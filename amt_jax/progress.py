@@ -55,17 +55,18 @@ def _bar(description: str, total: float | None, unit: str, done: float) -> Itera
 
 @contextlib.contextmanager
 def _lines(description: str, total: float | None, unit: str, done: float) -> Iterator[Advance]:
-    """What a log file gets in place of a bar."""
-    since, position, logged = time.monotonic(), done, done
+    """What a log file gets in place of a bar. Work ends in bursts, so the speed is the whole task's."""
+    began = logged = time.monotonic()
+    position = done
 
     def advance(amount: float) -> None:
-        nonlocal since, position, logged
+        nonlocal logged, position
         position += amount
-        elapsed = time.monotonic() - since
-        if elapsed > _SECONDS_BETWEEN_LINES and position > logged:
-            speed = (position - logged) / elapsed
+        now = time.monotonic()
+        if now - logged > _SECONDS_BETWEEN_LINES and position > done:
+            speed = (position - done) / (now - began)
             left = f" of {total:.0f}, {(total - position) / speed / 60:.1f} min left" if total else ""
-            _log.info("%s: %.0f %s%s, %.3g %s/s", description, position, unit, left, speed, unit)
-            since, logged = time.monotonic(), position
+            _log.info("%s: %.0f%s, %.3g %s/s", description, position, left, speed, unit)
+            logged = now
 
     yield advance
