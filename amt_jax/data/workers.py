@@ -23,7 +23,7 @@ def run_in_order(jobs: Sequence[Callable[[], Result]], workers: int | None) -> G
         yield from (job() for job in jobs)
         return
     # Spawned, because a forked copy of a process with JAX's or ArrayRecord's threads can deadlock.
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=follow_parent)
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_start_worker)
     try:
         futures = (pool.submit(job) for job in jobs)
         running = collections.deque(itertools.islice(futures, 2 * workers))
@@ -34,6 +34,12 @@ def run_in_order(jobs: Sequence[Callable[[], Result]], workers: int | None) -> G
         raise InputError("a worker process died, probably out of memory; pass a smaller --workers") from error
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    # Every core has a worker already, and NumPy's idle threads would spin. It reads this as it is imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    follow_parent()
 
 
 def follow_parent() -> None:
