@@ -16,6 +16,7 @@ from amt_jax.synthesis.dampers import UNPEDALLED, Dampers
 from amt_jax.synthesis.resonance import resonance
 
 _SLACK = 0.01  # seconds
+_LONGEST_MEAN_DELAY = 0.025
 
 
 def play_piano(
@@ -26,7 +27,8 @@ def play_piano(
         performance = _softened(performance, seed)
     if pedal and performance.pedal_values is not None and _has_one_pedal(performance):
         notes, dampers = performance.notes(True), Dampers.under(performance.pedal_values[:, :2], seed)
-        audio = renderer(piano)(performance.notes(False), rate, seed, dampers)
+        keys = _lingering(performance.notes(False), seed) if vary_touch else performance.notes(False)
+        audio = renderer(piano)(keys, rate, seed, dampers)
         audio += resonance(audio, np.reshape(notes.pedal, (-1, 2)), dampers, rate, seed)  # type: ignore[arg-type]
     else:
         performance = Performance.of((True,), None, **dataclasses.asdict(performance.notes(True)))
@@ -51,6 +53,13 @@ def _has_one_pedal(performance: Performance) -> bool:
     up = np.append(-np.inf, pressed[:, 1])[np.searchsorted(pressed[:, 0], release, side="right")]
     held_until = np.minimum(up, np.append(onset, np.inf)[next_on_key(pitch, onset)])
     return not (offset < held_until - _SLACK).any()
+
+
+def _lingering(keys: Notes, seed: int) -> Notes:
+    """A damper lands a little after its key's sensor tells of the release, and later under a slow finger."""
+    rng = np.random.default_rng([seed, 7])
+    delays = rng.exponential(rng.uniform(0, _LONGEST_MEAN_DELAY), len(keys))
+    return Notes(keys.onset, keys.offset + delays, keys.pitch, keys.velocity)
 
 
 def _softened(performance: Performance, seed: int) -> Performance:
