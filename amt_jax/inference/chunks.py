@@ -61,6 +61,8 @@ class Chunking:
                 first += stride
         total = -(-samples // hop)
         last = max(total + self.margin - self.frames, -self.margin)
+        if self.margin:
+            last += last % 2  # a model that takes frames in pairs must pair them alike in every chunk
         for start in [*range(first, last, stride), last] if total else []:
             audio = held[(start - held_from) * hop :][:size]
             yield Chunk(np.pad(audio, (0, size - len(audio))), start, min(start + self.frames, total))

@@ -15,7 +15,7 @@ Image = Float[Array, "batch height width channel"]
 Kernel = Float[Array, "tall wide channel out"]
 Padding = list[tuple[int, int]]
 
-_TILE_FRAMES = 32
+_TILE_FRAMES = 64
 _CHUNK_PIXELS = 2_048  # few enough for their shifts to stay in the cache
 # Winograd's transforms, from interpolation at 0, 1, -1, 2 and infinity.
 _INPUT_MIX = ((2, -1, -2, 1, 0), (0, -2, -1, 1, 0), (0, 2, -3, 1, 0), (0, -1, 0, 1, 0), (0, 2, -1, -2, 1))
@@ -40,14 +40,25 @@ def convolve(x: Image, kernel: Kernel, stride: int = 1, dilation: int = 1) -> Im
     return _on_cpu(_winograd_column if winograd else _column_product, x, kernel, dilation)
 
 
-def in_tiles(function: Callable[[Array], Array], x: Float[Array, "*batch time width"]) -> Array:
-    """A function that treats each frame alone, a few frames at a time, so that it works in the cache."""
-    *batch, frames, width = x.shape
+def in_tiles(
+    function: Callable[[Array], Array], x: Float[Array, "*batch time width"], reach: int = 0
+) -> Array:
+    """Applies a function a few frames at a time, so that it works in the cache.
+
+    It must look `reach` frames to either side and no further, and so give that many fewer at each end.
+    """
+    frames = x.shape[-2] - 2 * reach
     if not tricks.fast_kernels() or frames % _TILE_FRAMES:
         return function(x)
-    tiles = jnp.moveaxis(x.reshape(*batch, -1, _TILE_FRAMES, width), -3, 0)
-    y = jnp.moveaxis(lax.map(function, tiles), 0, -3)
-    return y.reshape(*y.shape[:-3], frames, -1)
+
+    def tile(first: Array) -> Array:
+        return function(lax.dynamic_slice_in_dim(x, first, _TILE_FRAMES + 2 * reach, axis=-2))
+
+    def fill(number: Array, y: Array) -> Array:
+        return lax.dynamic_update_slice_in_dim(y, tile(number * _TILE_FRAMES), number * _TILE_FRAMES, axis=-2)
+
+    *batch, _, width = jax.eval_shape(tile, 0).shape
+    return lax.fori_loop(0, frames // _TILE_FRAMES, fill, lax.empty((*batch, frames, width), x.dtype))
 
 
 def _on_cpu(product: Callable[..., Image], x: Image, kernel: Kernel, dilation: int) -> Image:

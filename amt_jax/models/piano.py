@@ -1,10 +1,4 @@
-"""This project's compact piano model: every key is judged by the same small network, from its own harmonics.
-
-Activations are laid out `[channel, batch, time, key]`, in which both mixing channels and mixing keys are
-plain matrix products with no transposition between them.
-"""
-
-from collections.abc import Callable
+"""This project's piano model: every key is judged by the same small network, from its own harmonics."""
 
 import flax.linen as nn
 import jax.numpy as jnp
@@ -16,34 +10,17 @@ from amt_jax.audio.log_frequency import BINS_PER_SEMITONE, SEMITONES, LogFrequen
 from amt_jax.errors import UsageError
 from amt_jax.models.cpu import in_tiles
 from amt_jax.models.heads import Architecture, Head, usual_heads
-from amt_jax.models.layers import Past, Rolls, shifted
+from amt_jax.models.layers import Past, Rolls
+from amt_jax.models.planes import Block, GatedBlock, Mix, Moments, Planes, mixing, paired, unpaired
 from amt_jax.notes.notes import LOWEST_KEY
 from amt_jax.notes.rolls import PEDAL_ROLLS, ROLL_NAMES, Grid
 
-Planes = Float[Array, "channel batch time key"]
 Levels = Float[Array, "window third batch time semitone"]
 
 # Multiples of a key's frequency. The fractions show whether it is itself a partial of a lower note.
 _HARMONICS = (1 / 3, 1 / 2, 2 / 3, 1, 3 / 2, 2, 3, 4, 5, 6, 7, 8)
 _HEAD_BIASES = {"onset": -5.0, "offset": -5.0, "frame": -3.0, "velocity": 0.5, "held": -3.5}
 _REGISTERS = 4
-
-
-class Mix(nn.Module):
-    """A dense layer over the channels."""
-
-    features: int
-    gain: float = 1.0
-
-    @nn.compact
-    def __call__(self, x: Planes) -> Planes:
-        return _mixing(self, len(x), self.features, self.gain)(x)
-
-
-def _mixing(owner: nn.Module, inputs: int, features: int, gain: float = 1.0) -> Callable[[Planes], Planes]:
-    kernel = owner.param("kernel", nn.initializers.normal(gain / inputs**0.5), (features, inputs))
-    bias = owner.param("bias", nn.initializers.zeros, (features,))
-    return lambda x: (kernel @ x.reshape(inputs, -1) + bias[:, None]).reshape(-1, *x.shape[1:])
 
 
 class Stem(nn.Module):
@@ -53,12 +30,12 @@ class Stem(nn.Module):
     pitches: int
 
     @nn.compact
-    def __call__(self, levels: Levels, train: bool) -> Planes:
+    def __call__(self, levels: Levels, tiled: bool) -> Planes:
         centres = np.rint(12 * BINS_PER_SEMITONE * np.log2(_HARMONICS)).astype(int).tolist()
         places = [
             divmod(centre + i, BINS_PER_SEMITONE) for centre in centres for i in range(BINS_PER_SEMITONE)
         ]
-        mix = _mixing(self, len(places) * len(levels), self.features)
+        mix = mixing(self, len(places) * len(levels), self.features)
 
         below, above = -places[0][0], max(0, places[-1][0] + self.pitches - SEMITONES)
 
@@ -67,53 +44,7 @@ class Stem(nn.Module):
             planes = [padded[:, third, :, :, below + semitone :] for semitone, third in places]
             return mix(jnp.concatenate([plane[..., : self.pitches] for plane in planes]))
 
-        return stem(levels) if train else in_tiles(stem, levels)
-
-
-class Moments(nn.Module):
-    """A dense layer over the channels of three frames, `dilation` apart: around this one, or up to it."""
-
-    dilation: int
-    causal: bool
-
-    @nn.compact
-    def __call__(self, x: Planes) -> Planes:
-        channels = len(x)
-        kernel = self.param(
-            "kernel", nn.initializers.normal((3 * channels) ** -0.5), (channels, 3 * channels)
-        )
-        bias = self.param("bias", nn.initializers.zeros, (channels,))
-        if self.causal:
-            past, frames = Past(2 * self.dilation, axis=2)(x), x.shape[2]
-            taps = jnp.concatenate([past[:, :, i * self.dilation :][:, :, :frames] for i in range(3)])
-            return (kernel @ taps.reshape(3 * channels, -1) + bias[:, None]).reshape(x.shape)
-        # Shifting the products saves a pass over stacking the shifted inputs.
-        early, now, late = (jnp.vstack(jnp.hsplit(kernel, 3)) @ x.reshape(channels, -1)).reshape(3, *x.shape)
-        mixed = shifted(early, -self.dilation, axis=2) + now + shifted(late, self.dilation, axis=2)
-        return mixed + bias[:, None, None, None]
-
-
-class Intervals(nn.Module):
-    """Adds to each key a share of every other, which depends on the channel and the interval alone."""
-
-    @nn.compact
-    def __call__(self, x: Planes) -> Planes:
-        channels, keys = len(x), x.shape[-1]
-        shares = self.param("shares", nn.initializers.normal(0.01), (channels, 2 * keys))
-        # Reading copies of a vector in rows that are one element shorter gives a Toeplitz matrix.
-        rows = jnp.tile(shares, keys)[:, : keys * (2 * keys - 1)].reshape(channels, keys, -1)
-        matrix = rows[..., :keys] + jnp.eye(keys, dtype=x.dtype)
-        return (x.reshape(channels, -1, keys) @ matrix).reshape(x.shape)
-
-
-class Block(nn.Module):
-    dilation: int
-    causal: bool
-
-    @nn.compact
-    def __call__(self, x: Planes) -> Planes:
-        y = nn.relu(Moments(self.dilation, self.causal, name="time")(x))
-        return x + Mix(len(x), gain=0.3, name="output")(Intervals(name="intervals")(y))
+        return in_tiles(stem, levels) if tiled else stem(levels)
 
 
 class Overview(nn.Module):
@@ -136,13 +67,18 @@ class Overview(nn.Module):
 
 
 class Piano(Architecture):
-    """With `overview`, the keys share what they hear halfway. `pedal` adds the heads `held` and `pedal`."""
+    """With `overview`, the keys share what they hear halfway. `pedal` adds the heads `held` and `pedal`.
+
+    With `paired_channels`, the blocks of `dilations` are gated and that wide, and take two frames as one: a
+    key is rarely struck twice so fast. One more block on either side of them sees single frames.
+    """
 
     channels: int = 48
     dilations: tuple[int, ...] = (1, 1, 2, 4, 8, 16)
     causal: bool = False
     overview: bool = False
     pedal: bool = False
+    paired_channels: int = 0
 
     @property
     def heads(self) -> dict[str, Head]:
@@ -163,17 +99,15 @@ class Piano(Architecture):
                 f"the piano model reads each key at its place in the spectrum, from pitch {LOWEST_KEY} on; "
                 f"keep rolls.lowest at that, and rolls.pitches at {SEMITONES} or fewer"
             )
+        if self.causal and self.paired_channels:
+            raise UsageError("a causal model cannot wait for pairs of frames; set model.paired_channels to 0")
 
     @nn.compact
     def __call__(self, features: Float[Array, "batch time bin"], train: bool) -> Rolls:
-        x = Stem(self.channels, self.pitches, name="stem")(self._levels(features), train)
+        tiled = not (train or self.is_initializing())
+        x = Stem(self.channels, self.pitches, name="stem")(self._levels(features), tiled)
         x = nn.relu(x + self.param("keys", nn.initializers.zeros, (self.channels, 1, 1, self.pitches)))
-        shared = jnp.zeros_like(x[:0, ..., :1])
-        for i, dilation in enumerate(self.dilations):
-            if self.overview and i == len(self.dilations) // 2:
-                shared = Overview((1, 2, 4, 8), self.causal, name="overview")(x)
-                x += Mix(self.channels, gain=0.1, name="sharing")(shared)
-            x = Block(dilation, self.causal, name=f"block{i}")(x)
+        x, shared = (self._in_pairs if self.paired_channels else self._blocks)(x, tiled)
 
         names = [name for name in _HEAD_BIASES if name in self.heads]
         rolls = dict(zip(names, Mix(len(names), gain=0.1, name="heads")(nn.relu(x)), strict=True))
@@ -183,6 +117,26 @@ class Piano(Architecture):
             whole = jnp.concatenate([shared, Overview((1, 2), self.causal, name="dampers")(x)])
             rolls["pedal"] = Mix(1, gain=0.1, name="pedal")(whole)[0]
         return rolls
+
+    def _blocks(self, x: Planes, tiled: bool) -> tuple[Planes, Planes]:
+        """Also gives the overview, which may have no channels."""
+        shared = jnp.zeros_like(x[:0, ..., :1])
+        for i, dilation in enumerate(self.dilations):
+            if self.overview and i == len(self.dilations) // 2:
+                reach = (1, 2, 4) if self.paired_channels else (1, 2, 4, 8)
+                shared = Overview(reach, self.causal, name="overview")(x)
+                x += Mix(len(x), gain=0.1, name="sharing")(shared)
+            if self.paired_channels:
+                x = GatedBlock(dilation, tiled, name=f"block{i}")(x)
+            else:
+                x = Block(dilation, self.causal, name=f"block{i}")(x)
+        return x, shared
+
+    def _in_pairs(self, x: Planes, tiled: bool) -> tuple[Planes, Planes]:
+        frames, x = x.shape[2], GatedBlock(1, tiled, name="first")(x)
+        pairs, shared = self._blocks(Mix(self.paired_channels, name="pairing")(paired(x)), tiled)
+        x += unpaired(Mix(2 * self.channels, gain=0.5, name="unpairing")(pairs), frames)
+        return GatedBlock(1, tiled, name="last")(x), shared.repeat(2, axis=2)[:, :, :frames]
 
     def _levels(self, features: Float[Array, "batch time bin"]) -> Levels:
         levels = features.reshape(*features.shape[:2], -1, SEMITONES, BINS_PER_SEMITONE)

@@ -29,11 +29,18 @@ def loss(x, kernel):
     return jnp.sin(cpu.convolve(x, kernel) / 4).sum()
 
 
-@pytest.mark.parametrize("frames", [96, 50])
+@pytest.mark.parametrize("frames", [192, 50])
 def test_tiles_give_the_result_of_one_pass(frames):
     assert_same_as_plain(
         lambda x: cpu.in_tiles(lambda y: y.sum(0).cumsum(-1)[..., 1:], x), *random((3, 2, frames, 5))
     )
+
+
+def test_tiles_see_their_neighbours():
+    def difference(y):
+        return y[..., 6:, :] - y[..., :-6, :]
+
+    assert_same_as_plain(lambda x: cpu.in_tiles(difference, x, reach=3), *random((2, 192 + 6, 5)))
 
 
 def test_convolution_is_centred_cross_correlation():
