@@ -1,4 +1,4 @@
-"""The causal sibling of `piano`, for `amt-jax listen`. `paper` is the recipe of the bundled weights;
+"""The causal sibling of `light`, for `amt-jax listen`. `paper` is the recipe of the bundled weights;
 `docs/live.md` has its data, cost and scores.
 
 amt-jax train --config live --workdir runs/live
@@ -10,7 +10,7 @@ from amt_jax.configs import load
 
 
 def get_config(size: str = "paper") -> ConfigDict:
-    config = load(f"piano:{size}")
+    config = load(f"light:{size}")
     config.frontend.update(name="trailing", look_ahead=1_024)
     config.model.update(causal=True, overview=False, pedal=False)
     config.chunks.update(frames=512, overlap=96)  # half of which covers all that a frame remembers

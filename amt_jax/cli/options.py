@@ -30,7 +30,10 @@ MODEL_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
 
 
 def add_model(parser: argparse.ArgumentParser, *names: str, default: str | None = "piano") -> None:
-    bundled = {"piano": "piano (solo piano), general (voice, strings, winds, guitar)", "live": "live"}
+    bundled = {
+        "piano": "piano (solo piano), light (the same, quicker), general (voice, strings, winds, guitar)",
+        "live": "live",
+    }
     explained = ", ".join(filter(None, [bundled.get(default or ""), "a workdir or an exported file"]))
     if default:
         explained += f" (default: {default})"

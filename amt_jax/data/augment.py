@@ -31,6 +31,7 @@ class Augmentation:
     silence: float = 0.0  # the music is taken away, and with it the notes
     interpolation: Literal["sinc", "linear"] = "sinc"  # of a shifted crop; `linear` is cheap, and aliases
     cut: float = 0.0  # the crop breaks off into digital silence, as a recording does at its end
+    cut_in: float = 0.0  # it sets in out of digital silence, as an excerpt does while strings still ring
 
     def __post_init__(self) -> None:
         if self.interpolation not in _INTERPOLATIONS:

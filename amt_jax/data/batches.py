@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from jaxtyping import Float
@@ -130,11 +130,31 @@ class Batches:
                 np.zeros((self.frames, target.width), "f") if roll is None else roll.astype("f", copy=False)
             )
             crop[f"has_{name}"] = np.array(roll is not None)
+        onsets = (notes.onset - start / stored_rate) * rate / speed
+        return self._cut(crop, targets, onsets, rng)
+
+    def _cut(
+        self,
+        crop: HostBatch,
+        rolls: Iterable[str],
+        onsets: Float[np.ndarray, " note"],
+        rng: np.random.Generator,
+    ) -> HostBatch:
+        """At times, silences the crop's end or its beginning. The `onsets` are in samples."""
+        samples, hop = len(crop["audio"]), self.frontend.hop_length
+        centres = self.frontend.lead + np.arange(self.frames) * hop
+
+        def keep(heard: np.ndarray, labelled: np.ndarray) -> None:
+            crop.update({name: crop[name] * labelled[:, None] for name in rolls}, audio=crop["audio"] * heard)
+
         if rng.random() < self.augmentation.cut:
             end = int(rng.integers(samples))
-            heard = self.frontend.lead + np.arange(self.frames) * self.frontend.hop_length < end
-            crop["audio"] = crop["audio"] * (np.arange(samples) < end)
-            crop |= {name: crop[name] * heard[:, None] for name in targets}
+            keep(np.arange(samples) < end, centres < end)
+        if rng.random() < self.augmentation.cut_in:
+            # Many recordings are trimmed to their first note, which must still be heard.
+            struck = onsets[(onsets > 0) & (onsets < samples / 2)]
+            begin = rng.choice(struck) if len(struck) and rng.random() < 0.5 else rng.integers(samples // 2)
+            keep(np.arange(samples) >= begin, centres > begin - hop)
         return crop
 
     def _read(self, recording: Recording, start: int, length: int, stride: float) -> Signal:

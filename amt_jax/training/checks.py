@@ -20,7 +20,7 @@ _POSITIVE = (
 _SIGNED = ("sampler.guidance",)
 _FRACTIONS = ("optimizer.cooldown", "optimizer.momentum", "optimizer.average", "diffusion.dropout")
 _CHOICES = {"dtype": ("float32", "bfloat16"), "data.labels": tuple(LABELS)}
-_CHANCES = ("equaliser", "band_limit", "reverb", "echoes", "compression", "noise", "silence", "cut")
+_CHANCES = ("equaliser", "band_limit", "reverb", "echoes", "compression", "noise", "silence", "cut", "cut_in")
 _MOST_SEMITONES = 24
 _HIGHEST = 127  # pitch or velocity
 

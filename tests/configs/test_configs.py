@@ -36,7 +36,7 @@ def test_fine_tuning_has_its_own_defaults_under_the_users_overrides():
     assert config.optimizer.learning_rate < resolve("piano").optimizer.learning_rate
 
 
-@pytest.mark.parametrize("name", ["piano", "general", "live"])
+@pytest.mark.parametrize("name", ["piano", "light", "general", "live"])
 def test_fine_tuning_a_bundled_model_needs_no_data_but_the_users(name):
     data = resolve(name, {"init_from": name, "data.train": "folder"}).data
     assert (data.train, data.validation, data.unlabelled) == ("folder", "", "")

@@ -69,6 +69,22 @@ def test_a_cut_ends_audio_and_labels_together(batches):
             assert not cut[name][row, heard:].any()
 
 
+def test_a_crop_that_is_cut_in_has_no_labels_before_that_and_often_opens_on_a_note(batches):
+    whole, cut = (
+        dataclasses.replace(batches, size=32, augmentation=Augmentation(noise=1, cut_in=chance))(0)
+        for chance in (0, 1)
+    )
+    on_a_note = 0
+    for row, begin in enumerate((cut["audio"] == 0).sum(axis=1)):
+        np.testing.assert_equal(cut["audio"][row, begin:], whole["audio"][row, begin:])
+        first = begin // 512
+        for name in TARGETS:
+            np.testing.assert_equal(cut[name][row, first:], whole[name][row, first:])
+            assert not cut[name][row, : max(first - 1, 0)].any()
+        on_a_note += cut["onset"][row, first : first + 2].sum() > 0.99
+    assert (cut["frame"] != whole["frame"]).any() and 6 <= on_a_note < 32
+
+
 def test_a_window_is_labelled_at_its_middle(batches):
     grid = Grid(512 / 44_100, timing="instant")
     batch = dataclasses.replace(batches, frontend=Regions(), grid=grid, frames=1, size=64)(0)

@@ -119,7 +119,7 @@ def test_a_forked_worker_is_told_to_spawn(music, clean):
         pool.apply_async(amt_jax.transcribe, (music[1], RATE)).get(60)
 
 
-@pytest.mark.parametrize("name", ["piano", "general", "live"])
+@pytest.mark.parametrize("name", ["piano", "light", "general", "live"])
 def test_bundled_weights_are_small_and_fit_the_shipped_recipe(name):
     stored, recipe = read_model(BUNDLED[name]), build_system(amt_jax.configs.load(name).to_dict())
     assert stored.system == recipe and BUNDLED[name].stat().st_size <= 5_000_000

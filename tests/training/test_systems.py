@@ -18,7 +18,7 @@ ADDITIONS = {f"{name}.enabled": True for name in ("adversarial", "reconstruction
 
 
 def test_there_are_eight_configs():
-    assert len(names()) == 9
+    assert len(names()) == 10
 
 
 @pytest.mark.parametrize("name", names())
