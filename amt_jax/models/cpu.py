@@ -41,11 +41,15 @@ def convolve(x: Image, kernel: Kernel, stride: int = 1, dilation: int = 1) -> Im
 
 
 def in_tiles(
-    function: Callable[[Array], Array], x: Float[Array, "*batch time width"], reach: int = 0
+    function: Callable[[Array], Array],
+    x: Float[Array, "*batch time width"],
+    reach: int = 0,
+    into: Array | None = None,
 ) -> Array:
     """Applies a function a few frames at a time, so that it works in the cache.
 
     It must look `reach` frames to either side and no further, and so give that many fewer at each end.
+    The result can take the memory of `into`. XLA holds any fresh buffer from the program's very start.
     """
     frames = x.shape[-2] - 2 * reach
     if not tricks.fast_kernels() or frames % _TILE_FRAMES:
@@ -57,8 +61,10 @@ def in_tiles(
     def fill(number: Array, y: Array) -> Array:
         return lax.dynamic_update_slice_in_dim(y, tile(number * _TILE_FRAMES), number * _TILE_FRAMES, axis=-2)
 
-    *batch, _, width = jax.eval_shape(tile, 0).shape
-    return lax.fori_loop(0, frames // _TILE_FRAMES, fill, lax.empty((*batch, frames, width), x.dtype))
+    if into is None:
+        *batch, _, width = jax.eval_shape(tile, 0).shape
+        into = jnp.zeros((*batch, frames, width), x.dtype)
+    return lax.fori_loop(0, frames // _TILE_FRAMES, fill, into)
 
 
 def _on_cpu(product: Callable[..., Image], x: Image, kernel: Kernel, dilation: int) -> Image:

@@ -109,7 +109,7 @@ class GatedBlock(nn.Module):
             return x + output(intervals(y) * nn.relu(gating(normal) + 0.7))
 
         padded = jnp.pad(x, [(0, 0), (0, 0), (reach, reach), (0, 0)])
-        return in_tiles(block, padded, reach) if self.tiled else block(padded)
+        return in_tiles(block, padded, reach, into=x) if self.tiled else block(padded)
 
 
 def paired(x: Planes) -> Planes:
