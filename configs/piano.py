@@ -20,6 +20,8 @@ def get_config(size: str = "paper") -> ConfigDict:
         config.chunks.overlap = 128
         config.decoding.update(frame_threshold=0.25, offset_threshold=0.5, pedal_threshold=0.4)
         config.fine_tuning.update(batch_size=4)
-    elif size == "smoke":
+    elif size == "small":
+        config.model.update(paired_channels=48, dilations=(1, 2, 1, 2))
+    else:
         config.model.paired_channels = 16
     return config

@@ -105,7 +105,8 @@ class GatedBlock(nn.Module):
             normal = x * jax.lax.rsqrt(power + 1e-3)
             y = nn.relu(content(normal)) * (power > 0)  # the padding stays zero
             x, normal = x[:, :, reach:-reach], normal[:, :, reach:-reach]
-            y = sum(tap * y[:, :, i * self.dilation :][:, :, : x.shape[2]] for i, tap in enumerate(taps))
+            moments = [tap * y[:, :, i * self.dilation :][:, :, : x.shape[2]] for i, tap in enumerate(taps)]
+            y = sum(moments[1:], moments[0])
             return x + output(intervals(y) * nn.relu(gating(normal) + 0.7))
 
         padded = jnp.pad(x, [(0, 0), (0, 0), (reach, reach), (0, 0)])

@@ -98,6 +98,10 @@ def _same_recipe(stored: Mapping[str, Any], asked: ConfigDict) -> bool:
     old, new = (neutral_values(config) | flatten(config) for config in (stored, asked))
     if (old.get("decoding.rule") == "wavering") != (new.get("decoding.rule") == "wavering"):
         return False  # `general`, which shares the architecture of `piano`
+    if "paired_channels" in stored["model"] and old["model.paired_channels"] != new.get(
+        "model.paired_channels"
+    ):
+        return False  # `light` and `piano`; a run from before that key is `piano`'s
     return all(old.get(key) == new.get(key) for key in _TELLING)
 
 

@@ -17,7 +17,7 @@ from amt_jax.training.build import batch_shapes, build, build_sharded
 ADDITIONS = {f"{name}.enabled": True for name in ("adversarial", "reconstruction", "vat")}
 
 
-def test_there_are_eight_configs():
+def test_there_are_ten_configs():
     assert len(names()) == 10
 
 
