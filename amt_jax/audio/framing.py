@@ -34,6 +34,11 @@ class Frontend(abc.ABC):
         return frames * self.hop_length
 
     @property
+    def reach(self) -> int | None:
+        """The frames to either side whose audio a frame depends on, if that is all that it depends on."""
+        return None
+
+    @property
     def bounded(self) -> bool:
         """Whether the features always lie in [0, 1]."""
         return False

@@ -16,6 +16,7 @@ BINS_PER_SEMITONE = 3
 SEMITONES = 98  # from the lowest key to just under 8 kHz
 _FLOOR = 1e-11  # -110 dB from a full-scale sine
 _LOTS = 8
+_FORETELLING = 2  # the frames that novelty looks back on
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +44,10 @@ class LogFrequency(Frontend):
     def lengths(self) -> list[int]:
         return sorted({*self.windows, *self.novelty_windows})
 
+    @property
+    def reach(self) -> int | None:
+        return None if self.is_causal else -(-self.lengths[-1] // (2 * self.hop_length)) + _FORETELLING
+
     def levels(self, spectra: dict[int, Spectrum], first: int = 0) -> Float[Array, "batch time bin"]:
         """From each window's spectra, for the frames from `first` on."""
         parts = [(n, power(spectra[n])[:, first:]) for n in self.windows]
@@ -67,7 +72,7 @@ def _novelty(spectrum: Spectrum) -> Float[Array, "batch time fft_bin"]:
     Ringing strings cancel, which bares a soft note among them, or one of them struck again.
     """
     # XLA vectorises these products only if the real and imaginary parts lie apart in memory.
-    parts = [jnp.pad(part, ((0, 0), (2, 0), (0, 0))) for part in (spectrum.real, spectrum.imag)]
+    parts = [jnp.pad(part, ((0, 0), (_FORETELLING, 0), (0, 0))) for part in (spectrum.real, spectrum.imag)]
     padded = jax.lax.complex(*jax.lax.optimization_barrier(parts))
     now, last, advance = padded[:, 2:], padded[:, 1:-1], padded[:, 1:-1] * padded[:, :-2].conj()
     return power(now - last * advance * jax.lax.rsqrt(power(advance) + 1e-30))

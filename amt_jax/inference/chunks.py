@@ -41,7 +41,6 @@ class Chunking:
         return self.overlap // 2 if self.join == "trim" else 0
 
     def cut(self, blocks: Iterable[Signal], frontend: Frontend) -> Iterator[Chunk]:
-        """The last chunk ends where the audio does, because padding would upset a scaling by the chunk."""
         hop, size, stride = frontend.hop_length, frontend.samples(self.frames), self.frames - self.overlap
         blocks = iter(blocks)
         opening = next(blocks, np.zeros(0, np.float32))
@@ -60,12 +59,16 @@ class Chunking:
                 yield Chunk(held[:size], first, first + self.frames)
                 first += stride
         total = -(-samples // hop)
-        last = max(total + self.margin - self.frames, -self.margin)
-        if self.margin:
-            last += last % 2  # a model that takes frames in pairs must pair them alike in every chunk
+        last = self._last_start(total)
         for start in [*range(first, last, stride), last] if total else []:
             audio = held[(start - held_from) * hop :][:size]
             yield Chunk(np.pad(audio, (0, size - len(audio))), start, min(start + self.frames, total))
+
+    def _last_start(self, total: int) -> int:
+        """The last chunk ends where the audio does, because padding would upset a scaling by the chunk."""
+        last = max(total + self.margin - self.frames, -self.margin)
+        # A model that takes frames in pairs must pair them alike in every chunk.
+        return last + last % 2 if self.margin else last
 
     def stitch(self, results: Iterable[tuple[Chunk, HostRolls]]) -> Iterator[HostRolls]:
         """Consecutive blocks of the recording's rolls, each as soon as no later chunk can touch it."""

@@ -19,6 +19,7 @@ from amt_jax.allocator import release_holes
 from amt_jax.audio.framing import Audio
 from amt_jax.errors import UsageError
 from amt_jax.inference import programs
+from amt_jax.inference.carrying import carried_rolls
 from amt_jax.inference.chunks import Chunk
 from amt_jax.methods.sampling import Sampler
 from amt_jax.models.layers import Rolls
@@ -33,14 +34,23 @@ _IN_FLIGHT = 2  # batches that the devices work on while the host decodes
 
 
 def forward(
-    system: System, sampler: Sampler | None, variables: Variables, audio: Audio, first: Int[Array, " batch"]
+    system: System,
+    sampler: Sampler | None,
+    variables: Variables,
+    audio: Audio,
+    first: Int[Array, " batch"],
+    wanted: Int[Array, ""] | None = None,
 ) -> Rolls:
-    """The rolls of chunks that begin at the frames `first`. A chunk of digital silence has no notes."""
-    features = system.features(audio)
-    if sampler is None:
-        rolls = system.result(system.apply(variables, features)[0])
+    """The rolls of chunks that begin at the frames `first`. A chunk of digital silence has no notes.
+
+    With the number of frames that are `wanted`, the model carries its state through them.
+    """
+    if wanted is not None:
+        rolls = carried_rolls(system, variables, audio, wanted)
+    elif sampler is None:
+        rolls = system.result(system.apply(variables, system.features(audio))[0])
     else:
-        rolls = {"frame": sampler(system, variables, features, first)[0]}
+        rolls = {"frame": sampler(system, variables, system.features(audio), first)[0]}
     audible = jnp.any(audio != 0, axis=1)[:, None, None]
     return {name: jnp.where(audible, roll, 0) for name, roll in rolls.items()}
 
@@ -53,14 +63,19 @@ class ChunkedNetwork:
     """A system with its weights on the devices, each of which takes `batch_size` chunks at once."""
 
     def __init__(
-        self, system: System, variables: Variables, sampler: Sampler | None, batch_size: int | None = None
+        self,
+        system: System,
+        variables: Variables,
+        sampler: Sampler | None,
+        batch_size: int | None = None,
+        carrying: bool = False,
     ) -> None:
         refuse_forked()
         if batch_size is None:
             batch_size = 1 if jax.default_backend() == "cpu" else _ACCELERATOR_BATCH
         if not (isinstance(batch_size, int) and batch_size > 0):
             raise UsageError(f"batch_size is {batch_size!r}; give 1 or more chunks")
-        self._system, self._sampler = system, sampler
+        self._system, self._sampler, self._carrying = system, sampler, carrying
         self._mesh = Mesh(np.array(jax.local_devices()), ("data",))
         self._launching = threading.Lock()  # so that only one thread compiles
         self._forward: Callable[..., Rolls] = lambda *inputs: compiled_forward(system, sampler, *inputs)
@@ -120,11 +135,12 @@ class ChunkedNetwork:
         with self._launching, jax.set_mesh(self._mesh):
             return self._forward(self._variables, *self._placed(chunks))
 
-    def _placed(self, chunks: list[Chunk]) -> tuple[Audio, Int[Array, " batch"]]:
+    def _placed(self, chunks: list[Chunk]) -> tuple[Audio, Int[Array, " batch"], Int[Array, ""] | None]:
         """The last chunk is repeated where there are too few."""
         rows = chunks + chunks[-1:] * (self._rows - len(chunks))
         inputs = np.stack([x.audio for x in rows]), np.array([x.first for x in rows], np.int32)
-        return jax.device_put(inputs, PartitionSpec("data"))
+        wanted = np.int32(max(x.stop - x.first for x in rows)) if self._carrying else None
+        return *jax.device_put(inputs, PartitionSpec("data")), jax.device_put(wanted, PartitionSpec())
 
 
 def _row(rolls: HostRolls, row: int) -> HostRolls:

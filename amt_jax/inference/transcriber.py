@@ -12,6 +12,7 @@ from amt_jax.audio.sources import Signal
 from amt_jax.audio.tuning import STANDARD, check_tuning, estimate
 from amt_jax.errors import InputError
 from amt_jax.inference.activations import Activations
+from amt_jax.inference.carrying import LongChunks, chunking_for
 from amt_jax.inference.chunks import Chunk, Chunking
 from amt_jax.inference.hearing import Hearing, Progress
 from amt_jax.inference.network import ChunkedNetwork
@@ -38,7 +39,9 @@ class Transcriber:
         check_tuning(tuning)
         self._tuning, self._rate = tuning, system.frontend.sample_rate
         self.system, self.chunking, self.decoding, self.sampler = system, chunking, decoding, sampler
-        self._network = ChunkedNetwork(system, variables, sampler, batch_size)
+        self._chunks = chunking_for(system, chunking)
+        carrying = isinstance(self._chunks, LongChunks)
+        self._network = ChunkedNetwork(system, variables, sampler, batch_size, carrying)
 
     def __call__(
         self,
@@ -108,13 +111,13 @@ class Transcriber:
                     )
                     audio, hearing.grid = self._at_standard_tuning(stream)
                     hearing.stream = stream
-                    yield from ((hearing, chunk) for chunk in self.chunking.cut(audio, self.system.frontend))
+                    yield from ((hearing, chunk) for chunk in self._chunks.cut(audio, self.system.frontend))
                 except (InputError, OSError) as error:
                     hearing.error = error
                 yield hearing, None  # so that one with no chunks has its turn too
 
         for hearing, results in itertools.groupby(self._network(chunks()), lambda result: result[0]):
-            hearing.blocks = self.chunking.stitch((chunk, rolls) for _, chunk, rolls in results if chunk)
+            hearing.blocks = self._chunks.stitch((chunk, rolls) for _, chunk, rolls in results if chunk)
             yield hearing
 
     def _at_standard_tuning(self, stream: AudioStream) -> tuple[Iterator[Signal], Grid]:
@@ -131,7 +134,7 @@ class Transcriber:
 
     def keep_program(self) -> None:
         """Lets a later process skip tracing a bundled model."""
-        self._network.keep_program(self.system.frontend.samples(self.chunking.frames))
+        self._network.keep_program(self.system.frontend.samples(self._chunks.frames))
 
     def compile_together(self) -> None:
         """On GPUs, several processes share out the tuning, so one with no recording must compile too."""

@@ -40,31 +40,27 @@ def convolve(x: Image, kernel: Kernel, stride: int = 1, dilation: int = 1) -> Im
     return _on_cpu(_winograd_column if winograd else _column_product, x, kernel, dilation)
 
 
-def in_tiles(
-    function: Callable[[Array], Array],
-    x: Float[Array, "*batch time width"],
-    reach: int = 0,
-    into: Array | None = None,
-) -> Array:
-    """Applies a function a few frames at a time, so that it works in the cache.
+def mean_square(x: Float[Array, "channel *rest"]) -> Float[Array, "*rest"]:
+    """Over the channels. On a CPU, a product is twice as fast as a sum along the first axis."""
+    if not tricks.fast_kernels() or x.dtype != jnp.float32:
+        return jnp.square(x).mean(axis=0)
+    return (jnp.full((1, len(x)), 1 / len(x)) @ jnp.square(x).reshape(len(x), -1)).reshape(x.shape[1:])
 
-    It must look `reach` frames to either side and no further, and so give that many fewer at each end.
-    The result can take the memory of `into`. XLA holds any fresh buffer from the program's very start.
-    """
-    frames = x.shape[-2] - 2 * reach
+
+def in_tiles(function: Callable[[Array], Array], x: Float[Array, "*batch time width"]) -> Array:
+    """Applies a function of single frames to a few at a time, so that it works in the cache."""
+    frames = x.shape[-2]
     if not tricks.fast_kernels() or frames % _TILE_FRAMES:
         return function(x)
 
     def tile(first: Array) -> Array:
-        return function(lax.dynamic_slice_in_dim(x, first, _TILE_FRAMES + 2 * reach, axis=-2))
+        return function(lax.dynamic_slice_in_dim(x, first, _TILE_FRAMES, axis=-2))
 
     def fill(number: Array, y: Array) -> Array:
         return lax.dynamic_update_slice_in_dim(y, tile(number * _TILE_FRAMES), number * _TILE_FRAMES, axis=-2)
 
-    if into is None:
-        *batch, _, width = jax.eval_shape(tile, 0).shape
-        into = jnp.zeros((*batch, frames, width), x.dtype)
-    return lax.fori_loop(0, frames // _TILE_FRAMES, fill, into)
+    *batch, _, width = jax.eval_shape(tile, 0).shape
+    return lax.fori_loop(0, frames // _TILE_FRAMES, fill, jnp.zeros((*batch, frames, width), x.dtype))
 
 
 def _on_cpu(product: Callable[..., Image], x: Image, kernel: Kernel, dilation: int) -> Image:

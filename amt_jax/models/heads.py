@@ -76,6 +76,11 @@ class Architecture(nn.Module):
         """Whether no frame depends on a later one, and all that looks back does so through `Past`."""
         return False
 
+    @property
+    def stream_lag(self) -> int | None:
+        """For a model that looks ahead and yet can be streamed, the frames by which its rolls then trail."""
+        return None
+
     @nn.nowrap
     def check(self, frontend: Frontend, grid: Grid) -> None:
         """Raises a `UsageError` if the model cannot work on these."""

@@ -40,10 +40,15 @@ def product(
 Dense = functools.partial(nn.Dense, dot_general=lambda x, kernel, *_, **__: product(x, kernel))
 
 
+def streaming(module: nn.Module) -> bool:
+    """Whether this call goes on from the last, which a mutable `stream` collection says."""
+    return module.is_mutable_collection("stream") and not module.is_initializing()
+
+
 class Past(nn.Module):
     """Puts the `frames` that came before in front of its input, along `axis`.
 
-    They are zeros, unless the `stream` collection is mutable: that carries them from one call to the next.
+    They are zeros, except in a stream.
     """
 
     frames: int
@@ -52,7 +57,7 @@ class Past(nn.Module):
     @nn.compact
     def __call__(self, x: Array) -> Array:
         zeros = jnp.zeros((*x.shape[: self.axis], self.frames, *x.shape[self.axis + 1 :]), x.dtype)
-        if self.is_initializing() or not self.is_mutable_collection("stream"):
+        if not streaming(self):
             return jnp.concatenate([zeros, x], self.axis)
         held = self.variable("stream", "held", lambda: zeros)
         joined = jnp.concatenate([held.value, x], self.axis)

@@ -10,8 +10,19 @@ from amt_jax.audio.log_frequency import BINS_PER_SEMITONE, SEMITONES, LogFrequen
 from amt_jax.errors import UsageError
 from amt_jax.models.cpu import in_tiles
 from amt_jax.models.heads import Architecture, Head, usual_heads
-from amt_jax.models.layers import Past, Rolls
-from amt_jax.models.planes import Block, GatedBlock, Mix, Moments, Planes, mixing, paired, unpaired
+from amt_jax.models.layers import Past, Rolls, streaming
+from amt_jax.models.planes import (
+    GATED_REACH,
+    Block,
+    GatedBlock,
+    Late,
+    Mix,
+    Moments,
+    Planes,
+    mixing,
+    paired,
+    unpaired,
+)
 from amt_jax.notes.notes import LOWEST_KEY
 from amt_jax.notes.rolls import PEDAL_ROLLS, ROLL_NAMES, Grid
 
@@ -21,6 +32,7 @@ Levels = Float[Array, "window third batch time semitone"]
 _HARMONICS = (1 / 3, 1 / 2, 2 / 3, 1, 3 / 2, 2, 3, 4, 5, 6, 7, 8)
 _HEAD_BIASES = {"onset": -5.0, "offset": -5.0, "frame": -3.0, "velocity": 0.5, "held": -3.5}
 _REGISTERS = 4
+_DAMPER_DILATIONS = (1, 2)
 
 
 class Stem(nn.Module):
@@ -62,7 +74,7 @@ class Overview(nn.Module):
         y = Mix(channels, name="input")(nn.standardize(means, axis=0))
         for i, dilation in enumerate(self.dilations):
             moments = nn.relu(Moments(dilation, self.causal, name=f"time{i}")(y))
-            y += Mix(channels, gain=0.5, name=f"output{i}")(moments)
+            y = Late(dilation, self.causal)(y) + Mix(channels, gain=0.5, name=f"output{i}")(moments)
         return nn.relu(y)
 
 
@@ -88,6 +100,13 @@ class Piano(Architecture):
     def is_causal(self) -> bool:
         return self.causal
 
+    @property
+    def stream_lag(self) -> int | None:
+        if self.causal or not self.dilations:
+            return None
+        blocks = 2 * (self._blocks_reach + GATED_REACH) if self.paired_channels else self._blocks_reach
+        return blocks + sum(_DAMPER_DILATIONS) * self.pedal
+
     @nn.nowrap
     def check(self, frontend: Frontend, grid: Grid) -> None:
         if not isinstance(frontend, LogFrequency):
@@ -107,42 +126,59 @@ class Piano(Architecture):
         tiled = not (train or self.is_initializing())
         x = Stem(self.channels, self.pitches, name="stem")(self._levels(features), tiled)
         x = nn.relu(x + self.param("keys", nn.initializers.zeros, (self.channels, 1, 1, self.pitches)))
-        x, shared = (self._in_pairs if self.paired_channels else self._blocks)(x, tiled)
+        x, shared = (self._in_pairs if self.paired_channels else self._blocks)(x)
 
         names = [name for name in _HEAD_BIASES if name in self.heads]
-        rolls = dict(zip(names, Mix(len(names), gain=0.1, name="heads")(nn.relu(x)), strict=True))
+        wait = Late(sum(_DAMPER_DILATIONS) * self.pedal, self.causal)
+        rolls = dict(zip(names, wait(Mix(len(names), gain=0.1, name="heads")(nn.relu(x))), strict=True))
         rolls["velocity"] /= 8  # its whole range is 1, where a logit's is about 8
         rolls = {name: roll + _HEAD_BIASES[name] for name, roll in rolls.items()}
         if self.pedal:
-            whole = jnp.concatenate([shared, Overview((1, 2), self.causal, name="dampers")(x)])
+            dampers = Overview(_DAMPER_DILATIONS, self.causal, name="dampers")(x)
+            whole = jnp.concatenate([Late(wait.frames, self.causal)(shared), dampers])
             rolls["pedal"] = Mix(1, gain=0.1, name="pedal")(whole)[0]
         return rolls
 
-    def _blocks(self, x: Planes, tiled: bool) -> tuple[Planes, Planes]:
+    def _blocks(self, x: Planes) -> tuple[Planes, Planes]:
         """Also gives the overview, which may have no channels."""
         shared = jnp.zeros_like(x[:0, ..., :1])
         for i, dilation in enumerate(self.dilations):
             if self.overview and i == len(self.dilations) // 2:
-                reach = (1, 2, 4) if self.paired_channels else (1, 2, 4, 8)
-                shared = Overview(reach, self.causal, name="overview")(x)
+                shared = Overview(self._overview_dilations, self.causal, name="overview")(x)
+                x = Late(sum(self._overview_dilations), self.causal)(x)
                 x += Mix(len(x), gain=0.1, name="sharing")(shared)
+                shared = Late(self._reach_of(self.dilations[i:]), self.causal)(shared)
             if self.paired_channels:
-                x = GatedBlock(dilation, tiled, name=f"block{i}")(x)
+                x = GatedBlock(dilation, name=f"block{i}")(x)
             else:
                 x = Block(dilation, self.causal, name=f"block{i}")(x)
         return x, shared
 
-    def _in_pairs(self, x: Planes, tiled: bool) -> tuple[Planes, Planes]:
-        frames, x = x.shape[2], GatedBlock(1, tiled, name="first")(x)
-        pairs, shared = self._blocks(Mix(self.paired_channels, name="pairing")(paired(x)), tiled)
+    def _in_pairs(self, x: Planes) -> tuple[Planes, Planes]:
+        frames, x = x.shape[2], GatedBlock(1, name="first")(x)
+        pairs, shared = self._blocks(Mix(self.paired_channels, name="pairing")(paired(x)))
+        x = Late(2 * self._blocks_reach)(x)
         x += unpaired(Mix(2 * self.channels, gain=0.5, name="unpairing")(pairs), frames)
-        return GatedBlock(1, tiled, name="last")(x), shared.repeat(2, axis=2)[:, :, :frames]
+        return GatedBlock(1, name="last")(x), Late(GATED_REACH)(shared.repeat(2, axis=2)[:, :, :frames])
+
+    @property
+    def _overview_dilations(self) -> tuple[int, ...]:
+        return (1, 2, 4) if self.paired_channels else (1, 2, 4, 8)
+
+    @property
+    def _blocks_reach(self) -> int:
+        """How far `_blocks` looks ahead, in its own frames."""
+        return self._reach_of(self.dilations) + sum(self._overview_dilations) * self.overview
+
+    @nn.nowrap
+    def _reach_of(self, dilations: tuple[int, ...]) -> int:
+        return sum(dilations) * (GATED_REACH if self.paired_channels else 1)
 
     def _levels(self, features: Float[Array, "batch time bin"]) -> Levels:
         levels = features.reshape(*features.shape[:2], -1, SEMITONES, BINS_PER_SEMITONE)
         levels = (levels.transpose(2, 4, 0, 1, 3) - 0.35) * 8
         # Onsets are changes in level, so the shortest window's change is given outright.
-        if self.causal:
+        if self.causal or streaming(self):
             change = jnp.diff(Past(1, axis=3)(levels[:1]), axis=3)
         else:
             change = jnp.diff(levels[:1], axis=3, prepend=levels[:1, :, :, :1])

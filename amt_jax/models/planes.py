@@ -2,6 +2,8 @@
 
 Activations are laid out `[channel, batch, time, key]`, in which both mixing channels and mixing keys are
 plain matrix products with no transposition between them.
+
+In a stream, a layer that looks ahead answers that many frames late.
 """
 
 from collections.abc import Callable
@@ -11,13 +13,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from amt_jax.models.cpu import in_tiles
-from amt_jax.models.layers import Past, shifted
+from amt_jax.models.cpu import mean_square
+from amt_jax.models.layers import Past, shifted, streaming
 
 Planes = Float[Array, "channel batch time key"]
 Layer = Callable[[Planes], Planes]
 
-_TAPS = 5
+GATED_REACH = 2  # the taps to either side of a frame
 
 
 class Mix(nn.Module):
@@ -37,6 +39,19 @@ def mixing(owner: nn.Module, inputs: int, features: int, gain: float = 1.0) -> L
     return lambda x: (kernel @ x.reshape(inputs, -1) + bias[:, None]).reshape(-1, *x.shape[1:])
 
 
+class Late(nn.Module):
+    """In a stream, holds planes back to keep step with a layer that looks `frames` ahead, unless `causal`."""
+
+    frames: int
+    causal: bool = False
+
+    @nn.compact
+    def __call__(self, x: Planes) -> Planes:
+        if self.causal or not streaming(self):
+            return x
+        return Past(self.frames, axis=2)(x)[:, :, : x.shape[2]]
+
+
 class Moments(nn.Module):
     """A dense layer over the channels of three frames, `dilation` apart: around this one, or up to it."""
 
@@ -50,7 +65,7 @@ class Moments(nn.Module):
             "kernel", nn.initializers.normal((3 * channels) ** -0.5), (channels, 3 * channels)
         )
         bias = self.param("bias", nn.initializers.zeros, (channels,))
-        if self.causal:
+        if self.causal or streaming(self):
             past, frames = Past(2 * self.dilation, axis=2)(x), x.shape[2]
             taps = jnp.concatenate([past[:, :, i * self.dilation :][:, :, :frames] for i in range(3)])
             return (kernel @ taps.reshape(3 * channels, -1) + bias[:, None]).reshape(x.shape)
@@ -64,15 +79,21 @@ class Intervals(nn.Module):
     """Adds to each key a share of every other, which depends on the channel and the interval alone."""
 
     @nn.compact
-    def layer(self, channels: int, keys: int) -> Layer:
-        shares = self.param("shares", nn.initializers.normal(0.01), (channels, 2 * keys))
-        # Reading copies of a vector in rows that are one element shorter gives a Toeplitz matrix.
-        rows = jnp.tile(shares, keys)[:, : keys * (2 * keys - 1)].reshape(channels, keys, -1)
-        matrix = rows[..., :keys] + jnp.eye(keys, dtype=shares.dtype)
-        return lambda x: (x.reshape(channels, -1, keys) @ matrix).reshape(x.shape)
-
     def __call__(self, x: Planes) -> Planes:
-        return self.layer(len(x), x.shape[-1])(x)
+        channels, keys = len(x), x.shape[-1]
+        shares = self.param("shares", nn.initializers.normal(0.01), (channels, 2 * keys))
+
+        def toeplitz() -> Float[Array, "channel key key"]:
+            # Copies of a vector, read in rows that are one element shorter.
+            rows = jnp.tile(shares, keys)[:, : keys * (2 * keys - 1)].reshape(channels, keys, -1)
+            return rows[..., :keys] + jnp.eye(keys, dtype=shares.dtype)
+
+        # A caller that loops can keep the matrix, which XLA would build anew each time round.
+        kept = self.has_variable("derived", "matrix") or self.is_mutable_collection("derived")
+        matrix = (
+            self.variable("derived", "matrix", toeplitz).value if kept and streaming(self) else toeplitz()
+        )
+        return (x.reshape(channels, -1, keys) @ matrix).reshape(x.shape)
 
 
 class Block(nn.Module):
@@ -82,35 +103,32 @@ class Block(nn.Module):
     @nn.compact
     def __call__(self, x: Planes) -> Planes:
         y = nn.relu(Moments(self.dilation, self.causal, name="time")(x))
-        return x + Mix(len(x), gain=0.3, name="output")(Intervals(name="intervals")(y))
+        y = Mix(len(x), gain=0.3, name="output")(Intervals(name="intervals")(y))
+        return Late(self.dilation, self.causal)(x) + y
 
 
 class GatedBlock(nn.Module):
     """Each channel is filtered over time and over intervals, and a key lets in what suits its own state."""
 
     dilation: int
-    tiled: bool
 
     @nn.compact
     def __call__(self, x: Planes) -> Planes:
-        channels, reach = len(x), _TAPS // 2 * self.dilation
-        content, gating = Mix(channels, name="input"), Mix(channels, gain=0.5, name="gate")
-        output = Mix(channels, gain=0.3, name="output")
-        intervals = Intervals(name="intervals").layer(channels, x.shape[-1])  # built once for all tiles
-        taps = self.param("taps", nn.initializers.normal(0.3), (_TAPS, channels))
-        taps = jnp.asarray(taps).at[_TAPS // 2].add(0.7)[..., None, None, None]
+        (channels, _, frames, _), reach = x.shape, GATED_REACH * self.dilation
+        taps = self.param("taps", nn.initializers.normal(0.3), (2 * GATED_REACH + 1, channels))
+        taps = jnp.asarray(taps).at[GATED_REACH].add(0.7)[..., None, None, None]
 
-        def block(x: Planes) -> Planes:
-            power = jnp.square(x).mean(axis=0)
-            normal = x * jax.lax.rsqrt(power + 1e-3)
-            y = nn.relu(content(normal)) * (power > 0)  # the padding stays zero
-            x, normal = x[:, :, reach:-reach], normal[:, :, reach:-reach]
-            moments = [tap * y[:, :, i * self.dilation :][:, :, : x.shape[2]] for i, tap in enumerate(taps)]
-            y = sum(moments[1:], moments[0])
-            return x + output(intervals(y) * nn.relu(gating(normal) + 0.7))
-
-        padded = jnp.pad(x, [(0, 0), (0, 0), (reach, reach), (0, 0)])
-        return in_tiles(block, padded, reach, into=x) if self.tiled else block(padded)
+        if streaming(self):
+            x = Past(2 * reach, axis=2)(x)
+        else:
+            x = jnp.pad(x, [(0, 0), (0, 0), (reach, reach), (0, 0)])
+        power = mean_square(x)
+        normal = x * jax.lax.rsqrt(power + 1e-3)
+        y = nn.relu(Mix(channels, name="input")(normal)) * (power > 0)  # the padding stays zero
+        moments = [tap * y[:, :, i * self.dilation :][:, :, :frames] for i, tap in enumerate(taps)]
+        y = Intervals(name="intervals")(sum(moments[1:], moments[0]))
+        gate = nn.relu(Mix(channels, gain=0.5, name="gate")(normal[:, :, reach:-reach]) + 0.7)
+        return x[:, :, reach:-reach] + Mix(channels, gain=0.3, name="output")(y * gate)
 
 
 def paired(x: Planes) -> Planes:

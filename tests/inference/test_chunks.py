@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 from toys import BINS, Raw, finish, start
 
 import amt_jax
+from amt_jax import tricks
 from amt_jax.audio.encode import write_wav
 from amt_jax.inference.activations import joined
+from amt_jax.inference.carrying import LongChunks
 from amt_jax.inference.chunks import Chunking
 from amt_jax.inference.network import compiled_forward
 from amt_jax.notes.decoding import Decoding, decode
@@ -25,10 +27,13 @@ def through_chunks(chunking, blocks, model):
 
 
 @settings(derandomize=True, deadline=None, max_examples=200)
-@given(st.integers(0, 2_000), st.integers(1, 9), st.integers(0, 11), st.sampled_from(["hamming", "trim"]))
+@given(
+    st.integers(0, 2_000), st.integers(1, 9), st.integers(0, 11), st.sampled_from(["hamming", "trim", "long"])
+)
 def test_chunks_cover_any_recording_exactly_once(samples, blocks, overlap, join):
+    chunking = LongChunks(12, overlap // 2 * 2, "trim") if join == "long" else Chunking(12, overlap, join)
     audio = np.random.default_rng(samples).random(samples, "f")
-    rolls = through_chunks(Chunking(12, overlap, join), np.array_split(audio, blocks), lambda x: x)
+    rolls = through_chunks(chunking, np.array_split(audio, blocks), lambda x: x)
     np.testing.assert_allclose(rolls.ravel(), np.pad(audio, (0, -samples % BINS)), atol=1e-6)
 
 
@@ -43,9 +48,11 @@ def test_a_note_across_many_seams_stays_one_note_though_each_chunk_fails_at_its_
 
 
 @pytest.mark.parametrize("frames", [30, 1_000])
-def test_the_bundled_model_in_chunks_equals_one_pass(frames, music):
+def test_the_bundled_model_in_an_accelerators_chunks_equals_one_pass(frames, music):
     model, audio = read_model("piano"), np.resize(music[1], frames * 512)
-    system, chunked = model.system, amt_jax.load().analyse(audio, 16_000).rolls
+    with tricks.plain():
+        transcriber = amt_jax.load()
+    system, chunked = model.system, transcriber.analyse(audio, 16_000).rolls
     whole = jax.jit(lambda v, x: system.result(system.apply(v, system.features(x))[0]))
     padded = np.pad(audio, (64 * 512, (1_064 - frames) * 512))
     for name, roll in whole(model.variables, padded[None]).items():
@@ -80,7 +87,7 @@ def test_progress_reaches_the_callback_and_events_come_before_the_end(music, one
 
 
 def test_recordings_share_batches_and_keep_their_own_notes_and_errors(music, one_device, tmp_path):
-    for name, samples in (("long", 30 * 16_000), ("short", 50_000)):
+    for name, samples in (("long", 60 * 16_000), ("short", 50_000)):
         write_wav(tmp_path / f"{name}.wav", np.resize(music[1], samples), 16_000)
     paths = [tmp_path / f"{name}.wav" for name in ("short", "missing", "long", "short")]
     with mock.patch("amt_jax.inference.network.compiled_forward", wraps=compiled_forward) as forward:

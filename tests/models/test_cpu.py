@@ -36,11 +36,8 @@ def test_tiles_give_the_result_of_one_pass(frames):
     )
 
 
-def test_tiles_see_their_neighbours():
-    def difference(y):
-        return y[..., 6:, :] - y[..., :-6, :]
-
-    assert_same_as_plain(lambda x: cpu.in_tiles(difference, x, reach=3), *random((2, 192 + 6, 5)))
+def test_the_mean_square_is_the_plain_one():
+    assert_same_as_plain(cpu.mean_square, *random((6, 2, 7, 5)))
 
 
 def test_convolution_is_centred_cross_correlation():
