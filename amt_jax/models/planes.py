@@ -65,13 +65,16 @@ class Moments(nn.Module):
             "kernel", nn.initializers.normal((3 * channels) ** -0.5), (channels, 3 * channels)
         )
         bias = self.param("bias", nn.initializers.zeros, (channels,))
-        if self.causal or streaming(self):
+        if self.causal:
             past, frames = Past(2 * self.dilation, axis=2)(x), x.shape[2]
             taps = jnp.concatenate([past[:, :, i * self.dilation :][:, :, :frames] for i in range(3)])
             return (kernel @ taps.reshape(3 * channels, -1) + bias[:, None]).reshape(x.shape)
         # Shifting the products saves a pass over stacking the shifted inputs.
         early, now, late = (jnp.vstack(jnp.hsplit(kernel, 3)) @ x.reshape(channels, -1)).reshape(3, *x.shape)
-        mixed = shifted(early, -self.dilation, axis=2) + now + shifted(late, self.dilation, axis=2)
+        if streaming(self):
+            mixed = Late(2 * self.dilation)(early) + Late(self.dilation)(now) + late
+        else:
+            mixed = shifted(early, -self.dilation, axis=2) + now + shifted(late, self.dilation, axis=2)
         return mixed + bias[:, None, None, None]
 
 
