@@ -35,7 +35,7 @@ def test_a_paired_model_transcribes_as_it_trains(frames):
 
 
 def test_a_gated_block_looks_two_dilations_to_either_side():
-    block, x = GatedBlock(dilation=3, tiled=False), RANDOM.normal(size=(8, 1, 20, 5)).astype(np.float32)
+    block, x = GatedBlock(dilation=3), RANDOM.normal(size=(8, 1, 20, 5)).astype(np.float32)
     weights, changed = random_weights(block, x), x.copy()
     changed[:, :, 10] *= -1
     moved = np.abs(block.apply(weights, changed) - block.apply(weights, x)).max((0, 1, 3))
