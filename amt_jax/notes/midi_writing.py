@@ -34,16 +34,20 @@ def to_midi(notes: "Notes", tempo: float, with_pedal: bool = False) -> bytes:
     beat = round(60e6 / tempo)
     # Just under a millisecond a tick: finer ticks would bring long pieces past pretty_midi's limit.
     division = 24 * math.ceil(beat / 24_000)
-    track = mido.MidiTrack([mido.MetaMessage("set_tempo", tempo=beat)])
-    if not with_pedal:
-        track.append(mido.MetaMessage("text", text=smf.SOUNDING_LENGTHS))
-    now = 0
-    for tick, kind, fields in sorted(_messages(notes, beat / division / 1e6, with_pedal), key=lambda x: x[0]):
-        if tick > _LAST_TICK:
-            raise InputError(f"a note ends at {notes.end:g} s, later than MIDI can hold; save it as .csv")
-        track.append(mido.Message(kind, time=tick - now, skip_checks=True, **fields))
-        now = tick
-    mido.MidiFile(type=0, ticks_per_beat=division, tracks=[track]).save(file=(file := io.BytesIO()))
+
+    def track() -> Iterator[mido.Message | mido.MetaMessage]:
+        """One message at a time, since those of two hours would take 30 MB more."""
+        yield mido.MetaMessage("set_tempo", tempo=beat)
+        if not with_pedal:
+            yield mido.MetaMessage("text", text=smf.SOUNDING_LENGTHS)
+        now, messages = 0, _messages(notes, beat / division / 1e6, with_pedal)
+        for tick, kind, fields in sorted(messages, key=lambda x: x[0]):
+            if tick > _LAST_TICK:
+                raise InputError(f"a note ends at {notes.end:g} s, later than MIDI can hold; save it as .csv")
+            yield mido.Message(kind, time=tick - now, skip_checks=True, **fields)
+            now = tick
+
+    mido.MidiFile(type=0, ticks_per_beat=division, tracks=[track()]).save(file=(file := io.BytesIO()))
     return file.getvalue()
 
 
