@@ -44,9 +44,12 @@ def rows(recordings: Path, basic_pitch: str, repeats: int) -> Iterator[Sequence[
             shutil.rmtree(cache / "amt-jax", ignore_errors=True)
             ours = [("amt-jax", "transcribe", *inputs, "-o", out, "--model", model) for model in _MODELS]
             first, _ = run(*ours[0])
-            turns = [
-                [run(*command) for command in ((basic_pitch, out, *inputs), *ours)] for _ in range(repeats)
-            ]
+            turns = []
+            for turn in range(repeats):
+                peer = run(basic_pitch, out, *inputs)
+                # What follows Basic Pitch runs slower, so each model takes that place in turn.
+                found = {i: run(*ours[i]) for i in np.roll(range(len(ours)), turn)}
+                turns.append([peer, *(found[i] for i in sorted(found))])
             (theirs, their_memory), *measured = np.median(turns, axis=0)
             for model, (seconds, memory) in zip(_MODELS, measured, strict=True):
                 yield (
