@@ -2,10 +2,11 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from amt_jax.audio.framing import Frontend
 from amt_jax.audio.sources import Signal
@@ -13,7 +14,7 @@ from amt_jax.data.augment import Augmentation
 from amt_jax.data.datasets import Dataset, Recording
 from amt_jax.errors import InputError, UsageError
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.rolls import Grid, Labels, Target
+from amt_jax.notes.rolls import Grid, HostRoll, Labels, Target
 
 HostBatch = dict[str, np.ndarray]
 
@@ -63,6 +64,22 @@ class Pool:
         return self.recordings[int(np.searchsorted(self.cumulative, quantile))]
 
 
+class _Crop(NamedTuple):
+    """Where a row of a batch comes from. Its effects are still to be drawn from `rng`."""
+
+    recording: Recording
+    stored_rate: int
+    start: int  # in stored samples
+    semitones: int
+    speed: float
+    silent: bool
+    rng: np.random.Generator
+
+    @property
+    def notes(self) -> Notes:
+        return _NOTHING if self.silent else self.recording.notes()
+
+
 @dataclasses.dataclass(frozen=True)
 class Batches:
     """A batch has `audio` and each target, and for all of them `has_NAME`, false if a recording lacks it."""
@@ -82,80 +99,82 @@ class Batches:
     def __call__(self, step: int, process: int = 0, processes: int = 1) -> HostBatch:
         """One process's consecutive rows of a step's batch. Where there is a single row, each has it."""
 
-        def crop(pool: Pool, size: int, stream: int, row: int) -> HostBatch:
-            rng = np.random.default_rng([self.seed, stream, step, row])
-            quantile = (row + rng.random()) / size if self.exact_shares else rng.random()
-            return self._crop(*pool.at(quantile), {} if stream else self.targets, rng)
-
-        def crops(pool: Pool, size: int, stream: int) -> list[HostBatch]:
+        def draw(pool: Pool, size: int, stream: int) -> Iterator[_Crop]:
             rows = range(size * process // processes, size * (process + 1) // processes) if size > 1 else [0]
-            return [crop(pool, size, stream, row) for row in rows]
+            for row in rows:
+                rng = np.random.default_rng([self.seed, stream, step, row])
+                quantile = (row + rng.random()) / size if self.exact_shares else rng.random()
+                yield self._crop(*pool.at(quantile), rng)
 
-        labelled = crops(self.labelled, self.size, 0)
-        batch = {key: np.stack([crop[key] for crop in labelled]) for key in labelled[0]}
+        # Each stage takes all the crops in turn: between two crops' audio, small calls find a cold cache.
+        crops = list(draw(self.labelled, self.size, 0))
+        has_audio = np.array([crop.recording.has_audio for crop in crops])
+        batch = {"audio": self._audio(crops), "has_audio": has_audio, **self._rolls(crops)}
+        if self.augmentation.cut or self.augmentation.cut_in:
+            for row, crop in enumerate(crops):
+                self._cut(crop, batch["audio"][row], [batch[name][row] for name in self.targets])
         if self.unlabelled is not None:
-            batch["unlabelled"] = np.stack(
-                [c["audio"] for c in crops(self.unlabelled, self.unlabelled_size, 1)]
-            )
+            batch["unlabelled"] = self._audio(list(draw(self.unlabelled, self.unlabelled_size, 1)))
         return batch
 
-    def _crop(
-        self, recording: Recording, stored_rate: int, targets: Mapping[str, Target], rng: np.random.Generator
-    ) -> HostBatch:
-        rate, samples = self.frontend.sample_rate, self.frontend.samples(self.frames)
+    def _crop(self, recording: Recording, stored_rate: int, rng: np.random.Generator) -> _Crop:
         semitones, speed = self.augmentation.transposition(rng)
-        start = int(rng.uniform(0, max(0, recording.seconds - samples * speed / rate)) * stored_rate)
+        seconds = self.frontend.samples(self.frames) * speed / self.frontend.sample_rate
+        start = int(rng.uniform(0, max(0, recording.seconds - seconds)) * stored_rate)
         silent = rng.random() < self.augmentation.silence
+        return _Crop(recording, stored_rate, start, semitones, speed, silent, rng)
 
-        lead_in = self.augmentation.lead_in(rate)
-        if recording.has_audio and not silent:
-            stride = speed * stored_rate / rate
-            audio = self._read(recording, start - round(lead_in * stride), lead_in + samples, stride)
-        else:
-            audio = np.zeros(lead_in + samples, np.float32)
+    def _audio(self, crops: Sequence[_Crop]) -> Float[np.ndarray, "crop sample"]:
+        rate, samples = self.frontend.sample_rate, self.frontend.samples(self.frames)
+        lead_in, audio = self.augmentation.lead_in(rate), np.empty((len(crops), samples), np.float32)
+        for row, crop in enumerate(crops):
+            if crop.recording.has_audio and not crop.silent:
+                stride = crop.speed * crop.stored_rate / rate
+                first = crop.start - round(lead_in * stride)
+                dry = self._read(crop.recording, first, lead_in + samples, stride)
+            else:
+                dry = np.zeros(lead_in + samples, np.float32)
+            audio[row] = self.augmentation(dry, rate, crop.rng)
+        return audio
 
-        crop = {"audio": self.augmentation(audio, rate, rng), "has_audio": np.array(recording.has_audio)}
-        if not targets:
-            return crop
+    def _rolls(self, crops: Sequence[_Crop]) -> HostBatch:
+        labels, batch = [self._labels(crop) for crop in crops], {}
+        for name, target in self.targets.items():
+            rolls, blank = [target.make(each) for each in labels], np.zeros((self.frames, target.width))
+            batch[name] = np.array([blank if roll is None else roll for roll in rolls], np.float32)
+            batch[f"has_{name}"] = np.array([roll is not None for roll in rolls])
+        return batch
+
+    def _labels(self, crop: _Crop) -> Labels:
         # Playing faster is reading the labels on a coarser grid, and transposing is moving its lowest key.
         grid = dataclasses.replace(
-            self.grid, seconds=self.grid.seconds * speed, lowest=self.grid.lowest - semitones
+            self.grid, seconds=self.grid.seconds * crop.speed, lowest=self.grid.lowest - crop.semitones
         )
-        first_centre = start / stored_rate + self.frontend.lead * speed / rate
-        notes = _NOTHING if silent else recording.notes()
-        labels = Labels(notes, grid, self.frames, first_centre, recording.has_velocities)
-        for name, target in targets.items():
-            roll = target.make(labels)
-            crop[name] = (
-                np.zeros((self.frames, target.width), "f") if roll is None else roll.astype("f", copy=False)
-            )
-            crop[f"has_{name}"] = np.array(roll is not None)
-        onsets = (notes.onset - start / stored_rate) * rate / speed
-        return self._cut(crop, targets, onsets, rng)
+        lead = self.frontend.lead * crop.speed / self.frontend.sample_rate
+        first_centre = crop.start / crop.stored_rate + lead
+        return Labels(crop.notes, grid, self.frames, first_centre, crop.recording.has_velocities)
 
-    def _cut(
-        self,
-        crop: HostBatch,
-        rolls: Iterable[str],
-        onsets: Float[np.ndarray, " note"],
-        rng: np.random.Generator,
-    ) -> HostBatch:
-        """At times, silences the crop's end or its beginning. The `onsets` are in samples."""
-        samples, hop = len(crop["audio"]), self.frontend.hop_length
+    def _cut(self, crop: _Crop, audio: Signal, rolls: Sequence[HostRoll]) -> None:
+        """At times, silences the crop's end or its beginning."""
+        rng, hop = crop.rng, self.frontend.hop_length
         centres = self.frontend.lead + np.arange(self.frames) * hop
 
-        def keep(heard: np.ndarray, labelled: np.ndarray) -> None:
-            crop.update({name: crop[name] * labelled[:, None] for name in rolls}, audio=crop["audio"] * heard)
+        def silence(samples: slice, frames: Bool[np.ndarray, " time"]) -> None:
+            audio[samples] = 0
+            for roll in rolls:
+                roll[frames] = 0
 
         if rng.random() < self.augmentation.cut:
-            end = int(rng.integers(samples))
-            keep(np.arange(samples) < end, centres < end)
+            end = int(rng.integers(len(audio)))
+            silence(slice(end, None), centres >= end)
         if rng.random() < self.augmentation.cut_in:
             # Many recordings are trimmed to their first note, which must still be heard.
-            struck = onsets[(onsets > 0) & (onsets < samples / 2)]
-            begin = rng.choice(struck) if len(struck) and rng.random() < 0.5 else rng.integers(samples // 2)
-            keep(np.arange(samples) >= begin, centres > begin - hop)
-        return crop
+            seconds = crop.notes.onset - crop.start / crop.stored_rate
+            onsets = seconds * self.frontend.sample_rate / crop.speed
+            struck = onsets[(onsets > 0) & (onsets < len(audio) / 2)]
+            on_a_note = len(struck) and rng.random() < 0.5
+            begin = rng.choice(struck) if on_a_note else rng.integers(len(audio) // 2)
+            silence(slice(math.ceil(begin)), centres <= begin - hop)
 
     def _read(self, recording: Recording, start: int, length: int, stride: float) -> Signal:
         if stride == 1:
