@@ -1,5 +1,9 @@
 #!/usr/bin/env bash
 # What the launch scripts share. Each takes its own options, then `--`, then the arguments of `amt-jax`.
+# All but detached.sh must suit Bash 3.2, which is what macOS has.
+
+# Old versions take an empty array for an unset variable.
+((BASH_VERSINFO[0] >= 5)) || set +u
 
 dry_run=false
 
@@ -49,9 +53,17 @@ need_count() {
 
 # One line that any POSIX shell reads back as these very words.
 quoted() {
-  local word words=() quote="'\\''"
-  for word; do
-    [[ $word =~ ^[A-Za-z0-9_./:=,@%+-]+$ ]] || word="'${word//\'/"$quote"}'"
+  local word words=() rest quote="'" escaped="'\\''"
+  for word in "$@"; do
+    if [[ ! $word =~ ^[A-Za-z0-9_./:=,@%+-]+$ ]]; then
+      # A loop, because the versions of Bash disagree on quotes and backslashes in a substitution.
+      rest=$word word=$quote
+      while [[ $rest == *$quote* ]]; do
+        word=$word${rest%%"$quote"*}$escaped
+        rest=${rest#*"$quote"}
+      done
+      word=$word$rest$quote
+    fi
     words+=("$word")
   done
   printf '%s\n' "${words[*]}"

@@ -19,7 +19,18 @@ IFS=, read -ra names <<<"$hosts"
 # ssh forwards no signal, so each host sends SIGTERM to its process when its standard input closes.
 # shellcheck disable=SC2016
 watched='exec 3<&0; "$@" </dev/null & job=$!; (cat; kill $job) <&3 >/dev/null 2>&1 & wait $job'
-inputs=() pids=()
+
+# They all read one silent pipe, which closes when its holder is killed or this script is gone.
+exec 8< <(while kill -0 $$; do sleep 0.2; done 2>/dev/null)
+holder=$!
+
+stop() {
+  [[ ! $holder ]] || kill "$holder" 2>/dev/null || true
+  holder=''
+}
+trap stop INT TERM EXIT
+
+pids=()
 for index in "${!names[@]}"; do
   remote="cd $(quoted "$PWD") && $(quoted sh -c "$watched" sh env "AMT_COORDINATOR=${names[0]#*@}:$port" \
     "AMT_NUM_PROCESSES=${#names[@]}" "AMT_PROCESS_ID=$index" "$command" "${arguments[@]}")"
@@ -27,19 +38,10 @@ for index in "${!names[@]}"; do
     quoted ssh -o BatchMode=yes -- "${names[index]}" "$remote"
     continue
   fi
-  exec {input}> >(
-    for earlier in "${inputs[@]}"; do exec {earlier}>&-; done
-    trap '' INT # so that after Ctrl-C the hosts' last messages still arrive
-    exec ssh -o BatchMode=yes -- "${names[index]}" "$remote"
-  )
-  inputs+=("$input") pids+=($!)
+  # A background job ignores Ctrl-C, so the hosts' last messages still arrive.
+  ssh -o BatchMode=yes -- "${names[index]}" "$remote" <&8 &
+  pids+=($!)
 done
-
-stop() {
-  for input in "${inputs[@]}"; do exec {input}>&-; done
-  inputs=()
-}
-trap stop INT TERM
 
 # One host's failure stops the rest, which would otherwise wait for it.
 status=0

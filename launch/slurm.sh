@@ -9,15 +9,17 @@ set -euo pipefail
 
 # Slurm runs a copy of this file elsewhere, so the job itself needs nothing beside it.
 if [[ ${1-} == --as-job ]]; then
-  job=$SLURM_JOB_ID index=() warned=false
+  shift
+  job=$SLURM_JOB_ID warned=false
   if [[ ${SLURM_ARRAY_TASK_ID-} ]]; then # one element's plain number is that of the whole array
-    job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID index=(--index "$SLURM_ARRAY_TASK_ID")
+    job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
+    set -- "$@" --index "$SLURM_ARRAY_TASK_ID"
   fi
   # The time limit's warning is USR1, because `scancel` sends TERM. The tasks save on TERM.
   trap 'warned=true; scancel --signal=TERM "$job"' USR1
   trap : TERM
   # Some versions of srun do not inherit the job's cores for each task.
-  srun --kill-on-bad-exit=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" amt-jax "${@:2}" "${index[@]}" &
+  srun --kill-on-bad-exit=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" amt-jax "$@" &
   step=$!
   while true; do # a signal ends `wait`, and not the step
     status=0

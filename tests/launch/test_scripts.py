@@ -1,6 +1,7 @@
 """The launch scripts' options, and tpu.sh with a stand-in for gcloud. `rehearsals/` has Slurm and ssh."""
 
 import os
+import re
 import signal
 import subprocess
 from pathlib import Path
@@ -21,8 +22,8 @@ OPTIONS = {
 def launch(tmp_path):
     (tmp_path / "it's.whl").touch()
 
-    def start(script, *arguments, statuses="0"):
-        variables = {**os.environ, **recorder(tmp_path, statuses), "STAND_IN": str(tmp_path)}
+    def start(script, *arguments, statuses="0", **environment):
+        variables = {**os.environ, **recorder(tmp_path, statuses), "STAND_IN": str(tmp_path), **environment}
         variables["PATH"] = f"{Path(__file__).with_name('stand_ins')}:{variables['PATH']}"
         options = {"cwd": tmp_path, "stdout": subprocess.PIPE, "text": True, "start_new_session": True}
         started.append(subprocess.Popen([LAUNCH / f"{script}.sh", *arguments], env=variables, **options))
@@ -46,10 +47,30 @@ def test_a_dry_run_starts_nothing_and_a_wrong_option_is_refused(launch, tmp_path
     assert not received(tmp_path) and not (tmp_path / "calls").exists()
 
 
-@pytest.mark.parametrize(("script", "processes"), [("local", 1), ("tpu", 2)])
-def test_arguments_arrive_intact(launch, tmp_path, script, processes):
-    assert launch(script, *OPTIONS[script], "--", *AWKWARD).wait(60) == 0
+@pytest.mark.parametrize("level", ["", "3.2"])
+@pytest.mark.parametrize(("script", "processes"), [("local", 1), ("hosts", 2), ("tpu", 2)])
+def test_arguments_arrive_intact(launch, tmp_path, script, processes, level):
+    assert launch(script, *OPTIONS[script], "--", *AWKWARD, BASH_COMPAT=level).wait(60) == 0
     assert received(tmp_path) == [[AWKWARD]] * processes
+
+
+@pytest.mark.parametrize("script", ["common", *OPTIONS])
+def test_no_syntax_is_newer_than_the_bash_of_macos(script):
+    """BASH_COMPAT brings old behaviour back, but goes on accepting these."""
+    newer = (
+        r"(?<!\$)\{\w+\}[<>]|\b(mapfile|readarray|coproc)\b|(declare|local) -[Agnlu]|wait -[nfp]|\[\[ -v"
+        r"|&>>|\|&|;&|\$\{\w+(,|\^|@[A-Za-z])|\[-\d\]|BASHPID"
+    )
+    assert not re.search(newer, (LAUNCH / f"{script}.sh").read_text())
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+def test_the_hosts_stop_with_the_script(launch, ending):
+    process = launch("hosts", *OPTIONS["hosts"], "--", "train", statuses="hang")
+    assert [process.stdout.readline() for _ in range(2)] == ["recorded\n"] * 2
+    process.send_signal(ending)
+    assert process.wait(60) == (143 if ending == signal.SIGTERM else -ending)
+    process.communicate(timeout=60)  # which ends when no host holds the output open
 
 
 @pytest.mark.parametrize("script", ["local", "tpu"])
