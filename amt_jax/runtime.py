@@ -1,19 +1,24 @@
 """Work among processes: sharing it out, and waiting for the others."""
 
+import concurrent.futures
 import itertools
 import json
 import os
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
+from jax.experimental import multihost_utils
 
 from amt_jax import errors
 from amt_jax.errors import InputError, Preempted, UsageError
 
 T = TypeVar("T")
 
-_POLL_MILLISECONDS = 5_000  # Python handles a signal only between two waits
+_FOR_EVER = 365 * 24 * 3600 * 1000  # milliseconds
+_SHORTEST_MESSAGE = 1024
 _gatherings = itertools.count()
 _first_process: int | None = None
 
@@ -67,22 +72,28 @@ def on_first(work: Callable[[], Any]) -> Any:
 
 
 def _exchange(value: Any) -> list[Any]:
-    """Goes through JAX's coordinator, which has no public handle. The devices' own collectives give up on a
-    slow host, on CPUs after 30 s, whereas the coordinator ends the run only when a host has died."""
-    from jax._src.distributed import global_state
+    _wait_for_the_others()
+    text = json.dumps(value).encode()
+    longest = int(multihost_utils.process_allgather(np.int32(len(text))).max())
+    padded = text.ljust(max(2 ** longest.bit_length(), _SHORTEST_MESSAGE))  # each length is compiled for
+    return [
+        json.loads(row.tobytes()) for row in multihost_utils.process_allgather(np.frombuffer(padded, "B"))
+    ]
 
-    client: Any = global_state.client
-    number = next(_gatherings)
 
-    def wait_for(key: str) -> Any:
-        while True:
-            try:
-                return json.loads(client.blocking_key_value_get(key, _POLL_MILLISECONDS))
-            except jax.errors.JaxRuntimeError as error:
-                if "DEADLINE_EXCEEDED" not in str(error):
-                    raise
+def _wait_for_the_others() -> None:
+    """At the coordinator, which ends the run only when a host has died. The devices' own collectives give up
+    on a slow host, on CPUs after 30 s."""
+    import orbax.checkpoint as ocp
 
-    client.key_value_set(f"amt-jax/{number}/{jax.process_index()}", json.dumps(value))
-    values = [wait_for(f"amt-jax/{number}/{index}") for index in range(jax.process_count())]
-    client.key_value_delete(f"amt-jax/{number - 1}/{jax.process_index()}")  # which all have read by now
-    return values
+    barrier, passed = ocp.multihost.get_barrier_sync_fn(), concurrent.futures.Future[None]()
+
+    def wait(name: str) -> None:
+        try:
+            passed.set_result(barrier(key=name, timeout_ms=_FOR_EVER))
+        except Exception as error:
+            passed.set_exception(error)
+
+    # In a thread, because Python handles no signal during the call.
+    threading.Thread(target=wait, args=[f"amt-jax/{next(_gatherings)}"], daemon=True).start()
+    passed.result()

@@ -31,8 +31,8 @@ def encoded(name, codec, *, rate=44100, layout="stereo", video=None, format=None
 def add_sound(container, codec, audio, rate, layout="mono", start=0.0):
     """Adds a sound track, and returns its packets for muxing once every stream is there."""
     stream = container.add_stream(codec, rate=rate, layout=layout)
-    channels = stream.layout.nb_channels
-    stream.bit_rate = 64_000 * channels
+    channels = stream.codec_context.layout.nb_channels
+    stream.codec_context.bit_rate = 64_000 * channels
     interleaved = np.repeat(audio.astype(np.float32), channels)[None]
     frame = av.AudioFrame.from_ndarray(interleaved, format="flt", layout=layout)
     frame.rate, frame.pts, frame.time_base = rate, round(start * rate), Fraction(1, rate)

@@ -1,5 +1,6 @@
 import os
 import sysconfig
+from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -11,10 +12,10 @@ from amt_jax.allocator import tune_allocator
 
 # Set before JAX loads, and inherited by the processes that tests start.
 os.environ["JAX_PLATFORMS"] = "cpu"
-os.environ["XLA_FLAGS"] = (
-    "--xla_force_host_platform_device_count=4 "
-    "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"  # tests mostly compile
-)
+# Tests mostly compile, and the older emitters do that faster. XLA aborts on a flag that it no longer has.
+os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=4 --xla_backend_optimization_level=0"
+if metadata.version("jaxlib").startswith("0.10."):
+    os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
 os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
 for variable in [name for name in os.environ if name.startswith(("AMT_", "SLURM_"))]:
     del os.environ[variable]  # so that no test looks for a cluster

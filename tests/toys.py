@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import importlib.util
 import json
 import os
 import shutil
@@ -88,7 +89,14 @@ def logged(workdir, key="loss"):
 def require(condition, what):
     """Skips a test that lacks a program or a privilege, unless REQUIRE_REHEARSALS is set, as it is in CI."""
     if not condition:
-        (pytest.fail if os.environ.get("REQUIRE_REHEARSALS") else pytest.skip)(f"needs {what}")
+        if os.environ.get("REQUIRE_REHEARSALS"):
+            pytest.fail(f"needs {what}")
+        pytest.skip(f"needs {what}", allow_module_level=True)
+
+
+def require_module(name):
+    require(importlib.util.find_spec(name), name)
+    return importlib.import_module(name)
 
 
 def free_port():

@@ -51,7 +51,8 @@ def microphone(rate: int | None, preferred: int) -> Iterator[tuple[int, Blocks]]
             with contextlib.suppress(sounddevice.PortAudioError):
                 sounddevice.check_input_settings(samplerate=preferred, channels=1)
                 rate = preferred
-        with contextlib.closing(sounddevice.InputStream(rate, channels=1, dtype="float32")) as stream:
+        opened = sounddevice.InputStream(rate, channels=1, dtype="float32", latency="low")
+        with contextlib.closing(opened) as stream:
 
             def blocks() -> Blocks:
                 stream.start()

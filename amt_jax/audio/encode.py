@@ -28,7 +28,7 @@ def to_mp3(stream: AudioStream) -> bytes:
     with av.open(file := io.BytesIO(), "w", "mp3") as container:
         track = container.add_stream("libmp3lame", rate=stream.rate, layout="mono")
         assert isinstance(track, av.AudioStream)
-        track.bit_rate = 64_000
+        track.codec_context.bit_rate = 64_000
         for block in stream:
             frame = av.AudioFrame.from_ndarray(block.clip(-1, 1)[None], format="flt", layout="mono")
             frame.rate = stream.rate

@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import logging
 from collections.abc import Iterator
+from typing import Any
 
 import av
 import numpy as np
@@ -22,6 +23,8 @@ _OPTIONS = {
     "format_whitelist": "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,flv,loas,matroska,mov,mp3,mpeg,mpegts,"
     "ogg,tta,w64,wav,wv",
 }
+# Tags are often not UTF-8. From version 19 on, PyAV takes those unasked, and has no such argument.
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 _FORMATS_THAT_MAY_BE_EMPTY = ("wav", "w64", "aiff", "caf", "au", "flac")
 # The samples that the usual encoders put before the sound, for files that do not declare them.
 _ENCODER_DELAYS = {"aac": 1024, "ac3": 256, "eac3": 256, "mp2": 481, "mp3": 1105}
@@ -46,7 +49,9 @@ def ffmpeg_sound(file: AudioFile, number: int | None = None) -> Sound:
             )
         _, frame = next(track.frames(), (0, None))
         if frame is None and container.format.name in _FORMATS_THAT_MAY_BE_EMPTY and not track.damaged:
-            return dataclasses.replace(array_sound([], track.stream.rate), name=file.name)
+            return dataclasses.replace(
+                array_sound([], track.stream.codec_context.sample_rate), name=file.name
+            )
         if frame is None:
             raise InputError(f"{file.name}: holds no sound that can be decoded; copy or export it again")
         lead = round(track.lead_seconds(frame) * frame.rate)
@@ -81,9 +86,7 @@ def _open(file: AudioFile, link: tuple[int, int] | None) -> Iterator[InputContai
             source = (
                 Stretch(stack.enter_context(open(file.path, "rb")), *link) if link else f"file:{file.path}"
             )
-            yield stack.enter_context(
-                av.open(source, "r", container_options=_OPTIONS, metadata_errors="replace")
-            )
+            yield stack.enter_context(av.open(source, "r", container_options=_OPTIONS, **_ANY_TAGS))
     except av.FFmpegError as error:
         raise InputError(
             f"{file.name}: not audio or video, or too damaged to read; give one such as WAV, MP3 or MP4"
@@ -109,7 +112,7 @@ class _Track:
     @property
     def listing(self) -> str:
         def describe(stream: av.AudioStream) -> str:
-            codec = stream.codec_context and f"{stream.codec_context.name} {stream.layout.name}"
+            codec = stream.codec_context and f"{stream.codec_context.name} {stream.codec_context.layout.name}"
             language = stream.language if stream.language != "und" else None
             return " ".join(filter(None, (stream.metadata.get("title"), language, codec or "unknown")))
 

@@ -53,9 +53,12 @@ def _ffmpeg_sound(file: AudioFile, track: int | None) -> Sound:
 
 @contextlib.contextmanager
 def _open(path: str) -> Iterator[soundfile.SoundFile]:
-    # By descriptor, because soundfile reads meaning into a suffix and cannot encode every name.
-    with open(path, "rb") as file, soundfile.SoundFile(os.dup(file.fileno())) as sound:
-        yield sound
+    # Not by name, because soundfile reads meaning into a suffix and cannot encode every name. A descriptor
+    # is the quickest, but on Windows it means nothing to a library with a C runtime of its own.
+    with open(path, "rb") as file:
+        source = Stretch(file, 0, os.path.getsize(path)) if os.name == "nt" else os.dup(file.fileno())
+        with soundfile.SoundFile(source) as sound:
+            yield sound
 
 
 def _past_its_header(file: AudioFile, signature: bytes) -> Opener | None:

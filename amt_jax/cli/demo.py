@@ -13,10 +13,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="default: %(default)s",
     )
+    options.add_device(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    process.start_runtime(cluster=False)
+    process.start_sharing(args.device)
     from amt_jax import score, transcribe
     from amt_jax.notes.plot import save_piano_roll
     from amt_jax.synthesis.demo_piece import TITLE, demo_piece

@@ -1,6 +1,6 @@
 import argparse
 
-from amt_jax.cli import options
+from amt_jax.cli import options, process
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    process.start_sharing("cpu")
     from amt_jax.storage.stored import read_model, write_model
 
     write_model(args.output, read_model(args.workdir))

@@ -1,7 +1,7 @@
 import argparse
 from pathlib import Path
 
-from amt_jax.cli import options
+from amt_jax.cli import options, process
 from amt_jax.errors import naming
 from amt_jax.files import refuse_overwriting
 
@@ -17,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    process.start_sharing("cpu")
     from amt_jax.configs.loading import resolve
     from amt_jax.storage.stored import Model, write_model
     from amt_jax.storage.torch_file import read_torch_file

@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
     parser.add_argument("--json", action="store_true", help="print JSON lines on a terminal too")
     options.add_model(parser, "onset_threshold", "frame_threshold", "lowest", "highest", default="live")
+    options.add_device(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
             rate, blocks = _MODEL_RATE if args.rate is None else args.rate, capture.from_pipe(stdin)
         else:
             rate, blocks = stack.enter_context(capture.microphone(args.rate, _MODEL_RATE))
-        process.start_runtime(cluster=False)
+        process.start_sharing(args.device, [args.model])
         from amt_jax import listen
         from amt_jax.notes.decoding import to_notes
 

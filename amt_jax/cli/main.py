@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from amt_jax import buckets, progress
+from amt_jax.cli import console
 from amt_jax.errors import InputError, Preempted, UsageError, unknown
 
 # Each is a module beside this one, with `add_arguments(parser)` and `run(args) -> exit status`.
@@ -45,10 +46,11 @@ class _Stderr(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        print(prefix + " ".join(record.getMessage().splitlines()), file=sys.stderr)
+        print(prefix + console.printable(record.getMessage().replace("\n", " ")), file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    console.allow_any_name()
     _log.handlers, _log.propagate = [_Stderr()], False
     _log.setLevel(logging.INFO)
     progress.show()

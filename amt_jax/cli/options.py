@@ -45,6 +45,14 @@ def add_model(parser: argparse.ArgumentParser, *names: str, default: str | None 
         parser.add_argument("--monophonic", action="store_true", default=None, help="keep one note at a time")
 
 
+def add_device(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--device",
+        choices=["cpu", "gpu", "tpu"],
+        help="default: JAX_PLATFORMS; or else the CPU for a bundled model, and any accelerator for another",
+    )
+
+
 def model_options(args: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(args, name) for name in (*MODEL_OPTIONS, "monophonic") if name in args}
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.buckets import local
+from amt_jax.cli.console import print_name
 from amt_jax.errors import InputError, UsageError, unknown
 from amt_jax.files import refuse_overwriting, walk
 
@@ -124,7 +125,7 @@ def written(target: Path, format: str) -> Iterator[Path]:
     """Yields the file to write. Standard output then gets its name, or else its content."""
     if target != STANDARD_STREAM:
         yield target
-        print(target, flush=True)
+        print_name(target)
         return
     with tempfile.TemporaryDirectory() as folder:
         yield (path := Path(folder, f"notes.{format}"))

@@ -5,9 +5,11 @@ import gc
 import logging
 import os
 import sys
+from collections.abc import Sequence
 
 from amt_jax import progress
 from amt_jax.allocator import tune_allocator
+from amt_jax.errors import InputError
 
 
 def trim_overhead() -> None:
@@ -16,6 +18,26 @@ def trim_overhead() -> None:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle ones spin on the cores that XLA needs
         gc.set_threshold(20_000)  # imports make many objects, and no garbage
         atexit.register(gc.freeze)  # Python then exits without collecting all of JAX's objects
+
+
+def start_sharing(device: str | None, models: Sequence[str] = (), cluster: bool = False) -> None:
+    """Starts JAX for a command that may run beside a training.
+
+    Left alone, JAX takes a whole TPU, or three quarters of a GPU. The bundled models need neither.
+    """
+    from amt_jax.storage.bundled import BUNDLED
+
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    if device == "cpu" or not (device or os.environ.get("JAX_PLATFORMS") or set(models) - set(BUNDLED)):
+        os.environ["JAX_PLATFORMS"] = "cpu"
+    elif device and os.environ.get("JAX_PLATFORMS") == "cpu":
+        del os.environ["JAX_PLATFORMS"]
+    start_runtime(cluster)
+    import jax
+
+    if device not in (None, jax.default_backend()):
+        extra = {"gpu": "cuda13", "tpu": "tpu"}.get(device or "")
+        raise InputError(f"JAX finds no {device} here; install 'jax[{extra}]', or leave out --device")
 
 
 def start_runtime(cluster: bool = True) -> None:

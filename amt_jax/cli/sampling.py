@@ -15,6 +15,7 @@ _SNAPSHOTS = 24
 
 def add_arguments(parser: argparse.ArgumentParser, *model_options: str) -> None:
     options.add_model(parser, "frame_threshold", "steps", *model_options, default=None)
+    options.add_device(parser)
     parser.add_argument("--seed", type=int, default=0, help="another seed gives other music")
     for flags, suffixes in (
         (("-o", "--output"), SAVED_SUFFIXES),
@@ -27,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser, *model_options: str) -> None:
 
 def run(args: argparse.Namespace, audio: Callable[[int], Iterable[Any]], start: float, end: float) -> int:
     """`audio` gives blocks of samples at the rate that it is asked for."""
-    process.start_runtime(cluster=False)
+    process.start_sharing(args.device, [args.model])
     from amt_jax.inference.api import transcriber_of
     from amt_jax.inference.inventing import invent
     from amt_jax.notes.animation import save_animation

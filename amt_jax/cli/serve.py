@@ -7,7 +7,7 @@ import webbrowser
 from pathlib import Path
 
 from amt_jax import progress
-from amt_jax.cli import process
+from amt_jax.cli import options, process
 from amt_jax.errors import InputError, UsageError
 
 _USUAL_PORT = 8765
@@ -23,12 +23,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="offer this workdir or exported file too; may be repeated",
     )
     parser.add_argument("--no-browser", action="store_true", help="only print the page's address")
+    options.add_device(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     process.trim_overhead()
     with _listening(args.port) as listener:
-        process.start_runtime(cluster=False)
+        process.start_sharing(args.device, args.model)
         import uvicorn
 
         from amt_jax.storage.stored import BUNDLED, read_config

@@ -42,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="write key releases and the sustain pedal to MIDI; it sounds the same",
     )
     options.add_model(parser, *options.MODEL_OPTIONS)
+    options.add_device(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -56,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
     conversions = plan_conversions(args.inputs, args.output, args.format.lower().replace(",", " ").split())
     sources = [conversion.source for conversion in conversions]
 
-    process.start_runtime()
+    process.start_sharing(args.device, [args.model], cluster=True)
     from amt_jax import load, runtime
     from amt_jax.storage.stored import BUNDLED
 

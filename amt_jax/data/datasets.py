@@ -112,6 +112,7 @@ def whole_fingerprint(name: str, data_dir: PathLike | None = None) -> str:
 
 def is_ready(name: str, data_dir: PathLike | None = None) -> bool:
     """Whether it is prepared, or prepares itself when it is opened."""
+    store.require_libraries()
     parsed = parse_name(name)
     return str(parsed) == _SELF_PREPARING or parsed.prepared(data_dir) is not None
 

@@ -50,6 +50,7 @@ def prepare(
         table_lengths: `"pedal"` or `"key_release"`: what the labels hold that are tables.
         options: For synthetic/rendered, the fields of `sources.rendered.Rendering`.
     """
+    store.require_libraries()
     parsed = parse_name(name)
     _check_arguments(parsed, source, download, workers, options)
     target = parsed.target(data_dir)

@@ -5,6 +5,7 @@ its labels, and each of the others a piece of its audio, so that a crop never re
 """
 
 import dataclasses
+import importlib.util
 import json
 import os
 import re
@@ -74,14 +75,21 @@ def refuse_newer_format(folder: epath.Path) -> None:
             )
 
 
+def require_libraries() -> None:
+    """Raises where datasets cannot be read or written, which is where pip has left their libraries out."""
+    for name in ("array_record", "grain", "tensorflow_datasets"):
+        if not importlib.util.find_spec(name):
+            raise InputError(
+                f"datasets and training need {name}, which amt-jax installs only on Linux and on Arm Macs; "
+                "use one of those, or on Windows WSL"
+            )
+
+
 def import_tfds() -> Any:
     """TFDS, with its look-ups on Google Cloud Storage switched off: they stall without a network."""
-    try:
-        import tensorflow_datasets as tfds
-    except ModuleNotFoundError as error:
-        raise InputError(
-            f"datasets need {error.name}, which amt-jax installs on Linux only; use Linux or WSL"
-        ) from error
+    require_libraries()
+    import tensorflow_datasets as tfds
+
     tfds.core.utils.gcs_utils._is_gcs_disabled = True
     return tfds
 

@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 
 def run_in_order(jobs: Sequence[Callable[[], Result]], workers: int | None) -> Generator[Result, None, None]:
     """Yields each job's result. One worker means this process; None means a process for each core."""
-    workers = min(workers or len(os.sched_getaffinity(0)), len(jobs))
+    workers = min(workers or _cores(), len(jobs))
     if workers <= 1:
         yield from (job() for job in jobs)
         return
@@ -34,6 +34,11 @@ def run_in_order(jobs: Sequence[Callable[[], Result]], workers: int | None) -> G
         raise InputError("a worker process died, probably out of memory; pass a smaller --workers") from error
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _cores() -> int:
+    """Only Linux tells which of them this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _start_worker() -> None:

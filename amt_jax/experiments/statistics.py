@@ -20,9 +20,7 @@ def interval(scores: Scores) -> tuple[float, float] | None:
         return float(means.mean() - reach), float(means.mean() + reach)
     if scores.size < 2:
         return None
-    result = scipy.stats.bootstrap(
-        (scores[0],), np.mean, n_resamples=_RESAMPLES, method="percentile", random_state=0
-    )
+    result = scipy.stats.bootstrap((scores[0],), np.mean, n_resamples=_RESAMPLES, method="percentile", rng=0)
     return float(result.confidence_interval.low), float(result.confidence_interval.high)
 
 

@@ -21,9 +21,9 @@ from amt_jax.errors import InputError, unknown
 from amt_jax.files import PathLike, write_bytes
 from amt_jax.models.registry import build_system
 from amt_jax.models.system import System, Variables
+from amt_jax.storage.bundled import BUNDLED
 
 FORMAT_VERSION = 1
-BUNDLED = {path.stem: path for path in (Path(__file__).parent / "weights").glob("*.safetensors")}
 
 _FILTERBANK = "frontend/filterbank"
 

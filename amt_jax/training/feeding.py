@@ -7,9 +7,7 @@ import signal
 import time
 from collections.abc import Callable, Iterable, Iterator
 
-import grain
 import jax
-from absl import flags
 
 from amt_jax.data.batches import Batches, HostBatch
 from amt_jax.data.workers import follow_parent
@@ -36,6 +34,9 @@ def loading(
     load: Callable[[int], HostBatch], steps: range, workers: int, threads: int
 ) -> Iterator[Iterator[HostBatch]]:
     """Loads ahead in `workers` other processes, or with none of those in `threads` of this one."""
+    import grain  # which Windows lacks, and is told so as the dataset opens
+    from absl import flags
+
     dataset = grain.MapDataset.source(steps).map(load)
     if workers:
         flags.FLAGS.mark_as_parsed()  # Grain reads some of its own

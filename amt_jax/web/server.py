@@ -22,6 +22,7 @@ from starlette.websockets import WebSocket, WebSocketDisconnect, WebSocketState
 from amt_jax.audio.decode import open_audio
 from amt_jax.audio.encode import MP3_RATE, to_mp3
 from amt_jax.errors import InputError, UsageError
+from amt_jax.files import PathLike
 from amt_jax.inference.api import listen
 from amt_jax.notes import loading
 from amt_jax.notes.decoding import Event, to_notes
@@ -33,6 +34,16 @@ from amt_jax.web.transcriptions import Transcription, Transcriptions
 from amt_jax.web.views import view
 
 _MEDIA_TYPES = {"mid": "audio/midi", "csv": "text/csv"}
+_PAGE_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+
+
+class _PageFiles(StaticFiles):
+    """Starlette asks the system for a file's type, and Windows may call a script plain text."""
+
+    def file_response(self, full_path: PathLike, *args: Any, **kwargs: Any) -> Response:
+        response = super().file_response(full_path, *args, **kwargs)
+        response.headers["content-type"] = f"{_PAGE_TYPES[Path(full_path).suffix]}; charset=utf-8"
+        return response
 
 
 def make_app(models: Mapping[str, str], port: int) -> Starlette:
@@ -46,7 +57,7 @@ def make_app(models: Mapping[str, str], port: int) -> Starlette:
             Route("/api/transcriptions/{id}/reference", _compare, methods=["PUT"]),
             Route("/api/playable", _playable, methods=["POST"]),
             WebSocketRoute("/api/live", _live),
-            Mount("/", StaticFiles(directory=STATIC, html=True)),
+            Mount("/", _PageFiles(directory=STATIC, html=True)),
         ],
         middleware=[Middleware(OwnPageOnly, port=port)],
         exception_handlers={InputError: _refusal, OSError: _refusal, ClientDisconnect: _refusal},

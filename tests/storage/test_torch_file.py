@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from toys import require_module
 
 import amt_jax
 from amt_jax.storage.torch_file import read_torch_file
@@ -43,7 +44,7 @@ def test_a_mismatch_names_the_tensor(cli, tmp_path):
 
 @pytest.mark.parametrize("zipped", [True, False])
 def test_an_imported_model_gives_pytorchs_output(cli, tmp_path, music, zipped):
-    torch = pytest.importorskip("torch")
+    torch = require_module("torch")
     from benchmarks.baselines import Reconstruction
 
     baseline, audio = Reconstruction(), music[1][: 64 * 512]

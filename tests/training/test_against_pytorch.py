@@ -10,12 +10,13 @@ import jax
 import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
+from toys import require_module
 
 from amt_jax.configs.loading import resolve
 from amt_jax.storage.torch_names import import_variables
 from amt_jax.training.build import build, build_batches
 
-torch = pytest.importorskip("torch")
+torch = require_module("torch")
 from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_logits, mse_loss  # noqa: E402
 
 from benchmarks.baselines import diffroll, onsets_frames, unet  # noqa: E402

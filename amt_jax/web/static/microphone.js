@@ -6,6 +6,7 @@ const UNPROCESSED = {
   noiseSuppression: false,
   autoGainControl: false,
   channelCount: 1,
+  latency: 0, // as low as the device allows
 };
 const REMEMBERED_SECONDS = 300;
 

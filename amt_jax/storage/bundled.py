@@ -1,0 +1,5 @@
+"""The models that come with the package, by name. Finding them loads no JAX."""
+
+from pathlib import Path
+
+BUNDLED = {path.stem: path for path in sorted((Path(__file__).parent / "weights").glob("*.safetensors"))}

@@ -1,0 +1,73 @@
+"""The README's commands, run as a user runs them: installed, away from the checkout, on compressed sound."""
+
+import json
+import os
+import subprocess
+import urllib.request
+
+import pytest
+from audio_forms import encoded
+from toys import finish, one_device_flags, start
+
+import amt_jax
+
+pytestmark = pytest.mark.quick
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(command, **options):
+        variables = {**os.environ, "XLA_FLAGS": one_device_flags(), "PYTHONWARNINGS": "default:::amt_jax"}
+        done = subprocess.run(command.split(), cwd=tmp_path, env=variables, capture_output=True, **options)
+        assert done.returncode == 0 and b"Warning" not in done.stderr, done.stderr.decode()
+        return done.stdout.decode()
+
+    return run
+
+
+def test_demo(run, tmp_path):
+    assert float(run("amt-jax demo").split()[-1]) > 0.9
+    assert (tmp_path / "amt-jax-demo/demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "options"), [("piano.mp3", "libmp3lame", ""), ("singing.m4a", "aac", "--model general")]
+)
+def test_transcribe(run, music, tmp_path, name, codec, options):
+    path = encoded(name, codec)(tmp_path, music[1], 16_000)
+    run(f"amt-jax transcribe {name} {options}")
+    heard = amt_jax.read_notes(path.with_suffix(".mid"))
+    assert amt_jax.score(music[0], heard)["note_f1"] > 0.85
+    assert len(heard.to_pretty_midi().instruments[0].notes) == len(heard)
+
+
+def test_listen(run, music):
+    lines = run("amt-jax listen -", input=(music[1] * 2**15).astype("<i2").tobytes()).splitlines()
+    assert sum(json.loads(line)["type"] == "note_on" for line in lines) > 25
+
+
+def test_serve(music, tmp_path):
+    from websockets.sync.client import connect
+
+    server = start("serve", "--port=0", "--no-browser")
+    try:
+        address = server.stdout.readline().strip()
+        mp3 = encoded("piano.mp3", "libmp3lame")(tmp_path, music[1], 16_000).read_bytes()
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(f"{address}api/transcriptions", mp3) as answer:
+            key = json.loads(answer.readlines()[-1])["id"]
+        with direct.open(f"{address}api/transcriptions/{key}") as answer:
+            assert len(json.load(answer)["notes"]) > 25
+        with connect(f"{address.replace('http', 'ws')}api/live?rate=16000") as socket:
+            assert json.loads(socket.recv()) == [{"type": "ready"}]
+    finally:
+        server.terminate()
+    finish(server, -15)
+
+
+def test_prepare_train_resume_and_evaluate(run):
+    run("amt-jax prepare synthetic/smoke --data-dir data")
+    train = "amt-jax train --config onsets_frames_gan:smoke --workdir run --config.data.dir=data"
+    run(f"{train} --config.steps=2 --config.optimizer.name=muon --config.optimizer.average=0.9")
+    run(train)
+    assert "Note" in run("amt-jax evaluate --model run --dataset synthetic/smoke --data-dir data")
