@@ -19,8 +19,9 @@ usage() {
 }
 
 # parse "NAME..." ARG...: sets a variable for each `--NAME VALUE`, and `arguments` to what follows `--`.
+# NAME+ may be repeated, and fills an array. NAME? takes no value, and is set to true.
 parse() {
-  local known=" $1 " option
+  local known=" $1 " option variable
   shift
   arguments=()
   while (($#)); do
@@ -33,10 +34,16 @@ parse() {
         ;;
       *)
         option=${1#--}
-        [[ $1 == --* && $known == *" $option "* ]] || fail "unknown option '$1'; amt-jax's arguments follow --"
-        (($# > 1)) || fail "$1 needs a value"
-        printf -v "$option" %s "$2"
-        shift
+        [[ $1 =~ ^--[a-z-]+$ && $known == *" $option"[\ +?]* ]] ||
+          fail "unknown option '$1'; amt-jax's arguments follow --"
+        variable=${option//-/_}
+        if [[ $known == *" $option? "* ]]; then
+          eval "$variable=true"
+        else
+          (($# > 1)) || fail "$1 needs a value"
+          shift
+          if [[ $known == *" $option+ "* ]]; then eval "$variable+=(\"\$1\")"; else eval "$variable=\$1"; fi
+        fi
         ;;
     esac
     shift
