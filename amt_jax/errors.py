@@ -13,6 +13,10 @@ class UsageError(InputError):
     """A command, option or config that is wrong whatever the files hold."""
 
 
+class MissingPart(UsageError):
+    """A model, front end, method or dataset that nothing has registered."""
+
+
 class InUse(InputError):
     """Another run holds the workdir."""
 

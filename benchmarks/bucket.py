@@ -37,7 +37,7 @@ def main(folder: Path) -> None:
             statistics.median, zip(*([timer() for timer in timers] for _ in range(_TURNS)), strict=True)
         )
         with (
-            mock.patch("amt_jax.disk.free_bytes", return_value=0),
+            mock.patch("amt_jax.host.disk.free_bytes", return_value=0),
             mock.patch.dict(os.environ, XDG_CACHE_HOME=str(folder / "full")),
         ):
             direct = _timer(name, "gs://amt/data")()
@@ -53,8 +53,11 @@ def _timer(name: str, data_dir: str) -> Callable[[], float]:
     from amt_jax.training.feeding import prefetched
 
     config = resolve(name, {"data.train": "folder", "data.dir": data_dir})
-    system, method = build(config)
-    batches, sharded = build_batches(config, system)[0], build_sharded(config, system, method, jax.devices())
+    pipeline, method = build(config)
+    batches, sharded = (
+        build_batches(config, pipeline)[0],
+        build_sharded(config, pipeline, method, jax.devices()),
+    )
 
     def timer() -> float:
         # Read to its end, so that no batch is under way during the next turn.

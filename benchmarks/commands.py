@@ -11,7 +11,7 @@ import numpy as np
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES, open_audio
 from amt_jax.audio.encode import write_wav
-from amt_jax.files import walk
+from amt_jax.host.files import walk
 from benchmarks.sides import timed
 
 HEADINGS = (

@@ -22,10 +22,10 @@ _BATCHES = 20
 def rows(repeats: int) -> Iterator[Sequence[str]]:
     import jax
 
-    from amt_jax import tricks
     from amt_jax.configs.loading import resolve
     from amt_jax.data.preparing import prepare
     from amt_jax.experiments.table import tables
+    from amt_jax.host import tricks
     from amt_jax.training.build import build, build_batches, build_sharded
 
     shifted = next(row.run for row in tables()["invariant-table1"].rows if row.label.endswith("pitch shift"))
@@ -42,11 +42,11 @@ def rows(repeats: int) -> Iterator[Sequence[str]]:
                 else {"data.train": "folder"}
             )
             config = resolve(name, {"data.dir": temporary, "data.unlabelled": "", **own})
-            system, method = build(config)
-            batches = build_batches(config, system)[0]
+            pipeline, method = build(config)
+            batches = build_batches(config, pipeline)[0]
             with tricks.plain():
                 flops = (
-                    build_sharded(config, system, method, jax.devices())
+                    build_sharded(config, pipeline, method, jax.devices())
                     .trace()
                     .lower()
                     .cost_analysis()["flops"]

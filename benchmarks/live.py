@@ -17,7 +17,7 @@ import psutil
 import amt_jax
 from amt_jax.audio.decode import AUDIO_SUFFIXES, open_audio
 from amt_jax.evaluation.matching import pair_notes
-from amt_jax.files import walk
+from amt_jax.host.files import walk
 
 _RATE, _BLOCK = 16_000, 128  # 8 ms, as from the microphone
 

@@ -53,7 +53,7 @@ class Torch:
 
 class Jax:
     def __init__(self, name: str, dtype: str, weights: Arrays) -> None:
-        from amt_jax.allocator import tune_allocator
+        from amt_jax.host.allocator import tune_allocator
 
         tune_allocator()
         from amt_jax.configs.loading import resolve
@@ -61,8 +61,8 @@ class Jax:
 
         size = len(inputs(name, "training")["audio"])
         self._name, self._config = name, resolve(name, {"dtype": dtype, "batch_size": size})
-        self._system, self._method = build(self._config)
-        self._variables = _imported(name, self._system, weights)
+        self._pipeline, self._method = build(self._config)
+        self._variables = _imported(name, self._pipeline, weights)
 
     def prepare(self, task: str) -> float:
         """Returns the seconds that tracing and compiling took."""
@@ -79,7 +79,7 @@ class Jax:
             infer, seconds = timed(lambda: jax.jit(self._sample).lower(*arguments).compile())
             self.run = lambda: jax.device_get(infer(*arguments))["frame"]
             return seconds
-        sharded = build_sharded(self._config, self._system, self._method, jax.devices())
+        sharded = build_sharded(self._config, self._pipeline, self._method, jax.devices())
         state, batch = sharded.init(), sharded.put_batch(batch)
         step, seconds = timed(sharded.compile)
 
@@ -93,20 +93,20 @@ class Jax:
     def _transcribing(self, audio: np.ndarray) -> Callable[[], np.ndarray]:
         """As `transcribe` runs chunks."""
         from amt_jax.inference.chunks import Chunk
-        from amt_jax.inference.network import ChunkedNetwork
+        from amt_jax.inference.runner import ChunkRunner
 
-        network = ChunkedNetwork(self._system, self._variables, None)
+        network = ChunkRunner(self._pipeline, self._variables, None)
         chunks = [(None, Chunk(row, 0, 0)) for row in audio]
         return lambda: np.stack([rolls["frame"] for *_, rolls in network(iter(chunks))])
 
     def _sample(self, variables: Any, batch: Arrays) -> Any:
         from amt_jax.methods.sampling import Sampler, guided_denoiser
 
-        denoiser = guided_denoiser(self._system, variables, self._system.features(batch["audio"]), 0.5)
+        denoiser = guided_denoiser(self._pipeline, variables, self._pipeline.features(batch["audio"]), 0.5)
         return {"frame": Sampler("ddim", 2).run(denoiser, lambda step: batch["noise"])[0]}
 
 
-def _imported(name: str, system: Any, weights: Arrays) -> Any:
+def _imported(name: str, pipeline: Any, weights: Arrays) -> Any:
     from amt_jax.storage.torch_names import import_variables
 
     if name == "invariant":
@@ -116,7 +116,7 @@ def _imported(name: str, system: Any, weights: Arrays) -> Any:
             "output": weights["output.weight"].T,
         }
         return {"params": {"transcriber": {layer: {"kernel": x} for layer, x in kernels.items()}}}
-    return import_variables(weights, system)
+    return import_variables(weights, pipeline)
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:

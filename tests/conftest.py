@@ -8,7 +8,7 @@ from unittest import mock
 import filelock
 import pytest
 
-from amt_jax.allocator import tune_allocator
+from amt_jax.host.allocator import tune_allocator
 
 # Set before JAX loads, and inherited by the processes that tests start.
 os.environ["JAX_PLATFORMS"] = "cpu"
@@ -48,7 +48,7 @@ def common(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     folder = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     os.environ.update(TFDS_DATA_DIR=str(folder / "data"), XDG_CACHE_HOME=str(folder / "cache"))
-    from amt_jax import startup
+    from amt_jax.host import startup
 
     startup.start(cluster=False)
     return folder

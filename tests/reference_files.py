@@ -4,28 +4,28 @@ import json
 
 import numpy as np
 
-from amt_jax.audio.cqt import ConstantQ
-from amt_jax.audio.mel import Mel
+from amt_jax.audio.frontends.cqt import ConstantQ
+from amt_jax.audio.frontends.mel import Mel
 from amt_jax.models.diffroll import DiffRoll
 from amt_jax.models.onsets_frames import OnsetsFrames
-from amt_jax.models.system import Network, System
+from amt_jax.models.pipeline import Network, Pipeline
 from amt_jax.models.unet import Reconstructor, UNetTranscriber
 from amt_jax.notes.rolls import Grid
 
 
-def system_of(frontend, transcriber, reconstructor=None):
+def pipeline_of(frontend, transcriber, reconstructor=None):
     grid = Grid(frontend.hop_length / frontend.sample_rate, pitches=transcriber.pitches)
-    return System(frontend, Network(transcriber, reconstructor), grid)
+    return Pipeline(frontend, Network(transcriber, reconstructor), grid)
 
 
 SYSTEMS = {
-    "onsets_frames": system_of(Mel(style="onsets_frames"), OnsetsFrames(88)),
-    "unet_reconstruction_mel": system_of(Mel(style="unet"), UNetTranscriber(88), Reconstructor(True)),
-    "unet_reconstruction_cqt": system_of(ConstantQ(), UNetTranscriber(88), Reconstructor(True)),
-    "reconvat": system_of(
+    "onsets_frames": pipeline_of(Mel(style="onsets_frames"), OnsetsFrames(88)),
+    "unet_reconstruction_mel": pipeline_of(Mel(style="unet"), UNetTranscriber(88), Reconstructor(True)),
+    "unet_reconstruction_cqt": pipeline_of(ConstantQ(), UNetTranscriber(88), Reconstructor(True)),
+    "reconvat": pipeline_of(
         Mel(style="unet"), UNetTranscriber(88, context="attention"), Reconstructor(True, context="attention")
     ),
-    "diffroll": system_of(Mel(style="diffroll"), DiffRoll(88)),
+    "diffroll": pipeline_of(Mel(style="diffroll"), DiffRoll(88)),
 }
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
-from toys import logged, toy_batch, toy_system
+from toys import logged, toy_batch, toy_pipeline
 
 import amt_jax
 from amt_jax.cli.main import COMMANDS
@@ -85,7 +85,7 @@ def test_adding_a_model_and_a_method(cli, folder):
         assert logged(folder / "run")[-1][1] < logged(folder / "run")[0][1]
         assert isinstance(amt_jax.transcribe("song.wav", model="run"), amt_jax.Notes)
 
-    smoothed, key = names["smoothed"](toy_system(), 0.1), jax.random.key(0)
+    smoothed, key = names["smoothed"](toy_pipeline(), 0.1), jax.random.key(0)
     step = jax.jit(smoothed.step)
     state, first = step(smoothed.init(key), toy_batch(), key)
     assert step(state, toy_batch(), key)[1]["loss"] < first["loss"]

@@ -93,7 +93,7 @@ def test_cores_are_counted_where_there_is_no_affinity(monkeypatch):
     assert list(run_in_order([os.getpid], None)) == [os.getpid()]
 
 
-def test_scripts_are_served_as_scripts_whatever_the_system_calls_them(monkeypatch):
+def test_scripts_are_served_as_scripts_whatever_the_pipeline_calls_them(monkeypatch):
     from amt_jax.web import server
 
     mimetypes.init()

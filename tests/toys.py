@@ -1,4 +1,4 @@
-"""A system small enough to reason about, and ways to run a real one for a few steps."""
+"""A pipeline small enough to reason about, and ways to run a real one for a few steps."""
 
 import contextlib
 import dataclasses
@@ -18,10 +18,10 @@ import jax
 import numpy as np
 import pytest
 
-from amt_jax.audio.framing import Frontend
+from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.configs import loading
 from amt_jax.data.augment import Augmentation
-from amt_jax.models.system import Network, System
+from amt_jax.models.pipeline import Network, Pipeline
 from amt_jax.notes.rolls import ROLL_NAMES, Grid
 from amt_jax.training.build import build, build_batches, build_sharded
 
@@ -52,8 +52,8 @@ class Redraw(nn.Module):
         return nn.Dense(bins)(frame)
 
 
-def toy_system(reconstructor=None):
-    return System(Raw(), Network(Toy(), reconstructor), Grid(0.032, pitches=PITCHES))
+def toy_pipeline(reconstructor=None):
+    return Pipeline(Raw(), Network(Toy(), reconstructor), Grid(0.032, pitches=PITCHES))
 
 
 def toy_batch(seed=0, size=4):
@@ -70,9 +70,9 @@ def assert_trees_close(ours, theirs, atol=1e-5):
 
 
 def losses_on(config, devices, steps=4, fixed_batch=False):
-    system, method = build(config)
-    sharded = build_sharded(config, system, method, jax.devices()[:devices])
-    batches, state, losses = build_batches(config, system)[0], sharded.init(), []
+    pipeline, method = build(config)
+    sharded = build_sharded(config, pipeline, method, jax.devices()[:devices])
+    batches, state, losses = build_batches(config, pipeline)[0], sharded.init(), []
     for step in range(1, steps + 1):
         batch = sharded.put_batch(batches(1 if fixed_batch else step))
         state, metrics = sharded.step(state, batch, np.int32(step))

@@ -14,7 +14,7 @@ from amt_jax.audio.mono import mix_down
 from amt_jax.audio.readers import file_sound
 from amt_jax.audio.sources import MAX_HOURS, Signal, Sound, array_sound
 from amt_jax.errors import InputError, UsageError
-from amt_jax.files import PathLike
+from amt_jax.host.files import PathLike
 
 AudioInput = AudioFile | PathLike | Bytes | IO[bytes] | ArrayLike
 

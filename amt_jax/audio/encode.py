@@ -7,7 +7,7 @@ import numpy as np
 
 from amt_jax.audio.decode import AudioStream
 from amt_jax.audio.sources import Signal
-from amt_jax.files import PathLike, atomic_path
+from amt_jax.host.files import PathLike, atomic_path
 
 MP3_RATE = 32_000
 

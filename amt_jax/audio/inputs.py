@@ -8,9 +8,9 @@ import tempfile
 import weakref
 from typing import IO, Any
 
-from amt_jax.buckets import local
 from amt_jax.errors import InputError
-from amt_jax.files import PathLike, name_of
+from amt_jax.host.buckets import local
+from amt_jax.host.files import PathLike, name_of
 
 Bytes = bytes | bytearray | memoryview
 

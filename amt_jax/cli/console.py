@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 import sys
+from typing import Any
 
 _ESCAPING = "amt-jax"
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
@@ -27,7 +28,7 @@ def print_name(path: object) -> None:
     print(printable(path) if sys.stdout.isatty() else path, flush=True)
 
 
-def _escape(error: UnicodeError) -> tuple[str | bytes, int]:
+def _escape(error: Any) -> tuple[str | bytes, int]:
     """A name that is not UTF-8 gets its own bytes back. Any other letter is spelt out."""
     try:
         return codecs.lookup_error("surrogateescape")(error)

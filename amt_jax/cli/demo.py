@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    process.start_sharing(args.device)
+    process.start_sharing(args.imports, args.device)
     from amt_jax import score, transcribe
     from amt_jax.notes.plot import save_piano_roll
     from amt_jax.synthesis.demo_piece import TITLE, demo_piece

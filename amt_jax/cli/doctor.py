@@ -9,14 +9,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    process.start_runtime()
-    from amt_jax import runtime
+    process.start_runtime(args.imports)
     from amt_jax.configs.loading import resolve
+    from amt_jax.host import processes
     from amt_jax.training.doctor import examine
 
     failed = False
     for finding in examine(resolve(args.config, args.overrides), args.workdir):
         failed |= finding.verdict == "FAIL"
-        if runtime.is_first():
+        if processes.is_first():
             print(f"{finding.verdict:6}{finding.subject:11}{' '.join(finding.text.split())}", flush=True)
     return int(failed)

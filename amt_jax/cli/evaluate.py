@@ -2,7 +2,7 @@ import argparse
 from pathlib import Path
 
 from amt_jax.cli import options, process
-from amt_jax.files import refuse_overwriting
+from amt_jax.host.files import refuse_overwriting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,16 +23,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    process.start_runtime()
-    from amt_jax import load, runtime
+    process.start_runtime(args.imports)
+    from amt_jax import load
     from amt_jax.data.datasets import open_dataset
     from amt_jax.evaluation.evaluate import evaluate, select
+    from amt_jax.host import processes
 
     refuse_overwriting([Path(args.model)], [Path(args.json)] if args.json else [])
     transcriber = load(args.model, **options.model_options(args))
     dataset = open_dataset(args.dataset, args.split, args.data_dir, pedal=False if args.key_release else None)
     report = evaluate(transcriber, select(dataset, args.only), args.protocol)
-    if runtime.is_first():
+    if processes.is_first():
         print(report.summary())
         if args.json:
             report.save(args.json)

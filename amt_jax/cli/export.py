@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    process.start_sharing("cpu")
+    process.start_sharing(args.imports, "cpu")
     from amt_jax.storage.stored import read_model, write_model
 
     write_model(args.output, read_model(args.workdir))

@@ -3,7 +3,7 @@ from pathlib import Path
 
 from amt_jax.cli import options, process
 from amt_jax.errors import naming
-from amt_jax.files import refuse_overwriting
+from amt_jax.host.files import refuse_overwriting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,19 +17,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    process.start_sharing("cpu")
+    process.start_sharing(args.imports, "cpu")
     from amt_jax.configs.loading import resolve
-    from amt_jax.storage.stored import Model, write_model
+    from amt_jax.storage.stored import StoredModel, write_model
     from amt_jax.storage.torch_file import read_torch_file
     from amt_jax.storage.torch_names import import_variables
     from amt_jax.training.build import build
 
     refuse_overwriting([args.checkpoint], [Path(args.output)])
     config = resolve(args.config, args.overrides)
-    system, _ = build(config)
+    pipeline, _ = build(config)
     tensors = read_torch_file(args.checkpoint)
     with naming(args.checkpoint):
-        variables = import_variables(tensors, system)
-    write_model(args.output, Model(config.to_dict(), system, variables))
+        variables = import_variables(tensors, pipeline)
+    write_model(args.output, StoredModel(config.to_dict(), pipeline, variables))
     print(args.output)
     return 0

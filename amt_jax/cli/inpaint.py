@@ -3,7 +3,7 @@ import functools
 
 from amt_jax.cli import options, sampling
 from amt_jax.errors import InputError, UsageError
-from amt_jax.files import refuse_overwriting
+from amt_jax.host.files import refuse_overwriting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

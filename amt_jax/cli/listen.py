@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     process.trim_overhead()
     from amt_jax.audio import capture
-    from amt_jax.files import check_writable
+    from amt_jax.host.files import check_writable
 
     if args.output:
         if args.output.exists() and not args.overwrite:
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
             rate, blocks = _MODEL_RATE if args.rate is None else args.rate, capture.from_pipe(stdin)
         else:
             rate, blocks = stack.enter_context(capture.microphone(args.rate, _MODEL_RATE))
-        process.start_sharing(args.device, [args.model])
+        process.start_sharing(args.imports, args.device, [args.model])
         from amt_jax import listen
         from amt_jax.notes.decoding import to_notes
 

@@ -10,11 +10,12 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
-from amt_jax import buckets, progress
 from amt_jax.cli import console
 from amt_jax.errors import InputError, Preempted, UsageError, unknown
+from amt_jax.host import buckets, progress
 
-# Each is a module beside this one, with `add_arguments(parser)` and `run(args) -> exit status`.
+# Each is a module beside this one, with `add_arguments(parser)` and `run(args) -> exit status`. That
+# imports `args.imports`, and only once it has set JAX up, since a user's module may compute.
 COMMANDS = {
     "demo": "render a short piece, transcribe it and score the result",
     "transcribe": "turn recordings into MIDI",
@@ -113,6 +114,14 @@ def _dispatch(argv: list[str]) -> int:
     command = importlib.import_module(f"amt_jax.cli.{name.replace('-', '_')}")
     parser = _Parser(prog=f"amt-jax {name}", description=COMMANDS[name], allow_abbrev=False)
     command.add_arguments(parser)
+    parser.add_argument(
+        "--import",
+        dest="imports",
+        action="append",
+        default=[],
+        metavar="MODULE",
+        help="a module or Python file that registers parts of your own; may be repeated",
+    )
     if parser.get_default("overrides") is not None:
         rest, overrides = _split_overrides(rest)
         parser.set_defaults(overrides=overrides)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from amt_jax import buckets
 from amt_jax.errors import UsageError
+from amt_jax.host import buckets
 
 
 def _auto_or_number(text: str) -> float | str:

@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
-from amt_jax.buckets import local
 from amt_jax.cli.console import print_name
 from amt_jax.errors import InputError, UsageError, unknown
-from amt_jax.files import refuse_overwriting, walk
+from amt_jax.host.buckets import local
+from amt_jax.host.files import refuse_overwriting, walk
 
 SUFFIXES = {
     "mid": ".mid",

@@ -2,6 +2,7 @@ import argparse
 import collections
 import logging
 
+from amt_jax import registry
 from amt_jax.cli import options
 from amt_jax.errors import UsageError
 
@@ -25,6 +26,7 @@ def run(args: argparse.Namespace) -> int:
 
     jax.config.update("jax_platforms", "cpu")
     jax.config.update("jax_num_cpu_devices", args.devices)
+    registry.import_modules(args.imports)
     config = resolve(args.config, args.overrides)
     parts = args.devices * max(config.accumulate, 1)
     for key in ("batch_size", "vat.batch_size"):  # in turn, since the second may follow the first

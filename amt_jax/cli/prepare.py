@@ -1,6 +1,7 @@
 import argparse
 from typing import Any
 
+from amt_jax import registry
 from amt_jax.cli import options
 
 _REPEATED = {"action": "append", "metavar": "SPEC"}
@@ -53,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    registry.import_modules(args.imports)
     from amt_jax.data.preparing import prepare
     from amt_jax.data.sources.source import in_split
     from amt_jax.data.store import SPLITS

@@ -7,9 +7,10 @@ import os
 import sys
 from collections.abc import Sequence
 
-from amt_jax import progress
-from amt_jax.allocator import tune_allocator
+from amt_jax import registry
 from amt_jax.errors import InputError
+from amt_jax.host import progress
+from amt_jax.host.allocator import tune_allocator
 
 
 def trim_overhead() -> None:
@@ -20,7 +21,9 @@ def trim_overhead() -> None:
         atexit.register(gc.freeze)  # Python then exits without collecting all of JAX's objects
 
 
-def start_sharing(device: str | None, models: Sequence[str] = (), cluster: bool = False) -> None:
+def start_sharing(
+    imports: list[str], device: str | None, models: Sequence[str] = (), cluster: bool = False
+) -> None:
     """Starts JAX for a command that may run beside a training.
 
     Left alone, JAX takes a whole TPU, or three quarters of a GPU. The bundled models need neither.
@@ -32,7 +35,7 @@ def start_sharing(device: str | None, models: Sequence[str] = (), cluster: bool 
         os.environ["JAX_PLATFORMS"] = "cpu"
     elif device and os.environ.get("JAX_PLATFORMS") == "cpu":
         del os.environ["JAX_PLATFORMS"]
-    start_runtime(cluster)
+    start_runtime(imports, cluster)
     import jax
 
     if device not in (None, jax.default_backend()):
@@ -40,12 +43,13 @@ def start_sharing(device: str | None, models: Sequence[str] = (), cluster: bool 
         raise InputError(f"JAX finds no {device} here; install 'jax[{extra}]', or leave out --device")
 
 
-def start_runtime(cluster: bool = True) -> None:
-    """Starts JAX. Of several processes, only the first then reports its progress."""
+def start_runtime(imports: list[str], cluster: bool = True) -> None:
+    """Starts JAX, and imports the user's modules. Of several processes, only the first reports progress."""
     tune_allocator()
-    from amt_jax import runtime, startup
+    from amt_jax.host import processes, startup
 
     startup.start(cluster)
-    if not runtime.is_first():
+    if not processes.is_first():
         progress.show(False)
         logging.getLogger("amt_jax").setLevel(logging.WARNING)
+    registry.import_modules(imports)

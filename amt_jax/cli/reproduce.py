@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    process.start_runtime(cluster=bool(args.table) and not args.dry_run)
+    process.start_runtime(args.imports, cluster=bool(args.table) and not args.dry_run)
     from amt_jax.experiments.jobs import Setting, in_order, require_datasets, row_jobs
     from amt_jax.experiments.table import tables
 
@@ -58,9 +58,9 @@ def run(args: argparse.Namespace) -> int:
     jobs = in_order(by_row, args.index)
     require_datasets([stage for job in jobs for stage in job.stages()])
 
-    from amt_jax import runtime
     from amt_jax.experiments.output import write_table
     from amt_jax.experiments.running import Runner
+    from amt_jax.host import processes
 
     runner = Runner(table, setting)
     names = {job.name for job in jobs}
@@ -71,17 +71,17 @@ def run(args: argparse.Namespace) -> int:
     }
     if args.index is not None:
         runner.train(jobs[0])  # a first stage has no row of its own
-    elif runtime.is_first():
+    elif processes.is_first():
         print(write_table(table, setting, results), end="")
     return 0
 
 
 def _try(table: "Table", setting: "Setting", steps: int, index: int | None) -> int:
-    from amt_jax import runtime
     from amt_jax.experiments.trials import try_table
+    from amt_jax.host import processes
 
     def show(*cells: str) -> None:
-        if runtime.is_first():
+        if processes.is_first():
             print(f"| {' | '.join(cells)} |", flush=True)
 
     if steps < 1:

@@ -28,9 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser, *model_options: str) -> None:
 
 def run(args: argparse.Namespace, audio: Callable[[int], Iterable[Any]], start: float, end: float) -> int:
     """`audio` gives blocks of samples at the rate that it is asked for."""
-    process.start_sharing(args.device, [args.model])
+    process.start_sharing(args.imports, args.device, [args.model])
     from amt_jax.inference.api import transcriber_of
-    from amt_jax.inference.inventing import invent
+    from amt_jax.inference.inpainting import inpaint
     from amt_jax.notes.animation import save_animation
     from amt_jax.notes.decoding import decode
     from amt_jax.notes.plot import save_piano_roll
@@ -43,15 +43,15 @@ def run(args: argparse.Namespace, audio: Callable[[int], Iterable[Any]], start: 
     if transcriber is None or transcriber.sampler is None:
         raise UsageError(f"{args.model} is no diffusion model; give one that the diffroll config trained")
     sampler = dataclasses.replace(transcriber.sampler, seed=args.seed % 2**31)
-    blocks = audio(model.system.frontend.sample_rate)
-    rolls = invent(
+    blocks = audio(model.pipeline.frontend.sample_rate)
+    rolls = inpaint(
         model, transcriber.chunking, sampler, blocks, start, end, _SNAPSHOTS if args.animate else 1
     )
-    notes = decode([{"frame": rolls[-1]}], model.system.grid, transcriber.decoding)
+    notes = decode([{"frame": rolls[-1]}], model.pipeline.grid, transcriber.decoding)
     notes.save(args.output)
     if args.plot:
         save_piano_roll(notes, args.plot, Path(args.output).stem)
     if args.animate:
-        save_animation(rolls, model.system.grid, args.animate)
+        save_animation(rolls, model.pipeline.grid, args.animate)
     print(*filter(None, (args.output, args.plot, args.animate)), sep="\n")
     return 0

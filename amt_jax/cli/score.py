@@ -1,6 +1,7 @@
 import argparse
 from pathlib import Path
 
+from amt_jax import registry
 from amt_jax.cli import options
 from amt_jax.cli.main import report
 from amt_jax.errors import InputError
@@ -25,12 +26,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    registry.import_modules(args.imports)
     from amt_jax.evaluation.comparing import read_pair
     from amt_jax.evaluation.matching import match
     from amt_jax.evaluation.metrics import score
     from amt_jax.evaluation.pairs import pair_files
     from amt_jax.evaluation.report import Report, describe_protocol
-    from amt_jax.files import refuse_overwriting
+    from amt_jax.host.files import refuse_overwriting
     from amt_jax.notes.plot import save_comparison
 
     pairs = pair_files(args.reference, args.estimate)

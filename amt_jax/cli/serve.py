@@ -6,9 +6,9 @@ import threading
 import webbrowser
 from pathlib import Path
 
-from amt_jax import progress
 from amt_jax.cli import options, process
 from amt_jax.errors import InputError, UsageError
+from amt_jax.host import progress
 
 _USUAL_PORT = 8765
 _LARGEST_MESSAGE = 2**20  # bytes, from the page's microphone
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     process.trim_overhead()
     with _listening(args.port) as listener:
-        process.start_sharing(args.device, args.model)
+        process.start_sharing(args.imports, args.device, args.model)
         import uvicorn
 
         from amt_jax.storage.stored import BUNDLED, read_config

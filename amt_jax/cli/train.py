@@ -9,7 +9,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    process.start_runtime()
+    process.start_runtime(args.imports)
     from amt_jax.training.loop import train
     from amt_jax.training.resuming import config_for
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from amt_jax import progress
 from amt_jax.cli import options, process
 from amt_jax.cli.main import report
 from amt_jax.errors import InputError, UsageError
+from amt_jax.host import progress
 
 if TYPE_CHECKING:
     from amt_jax.inference.hearing import Hearing
@@ -57,12 +57,13 @@ def run(args: argparse.Namespace) -> int:
     conversions = plan_conversions(args.inputs, args.output, args.format.lower().replace(",", " ").split())
     sources = [conversion.source for conversion in conversions]
 
-    process.start_sharing(args.device, [args.model], cluster=True)
-    from amt_jax import load, runtime
+    process.start_sharing(args.imports, args.device, [args.model], cluster=True)
+    from amt_jax import load
+    from amt_jax.host import processes
     from amt_jax.storage.stored import BUNDLED
 
     transcriber = load(args.model, **options.model_options(args))
-    if args.pedal and "pedal" not in transcriber.system.heads:
+    if args.pedal and "pedal" not in transcriber.pipeline.heads:
         raise UsageError(f"{args.model} does not hear the pedal; leave out --pedal, or use --model piano")
     if args.model in BUNDLED:
         transcriber.keep_program()
@@ -78,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
             failures.append(error)
 
     work = []
-    for conversion in runtime.share(conversions):
+    for conversion in processes.share(conversions):
         with reported():
             if targets := wanted(conversion, sources, args.overwrite):
                 piped = conversion.source == STANDARD_STREAM
@@ -91,7 +92,7 @@ def run(args: argparse.Namespace) -> int:
             with reported():
                 _save(hearing, source, targets, args)
             advance(1)
-    return int(any(runtime.gather(lambda: bool(failures))))
+    return int(any(processes.gather(lambda: bool(failures))))
 
 
 def _save(hearing: "Hearing", source: Any, targets: dict[str, Path], args: argparse.Namespace) -> None:

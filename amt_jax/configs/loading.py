@@ -10,9 +10,9 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from amt_jax.buckets import local
 from amt_jax.configs.defaults import defaults
 from amt_jax.errors import InputError, UsageError, unknown
+from amt_jax.host.buckets import local
 
 # A wheel has the configs inside the package, and a checkout has them at its top.
 _PACKAGED = Path(__file__).parent / "shipped"

@@ -13,11 +13,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO
 
-from amt_jax import progress
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.items import Content, Files, Item
-from amt_jax.disk import require_space
 from amt_jax.errors import InputError
+from amt_jax.host import progress
+from amt_jax.host.disk import require_space
 
 Choice = Callable[[Path], bool]
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from amt_jax.audio.framing import Frontend
+from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.audio.sources import Signal
 from amt_jax.data.augment import Augmentation
 from amt_jax.data.datasets import Dataset, Recording

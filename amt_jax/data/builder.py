@@ -14,7 +14,7 @@ from array_record.python.array_record_module import ArrayRecordWriter
 from amt_jax.data import labels, store
 from amt_jax.data.items import Content, Item, Piece
 from amt_jax.data.names import Name
-from amt_jax.files import PathLike
+from amt_jax.host.files import PathLike
 from amt_jax.notes.performance import COLUMNS
 
 tfds = store.import_tfds()

@@ -16,7 +16,7 @@ from amt_jax.data.names import parse_name
 from amt_jax.data.preparing import prepare_once
 from amt_jax.data.sources.source import in_split
 from amt_jax.errors import InputError, unknown
-from amt_jax.files import PathLike
+from amt_jax.host.files import PathLike
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.performance import Performance
 from amt_jax.notes.reading import TABLE_LENGTHS

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import filelock
 
-from amt_jax import progress
-from amt_jax.disk import require_space
 from amt_jax.errors import InputError
+from amt_jax.host import progress
+from amt_jax.host.disk import require_space
 
 _BLOCK_BYTES = 2**20
 _TIMEOUT_SECONDS = 60

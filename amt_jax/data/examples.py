@@ -15,9 +15,9 @@ from typing import Any
 import filelock
 from etils import epath
 
-from amt_jax import buckets, disk, progress
 from amt_jax.data import store
 from amt_jax.errors import InputError
+from amt_jax.host import buckets, disk, progress
 
 _SPARE_BYTES = 2 * 10**9  # that a copy leaves free
 _DOWNLOADS = 8  # at once

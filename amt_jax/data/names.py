@@ -9,7 +9,7 @@ from amt_jax.data import store
 from amt_jax.data.sources import folder, maestro, maps, musicnet, synthetic
 from amt_jax.data.sources.source import Source, Subset, in_split
 from amt_jax.errors import UsageError, unknown
-from amt_jax.files import PathLike
+from amt_jax.host.files import PathLike
 
 # A dataset's first variant is its default.
 DATASETS = {

@@ -11,17 +11,17 @@ from typing import Any
 
 from etils import epath
 
-from amt_jax import progress
-from amt_jax.buckets import is_remote, local
 from amt_jax.data import staging, store
 from amt_jax.data.archives import Unpacked
 from amt_jax.data.download import fetch
 from amt_jax.data.items import Content, Files, Item
 from amt_jax.data.names import Name, parse_name
 from amt_jax.data.workers import run_in_order
-from amt_jax.disk import require_space
 from amt_jax.errors import InputError, UsageError
-from amt_jax.files import PathLike, walk
+from amt_jax.host import progress
+from amt_jax.host.buckets import is_remote, local
+from amt_jax.host.disk import require_space
+from amt_jax.host.files import PathLike, walk
 from amt_jax.notes.reading import ASSUMED
 
 _SLACK_SECONDS = 5

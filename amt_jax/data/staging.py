@@ -10,8 +10,8 @@ from pathlib import Path
 import filelock
 from etils import epath
 
-from amt_jax.buckets import is_remote, upload
 from amt_jax.data.store import INDEX_FILE
+from amt_jax.host.buckets import is_remote, upload
 
 _log = logging.getLogger(__name__)
 

@@ -13,9 +13,9 @@ from typing import Any
 
 from etils import epath
 
-from amt_jax.buckets import anywhere
 from amt_jax.errors import InputError
-from amt_jax.files import PathLike
+from amt_jax.host.buckets import anywhere
+from amt_jax.host.files import PathLike
 
 VERSION = "2.0.0"
 READABLE = (VERSION, "1.0.0")  # the newest first

@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from amt_jax import progress, runtime
 from amt_jax.data.datasets import Dataset, Recording
 from amt_jax.errors import InputError, unknown
 from amt_jax.evaluation.protocols import PROTOCOLS, Scored, window_scores
 from amt_jax.evaluation.report import Report, describe_protocol
+from amt_jax.host import processes, progress
 from amt_jax.inference.activations import Activations
 from amt_jax.inference.transcriber import Transcriber
 from amt_jax.notes.notes import cut_at
@@ -49,13 +49,13 @@ def evaluate(
     """
     if protocol not in PROTOCOLS:
         raise unknown("protocol", protocol, PROTOCOLS)
-    rules, grid = PROTOCOLS[protocol], transcriber.system.grid
+    rules, grid = PROTOCOLS[protocol], transcriber.pipeline.grid
     scored: dict[str, Scored] = {}
 
     def score_share() -> dict[str, dict[str, float]]:
         transcriber.compile_together()
         # Pooling needs every output in one place, and there are few, so then each process scores them all.
-        recordings = dataset.recordings if rules.pooled else runtime.share(dataset.recordings)
+        recordings = dataset.recordings if rules.pooled else processes.share(dataset.recordings)
         with progress.task("evaluating", len(recordings), "recording") as advance:
             for recording in recordings:
                 reference, span = recording.notes(), rules.span(recording.name, recording.seconds, grid)
@@ -66,7 +66,7 @@ def evaluate(
                 advance(1)
         return {name: each.scores for name, each in scored.items()}
 
-    recordings = {name: scores for share in runtime.gather(score_share) for name, scores in share.items()}
+    recordings = {name: scores for share in processes.gather(score_share) for name, scores in share.items()}
     pooled = {}
     if windows := [each.windows for each in scored.values() if each.windows]:
         truth, output = map(np.concatenate, zip(*windows, strict=True))

@@ -5,7 +5,7 @@ import logging
 from pathlib import Path
 
 from amt_jax.errors import InputError, UsageError
-from amt_jax.files import walk
+from amt_jax.host.files import walk
 from amt_jax.notes.formats import NOTE_SUFFIXES, worst_first
 
 _log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ import numpy as np
 
 from amt_jax.errors import InputError
 from amt_jax.evaluation.metrics import FRAME_SECONDS
-from amt_jax.files import PathLike, write_text
+from amt_jax.host.files import PathLike, write_text
 
 EXACT_TIMES = "exact note times"
 _FORMAT_VERSION = 1

@@ -9,13 +9,13 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from amt_jax.buckets import anywhere
 from amt_jax.configs.defaults import INCIDENTAL
 from amt_jax.configs.loading import flatten, neutral_values, resolve
 from amt_jax.data.batches import parse_mixture
 from amt_jax.data.datasets import is_ready, prepare_command
 from amt_jax.errors import InputError, UsageError
 from amt_jax.experiments.table import Overrides, Run, Table
+from amt_jax.host.buckets import anywhere
 from amt_jax.storage import workdir as layout
 from amt_jax.training.build import build
 

@@ -9,14 +9,14 @@ from importlib import metadata
 import jax
 from matplotlib.figure import Figure as Canvas
 
-from amt_jax.buckets import anywhere
 from amt_jax.experiments import charts, pictures
 from amt_jax.experiments.formats import FORMATS, markdown
 from amt_jax.experiments.jobs import Setting
 from amt_jax.experiments.running import Result, Results
 from amt_jax.experiments.summary import summarise
 from amt_jax.experiments.table import Table
-from amt_jax.files import write_bytes, write_text
+from amt_jax.host.buckets import anywhere
+from amt_jax.host.files import write_bytes, write_text
 from amt_jax.storage.stored import read_config
 
 _FORMAT_VERSION = 1

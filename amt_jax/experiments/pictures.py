@@ -14,9 +14,9 @@ from amt_jax.evaluation.evaluate import analyse
 from amt_jax.experiments.running import Result, Results
 from amt_jax.experiments.table import Figure
 from amt_jax.inference.api import transcriber_of
-from amt_jax.models.system import System
+from amt_jax.models.pipeline import Pipeline
 from amt_jax.notes.rolls import to_rolls
-from amt_jax.storage.stored import Model
+from amt_jax.storage.stored import StoredModel
 
 _EXAMPLES = 3
 _SECONDS = 12.0
@@ -33,14 +33,14 @@ def posteriors(canvas: Canvas, figure: Figure, results: Results) -> None:
             _show(
                 axes,
                 analyse(transcriber, first.test_set, recording, end=_SECONDS).rolls["frame"],
-                model.system,
+                model.pipeline,
                 label,
             )
     for column, recording in enumerate(recordings):
         features = _features(model, first, column)[0]
-        _show(grid[0, column], features, model.system, "Spectrogram", "magma")
-        truth = to_rolls(recording.notes(), model.system.grid, len(features))["frame"]
-        _show(grid[-1, column], truth, model.system, "Truth")
+        _show(grid[0, column], features, model.pipeline, "Spectrogram", "magma")
+        truth = to_rolls(recording.notes(), model.pipeline.grid, len(features))["frame"]
+        _show(grid[-1, column], truth, model.pipeline, "Truth")
 
 
 def activations(canvas: Canvas, figure: Figure, results: Results) -> None:
@@ -59,7 +59,7 @@ def features(canvas: Canvas, figure: Figure, results: Results) -> None:
     for line, label in zip(canvas.subplots(len(figure.rows), 3, squeeze=False), figure.rows, strict=True):
         model = results[label][0].model()
         spectrogram = _features(model, results[label][0], 0)
-        apply = functools.partial(model.system.network.apply, train=False, mutable=["intermediates"])
+        apply = functools.partial(model.pipeline.network.apply, train=False, mutable=["intermediates"])
         passes, kept = jax.jit(apply)(model.variables, spectrogram)
         inner = jax.nn.sigmoid(kept["intermediates"]["transcriber"]["learned_spectrogram"][0])
         panels = {label: spectrogram, "U-net 1": inner, "Reconstruction": passes.reconstruction}
@@ -67,11 +67,11 @@ def features(canvas: Canvas, figure: Figure, results: Results) -> None:
             if panel is None:
                 axes.remove()
             else:
-                _show(axes, panel[0], model.system, title, "magma")
+                _show(axes, panel[0], model.pipeline, title, "magma")
 
 
-def _features(model: Model, result: Result, number: int) -> Float[np.ndarray, "1 time bin"]:
-    frontend, rate = model.system.frontend, result.test_set.sample_rate
+def _features(model: StoredModel, result: Result, number: int) -> Float[np.ndarray, "1 time bin"]:
+    frontend, rate = model.pipeline.frontend, result.test_set.sample_rate
     audio = resample(
         result.test_set.recordings[number].audio(0, int(_SECONDS * rate)), rate, frontend.sample_rate
     )
@@ -79,9 +79,9 @@ def _features(model: Model, result: Result, number: int) -> Float[np.ndarray, "1
 
 
 def _show(
-    axes: Axes, values: Float[np.ndarray, "time bin"], system: System, title: str, colours: str = "gray_r"
+    axes: Axes, values: Float[np.ndarray, "time bin"], pipeline: Pipeline, title: str, colours: str = "gray_r"
 ) -> None:
-    timing = {"sr": system.frontend.sample_rate, "hop_length": system.frontend.hop_length}
+    timing = {"sr": pipeline.frontend.sample_rate, "hop_length": pipeline.frontend.hop_length}
     limits = {"vmin": 0, "vmax": 1} if colours == "gray_r" else {}
     librosa.display.specshow(np.asarray(values).T, x_axis="s", ax=axes, cmap=colours, **timing, **limits)  # type: ignore[arg-type]
     axes.set_title(title, fontsize="small", parse_math=False)

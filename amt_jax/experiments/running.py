@@ -8,18 +8,18 @@ import time
 
 import jax
 
-from amt_jax import runtime
-from amt_jax.buckets import anywhere
 from amt_jax.data.datasets import LABELS, Dataset, open_dataset, whole_fingerprint
 from amt_jax.errors import InUse
 from amt_jax.evaluation.evaluate import evaluate, select
 from amt_jax.evaluation.report import Report
 from amt_jax.experiments.jobs import Job, Setting, digest
 from amt_jax.experiments.table import Row, Table
-from amt_jax.files import write_text
+from amt_jax.host import processes
+from amt_jax.host.buckets import anywhere
+from amt_jax.host.files import write_text
 from amt_jax.inference.api import transcriber_of
-from amt_jax.models.system import count_parameters
-from amt_jax.storage.stored import Model, read_model
+from amt_jax.models.pipeline import count_parameters
+from amt_jax.storage.stored import StoredModel, read_model
 from amt_jax.training.logbook import read_lines
 from amt_jax.training.loop import train
 
@@ -39,7 +39,7 @@ class Result:
     parameters: int
     training_seconds: float  # the steps alone, at their median speed
 
-    def model(self) -> Model:
+    def model(self) -> StoredModel:
         return _as_scored(read_model(self.job.workdir), self.row)
 
 
@@ -79,7 +79,7 @@ class Runner:
         key = digest([self._table.protocol, choices, fingerprints, scored])
         path = anywhere(job.workdir) / "scores" / f"{key}.json"
 
-        if not runtime.on_first(path.exists):
+        if not processes.on_first(path.exists):
             self.train(job)
             model = _as_scored(read_model(job.workdir), row)
             _log.info("scoring %s", row.label)
@@ -89,18 +89,18 @@ class Runner:
                 "parameters": count_parameters(model.variables),
                 "training_seconds": sum(map(_training_seconds, job.stages())),
             }
-            runtime.on_first(lambda: write_text(path, json.dumps(saved)))
-        saved = runtime.on_first(lambda: json.loads(path.read_text()))
+            processes.on_first(lambda: write_text(path, json.dumps(saved)))
+        saved = processes.on_first(lambda: json.loads(path.read_text()))
         costs = saved["parameters"], saved["training_seconds"]
         return Result(row, job, test_set, fingerprints, Report.from_json(saved), *costs)
 
 
-def _as_scored(model: Model, row: Row) -> Model:
+def _as_scored(model: StoredModel, row: Row) -> StoredModel:
     """With the row's own sampler and pass."""
-    config, system = {**model.config, "sampler": {**model.config["sampler"], **row.sampler}}, model.system
+    config, pipeline = {**model.config, "sampler": {**model.config["sampler"], **row.sampler}}, model.pipeline
     if row.second_pass is not None:
-        system = dataclasses.replace(system, score_second_pass=row.second_pass)
-    return Model(config, system, model.variables)
+        pipeline = dataclasses.replace(pipeline, score_second_pass=row.second_pass)
+    return StoredModel(config, pipeline, model.variables)
 
 
 def _training_seconds(job: Job) -> float:

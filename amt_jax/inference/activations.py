@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from amt_jax.files import PathLike, atomic_path
+from amt_jax.host.files import PathLike, atomic_path
 from amt_jax.notes.decoding import Decoding, decode
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.rolls import Grid, HostRolls

@@ -8,7 +8,7 @@ from typing import Any
 from amt_jax.audio.decode import AudioInput
 from amt_jax.audio.tuning import STANDARD
 from amt_jax.errors import UsageError
-from amt_jax.files import PathLike
+from amt_jax.host.files import PathLike
 from amt_jax.inference.chunks import Chunking
 from amt_jax.inference.hearing import Progress
 from amt_jax.inference.live import Listener
@@ -16,12 +16,12 @@ from amt_jax.inference.transcriber import Transcriber
 from amt_jax.methods.sampling import Sampler
 from amt_jax.notes.decoding import Decoding
 from amt_jax.notes.notes import Notes
-from amt_jax.storage.stored import BUNDLED, Model, read_model
+from amt_jax.storage.stored import BUNDLED, StoredModel, read_model
 
 _read_bundled = functools.cache(read_model)
 
 
-def _read(model: PathLike) -> Model:
+def _read(model: PathLike) -> StoredModel:
     """Only a bundled model cannot change between calls."""
     return _read_bundled(model) if model in BUNDLED else read_model(model)
 
@@ -92,11 +92,11 @@ def listen(sample_rate: int = 16_000, *, model: PathLike = "live", **options: An
     """
     stored = _read(model)
     chunking, decoding, _ = settings_of(stored.config)
-    return Listener(stored.system, stored.variables, chunking, decoding.changed(**options), sample_rate)
+    return Listener(stored.pipeline, stored.variables, chunking, decoding.changed(**options), sample_rate)
 
 
 def transcriber_of(
-    model: Model,
+    model: StoredModel,
     *,
     tuning: float | str | None = None,
     batch_size: int | None = None,
@@ -110,7 +110,7 @@ def transcriber_of(
         raise UsageError(f"{' and '.join(sampling)} apply only to a diffusion model; leave that out")
     sampler = sampler and dataclasses.replace(sampler, **sampling)
     return Transcriber(
-        model.system,
+        model.pipeline,
         model.variables,
         chunking,
         decoding.changed(**decoding_options),

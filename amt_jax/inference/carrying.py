@@ -9,11 +9,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int, PyTree
 
-from amt_jax import tricks
-from amt_jax.audio.framing import Audio
+from amt_jax.audio.frontends.framing import Audio
+from amt_jax.host import tricks
 from amt_jax.inference.chunks import Chunk, Chunking
 from amt_jax.models.layers import Rolls
-from amt_jax.models.system import System, Variables, cast
+from amt_jax.models.pipeline import Pipeline, Variables, cast
 from amt_jax.notes.rolls import HostRolls
 
 _TILE_FRAMES = 128
@@ -34,11 +34,11 @@ class LongChunks(Chunking):
         return (total - 1) // stride * stride - self.margin
 
 
-def chunking_for(system: System, chunking: Chunking) -> Chunking:
+def chunking_for(pipeline: Pipeline, chunking: Chunking) -> Chunking:
     """`LongChunks` where they can stand in for `chunking`: both give the rolls of one pass over the whole."""
-    model, frontend = system.network.transcriber, system.frontend
+    model, frontend = pipeline.network.transcriber, pipeline.frontend
     lag = getattr(model, "stream_lag", None)
-    if lag is None or frontend.reach is None or system.network.reconstructor:
+    if lag is None or frontend.reach is None or pipeline.network.reconstructor:
         return chunking
     margin = lag + frontend.reach + 1  # the model also takes each frame's change from the last
     margin += margin % 2  # so that pairs of frames stay the same
@@ -46,18 +46,22 @@ def chunking_for(system: System, chunking: Chunking) -> Chunking:
     return LongChunks(_TILES * _TILE_FRAMES, 2 * margin, "trim") if suits else chunking
 
 
-def carried_rolls(system: System, variables: Variables, audio: Audio, wanted: Int[Array, ""]) -> Rolls:
+def carried_rolls(pipeline: Pipeline, variables: Variables, audio: Audio, wanted: Int[Array, ""]) -> Rolls:
     """The rolls of the first `wanted` frames of `LongChunks`. Those within the margins mean nothing."""
-    lag, reach, hop = system.network.transcriber.stream_lag, system.frontend.reach, system.frontend.hop_length
+    lag, reach, hop = (
+        pipeline.network.transcriber.stream_lag,
+        pipeline.frontend.reach,
+        pipeline.frontend.hop_length,
+    )
     assert reach is not None
     padded = jnp.pad(audio, [(0, 0), (reach * hop, reach * hop)])
-    variables = cast(variables, system.dtype)
+    variables = cast(variables, pipeline.dtype)
 
     def tile(first: Array | int, state: PyTree, *mutable: str) -> tuple[Rolls, PyTree]:
         heard = jax.lax.dynamic_slice_in_dim(padded, first * hop, (_TILE_FRAMES + 2 * reach) * hop, axis=1)
-        features = cast(system.features(heard)[:, reach:-reach], system.dtype)
-        passes, state = system.network.apply({**variables, **state}, features, train=False, mutable=mutable)
-        return system.result(cast(passes, "float32")), state
+        features = cast(pipeline.features(heard)[:, reach:-reach], pipeline.dtype)
+        passes, state = pipeline.network.apply({**variables, **state}, features, train=False, mutable=mutable)
+        return pipeline.result(cast(passes, "float32")), state
 
     # Of this call, only the shapes and what is derived from the weights are used, so no more is compiled.
     some_rolls, state = tile(0, {}, "stream", "derived")

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from amt_jax.audio.framing import Frontend
+from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.audio.sources import Signal
 from amt_jax.errors import UsageError, unknown
 from amt_jax.notes.rolls import HostRolls

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from amt_jax import progress as display
 from amt_jax.audio.decode import AudioStream
 from amt_jax.errors import InputError
+from amt_jax.host import progress as display
 from amt_jax.inference.activations import Activations, joined
 from amt_jax.notes.decoding import Decoding, Event, decode, events
 from amt_jax.notes.notes import Notes

@@ -9,21 +9,21 @@ import soxr
 from jaxtyping import PyTree
 from numpy.typing import ArrayLike
 
-from amt_jax.audio.framing import Audio
+from amt_jax.audio.frontends.framing import Audio
+from amt_jax.audio.frontends.trailing import EARLIER, Trailing
 from amt_jax.audio.sources import MAX_PEAK, Signal, array_sound
-from amt_jax.audio.trailing import EARLIER, Trailing
 from amt_jax.errors import InputError, UsageError
+from amt_jax.host.processes import refuse_forked
 from amt_jax.inference.chunks import Chunking
 from amt_jax.models.layers import Rolls
-from amt_jax.models.system import System, Variables
+from amt_jax.models.pipeline import Pipeline, Variables
 from amt_jax.notes.decoding import Decoder, Decoding, Event
-from amt_jax.runtime import refuse_forked
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _step(system: System, variables: Variables, memory: PyTree, window: Audio) -> tuple[PyTree, Rolls]:
+def _step(pipeline: Pipeline, variables: Variables, memory: PyTree, window: Audio) -> tuple[PyTree, Rolls]:
     """One frame from the newest samples. `memory` has the last spectra and what the layers hold."""
-    frontend = system.frontend
+    frontend = pipeline.frontend
     assert isinstance(frontend, Trailing)
     newest = frontend.spectra(window)
     if memory is None:
@@ -31,20 +31,27 @@ def _step(system: System, variables: Variables, memory: PyTree, window: Audio) -
     earlier, held = memory
     spectra = {n: jnp.concatenate([earlier[n], x], axis=1) for n, x in newest.items()}
     features = frontend.levels(spectra, EARLIER)
-    passes, held = system.network.apply({**variables, **held}, features, train=False, mutable=["stream"])
-    return ({n: x[:, 1:] for n, x in spectra.items()}, held), system.result(passes)
+    passes, held = pipeline.network.apply({**variables, **held}, features, train=False, mutable=["stream"])
+    return ({n: x[:, 1:] for n, x in spectra.items()}, held), pipeline.result(passes)
 
 
 class Listener:
     """Takes a stream in blocks of any size, and gives the notes that its model gives on the whole."""
 
     def __init__(
-        self, system: System, variables: Variables, chunking: Chunking, decoding: Decoding, sample_rate: int
+        self,
+        pipeline: Pipeline,
+        variables: Variables,
+        chunking: Chunking,
+        decoding: Decoding,
+        sample_rate: int,
     ) -> None:
         refuse_forked()
         array_sound([], sample_rate)  # which checks the rate
-        causal = getattr(system.network.transcriber, "is_causal", False) and not system.network.reconstructor
-        if not (causal and isinstance(system.frontend, Trailing)):
+        causal = (
+            getattr(pipeline.network.transcriber, "is_causal", False) and not pipeline.network.reconstructor
+        )
+        if not (causal and isinstance(pipeline.frontend, Trailing)):
             raise UsageError(
                 "this model needs to hear what comes later; use `live`, or one that its config trained"
             )
@@ -53,15 +60,19 @@ class Listener:
                 "shortest_note and monophonic would have to wait for later notes; leave them out"
             )
         self.decoding = decoding
-        self._system, self._frontend, self._variables = system, system.frontend, jax.device_put(variables)
-        self._decoder = Decoder(system.grid, decoding)
+        self._pipeline, self._frontend, self._variables = (
+            pipeline,
+            pipeline.frontend,
+            jax.device_put(variables),
+        )
+        self._decoder = Decoder(pipeline.grid, decoding)
         rate = self._frontend.sample_rate
         self._resampler = None if sample_rate == rate else soxr.ResampleStream(sample_rate, rate, 1)
         self._samples = 0
         # It begins on the silence that stands before a whole recording, and so compiles before it is needed.
         self._frame, self._waiting = -chunking.margin, np.zeros(0, np.float32)
         window = jax.ShapeDtypeStruct((1, self._frontend.span), np.float32)
-        memory = jax.eval_shape(_step, system, self._variables, None, window)[0]
+        memory = jax.eval_shape(_step, pipeline, self._variables, None, window)[0]
         self._memory = jax.device_put(jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), memory))
         silence = (
             self._frontend.span - self._frontend.look_ahead + chunking.margin * self._frontend.hop_length
@@ -110,7 +121,7 @@ class Listener:
         span, events = self._frontend.span, []
         waiting = np.concatenate([self._waiting, block])
         while len(waiting) >= span:
-            self._memory, rolls = _step(self._system, self._variables, self._memory, waiting[None, :span])
+            self._memory, rolls = _step(self._pipeline, self._variables, self._memory, waiting[None, :span])
             if self._frame >= 0:
                 events += self._decoder.push({name: np.asarray(roll)[0] for name, roll in rolls.items()})
             self._frame, waiting = self._frame + 1, waiting[self._frontend.hop_length :]

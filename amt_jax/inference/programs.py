@@ -16,9 +16,9 @@ import jaxlib.version
 import numpy as np
 from jax.experimental import serialize_executable
 
-from amt_jax import tricks
-from amt_jax.disk import cache_folder
-from amt_jax.files import write_bytes
+from amt_jax.host import tricks
+from amt_jax.host.disk import cache_folder
+from amt_jax.host.files import write_bytes
 
 
 def kept(description: str, function: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:

@@ -15,9 +15,9 @@ from amt_jax.inference.activations import Activations
 from amt_jax.inference.carrying import LongChunks, chunking_for
 from amt_jax.inference.chunks import Chunk, Chunking
 from amt_jax.inference.hearing import Hearing, Progress
-from amt_jax.inference.network import ChunkedNetwork
+from amt_jax.inference.runner import ChunkRunner
 from amt_jax.methods.sampling import Sampler
-from amt_jax.models.system import System, Variables
+from amt_jax.models.pipeline import Pipeline, Variables
 from amt_jax.notes.decoding import Decoding, Event
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.rolls import Grid
@@ -28,7 +28,7 @@ class Transcriber:
 
     def __init__(
         self,
-        system: System,
+        pipeline: Pipeline,
         variables: Variables,
         chunking: Chunking,
         decoding: Decoding,
@@ -37,11 +37,11 @@ class Transcriber:
         batch_size: int | None = None,
     ) -> None:
         check_tuning(tuning)
-        self._tuning, self._rate = tuning, system.frontend.sample_rate
-        self.system, self.chunking, self.decoding, self.sampler = system, chunking, decoding, sampler
-        self._chunks = chunking_for(system, chunking)
+        self._tuning, self._rate = tuning, pipeline.frontend.sample_rate
+        self.pipeline, self.chunking, self.decoding, self.sampler = pipeline, chunking, decoding, sampler
+        self._chunks = chunking_for(pipeline, chunking)
         carrying = isinstance(self._chunks, LongChunks)
-        self._network = ChunkedNetwork(system, variables, sampler, batch_size, carrying)
+        self._network = ChunkRunner(pipeline, variables, sampler, batch_size, carrying)
 
     def __call__(
         self,
@@ -100,18 +100,18 @@ class Transcriber:
         Returns:
             For each recording in turn, an object whose `notes()` gives its notes, or raises its error.
         """
-        widths = {name: head.width for name, head in self.system.heads.items()}
+        widths = {name: head.width for name, head in self.pipeline.heads.items()}
 
         def chunks() -> Iterator[tuple[Hearing, Chunk | None]]:
             for source in sources:
-                hearing = Hearing(self.system.grid, self.decoding, widths, start)
+                hearing = Hearing(self.pipeline.grid, self.decoding, widths, start)
                 try:
                     stream = open_audio(
                         source, self._rate, sample_rate=sample_rate, start=start, end=end, track=track
                     )
                     audio, hearing.grid = self._at_standard_tuning(stream)
                     hearing.stream = stream
-                    yield from ((hearing, chunk) for chunk in self._chunks.cut(audio, self.system.frontend))
+                    yield from ((hearing, chunk) for chunk in self._chunks.cut(audio, self.pipeline.frontend))
                 except (InputError, OSError) as error:
                     hearing.error = error
                 yield hearing, None  # so that one with no chunks has its turn too
@@ -126,7 +126,7 @@ class Transcriber:
             hertz, audio = estimate(stream, self._rate, stream.name)
         else:
             hertz, audio = float(self._tuning), iter(stream)
-        grid = self.system.grid
+        grid = self.pipeline.grid
         if hertz == STANDARD:
             return audio, grid
         slower = dataclasses.replace(grid, seconds=grid.seconds * STANDARD / hertz)
@@ -134,7 +134,7 @@ class Transcriber:
 
     def keep_program(self) -> None:
         """Lets a later process skip tracing a bundled model."""
-        self._network.keep_program(self.system.frontend.samples(self._chunks.frames))
+        self._network.keep_program(self.pipeline.frontend.samples(self._chunks.frames))
 
     def compile_together(self) -> None:
         """On GPUs, several processes share out the tuning, so one with no recording must compile too."""

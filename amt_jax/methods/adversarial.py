@@ -13,7 +13,7 @@ from amt_jax.methods.method import Batch, Descent, Metrics, Outcome, Scalar, Sta
 from amt_jax.models.discriminator import Discriminator
 from amt_jax.models.layers import Rolls
 from amt_jax.models.parallel import gathered
-from amt_jax.models.system import cast
+from amt_jax.models.pipeline import cast
 
 Lean = Literal["real", "neither", "fake"]
 
@@ -65,8 +65,8 @@ class Adversarial:
             raise unknown("adversarial.mixing", self.mixing, _MIXINGS)
 
     def init(self, key: PRNGKeyArray) -> State:
-        state, system = self.generator.init(key), self.generator.system
-        rolls = {name: jnp.zeros((1, _FEW_FRAMES, head.width)) for name, head in system.heads.items()}
+        state, pipeline = self.generator.init(key), self.generator.pipeline
+        rolls = {name: jnp.zeros((1, _FEW_FRAMES, head.width)) for name, head in pipeline.heads.items()}
         params = self.discriminator.init(jax.random.fold_in(key, 1), rolls, train=False)["params"]
         return state._replace(extra={"params": params, "optimizer": self.optimizer.init(params)})
 
@@ -122,7 +122,7 @@ class Adversarial:
     ) -> Scalar:
         """The discriminator's loss on one blend, or with the labels `flipped` the generator's."""
         mixed, truth = mix_rolls(mix_key, real, fake, self.mixup, lean)
-        params, mixed = cast((params, mixed), self.generator.system.dtype)
+        params, mixed = cast((params, mixed), self.generator.pipeline.dtype)
         rngs = {"dropout": dropout_key}
         score = self.discriminator.apply({"params": gathered(params)}, mixed, train=True, rngs=rngs)
         return _CRITERIA[self.criterion](score, 1 - truth if flipped else truth).mean()

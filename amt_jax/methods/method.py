@@ -8,7 +8,7 @@ import optax
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from amt_jax.models.layers import Rolls
-from amt_jax.models.system import System, Variables
+from amt_jax.models.pipeline import Pipeline, Variables
 
 Batch = dict[
     str, Array
@@ -43,12 +43,12 @@ class Loss(Protocol):
 
 @dataclasses.dataclass(frozen=True)
 class Descent:
-    system: System
+    pipeline: Pipeline
     loss: Loss
     optimizer: optax.GradientTransformation
 
     def init(self, key: PRNGKeyArray) -> State:
-        variables = self.system.init(key)
+        variables = self.pipeline.init(key)
         return State(variables, self.optimizer.init(variables["params"]))
 
     def step(self, state: State, batch: Batch, key: PRNGKeyArray) -> tuple[State, Metrics]:

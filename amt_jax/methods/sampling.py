@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from amt_jax.audio.framing import Features
+from amt_jax.audio.frontends.framing import Features
 from amt_jax.errors import UsageError, unknown
 from amt_jax.models.diffroll import DIFFUSION_STEPS
 from amt_jax.models.layers import Roll
-from amt_jax.models.system import Network, System, Variables
+from amt_jax.models.pipeline import Network, Pipeline, Variables
 
 Denoiser = Callable[[Roll, Int[Array, ""]], Roll]
 Noise = Callable[[Int[Array, ""]], Roll]
@@ -30,17 +30,19 @@ def run_denoiser(network: Network, noisy: Roll, step: Array, conditions: list[Ar
     return network.transcriber.denoise(noisy, step, conditions)
 
 
-def guided_denoiser(system: System, variables: Variables, features: Features, guidance: float) -> Denoiser:
+def guided_denoiser(
+    pipeline: Pipeline, variables: Variables, features: Features, guidance: float
+) -> Denoiser:
     """`(1 + w) * conditional - w * unconditional`, as one batch, leaving out a pass whose weight is 0."""
     passes = [(1 + guidance, features), (-guidance, jnp.full_like(features, MASKED))]
     weights, inputs = zip(*[(weight, x) for weight, x in passes if weight], strict=True)
     # An example's passes lie side by side, so that they stay on its device.
     stacked = jnp.stack(inputs, axis=1).reshape(-1, *features.shape[1:])
-    conditions, _ = system.apply(variables, stacked, method=run_conditioner)
+    conditions, _ = pipeline.apply(variables, stacked, method=run_conditioner)
 
     def denoise(noisy: Roll, step: Int[Array, ""]) -> Roll:
         copies = jnp.repeat(noisy, len(weights), axis=0)
-        clean, _ = system.apply(
+        clean, _ = pipeline.apply(
             variables, copies, jnp.full(len(copies), step), conditions, method=run_denoiser
         )
         clean = clean.reshape(len(noisy), len(weights), *noisy.shape[1:])
@@ -93,8 +95,8 @@ class Sampler:
         return jax.lax.scan(advance, noise(jnp.int32(DIFFUSION_STEPS)), (jnp.array(steps), jnp.array(shares)))
 
     def __call__(
-        self, system: System, variables: Variables, features: Features, first_frame: Int[Array, " batch"]
+        self, pipeline: Pipeline, variables: Variables, features: Features, first_frame: Int[Array, " batch"]
     ) -> tuple[Roll, Float[Array, "step batch time pitch"]]:
         """The sample, and the roll after each step, which costs nothing under `jit` unless it is used."""
-        noise = frame_noise(jax.random.key(self.seed), first_frame, features.shape[1], system.grid.pitches)
-        return self.run(guided_denoiser(system, variables, features, self.guidance), noise)
+        noise = frame_noise(jax.random.key(self.seed), first_frame, features.shape[1], pipeline.grid.pitches)
+        return self.run(guided_denoiser(pipeline, variables, features, self.guidance), noise)

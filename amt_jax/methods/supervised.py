@@ -13,14 +13,14 @@ from amt_jax.methods.losses import CRITERIA, squared_at_onsets
 from amt_jax.methods.method import Batch, Metrics, Outcome, Scalar
 from amt_jax.methods.vat import VAT
 from amt_jax.models.layers import Rolls
-from amt_jax.models.system import System, Variables
+from amt_jax.models.pipeline import Pipeline, Variables
 
 
 @dataclasses.dataclass(frozen=True)
 class Supervised:
     """The transcription loss. A reconstructor makes it eq. 1 of Cheuk et al. (2020), and VAT ReconVAT's."""
 
-    system: System
+    pipeline: Pipeline
     criterion: Literal["cross_entropy", "mean_squared", "summed_squared"]  # the frame head's
     roll_weights: dict[str, float]  # by head; 1 for one that is left out
     first_weight: float = 1.0
@@ -35,8 +35,8 @@ class Supervised:
 
     def __call__(self, variables: Variables, batch: Batch, key: PRNGKeyArray) -> tuple[Scalar, Outcome]:
         labelled_key, unlabelled_key = jax.random.split(key)
-        features = self.system.features(batch["audio"])
-        passes, batch_stats = self.system.apply(variables, features, key=labelled_key)
+        features = self.pipeline.features(batch["audio"])
+        passes, batch_stats = self.pipeline.apply(variables, features, key=labelled_key)
         loss, terms = self._transcription(passes.first, batch)
 
         if passes.second is not None:
@@ -49,19 +49,19 @@ class Supervised:
             )
         if self.vat is not None:
             # With the same key, VAT's clean pass is the one above, and the compiler runs it once.
-            terms["vat_labelled"] = self.vat.loss(self.system, variables, features, labelled_key)
-            unlabelled = self.system.features(batch["unlabelled"])
-            terms["vat_unlabelled"] = self.vat.loss(self.system, variables, unlabelled, unlabelled_key)
+            terms["vat_labelled"] = self.vat.loss(self.pipeline, variables, features, labelled_key)
+            unlabelled = self.pipeline.features(batch["unlabelled"])
+            terms["vat_unlabelled"] = self.vat.loss(self.pipeline, variables, unlabelled, unlabelled_key)
             loss += self.vat.weight * (terms["vat_labelled"] + terms["vat_unlabelled"]) / 2
         metrics = {f"loss/{name}": value for name, value in terms.items()}
-        return loss, Outcome(self.system.result(passes), batch_stats, metrics)
+        return loss, Outcome(self.pipeline.result(passes), batch_stats, metrics)
 
     def _transcription(self, outputs: Rolls, batch: Batch) -> tuple[Scalar, Metrics]:
         terms = {name: self._head_loss(name, output, batch) for name, output in outputs.items()}
         return jnp.stack([self.roll_weights.get(name, 1) * term for name, term in terms.items()]).sum(), terms
 
     def _head_loss(self, name: str, output: Float[Array, "batch time width"], batch: Batch) -> Scalar:
-        loss = self.criterion if name == "frame" else self.system.heads[name].loss
+        loss = self.criterion if name == "frame" else self.pipeline.heads[name].loss
         given = output, batch[name], batch[f"has_{name}"]
         if loss == "squared_at_onsets":
             return squared_at_onsets(*given, batch["onset"], self.level_weight)

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import PRNGKeyArray
 
-from amt_jax.audio.framing import Features
+from amt_jax.audio.frontends.framing import Features
 from amt_jax.methods.method import Scalar
 from amt_jax.models.layers import Roll
-from amt_jax.models.system import Network, System, Variables
+from amt_jax.models.pipeline import Network, Pipeline, Variables
 
 
 def unit_frames(x: Features) -> Features:
@@ -41,21 +41,21 @@ class VAT:
     weight: float = 1.0
     epsilon: float = 2.0
 
-    def loss(self, system: System, variables: Variables, features: Features, key: PRNGKeyArray) -> Scalar:
+    def loss(self, pipeline: Pipeline, variables: Variables, features: Features, key: PRNGKeyArray) -> Scalar:
         """The cross-entropy from the transcriber's own prediction to its prediction after the worst step.
 
         All passes share one dropout mask, and none moves the batch statistics.
         """
 
         def logits(variables: Variables, features: Features) -> Roll:
-            rolls, _ = system.apply(variables, features, key=key, method=Network.transcribe)
+            rolls, _ = pipeline.apply(variables, features, key=key, method=Network.transcribe)
             return jnp.concatenate(
-                [roll for name, roll in rolls.items() if system.heads[name].probability], axis=-1
+                [roll for name, roll in rolls.items() if pipeline.heads[name].probability], axis=-1
             )
 
         frozen = functools.partial(logits, jax.lax.stop_gradient(variables))
         direction, target = adversarial_direction(frozen, features, jax.random.fold_in(key, 1))
         disturbed = features + self.epsilon * direction
-        if system.frontend.bounded:
+        if pipeline.frontend.bounded:
             disturbed = jnp.clip(disturbed, 0, 1)
         return optax.sigmoid_binary_cross_entropy(logits(variables, disturbed), target).mean()

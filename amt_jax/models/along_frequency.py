@@ -4,7 +4,7 @@ import flax.linen as nn
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from amt_jax.audio.framing import slide
+from amt_jax.audio.frontends.framing import slide
 from amt_jax.models.layers import product
 
 # The positions in lots, each shaped `[window, group, region * feature]`.

@@ -9,7 +9,7 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero, linear_call
 from jaxtyping import Array, Float
 
-from amt_jax import tricks
+from amt_jax.host import tricks
 
 Image = Float[Array, "batch height width channel"]
 Kernel = Float[Array, "tall wide channel out"]

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from amt_jax.audio.framing import Frontend
+from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.errors import UsageError
 from amt_jax.models.heads import Architecture, Head, values_head
 from amt_jax.models.layers import Conv, Dense, Roll, Rolls, Sequence, kaiming, lecun

@@ -8,7 +8,7 @@ from typing import ClassVar, Literal
 import flax.linen as nn
 from jaxtyping import Array
 
-from amt_jax.audio.framing import Frontend
+from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.errors import UsageError
 from amt_jax.notes.rolls import ROLL_NAMES, Grid, HostRoll, Labels, Target
 

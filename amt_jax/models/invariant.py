@@ -5,8 +5,8 @@ from typing import Literal
 import flax.linen as nn
 import jax.numpy as jnp
 
-from amt_jax.audio.framing import Features, Frontend, slide
-from amt_jax.audio.regions import REGION, REGION_STRIDE, REGIONS, Regions
+from amt_jax.audio.frontends.framing import Features, Frontend, slide
+from amt_jax.audio.frontends.regions import REGION, REGION_STRIDE, REGIONS, Regions
 from amt_jax.errors import UsageError, unknown
 from amt_jax.models.along_frequency import AlongFrequency
 from amt_jax.models.heads import Architecture, Head, values_head

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from amt_jax import tricks
+from amt_jax.host import tricks
 from amt_jax.models.cpu import Image, convolve
 
 Roll = Float[Array, "batch time width"]

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from amt_jax import tricks
+from amt_jax.host import tricks
 from amt_jax.models.layers import Sequence, product, shifted
 
 

@@ -5,8 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from amt_jax.audio.framing import Frontend
-from amt_jax.audio.log_frequency import BINS_PER_SEMITONE, SEMITONES, LogFrequency
+from amt_jax.audio.frontends.framing import Frontend
+from amt_jax.audio.frontends.log_frequency import BINS_PER_SEMITONE, SEMITONES, LogFrequency
 from amt_jax.errors import UsageError
 from amt_jax.models.cpu import in_tiles
 from amt_jax.models.heads import Architecture, Head, usual_heads

@@ -1,20 +1,20 @@
-"""Builds a system from the sections of a config, which name only what is listed here."""
+"""Builds a pipeline from the sections of a config, which name only what is listed here."""
 
 import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from amt_jax.audio.cqt import ConstantQ
-from amt_jax.audio.log_frequency import LogFrequency
-from amt_jax.audio.mel import Mel
-from amt_jax.audio.regions import Regions
-from amt_jax.audio.trailing import Trailing
+from amt_jax.audio.frontends.cqt import ConstantQ
+from amt_jax.audio.frontends.log_frequency import LogFrequency
+from amt_jax.audio.frontends.mel import Mel
+from amt_jax.audio.frontends.regions import Regions
+from amt_jax.audio.frontends.trailing import Trailing
 from amt_jax.errors import unknown
 from amt_jax.models.diffroll import DiffRoll
 from amt_jax.models.invariant import Invariant
 from amt_jax.models.onsets_frames import OnsetsFrames
 from amt_jax.models.piano import Piano
-from amt_jax.models.system import Network, System
+from amt_jax.models.pipeline import Network, Pipeline
 from amt_jax.models.unet import Reconstructor, UNetTranscriber
 from amt_jax.notes.rolls import Grid
 
@@ -36,12 +36,12 @@ MODELS: dict[str, type] = {
 }
 
 
-def build_system(config: Config) -> System:
+def build_pipeline(config: Config) -> Pipeline:
     frontend = _named("front end", FRONTENDS, config["frontend"])
     grid = Grid(frontend.hop_length / frontend.sample_rate, **config["rolls"])
     settings = config["reconstruction"]
     reconstructor = Reconstructor(frontend.bounded, **settings["model"]) if settings["enabled"] else None
-    return System(
+    return Pipeline(
         frontend=frontend,
         network=Network(_named("model", MODELS, config["model"], pitches=grid.pitches), reconstructor),
         grid=grid,

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Float
 
-from amt_jax.files import PathLike, atomic_path
+from amt_jax.host.files import PathLike, atomic_path
 from amt_jax.notes.rolls import Grid
 
 _PICTURES_A_SECOND = 6

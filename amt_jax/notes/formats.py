@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from amt_jax.errors import InputError
-from amt_jax.files import PathLike
+from amt_jax.host.files import PathLike
 
 MIDI_SUFFIXES = (".mid", ".midi")
 NOTE_SUFFIXES = (*MIDI_SUFFIXES, ".csv", ".tsv", ".txt")

@@ -2,9 +2,9 @@
 
 from typing import IO, Any
 
-from amt_jax.buckets import local
 from amt_jax.errors import InputError
-from amt_jax.files import PathLike
+from amt_jax.host.buckets import local
+from amt_jax.host.files import PathLike
 
 MAX_BYTES = 100_000_000
 

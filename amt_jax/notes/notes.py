@@ -8,7 +8,7 @@ from jaxtyping import Float, Int, Real
 from numpy.typing import ArrayLike
 
 from amt_jax.errors import InputError
-from amt_jax.files import PathLike
+from amt_jax.host.files import PathLike
 from amt_jax.notes.writing import write_notes
 
 if TYPE_CHECKING:

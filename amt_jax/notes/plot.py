@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from amt_jax.errors import InputError
-from amt_jax.files import PathLike, atomic_path
+from amt_jax.host.files import PathLike, atomic_path
 from amt_jax.notes.pitches import pitch_name
 
 if TYPE_CHECKING:

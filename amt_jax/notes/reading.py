@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from amt_jax.errors import InputError, naming, unknown
-from amt_jax.files import PathLike, name_of
+from amt_jax.host.files import PathLike, name_of
 from amt_jax.notes.formats import MIDI_SUFFIXES, NOTE_SUFFIXES, suffix_of
 from amt_jax.notes.loading import read_bytes, read_open
 from amt_jax.notes.midi_reading import from_midi

@@ -12,7 +12,7 @@ import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 
 from amt_jax.errors import InputError
-from amt_jax.files import PathLike
+from amt_jax.host.files import PathLike
 from amt_jax.notes.loading import read_bytes
 
 _DELIMITERS = "\t;,| "

@@ -9,7 +9,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from amt_jax.errors import InputError, UsageError, naming, unknown
-from amt_jax.files import PathLike, name_of, write_bytes
+from amt_jax.host.files import PathLike, name_of, write_bytes
 from amt_jax.notes.formats import DELIMITERS, MIDI_SUFFIXES, SAVED_SUFFIXES, suffix_of
 from amt_jax.notes.midi_writing import check_tempo, to_midi
 from amt_jax.notes.plot import save_piano_roll

@@ -15,12 +15,12 @@ import safetensors
 import safetensors.numpy
 from flax import traverse_util
 
-from amt_jax import buckets
-from amt_jax.audio.mel import Mel
+from amt_jax.audio.frontends.mel import Mel
 from amt_jax.errors import InputError, unknown
-from amt_jax.files import PathLike, write_bytes
-from amt_jax.models.registry import build_system
-from amt_jax.models.system import System, Variables
+from amt_jax.host import buckets
+from amt_jax.host.files import PathLike, write_bytes
+from amt_jax.models.pipeline import Pipeline, Variables
+from amt_jax.models.registry import build_pipeline
 from amt_jax.storage.bundled import BUNDLED
 
 FORMAT_VERSION = 1
@@ -29,9 +29,9 @@ _FILTERBANK = "frontend/filterbank"
 
 
 @dataclasses.dataclass(frozen=True)
-class Model:
+class StoredModel:
     config: dict[str, Any]
-    system: System
+    pipeline: Pipeline
     variables: Variables
 
 
@@ -44,16 +44,18 @@ def read_config(model: PathLike) -> dict[str, Any]:
     return workdir.read_config(path)
 
 
-def read_model(model: PathLike) -> Model:
+def read_model(model: PathLike) -> StoredModel:
     path, is_file = _locate(model)
     config, tensors = _read_file(path) if is_file else (read_config(path), None)
     try:
-        system = build_system(config)
-        if tensors and _FILTERBANK in tensors and isinstance(system.frontend, Mel):
-            frontend = dataclasses.replace(system.frontend, stored=tensors.pop(_FILTERBANK))
-            system = dataclasses.replace(system, frontend=frontend)
+        pipeline = build_pipeline(config)
+        if tensors and _FILTERBANK in tensors and isinstance(pipeline.frontend, Mel):
+            frontend = dataclasses.replace(pipeline.frontend, stored=tensors.pop(_FILTERBANK))
+            pipeline = dataclasses.replace(pipeline, frontend=frontend)
         # Tracing the network takes a while, and the bundled weights' shapes are tested.
-        like = {} if model in BUNDLED else jax.eval_shape(system.init, jax.ShapeDtypeStruct((2,), np.uint32))
+        like = (
+            {} if model in BUNDLED else jax.eval_shape(pipeline.init, jax.ShapeDtypeStruct((2,), np.uint32))
+        )
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{model}: its config is damaged ({error!r}); export the model again") from None
     if tensors is None:
@@ -62,14 +64,16 @@ def read_model(model: PathLike) -> Model:
         tensors = flat(workdir.read_variables(path, like))
     if like:
         check_tensors(str(model), tensors, flat(like))
-    return Model(config, system, {"batch_stats": {}, **traverse_util.unflatten_dict(tensors, sep="/")})
+    return StoredModel(
+        config, pipeline, {"batch_stats": {}, **traverse_util.unflatten_dict(tensors, sep="/")}
+    )
 
 
-def write_model(path: PathLike, model: Model) -> None:
+def write_model(path: PathLike, model: StoredModel) -> None:
     """The file names no folder of the machine that wrote it."""
     tensors = {name: np.ascontiguousarray(x) for name, x in flat(model.variables).items()}
-    if isinstance(model.system.frontend, Mel):
-        tensors[_FILTERBANK] = model.system.frontend.filterbank
+    if isinstance(model.pipeline.frontend, Mel):
+        tensors[_FILTERBANK] = model.pipeline.frontend.filterbank
     config = {
         **model.config,
         "data": {**model.config["data"], "dir": ""},

@@ -17,7 +17,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from amt_jax.errors import InputError
-from amt_jax.files import PathLike
+from amt_jax.host.files import PathLike
 
 Tensors = dict[str, np.ndarray]
 

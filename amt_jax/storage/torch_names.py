@@ -11,7 +11,7 @@ import numpy as np
 from amt_jax.errors import InputError, UsageError
 from amt_jax.models.diffroll import DiffRoll
 from amt_jax.models.onsets_frames import OnsetsFrames
-from amt_jax.models.system import System, Variables
+from amt_jax.models.pipeline import Pipeline, Variables
 from amt_jax.models.unet import UNetTranscriber
 
 Shape = tuple[int, ...]
@@ -34,13 +34,13 @@ _LSTM = {
 _CURE = "choose the config that the checkpoint was trained with"
 
 
-def import_variables(tensors: Mapping[str, np.ndarray], system: System) -> Variables:
-    """The variables of `system` from a state dictionary of Onsets and Frames, a U-net, ReconVAT or DiffRoll.
+def import_variables(tensors: Mapping[str, np.ndarray], pipeline: Pipeline) -> Variables:
+    """The variables of `pipeline` from the tensors of Onsets and Frames, a U-net, ReconVAT or DiffRoll.
 
     Counters and front-end buffers are passed over. Every other tensor must have its place, and the reverse.
     """
-    layout = _layout(system.network.transcriber)
-    return _fill(jax.eval_shape(system.init, jax.random.key(0)), layout, tensors)
+    layout = _layout(pipeline.network.transcriber)
+    return _fill(jax.eval_shape(pipeline.init, jax.random.key(0)), layout, tensors)
 
 
 # Each of these makes one of our kernels, of the given shape, from their `weight`.

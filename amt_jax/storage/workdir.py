@@ -8,10 +8,10 @@ import numpy as np
 import orbax.checkpoint as ocp
 from etils import epath
 
-from amt_jax.buckets import anywhere, is_remote
 from amt_jax.errors import InputError
-from amt_jax.files import PathLike
-from amt_jax.models.system import Variables
+from amt_jax.host.buckets import anywhere, is_remote
+from amt_jax.host.files import PathLike
+from amt_jax.models.pipeline import Variables
 
 FORMAT_VERSION = 1
 CONFIG, RUN, METRICS = "config.json", "run.json", "metrics.jsonl"

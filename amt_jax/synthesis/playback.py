@@ -1,7 +1,7 @@
 """Notes as a sound file."""
 
 from amt_jax.audio.encode import write_wav
-from amt_jax.files import PathLike
+from amt_jax.host.files import PathLike
 from amt_jax.notes.notes import Notes
 from amt_jax.synthesis.instruments import default_instrument
 

@@ -11,7 +11,7 @@ import soxr
 from amt_jax.audio.decode import AUDIO_SUFFIXES, open_audio
 from amt_jax.audio.sources import Signal
 from amt_jax.errors import InputError
-from amt_jax.files import walk
+from amt_jax.host.files import walk
 from amt_jax.synthesis.drums import drumming
 
 _ROOM_CHANCE = 0.5

@@ -19,8 +19,8 @@ from amt_jax.methods.method import Accumulated, Descent, Loss, Method
 from amt_jax.methods.supervised import Supervised
 from amt_jax.methods.vat import VAT
 from amt_jax.models.discriminator import Discriminator
-from amt_jax.models.registry import build_system
-from amt_jax.models.system import System
+from amt_jax.models.pipeline import Pipeline
+from amt_jax.models.registry import build_pipeline
 from amt_jax.training.checks import check_combination, check_config, check_new_run
 from amt_jax.training.optimizers import Optimizer
 from amt_jax.training.sharding import Sharded, make_mesh
@@ -44,13 +44,13 @@ def build_schedule(config: ConfigDict) -> Schedule:
     return Schedule(*steps, bool(config.init_from), config.profile, config.data.workers)
 
 
-def build(config: ConfigDict, resumed: bool = False) -> tuple[System, Method]:
+def build(config: ConfigDict, resumed: bool = False) -> tuple[Pipeline, Method]:
     """A `resumed` run keeps values that its release took and this one refuses."""
     check_config(config)
-    system = build_system(config.to_dict())
-    check_combination(config, system)
+    pipeline = build_pipeline(config.to_dict())
+    check_combination(config, pipeline)
     if not resumed:
-        check_new_run(config, system)
+        check_new_run(config, pipeline)
     settings_of(config.to_dict())  # first used in validation, but a mistake should show now
     optimizer = Optimizer(**config.optimizer)
 
@@ -62,26 +62,26 @@ def build(config: ConfigDict, resumed: bool = False) -> tuple[System, Method]:
         return optax.MultiSteps(built, config.accumulate, use_grad_mean=mean).gradient_transformation()
 
     method: Method
-    method = descent = Descent(system, _loss(config, system), accumulating(optimizer))
+    method = descent = Descent(pipeline, _loss(config, pipeline), accumulating(optimizer))
     if (gan := config.adversarial).enabled:
         slower = dataclasses.replace(optimizer, name="adam", learning_rate=gan.learning_rate, average=0.0)
         method = Adversarial(
             descent,
-            Discriminator(gan.channels, tuple(name for name, head in system.heads.items() if head.judged)),
+            Discriminator(gan.channels, tuple(name for name, head in pipeline.heads.items() if head.judged)),
             accumulating(slower),
             gan.criterion,
             gan.mixup,
             gan.task_weight,
             gan.mixing,
         )
-    return system, method if config.accumulate == 1 else Accumulated(method, config.accumulate)
+    return pipeline, method if config.accumulate == 1 else Accumulated(method, config.accumulate)
 
 
-def _loss(config: ConfigDict, system: System) -> Loss:
+def _loss(config: ConfigDict, pipeline: Pipeline) -> Loss:
     if config.diffusion.enabled:
-        return Denoising(system, config.diffusion.dropout)
+        return Denoising(pipeline, config.diffusion.dropout)
     return Supervised(
-        system,
+        pipeline,
         config.loss.criterion,
         config.loss.weights.to_dict(),
         config.reconstruction.first_weight,
@@ -97,12 +97,12 @@ def unlabelled_size(config: ConfigDict) -> int:
 
 
 def build_sharded(
-    config: ConfigDict, system: System, method: Method, devices: Sequence[jax.Device]
+    config: ConfigDict, pipeline: Pipeline, method: Method, devices: Sequence[jax.Device]
 ) -> Sharded:
     mesh, parts = make_mesh(devices, config.mesh.fsdp), len(devices) * config.accumulate
     for key, size in uneven_batches(config, parts).items():
         raise UsageError(f"config.{key} is {size}; give a multiple of {parts} (devices times accumulate)")
-    return Sharded(method, mesh, config.seed, batch_shapes(config, system))
+    return Sharded(method, mesh, config.seed, batch_shapes(config, pipeline))
 
 
 def uneven_batches(config: ConfigDict, parts: int) -> dict[str, int]:
@@ -111,11 +111,11 @@ def uneven_batches(config: ConfigDict, parts: int) -> dict[str, int]:
     return {key: size for key, size in sizes.items() if size > 1 and size % parts}
 
 
-def batch_shapes(config: ConfigDict, system: System) -> dict[str, jax.ShapeDtypeStruct]:
+def batch_shapes(config: ConfigDict, pipeline: Pipeline) -> dict[str, jax.ShapeDtypeStruct]:
     """A batch to trace a step with, where there is no data."""
     size, frames = config.batch_size, config.data.frames
-    samples = system.frontend.samples(frames)
-    shapes = {name: (size, frames, target.width) for name, target in system.targets.items()}
+    samples = pipeline.frontend.samples(frames)
+    shapes = {name: (size, frames, target.width) for name, target in pipeline.targets.items()}
     batch = {}
     for name, shape in {**shapes, "audio": (size, samples)}.items():
         batch[name] = jax.ShapeDtypeStruct(shape, jnp.float32)
@@ -125,7 +125,7 @@ def batch_shapes(config: ConfigDict, system: System) -> dict[str, jax.ShapeDtype
     return batch
 
 
-def build_batches(config: ConfigDict, system: System) -> tuple[Batches, dict[str, str]]:
+def build_batches(config: ConfigDict, pipeline: Pipeline) -> tuple[Batches, dict[str, str]]:
     """Also returns the fingerprint of each dataset drawn from."""
     fingerprints = {}
 
@@ -141,9 +141,9 @@ def build_batches(config: ConfigDict, system: System) -> tuple[Batches, dict[str
     unlabelled = config.data.unlabelled or config.data.train
     batches = Batches(
         labelled=pool(config.data.train, audio=not config.diffusion.enabled, notes=True),
-        frontend=system.frontend,
-        grid=system.grid,
-        targets=system.targets,
+        frontend=pipeline.frontend,
+        grid=pipeline.grid,
+        targets=pipeline.targets,
         frames=config.data.frames,
         size=config.batch_size,
         seed=config.seed,

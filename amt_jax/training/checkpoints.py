@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import orbax.checkpoint as ocp
 
-from amt_jax import runtime
-from amt_jax.buckets import is_remote
 from amt_jax.errors import InputError
+from amt_jax.host import processes
+from amt_jax.host.buckets import is_remote
 from amt_jax.methods.method import State
 from amt_jax.storage import workdir as layout
 from amt_jax.training.optimizers import inference_variables
@@ -61,7 +61,7 @@ class Checkpoints:
 
         with self._explained("written"):
             # In a bucket, Orbax tells the other processes that a step which they saved is unfinished.
-            if runtime.on_first(is_best):
+            if processes.on_first(is_best):
                 model = ocp.args.Composite(model=ocp.args.StandardSave(inference_variables(state)))
                 self._best.save(step, args=model, custom_metadata={"score": score})
                 self._best.wait_until_finished()

@@ -9,7 +9,7 @@ from amt_jax.configs.loading import flatten, neutral_values
 from amt_jax.data.datasets import LABELS
 from amt_jax.errors import UsageError, unknown
 from amt_jax.models.heads import Architecture
-from amt_jax.models.system import System
+from amt_jax.models.pipeline import Pipeline
 from amt_jax.notes.marks import RULES
 from amt_jax.notes.rolls import PEDAL_ROLLS, ROLL_NAMES
 
@@ -46,12 +46,12 @@ def check_config(config: ConfigDict) -> None:
         _check_range(key, value, 1 if key in _FRACTIONS else math.inf)
 
 
-def check_combination(config: ConfigDict, system: System) -> None:
+def check_combination(config: ConfigDict, pipeline: Pipeline) -> None:
     """That the methods, the loss and the decoding suit what the model declares."""
-    model, heads = config.model.name, system.heads
+    model, heads = config.model.name, pipeline.heads
     for name in set(config.loss.weights) - {*ROLL_NAMES, *PEDAL_ROLLS, *heads}:
         raise unknown("head in loss.weights:", name, heads)
-    if "frame" not in heads or heads["frame"].width != system.grid.pitches:
+    if "frame" not in heads or heads["frame"].width != pipeline.grid.pitches:
         raise UsageError(f"{model} has no `frame` head as wide as rolls.pitches; declare one")
     frame = heads["frame"]
     for addition in ("adversarial", "reconstruction", "vat"):
@@ -64,19 +64,19 @@ def check_combination(config: ConfigDict, system: System) -> None:
         raise UsageError(
             f"config.adversarial needs {model} to declare `judged` heads of one width; disable it"
         )
-    if config.diffusion.enabled and not hasattr(system.network.transcriber, "denoise"):
+    if config.diffusion.enabled and not hasattr(pipeline.network.transcriber, "denoise"):
         raise UsageError(f"config.diffusion needs a denoiser, and {model} takes no noisy roll; disable it")
     if (config.loss.criterion == "cross_entropy") != (frame.loss == "cross_entropy"):
         raise UsageError(f"config.loss.criterion does not suit the frames of {model}; use {frame.loss}")
     if config.decoding.rule in RULES and (lacking := RULES[config.decoding.rule].rolls - heads.keys()):
         raise UsageError(f"config.decoding.rule: {model} gives no {min(lacking)}s; use runs")
-    if min(config.data.frames, config.chunks.frames) < system.fewest_frames:
+    if min(config.data.frames, config.chunks.frames) < pipeline.fewest_frames:
         raise UsageError(
-            f"this network needs data.frames and chunks.frames of {system.fewest_frames} or more"
+            f"this network needs data.frames and chunks.frames of {pipeline.fewest_frames} or more"
         )
 
 
-def check_new_run(config: ConfigDict, system: System) -> None:
+def check_new_run(config: ConfigDict, pipeline: Pipeline) -> None:
     for effect in _CHANCES:
         _check_range(f"augment.{effect}", config.augment[effect], 1)
     for shift in ("pitch_shift", "detune"):
@@ -88,8 +88,8 @@ def check_new_run(config: ConfigDict, system: System) -> None:
         listed = key.startswith(("model.", "frontend.")) and isinstance(value, tuple)
         if listed and any(type(x) is int and x <= 0 for x in value):
             raise UsageError(f"config.{key} is {value}; give numbers above 0")
-    if isinstance(model := system.network.transcriber, Architecture):
-        model.check(system.frontend, system.grid)
+    if isinstance(model := pipeline.network.transcriber, Architecture):
+        model.check(pipeline.frontend, pipeline.grid)
     _check_range("rolls.pitches", config.rolls.pitches, _HIGHEST + 1 - config.rolls.lowest)
     _check_range("decoding.mean_velocity", config.decoding.mean_velocity, _HIGHEST)
 

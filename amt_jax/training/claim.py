@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import filelock
 from etils import epath
 
-from amt_jax.buckets import anywhere, is_remote
 from amt_jax.errors import InputError, InUse
-from amt_jax.files import write_text
+from amt_jax.host.buckets import anywhere, is_remote
+from amt_jax.host.files import write_text
 
 _RENEWAL_SECONDS = 10.0
 _log = logging.getLogger(__name__)

@@ -7,16 +7,16 @@ import jax
 import numpy as np
 from jaxtyping import Array, PyTree
 
-from amt_jax import tricks
 from amt_jax.data.augment import Augmentation
 from amt_jax.data.batches import Batches, HostBatch
+from amt_jax.host import tricks
 from amt_jax.methods.method import Batch, Method, State
-from amt_jax.models.system import System
+from amt_jax.models.pipeline import Pipeline
 
 
-def front_end_gap(system: System, batches: Batches) -> float:
+def front_end_gap(pipeline: Pipeline, batches: Batches) -> float:
     """The features' root mean square difference, as a share of their own."""
-    return _gap(system.frontend, _few(batches, 1)["audio"])
+    return _gap(pipeline.frontend, _few(batches, 1)["audio"])
 
 
 def loss_gap(method: Method, state: State, batches: Batches, rows: int) -> float:

@@ -14,12 +14,12 @@ import jax
 import numpy as np
 from ml_collections import ConfigDict
 
-from amt_jax import runtime
-from amt_jax.buckets import anywhere, is_remote
 from amt_jax.errors import InputError
-from amt_jax.files import write_text
+from amt_jax.host import processes
+from amt_jax.host.buckets import anywhere, is_remote
+from amt_jax.host.files import write_text
+from amt_jax.host.startup import has_tpu
 from amt_jax.methods.method import State
-from amt_jax.startup import has_tpu
 from amt_jax.training import comparing
 from amt_jax.training.build import build, build_batches, build_sharded
 from amt_jax.training.checkpoints import Checkpoints
@@ -84,7 +84,7 @@ def devices() -> str:
         kinds = collections.Counter(device.device_kind for device in jax.local_devices())
         return f"{socket.gethostname()} ({', '.join(f'{count} x {kind}' for kind, count in kinds.items())})"
 
-    hosts = runtime.gather(describe)
+    hosts = processes.gather(describe)
     return f"{len(hosts)} process{'es' if len(hosts) > 1 else ''}: {', '.join(hosts)}"
 
 
@@ -98,11 +98,11 @@ def _unused_accelerator() -> str | None:
 class _Doctor:
     def __init__(self, config: ConfigDict, workdir: str | None) -> None:
         self._config, self._workdir = config, workdir
-        self._system, self._method = build(config)
+        self._pipeline, self._method = build(config)
         self._seconds_a_step: float | None = None
 
     def mesh(self) -> str:
-        self._sharded = build_sharded(self._config, self._system, self._method, jax.devices())
+        self._sharded = build_sharded(self._config, self._pipeline, self._method, jax.devices())
         self._state: State = jax.block_until_ready(self._sharded.init())
         shape = self._sharded.mesh.shape
         return f"{shape['data']} data x {shape['fsdp']} FSDP, for a batch of {self._config.batch_size}"
@@ -123,23 +123,23 @@ class _Doctor:
         return f"wrote, read and removed a checkpoint of {size:,.1f} MB; writing took {seconds:.1f} s"
 
     def data(self) -> str:
-        self._batches, fingerprints = runtime.together(lambda: build_batches(self._config, self._system))
-        runtime.together(lambda: Validation(self._config, self._system))
-        if any(theirs != fingerprints for theirs in runtime.gather(lambda: fingerprints)):
+        self._batches, fingerprints = processes.together(lambda: build_batches(self._config, self._pipeline))
+        processes.together(lambda: Validation(self._config, self._pipeline))
+        if any(theirs != fingerprints for theirs in processes.gather(lambda: fingerprints)):
             raise InputError("the hosts hold different data; point config.data.dir at one shared copy")
         return f"{len(self._batches.labelled.recordings)} training recordings of {', '.join(fingerprints)}"
 
     def front_end(self) -> str:
         if jax.default_backend() == "cpu":
             raise _Skipped("there is no accelerator to compare with the CPU")
-        gap = max(runtime.gather(lambda: comparing.front_end_gap(self._system, self._batches)))
+        gap = max(processes.gather(lambda: comparing.front_end_gap(self._pipeline, self._batches)))
         return _judge("front end", gap, "the CPU's")
 
     def loss(self) -> str:
         """Without an accelerator, this still sets the CPU's tuned kernels against XLA's own."""
         state = self._sharded.to_host(self._state)
         rows = self._config.accumulate
-        gap = max(runtime.gather(lambda: comparing.loss_gap(self._method, state, self._batches, rows)))
+        gap = max(processes.gather(lambda: comparing.loss_gap(self._method, state, self._batches, rows)))
         return _judge("loss", gap, "that of XLA's plain CPU kernels")
 
     def speed(self) -> str:
@@ -183,7 +183,7 @@ def _seconds(work: Callable[[], object], warm_up: int = 1) -> float:
         for _ in range(count):
             work()
         seconds = (time.monotonic() - start) / count
-        return max(runtime.gather(lambda: seconds))
+        return max(processes.gather(lambda: seconds))
 
     return timed(int(np.clip(_TIMING_SECONDS / timed(warm_up), 2, _MOST_TIMED)))
 
@@ -191,8 +191,8 @@ def _seconds(work: Callable[[], object], warm_up: int = 1) -> float:
 @contextlib.contextmanager
 def _scratch(workdir: str) -> Iterator[str]:
     """A new folder in the workdir that every process sees. It goes again, with any parent that it needed."""
-    name = runtime.on_first(lambda: f".doctor-{uuid.uuid4().hex[:12]}")
-    folder = runtime.together(lambda: anywhere(workdir) / name)
+    name = processes.on_first(lambda: f".doctor-{uuid.uuid4().hex[:12]}")
+    folder = processes.together(lambda: anywhere(workdir) / name)
     made = [] if is_remote(workdir) else [parent for parent in Path(folder).parents if not parent.exists()]
 
     def look() -> None:
@@ -205,10 +205,10 @@ def _scratch(workdir: str) -> Iterator[str]:
             with contextlib.suppress(OSError):  # a run may have begun there meanwhile
                 parent.rmdir()
 
-    runtime.on_first(lambda: write_text(folder / "seen", ""))
+    processes.on_first(lambda: write_text(folder / "seen", ""))
     try:
-        runtime.gather(look)
+        processes.gather(look)
         yield str(folder)
     finally:
-        runtime.gather(lambda: None)  # every process has finished reading
-        runtime.on_first(remove)
+        processes.gather(lambda: None)  # every process has finished reading
+        processes.on_first(remove)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from tensorboardX import SummaryWriter
 
-from amt_jax.buckets import anywhere, is_remote
-from amt_jax.files import write_bytes, write_text
+from amt_jax.host.buckets import anywhere, is_remote
+from amt_jax.host.files import write_bytes, write_text
 from amt_jax.storage.workdir import METRICS
 
 _SECONDS_BETWEEN_UPLOADS = 30

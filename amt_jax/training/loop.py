@@ -11,12 +11,12 @@ import numpy as np
 from jaxtyping import Array, Bool
 from ml_collections import ConfigDict
 
-from amt_jax import progress, runtime
-from amt_jax.allocator import release_holes
 from amt_jax.data.batches import Batches
 from amt_jax.errors import InputError, Preempted, UsageError
+from amt_jax.host import processes, progress
+from amt_jax.host.allocator import release_holes
 from amt_jax.methods.method import Metrics, State
-from amt_jax.models.system import count_parameters
+from amt_jax.models.pipeline import count_parameters
 from amt_jax.storage.workdir import begun_config
 from amt_jax.training.build import Schedule, build, build_batches, build_schedule, build_sharded
 from amt_jax.training.checkpoints import Checkpoints
@@ -39,10 +39,10 @@ def train(config: ConfigDict, workdir: str, recipe_steps: int | None = None) -> 
 
     `recipe_steps` is recorded for a later command that does not override `steps`.
     """
-    system, method = build(config, resumed=runtime.on_first(lambda: bool(begun_config(workdir))))
-    sharded = build_sharded(config, system, method, jax.devices())
-    batches, fingerprints = runtime.together(lambda: build_batches(config, system))
-    validation = runtime.together(lambda: Validation(config, system))
+    pipeline, method = build(config, resumed=processes.on_first(lambda: bool(begun_config(workdir))))
+    sharded = build_sharded(config, pipeline, method, jax.devices())
+    batches, fingerprints = processes.together(lambda: build_batches(config, pipeline))
+    validation = processes.together(lambda: Validation(config, pipeline))
     preemption = Preemption(sharded)
 
     with contextlib.ExitStack() as stack:
@@ -52,13 +52,13 @@ def train(config: ConfigDict, workdir: str, recipe_steps: int | None = None) -> 
             record_run(workdir, config, fingerprints, recipe_steps or config.steps)
 
         stack.enter_context(preemption.watching())
-        runtime.on_first(claim)
+        processes.on_first(claim)
         checkpoints = stack.enter_context(contextlib.closing(Checkpoints(workdir)))
         done = checkpoints.step or 0
         if done > config.steps:
             raise UsageError(f"{workdir}: it is at step {done} already; raise config.steps above that")
         state = checkpoints.restore(sharded.like) if done else first_state(sharded, config)
-        logbook = runtime.together(lambda: Logbook(workdir, done) if runtime.is_first() else None)
+        logbook = processes.together(lambda: Logbook(workdir, done) if processes.is_first() else None)
         if logbook:
             stack.callback(logbook.close)
         count = count_parameters(state.variables)
@@ -73,7 +73,7 @@ def train(config: ConfigDict, workdir: str, recipe_steps: int | None = None) -> 
         else:
             _log.info("that is its last step; --config.steps=N goes further")
         checkpoints.wait()
-        runtime.gather(preemption.check)  # a late signal must still stop a table's next training
+        processes.gather(preemption.check)  # a late signal must still stop a table's next training
 
 
 @dataclasses.dataclass
@@ -157,7 +157,9 @@ class _Run:
 
     def _validated(self, step: int) -> bool:
         lines = self.logbook.lines if self.logbook else []
-        return runtime.on_first(lambda: any(x["step"] == step and self.validation.metric in x for x in lines))
+        return processes.on_first(
+            lambda: any(x["step"] == step and self.validation.metric in x for x in lines)
+        )
 
     def _validate(self, step: int, state: State) -> None:
         if not self.validation:

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int, PyTree
 
 from amt_jax.errors import UsageError, unknown
 from amt_jax.methods.method import State
-from amt_jax.models.system import Variables
+from amt_jax.models.pipeline import Variables
 
 _NAMES = ("adam", "sgd", "muon")
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import jax
 from ml_collections import ConfigDict
 
-from amt_jax import tricks
+from amt_jax.host import tricks
 from amt_jax.methods.method import State
-from amt_jax.models.system import count_parameters
+from amt_jax.models.pipeline import count_parameters
 from amt_jax.training.build import build, build_sharded
 from amt_jax.training.sharding import HASTY
 
@@ -42,9 +42,9 @@ class Plan:
 
 
 def plan(config: ConfigDict, devices: Sequence[jax.Device]) -> Plan:
-    system, method = build(config)
+    pipeline, method = build(config)
     with tricks.plain():
-        sharded = build_sharded(config, system, method, devices)
+        sharded = build_sharded(config, pipeline, method, devices)
         step = sharded.trace().lower().compile(HASTY)
     memory, costs = step.memory_analysis(), step.cost_analysis()
     assert memory is not None and costs is not None  # the CPU's compiler gives both

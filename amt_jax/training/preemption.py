@@ -43,7 +43,7 @@ class Preemption:
         return len(self._votes) > IN_FLIGHT and bool(self._votes.popleft())
 
     def check(self) -> None:
-        """For work that nothing unsaved depends on. Under `runtime.gather`, it stops every process."""
+        """For work that nothing unsaved depends on. Under `processes.gather`, it stops every process."""
         if self._asked:
             raise Preempted
 

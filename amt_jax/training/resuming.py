@@ -6,12 +6,12 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from amt_jax import runtime
-from amt_jax.buckets import anywhere
 from amt_jax.configs.defaults import INCIDENTAL, MACHINE
 from amt_jax.configs.loading import filled, flatten, neutral_values, resolve
 from amt_jax.errors import InputError, UsageError
-from amt_jax.files import write_text
+from amt_jax.host import processes
+from amt_jax.host.buckets import anywhere
+from amt_jax.host.files import write_text
 from amt_jax.storage import workdir as layout
 
 # The keys and sections that a resumed run may change, since checkpoints and data stay what they were.
@@ -39,7 +39,7 @@ def config_for(spec: str, overrides: Mapping[str, Any], workdir: str) -> tuple[C
     Where a run has begun, that is its stored config with what the user sets, on the command line or in a
     file of their own. A run that was cut short by overriding `steps` goes on to its recipe's without that.
     """
-    stored = runtime.on_first(lambda: layout.begun_config(workdir))
+    stored = processes.on_first(lambda: layout.begun_config(workdir))
     if stored is None:
         plain = {key: value for key, value in overrides.items() if key != "steps"}
         return resolve(spec, overrides), resolve(spec, plain).get("steps")

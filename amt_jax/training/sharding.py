@@ -11,9 +11,9 @@ from jax.experimental import mesh_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Bool, Int, PyTree
 
-from amt_jax import runtime
 from amt_jax.data.batches import HostBatch
 from amt_jax.errors import UsageError
+from amt_jax.host import processes
 from amt_jax.methods.method import Batch, Method, Metrics, State
 
 BatchShapes = dict[str, jax.ShapeDtypeStruct]  # of the global batch
@@ -73,7 +73,7 @@ class Sharded:
 
     def compile(self) -> jax.stages.Compiled:
         """The step, once every process has compiled it: a collective would give up on a slow one."""
-        return runtime.together(lambda: self.trace().lower().compile())
+        return processes.together(lambda: self.trace().lower().compile())
 
     def _placed(self, x: jax.ShapeDtypeStruct) -> jax.ShapeDtypeStruct:
         """Splits the first axis that divides evenly, which keeps a shard's memory in one piece."""

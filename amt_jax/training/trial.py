@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from ml_collections import ConfigDict
 
-from amt_jax import progress, runtime
-from amt_jax.allocator import release_holes
+from amt_jax.host import processes, progress
+from amt_jax.host.allocator import release_holes
 from amt_jax.methods.method import State
 from amt_jax.training.build import build, build_batches, build_sharded
 from amt_jax.training.feeding import prefetched
@@ -35,9 +35,9 @@ class Trial:
 
 def try_training(config: ConfigDict, steps: int) -> Trial:
     """Takes the first `steps` of the config's own schedule."""
-    system, method = build(config)
-    sharded = build_sharded(config, system, method, jax.devices())
-    batches, _ = runtime.together(lambda: build_batches(config, system))
+    pipeline, method = build(config)
+    sharded = build_sharded(config, pipeline, method, jax.devices())
+    batches, _ = processes.together(lambda: build_batches(config, pipeline))
     state, step = first_state(sharded, config), sharded.compile()
 
     def probed(state: State) -> float:

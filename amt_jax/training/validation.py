@@ -13,7 +13,7 @@ from amt_jax.evaluation.evaluate import evaluate, scorable
 from amt_jax.evaluation.metrics import score
 from amt_jax.inference.api import settings_of
 from amt_jax.inference.transcriber import Transcriber
-from amt_jax.models.system import System, Variables
+from amt_jax.models.pipeline import Pipeline, Variables
 from amt_jax.notes.notes import Notes
 from amt_jax.training.build import validation_data
 
@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 class Validation:
     metric = "validation/score"  # the mean of the scores that choose the best checkpoint
 
-    def __init__(self, config: ConfigDict, system: System) -> None:
+    def __init__(self, config: ConfigDict, pipeline: Pipeline) -> None:
         known = [name for name in score(Notes.empty(), Notes.empty()) if name.endswith(("_f1", "accuracy"))]
         settings = config.validation
         self._criteria = settings.metric.split(",")
@@ -34,7 +34,7 @@ class Validation:
             _log.warning("the data has no validation audio, so the latest weights count as the best")
         elif settings.training_recordings:
             self._splits["training"] = _sample(validation_data(config, "train"), settings.training_recordings)
-        self._system, self._settings = system, settings_of(config.to_dict())
+        self._pipeline, self._settings = pipeline, settings_of(config.to_dict())
         self._seconds = settings.seconds or None
 
     def __bool__(self) -> bool:
@@ -42,7 +42,7 @@ class Validation:
 
     def __call__(self, variables: Variables, check: Callable[[], None]) -> dict[str, float]:
         """`check` is called after every block of audio, and may raise to stop."""
-        transcriber = Transcriber(self._system, variables, *self._settings)
+        transcriber = Transcriber(self._pipeline, variables, *self._settings)
         scores = {
             f"{split}/{name}": value
             for split, dataset in self._splits.items()

@@ -22,7 +22,7 @@ from starlette.websockets import WebSocket, WebSocketDisconnect, WebSocketState
 from amt_jax.audio.decode import open_audio
 from amt_jax.audio.encode import MP3_RATE, to_mp3
 from amt_jax.errors import InputError, UsageError
-from amt_jax.files import PathLike
+from amt_jax.host.files import PathLike
 from amt_jax.inference.api import listen
 from amt_jax.notes import loading
 from amt_jax.notes.decoding import Event, to_notes

@@ -6,7 +6,7 @@ import json
 import re
 from pathlib import Path
 
-from amt_jax.files import PathLike, write_text
+from amt_jax.host.files import PathLike, write_text
 from amt_jax.notes.notes import Notes
 from amt_jax.web.views import view
 

@@ -2,7 +2,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor, nn
 
-from amt_jax.audio.mel import Mel
+from amt_jax.audio.frontends.mel import Mel
 
 Batch = dict[str, Tensor]
 Audio = Float[Tensor, "batch sample"]

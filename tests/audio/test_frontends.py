@@ -3,11 +3,11 @@ import librosa
 import numpy as np
 import pytest
 
-from amt_jax.audio.cqt import ConstantQ
-from amt_jax.audio.framing import slide
-from amt_jax.audio.log_frequency import LogFrequency
-from amt_jax.audio.mel import Mel
-from amt_jax.audio.regions import Regions
+from amt_jax.audio.frontends.cqt import ConstantQ
+from amt_jax.audio.frontends.framing import slide
+from amt_jax.audio.frontends.log_frequency import LogFrequency
+from amt_jax.audio.frontends.mel import Mel
+from amt_jax.audio.frontends.regions import Regions
 from amt_jax.errors import UsageError
 
 FRONTENDS = {

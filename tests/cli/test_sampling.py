@@ -5,7 +5,7 @@ import numpy as np
 from PIL import Image
 
 import amt_jax
-from amt_jax.inference.inventing import invent
+from amt_jax.inference.inpainting import inpaint
 from amt_jax.methods.sampling import Sampler
 from amt_jax.storage.stored import read_model
 
@@ -28,7 +28,7 @@ def test_the_masked_audio_is_not_heard_and_the_rest_is(trained):
         changed = audio.copy()
         changed[louder] *= 5
         randomised = dataclasses.replace(model, variables=weights)
-        return invent(randomised, chunking, Sampler(steps=2), [changed], 1.0, 2.0)
+        return inpaint(randomised, chunking, Sampler(steps=2), [changed], 1.0, 2.0)
 
     plain = sample(slice(0))
     np.testing.assert_array_equal(sample(slice(17_000, 31_000)), plain)

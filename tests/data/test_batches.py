@@ -6,8 +6,8 @@ import pytest
 from trees import NOTE, write_pair
 
 from amt_jax import InputError
-from amt_jax.audio.mel import Mel
-from amt_jax.audio.regions import Regions
+from amt_jax.audio.frontends.mel import Mel
+from amt_jax.audio.frontends.regions import Regions
 from amt_jax.data.augment import Augmentation
 from amt_jax.data.batches import Batches, Pool, parse_mixture
 from amt_jax.data.datasets import open_dataset

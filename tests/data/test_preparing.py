@@ -11,11 +11,12 @@ import pytest
 import soundfile
 from trees import NOTE, listing, write_pair
 
-from amt_jax import InputError, Notes, disk
+from amt_jax import InputError, Notes
 from amt_jax.data import download, items, names, preparing, store
 from amt_jax.data.datasets import is_ready, open_dataset
 from amt_jax.data.preparing import prepare
 from amt_jax.data.sources.source import Source
+from amt_jax.host import disk
 
 
 @pytest.fixture

@@ -20,9 +20,9 @@ def oracle(recording, grid):
             to_rolls(recording.notes(), grid, int(len(audio) / rate / grid.seconds)), grid, Decoding()
         )
 
-    system = types.SimpleNamespace(grid=grid)
+    pipeline = types.SimpleNamespace(grid=grid)
     return types.SimpleNamespace(
-        system=system, decoding=Decoding(), analyse=analyse, compile_together=lambda: None
+        pipeline=pipeline, decoding=Decoding(), analyse=analyse, compile_together=lambda: None
     )
 
 

@@ -49,5 +49,5 @@ def test_figure_4_of_diffroll_has_both_baselines(trained):
 
 def test_a_row_scores_the_pass_that_it_names(trained):
     first, second = list(results_of(TABLES["reconstruction-ablations"], trained).values())[:2]
-    assert [seeds[0].model().system.score_second_pass for seeds in (first, second)] == [False, True]
-    assert dataclasses.replace(first[0], row=second[0].row).model().system.score_second_pass
+    assert [seeds[0].model().pipeline.score_second_pass for seeds in (first, second)] == [False, True]
+    assert dataclasses.replace(first[0], row=second[0].row).model().pipeline.score_second_pass

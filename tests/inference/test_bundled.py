@@ -8,7 +8,7 @@ import soxr
 from audio_forms import FORMS
 
 import amt_jax
-from amt_jax.models.registry import build_system
+from amt_jax.models.registry import build_pipeline
 from amt_jax.storage.stored import BUNDLED, read_model
 
 pytestmark = pytest.mark.usefixtures("one_device")
@@ -121,5 +121,5 @@ def test_a_forked_worker_is_told_to_spawn(music, clean):
 
 @pytest.mark.parametrize("name", ["piano", "light", "general", "live"])
 def test_bundled_weights_are_small_and_fit_the_shipped_recipe(name):
-    stored, recipe = read_model(BUNDLED[name]), build_system(amt_jax.configs.load(name).to_dict())
-    assert stored.system == recipe and BUNDLED[name].stat().st_size <= 5_000_000
+    stored, recipe = read_model(BUNDLED[name]), build_pipeline(amt_jax.configs.load(name).to_dict())
+    assert stored.pipeline == recipe and BUNDLED[name].stat().st_size <= 5_000_000

@@ -2,15 +2,15 @@ import jax
 import numpy as np
 import pytest
 
-from amt_jax import tricks
 from amt_jax.audio.decode import open_audio
-from amt_jax.audio.log_frequency import LogFrequency
-from amt_jax.audio.trailing import Trailing
+from amt_jax.audio.frontends.log_frequency import LogFrequency
+from amt_jax.audio.frontends.trailing import Trailing
+from amt_jax.host import tricks
 from amt_jax.inference.carrying import LongChunks, chunking_for
 from amt_jax.inference.chunks import Chunking
 from amt_jax.inference.transcriber import Transcriber
 from amt_jax.models.piano import Piano
-from amt_jax.models.system import Network, System
+from amt_jax.models.pipeline import Network, Pipeline
 from amt_jax.notes.decoding import Decoding
 from amt_jax.notes.rolls import Grid
 
@@ -18,8 +18,8 @@ FRONTEND = LogFrequency(windows=(1024,), novelty_windows=(2048,))
 TRIMMED = Chunking(128, 32, "trim")
 
 
-def system_of(frontend=FRONTEND, **model):
-    return System(
+def pipeline_of(frontend=FRONTEND, **model):
+    return Pipeline(
         frontend, Network(Piano(12, channels=4, dilations=(1, 2, 1), **model)), Grid(0.032, pitches=12)
     )
 
@@ -34,13 +34,13 @@ def system_of(frontend=FRONTEND, **model):
     ids=str,
 )
 def test_carried_state_gives_the_rolls_of_one_pass_at_any_length(model, one_device):
-    system, rng = system_of(**model), np.random.default_rng(0)
-    shapes = jax.eval_shape(system.init, jax.random.key(0))
+    pipeline, rng = pipeline_of(**model), np.random.default_rng(0)
+    shapes = jax.eval_shape(pipeline.init, jax.random.key(0))
     variables = jax.tree.map(lambda x: rng.normal(0, 0.6 / x.shape[-1] ** 0.5, x.shape).astype("f"), shapes)
-    transcriber = Transcriber(system, variables, TRIMMED, Decoding())
-    whole = jax.jit(lambda x: system.result(system.apply(variables, system.features(x))[0]))
+    transcriber = Transcriber(pipeline, variables, TRIMMED, Decoding())
+    whole = jax.jit(lambda x: pipeline.result(pipeline.apply(variables, pipeline.features(x))[0]))
 
-    chunks = chunking_for(system, TRIMMED)
+    chunks = chunking_for(pipeline, TRIMMED)
     stride = chunks.frames - chunks.overlap
     for frames in (1, 75, stride, stride + 1):
         audio = (rng.normal(0, 0.1, (frames, 512)) * rng.random((frames, 1)) ** 4).astype("f").ravel()
@@ -52,9 +52,9 @@ def test_carried_state_gives_the_rolls_of_one_pass_at_any_length(model, one_devi
 
 
 def test_state_is_carried_only_on_a_cpu_and_where_it_changes_no_result():
-    assert isinstance(chunking_for(system_of(), TRIMMED), LongChunks)
-    assert chunking_for(system_of(), Chunking()) == Chunking()
-    assert chunking_for(system_of(Trailing(), causal=True), TRIMMED) is TRIMMED
-    assert chunking_for(system_of(Trailing()), TRIMMED) is TRIMMED
+    assert isinstance(chunking_for(pipeline_of(), TRIMMED), LongChunks)
+    assert chunking_for(pipeline_of(), Chunking()) == Chunking()
+    assert chunking_for(pipeline_of(Trailing(), causal=True), TRIMMED) is TRIMMED
+    assert chunking_for(pipeline_of(Trailing()), TRIMMED) is TRIMMED
     with tricks.plain():
-        assert chunking_for(system_of(), TRIMMED) is TRIMMED
+        assert chunking_for(pipeline_of(), TRIMMED) is TRIMMED

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from toys import BINS, Raw, finish, start
 
 import amt_jax
-from amt_jax import tricks
 from amt_jax.audio.encode import write_wav
+from amt_jax.host import tricks
 from amt_jax.inference.activations import joined
 from amt_jax.inference.carrying import LongChunks
 from amt_jax.inference.chunks import Chunking
-from amt_jax.inference.network import compiled_forward
+from amt_jax.inference.runner import compiled_forward
 from amt_jax.notes.decoding import Decoding, decode
 from amt_jax.notes.rolls import Grid
 from amt_jax.storage.stored import BUNDLED, read_model
@@ -52,8 +52,8 @@ def test_the_bundled_model_in_an_accelerators_chunks_equals_one_pass(frames, mus
     model, audio = read_model("piano"), np.resize(music[1], frames * 512)
     with tricks.plain():
         transcriber = amt_jax.load()
-    system, chunked = model.system, transcriber.analyse(audio, 16_000).rolls
-    whole = jax.jit(lambda v, x: system.result(system.apply(v, system.features(x))[0]))
+    pipeline, chunked = model.pipeline, transcriber.analyse(audio, 16_000).rolls
+    whole = jax.jit(lambda v, x: pipeline.result(pipeline.apply(v, pipeline.features(x))[0]))
     padded = np.pad(audio, (64 * 512, (1_064 - frames) * 512))
     for name, roll in whole(model.variables, padded[None]).items():
         np.testing.assert_allclose(chunked[name], roll[0, 64 : 64 + frames], atol=1e-3)
@@ -70,7 +70,7 @@ def test_neither_length_nor_thresholds_cause_recompilation(music, one_device):
 def test_activations_are_decoded_again_without_the_network(music, one_device, monkeypatch):
     expected = [amt_jax.transcribe(music[1], 16_000, start=1, onset_threshold=x) for x in (None, 0.95)]
     activations = amt_jax.load().analyse(music[1], 16_000, start=1)
-    monkeypatch.delattr("amt_jax.inference.network.compiled_forward")
+    monkeypatch.delattr("amt_jax.inference.runner.compiled_forward")
     assert [activations.notes(), activations.notes(onset_threshold=0.95)] == expected
     assert expected[0] != expected[1] and activations.times[0] == 1
     assert len(amt_jax.load().analyse(np.zeros(0), 16_000).notes()) == 0
@@ -90,7 +90,7 @@ def test_recordings_share_batches_and_keep_their_own_notes_and_errors(music, one
     for name, samples in (("long", 60 * 16_000), ("short", 50_000)):
         write_wav(tmp_path / f"{name}.wav", np.resize(music[1], samples), 16_000)
     paths = [tmp_path / f"{name}.wav" for name in ("short", "missing", "long", "short")]
-    with mock.patch("amt_jax.inference.network.compiled_forward", wraps=compiled_forward) as forward:
+    with mock.patch("amt_jax.inference.runner.compiled_forward", wraps=compiled_forward) as forward:
         hearings = amt_jax.load(batch_size=4).each(paths)
         for path, hearing in zip(paths, hearings, strict=True):
             if path.exists():

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
-from toys import assert_trees_close, toy_batch, toy_system
+from toys import assert_trees_close, toy_batch, toy_pipeline
 
 from amt_jax.methods.adversarial import Adversarial, mix_rolls
 from amt_jax.methods.method import Descent
@@ -27,9 +27,11 @@ class Judge(nn.Module):
     ],
 )
 def test_each_side_descends_its_own_loss_alone_and_the_discriminator_moves_first(criterion, distance):
-    system, batch = toy_system(), toy_batch()
-    task = Supervised(system, "cross_entropy", {"frame": 1.0})
-    method = Adversarial(Descent(system, task, optax.sgd(0.1)), Judge(), optax.sgd(0.5), criterion, 0.3, 7.0)
+    pipeline, batch = toy_pipeline(), toy_batch()
+    task = Supervised(pipeline, "cross_entropy", {"frame": 1.0})
+    method = Adversarial(
+        Descent(pipeline, task, optax.sgd(0.1)), Judge(), optax.sgd(0.5), criterion, 0.3, 7.0
+    )
     state = jax.jit(method.init)(KEY)
 
     def losses(generator, discriminator):

@@ -9,11 +9,11 @@ from toys import PITCHES, Raw, toy_batch
 from amt_jax.methods.diffusion import Denoising
 from amt_jax.methods.sampling import MASKED, SIGNAL_POWER, Sampler, frame_noise, guided_denoiser
 from amt_jax.models.diffroll import DiffRoll
-from amt_jax.models.system import Network, System
+from amt_jax.models.pipeline import Network, Pipeline
 from amt_jax.notes.rolls import Grid
 
 KEY = jax.random.key(0)
-SYSTEM = System(Raw(), Network(DiffRoll(PITCHES, 8, 1, 3)), Grid(0.032, pitches=PITCHES))
+SYSTEM = Pipeline(Raw(), Network(DiffRoll(PITCHES, 8, 1, 3)), Grid(0.032, pitches=PITCHES))
 
 
 @functools.cache

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
-from toys import Redraw, assert_trees_close, toy_batch, toy_system
+from toys import Redraw, assert_trees_close, toy_batch, toy_pipeline
 
 from amt_jax.methods.losses import cross_entropy, mean_squared, squared_at_onsets, summed_squared
 from amt_jax.methods.method import Accumulated, Descent, Outcome
@@ -30,12 +30,12 @@ def test_velocity_counts_at_onsets_and_may_be_excused_its_level(level_weight, ex
 
 
 def test_reconstruction_weighs_three_losses_and_shares_the_transcriber():
-    system, batch = toy_system(Redraw()), toy_batch()
-    variables, features = system.init(KEY), system.features(batch["audio"])
+    pipeline, batch = toy_pipeline(Redraw()), toy_batch()
+    variables, features = pipeline.init(KEY), pipeline.features(batch["audio"])
 
     def by_hand(params):
         def transcribe(x):
-            return toy_system().apply({**variables, "params": params}, x, key=KEY)[0].first["frame"]
+            return toy_pipeline().apply({**variables, "params": params}, x, key=KEY)[0].first["frame"]
 
         first = transcribe(features)
         redrawn = Redraw().apply({"params": params["reconstructor"]}, jax.nn.sigmoid(first), 24, True)
@@ -45,7 +45,7 @@ def test_reconstruction_weighs_three_losses_and_shares_the_transcriber():
         return 2 * errors[0] + 3 * jnp.mean((redrawn - features) ** 2) + 5 * errors[1]
 
     def ours(params):
-        loss = Supervised(system, "cross_entropy", {"frame": 1.0}, 2.0, 3.0, 5.0)
+        loss = Supervised(pipeline, "cross_entropy", {"frame": 1.0}, 2.0, 3.0, 5.0)
         return loss({**variables, "params": params}, batch, KEY)[0]
 
     assert_trees_close(*(jax.jit(jax.value_and_grad(f))(variables["params"]) for f in (ours, by_hand)))
@@ -64,13 +64,13 @@ def test_the_frame_loss_does_not_reach_the_onset_and_offset_stacks():
 
 
 def test_accumulating_gives_the_step_of_the_whole_batch():
-    system = toy_system()
+    pipeline = toy_pipeline()
 
     def loss(variables, batch, key):
-        output = system.apply(variables, system.features(batch["audio"]))[0].first["frame"]
+        output = pipeline.apply(variables, pipeline.features(batch["audio"]))[0].first["frame"]
         return jnp.mean((output - batch["frame"]) ** 2), Outcome({}, variables["batch_stats"], {})
 
-    whole = Descent(system, loss, optax.sgd(1.0))
-    parts = Accumulated(Descent(system, loss, optax.MultiSteps(optax.sgd(1.0), 2)), 2)
+    whole = Descent(pipeline, loss, optax.sgd(1.0))
+    parts = Accumulated(Descent(pipeline, loss, optax.MultiSteps(optax.sgd(1.0), 2)), 2)
     (a, a_metrics), (b, b_metrics) = (jax.jit(m.step)(m.init(KEY), toy_batch(), KEY) for m in (whole, parts))
     assert_trees_close((a.variables, a_metrics), (b.variables, b_metrics))

@@ -2,13 +2,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from toys import assert_trees_close, toy_batch, toy_system
+from toys import assert_trees_close, toy_batch, toy_pipeline
 
 from amt_jax.methods.supervised import Supervised
 from amt_jax.methods.vat import VAT, adversarial_direction, unit_frames
 
 KEY = jax.random.key(0)
-SYSTEM = toy_system()
+SYSTEM = toy_pipeline()
 
 
 def logits(variables, features):

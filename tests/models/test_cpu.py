@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from jax.sharding import NamedSharding, PartitionSpec
 
-from amt_jax import tricks
+from amt_jax.host import tricks
 from amt_jax.models import cpu
 
 

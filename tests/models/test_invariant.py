@@ -5,9 +5,9 @@ import functools
 import jax
 import numpy as np
 import pytest
-from reference_files import system_of
+from reference_files import pipeline_of
 
-from amt_jax.audio.regions import Regions
+from amt_jax.audio.frontends.regions import Regions
 from amt_jax.errors import UsageError
 from amt_jax.models.invariant import Invariant
 
@@ -48,7 +48,7 @@ def test_network_equals_direct_sums(layers, window):
 
 
 def test_weights_at_the_papers_size():
-    params = jax.eval_shape(system_of(Regions(), Invariant(128)).init, jax.random.key(0))["params"]
+    params = jax.eval_shape(pipeline_of(Regions(), Invariant(128)).init, jax.random.key(0))["params"]
     assert jax.tree.map(lambda leaf: leaf.shape, params["transcriber"]) == {
         "layer2": {"kernel": (128, 128)},
         "layer3": {"kernel": (25 * 128, 256)},

@@ -27,16 +27,18 @@ def count(params):
 
 def run(shared, name):
     """Our features, passes and the outputs of the transcriber's layers, and the authors' results."""
-    system, theirs = SYSTEMS[name], reference_outputs(shared, name)
+    pipeline, theirs = SYSTEMS[name], reference_outputs(shared, name)
 
     @jax.jit
     def forward(variables, audio):
-        features = system.features(audio)
-        passes, kept = system.network.apply(variables, features, train=False, capture_intermediates=True)
+        features = pipeline.features(audio)
+        passes, kept = pipeline.network.apply(variables, features, train=False, capture_intermediates=True)
         layers = kept["intermediates"]["transcriber"]
         return features, passes, {k: v["__call__"][0] for k, v in layers.items() if isinstance(v, dict)}
 
-    return *forward(import_variables(reference_tensors(shared, name), system), theirs["audio"][None]), theirs
+    return *forward(
+        import_variables(reference_tensors(shared, name), pipeline), theirs["audio"][None]
+    ), theirs
 
 
 @pytest.mark.parametrize(
@@ -83,7 +85,7 @@ def test_unets(shared, name):
 
 
 def test_diffroll(shared):
-    system, theirs = SYSTEMS["diffroll"], reference_outputs(shared, "diffroll")
+    pipeline, theirs = SYSTEMS["diffroll"], reference_outputs(shared, "diffroll")
     names = ["conditional_0", "unconditional_0", "conditional_150", "unconditional_150"]
 
     def denoise(network, noisy, features, train):
@@ -92,10 +94,10 @@ def test_diffroll(shared):
 
     @jax.jit
     def forward(variables, audio, noisy):
-        features = system.features(audio)
-        return features, system.apply(variables, noisy, features, method=denoise)[0]
+        features = pipeline.features(audio)
+        return features, pipeline.apply(variables, noisy, features, method=denoise)[0]
 
-    variables = import_variables(reference_tensors(shared, "diffroll"), system)
+    variables = import_variables(reference_tensors(shared, "diffroll"), pipeline)
     features, rolls = forward(variables, theirs["audio"][None], theirs["noisy_roll"])
     ours = {"features": features, "step_table": step_table(), **dict(zip(names, rolls, strict=True))}
     assert set(ours) == set(theirs) - {"audio", "noisy_roll"}

@@ -84,7 +84,7 @@ def test_evaluate_reads_the_bucket_where_the_disk_has_no_room(network, bucket, d
     network.run("amt-jax", *evaluate, "gs://amt/copied.json", environment={"XDG_CACHE_HOME": str(tmp_path)})
     assert list(tmp_path.rglob("*array_record*"))
 
-    full = "import sys, amt_jax.disk as f; f.free_bytes = lambda _: 0; import amt_jax.cli.main as m; m.main()"
+    full = "import amt_jax.host.disk as f; f.free_bytes = lambda _: 0; import amt_jax.cli.main as m; m.main()"
     cache = {"XDG_CACHE_HOME": str(tmp_path / "full")}
     _, err = network.run(sys.executable, "-c", full, *evaluate, "gs://amt/direct.json", environment=cache)
     assert "no room" in err and not list(tmp_path.rglob("full/**/*array_record*"))

@@ -45,20 +45,20 @@ def compare(name, overrides, weights, their_step, keys=("loss",), extra=None, re
     """`rejoin` gives PyTorch's weights. With it, each update is compared, and then replaced by theirs."""
     data = {"data.train": "synthetic/smoke", "data.unlabelled": "", "data.frames": 32}
     config = resolve(name, {**data, "batch_size": 2, **overrides})
-    system, method = build(config)
+    pipeline, method = build(config)
     shapes = jax.eval_shape(method.init, jax.random.key(0))
     state = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), shapes)  # which is how Adam begins
-    state = state._replace(variables=import_variables(weights, system))
+    state = state._replace(variables=import_variables(weights, pipeline))
     if extra:
         state.extra["params"] = extra
-    batches, step, ours, theirs = build_batches(config, system)[0], jax.jit(method.step), [], []
+    batches, step, ours, theirs = build_batches(config, pipeline)[0], jax.jit(method.step), [], []
     for number in range(1, 11):
         batch, key = batches(number), jax.random.key(number)
         state, metrics = step(state, batch, key)
         ours.append([float(metrics[name]) for name in keys])
         theirs.append([x.item() for x in their_step({name: tensor(x) for name, x in batch.items()}, key)])
         if rejoin:
-            variables = import_variables(rejoin(), system)
+            variables = import_variables(rejoin(), pipeline)
             apart = ravel_pytree(variables["params"])[0] - ravel_pytree(state.variables["params"])[0]
             assert np.median(np.abs(apart)) < 0.01 * config.optimizer.learning_rate
             state = state._replace(variables=variables)

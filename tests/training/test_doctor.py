@@ -4,9 +4,9 @@ import time
 import jax
 import pytest
 
-from amt_jax import tricks
-from amt_jax.audio.mel import Mel
+from amt_jax.audio.frontends.mel import Mel
 from amt_jax.data.batches import Batches
+from amt_jax.host import tricks
 from amt_jax.models import cpu
 from amt_jax.training import doctor
 

@@ -86,7 +86,7 @@ def in_pair(program):
 
 def test_processes_outwait_a_stale_lease_keep_no_cache_of_their_own_and_end_on_sigterm():
     pair = in_pair(
-        "runtime.gather(lambda: None); runtime.on_first(lambda: time.sleep(35))\n"
+        "processes.gather(lambda: None); processes.on_first(lambda: time.sleep(35))\n"
         "print('cache', jax.config.jax_compilation_cache_dir, flush=True); time.sleep(300)"
     )
     for process in pair:

@@ -10,7 +10,7 @@ from toys import EXHAUSTIVE, logged, losses_on
 
 import amt_jax
 from amt_jax.configs.loading import names, resolve
-from amt_jax.inference.network import forward
+from amt_jax.inference.runner import forward
 from amt_jax.methods.sampling import Sampler
 from amt_jax.training.build import batch_shapes, build, build_sharded
 
@@ -47,19 +47,23 @@ def test_one_device_gives_the_losses_of_four_with_fsdp(name, trained):
 @pytest.mark.parametrize("name", names())
 def test_the_paper_step_lowers_for_tpu_and_cuda(name):
     config = resolve(name, {"mesh.fsdp": 2})
-    system, method = build(config)
-    traced = build_sharded(config, system, method, jax.devices()[:2]).trace()
+    pipeline, method = build(config)
+    traced = build_sharded(config, pipeline, method, jax.devices()[:2]).trace()
     for platform in ("tpu", "cuda"):
         assert "stablehlo.dot_general" in traced.lower(lowering_platforms=(platform,)).as_text()
 
 
 def test_the_paper_sampler_lowers_for_tpu_and_cuda():
-    system, _ = build(resolve("diffroll"))
+    pipeline, _ = build(resolve("diffroll"))
     inputs = jax.ShapeDtypeStruct((1, 327_680), "f"), jax.ShapeDtypeStruct((1,), "i")
     export = jax.export.export(
-        jax.jit(functools.partial(forward, system, Sampler())), platforms=["tpu", "cuda"]
+        jax.jit(functools.partial(forward, pipeline, Sampler())), platforms=["tpu", "cuda"]
     )
-    assert export(jax.eval_shape(system.init, jax.random.key(0)), *inputs).out_avals[0].shape == (1, 640, 88)
+    assert export(jax.eval_shape(pipeline.init, jax.random.key(0)), *inputs).out_avals[0].shape == (
+        1,
+        640,
+        88,
+    )
 
 
 def test_onsets_frames_overfits_one_batch():
@@ -71,10 +75,10 @@ def test_onsets_frames_overfits_one_batch():
 @pytest.mark.parametrize("name", ["onsets_frames", "unet_reconstruction"])
 def test_all_three_methods_combine(name):
     config = resolve(f"{name}:smoke", ADDITIONS)
-    system, method = build(config)
+    pipeline, method = build(config)
     key = jax.random.key(0)
     _, metrics = jax.eval_shape(
-        method.step, jax.eval_shape(method.init, key), batch_shapes(config, system), key
+        method.step, jax.eval_shape(method.init, key), batch_shapes(config, pipeline), key
     )
     assert {"loss/adversarial", "loss/spectrogram", "loss/vat_unlabelled"} <= metrics.keys()
 

@@ -12,7 +12,7 @@ from amt_jax.data.sources.hashing import stable_hash
 from amt_jax.data.sources.source import Source
 from amt_jax.data.store import SPLITS
 from amt_jax.errors import InputError
-from amt_jax.files import walk
+from amt_jax.host.files import walk
 from amt_jax.notes.formats import MIDI_SUFFIXES, NOTE_SUFFIXES, worst_first
 
 _SPLIT_FOLDERS = {split: split for split in SPLITS} | {"val": "validation", "valid": "validation"}

@@ -11,7 +11,7 @@ from amt_jax.data.items import Files, Item
 from amt_jax.data.sources.source import Source
 from amt_jax.data.store import SPLITS
 from amt_jax.errors import InputError
-from amt_jax.files import walk
+from amt_jax.host.files import walk
 from amt_jax.notes.formats import MIDI_SUFFIXES
 from amt_jax.notes.loading import read_bytes
 from amt_jax.notes.spreadsheet import read_rows

@@ -11,7 +11,7 @@ from amt_jax.data.sources.hashing import hold_out
 from amt_jax.data.sources.pairing import require_labels
 from amt_jax.data.sources.source import Source, in_split
 from amt_jax.data.store import Entry
-from amt_jax.files import walk
+from amt_jax.host.files import walk
 
 _STEM = re.compile(r"MAPS_MUS-(?P<piece>.+?)(?:[-_]format0)?_[A-Za-z0-9]+$")
 _AUDIO_BEST_FIRST = (".wav", ".flac", *sorted(set(AUDIO_SUFFIXES) - {".wav", ".flac"}))

@@ -11,7 +11,7 @@ from amt_jax.data.sources.pairing import require_labels
 from amt_jax.data.sources.source import Source, Subset, in_split
 from amt_jax.data.store import Entry
 from amt_jax.errors import InputError
-from amt_jax.files import walk
+from amt_jax.host.files import walk
 from amt_jax.notes.spreadsheet import read_rows
 
 _URL = "https://zenodo.org/records/5120004/files/"

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from amt_jax.buckets import local
 from amt_jax.data.items import Content, Item, cut
 from amt_jax.data.sources.hashing import hold_out, seed_of
 from amt_jax.data.sources.source import Source
 from amt_jax.errors import UsageError
-from amt_jax.files import walk
+from amt_jax.host.buckets import local
+from amt_jax.host.files import walk
 from amt_jax.notes.formats import MIDI_SUFFIXES
 from amt_jax.notes.performance import Performance
 from amt_jax.notes.reading import read_file

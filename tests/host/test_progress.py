@@ -1,7 +1,7 @@
 import logging
 import types
 
-from amt_jax import progress
+from amt_jax.host import progress
 
 
 def test_the_time_left_follows_the_mean_speed_since_resuming(monkeypatch, caplog):

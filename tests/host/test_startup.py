@@ -2,7 +2,8 @@ from unittest import mock
 
 import pytest
 
-from amt_jax import InputError, startup
+from amt_jax import InputError
+from amt_jax.host import startup
 
 
 @pytest.mark.parametrize(

@@ -14,18 +14,18 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Int
 
-from amt_jax import tricks
-from amt_jax.allocator import release_holes
-from amt_jax.audio.framing import Audio
+from amt_jax.audio.frontends.framing import Audio
 from amt_jax.errors import UsageError
+from amt_jax.host import tricks
+from amt_jax.host.allocator import release_holes
+from amt_jax.host.processes import refuse_forked
 from amt_jax.inference import programs
 from amt_jax.inference.carrying import carried_rolls
 from amt_jax.inference.chunks import Chunk
 from amt_jax.methods.sampling import Sampler
 from amt_jax.models.layers import Rolls
-from amt_jax.models.system import System, Variables
+from amt_jax.models.pipeline import Pipeline, Variables
 from amt_jax.notes.rolls import HostRolls
-from amt_jax.runtime import refuse_forked
 
 Tag = TypeVar("Tag")
 
@@ -34,7 +34,7 @@ _IN_FLIGHT = 2  # batches that the devices work on while the host decodes
 
 
 def forward(
-    system: System,
+    pipeline: Pipeline,
     sampler: Sampler | None,
     variables: Variables,
     audio: Audio,
@@ -46,11 +46,11 @@ def forward(
     With the number of frames that are `wanted`, the model carries its state through them.
     """
     if wanted is not None:
-        rolls = carried_rolls(system, variables, audio, wanted)
+        rolls = carried_rolls(pipeline, variables, audio, wanted)
     elif sampler is None:
-        rolls = system.result(system.apply(variables, system.features(audio))[0])
+        rolls = pipeline.result(pipeline.apply(variables, pipeline.features(audio))[0])
     else:
-        rolls = {"frame": sampler(system, variables, system.features(audio), first)[0]}
+        rolls = {"frame": sampler(pipeline, variables, pipeline.features(audio), first)[0]}
     audible = jnp.any(audio != 0, axis=1)[:, None, None]
     return {name: jnp.where(audible, roll, 0) for name, roll in rolls.items()}
 
@@ -59,12 +59,12 @@ def forward(
 compiled_forward = jax.jit(forward, static_argnums=(0, 1))
 
 
-class ChunkedNetwork:
-    """A system with its weights on the devices, each of which takes `batch_size` chunks at once."""
+class ChunkRunner:
+    """A pipeline with its weights on the devices, each of which takes `batch_size` chunks at once."""
 
     def __init__(
         self,
-        system: System,
+        pipeline: Pipeline,
         variables: Variables,
         sampler: Sampler | None,
         batch_size: int | None = None,
@@ -75,10 +75,10 @@ class ChunkedNetwork:
             batch_size = 1 if jax.default_backend() == "cpu" else _ACCELERATOR_BATCH
         if not (isinstance(batch_size, int) and batch_size > 0):
             raise UsageError(f"batch_size is {batch_size!r}; give 1 or more chunks")
-        self._system, self._sampler, self._carrying = system, sampler, carrying
+        self._pipeline, self._sampler, self._carrying = pipeline, sampler, carrying
         self._mesh = Mesh(np.array(jax.local_devices()), ("data",))
         self._launching = threading.Lock()  # so that only one thread compiles
-        self._forward: Callable[..., Rolls] = lambda *inputs: compiled_forward(system, sampler, *inputs)
+        self._forward: Callable[..., Rolls] = lambda *inputs: compiled_forward(pipeline, sampler, *inputs)
         self._rows = batch_size * self._mesh.size
         self._variables = jax.device_put(variables, NamedSharding(self._mesh, PartitionSpec()))
 
@@ -89,7 +89,7 @@ class ChunkedNetwork:
         """
         if not tricks.fast_kernels() or jax.device_count() > 1:
             return
-        function = functools.partial(forward, self._system, self._sampler)
+        function = functools.partial(forward, self._pipeline, self._sampler)
         with jax.set_mesh(self._mesh):
             inputs = self._placed([Chunk(np.zeros(samples, np.float32), 0, 0)])
             self._forward = programs.kept(repr(function.args), function, self._variables, *inputs)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from amt_jax.audio.framing import EXACT, Audio, Features, Frontend, slide
+from amt_jax.audio.frontends.framing import EXACT, Audio, Features, Frontend, slide
 from amt_jax.errors import unknown
 
 WINDOW = 16_384

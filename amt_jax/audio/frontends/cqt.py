@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from amt_jax.audio.framing import EXACT, Audio, Frontend, hann, min_max
+from amt_jax.audio.frontends.framing import EXACT, Audio, Frontend, hann, min_max
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray, PyTree
 
-from amt_jax.audio.framing import Audio, Features, Frontend
+from amt_jax.audio.frontends.framing import Audio, Features, Frontend
 from amt_jax.models.heads import Architecture, Head, usual_heads
 from amt_jax.models.layers import Rolls
 from amt_jax.models.parallel import gathered, per_device
@@ -45,7 +45,7 @@ class Network(nn.Module):
 
 
 @dataclasses.dataclass(frozen=True)
-class System:
+class Pipeline:
     frontend: Frontend
     network: Network
     grid: Grid

@@ -7,7 +7,7 @@ import os
 import sys
 from pathlib import Path
 
-from amt_jax import tricks
+from amt_jax.host import tricks
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 _tuned: ctypes.CDLL | None = None

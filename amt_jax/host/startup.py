@@ -6,8 +6,8 @@ from pathlib import Path
 
 import jax
 
-from amt_jax.disk import cache_folder
 from amt_jax.errors import UsageError
+from amt_jax.host.disk import cache_folder
 
 _CLUSTER_KEYS = ("AMT_COORDINATOR", "AMT_NUM_PROCESSES", "AMT_PROCESS_ID")
 _GOOGLE, _TPU_CHIPS = 0x1AE0, (0x27, 0x5E, 0x62, 0x63, 0x6F, 0x76)  # PCI numbers, of v3 to 7x

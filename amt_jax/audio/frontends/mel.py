@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from amt_jax.audio.framing import EXACT, Audio, Frontend, hann, min_max, power, stft
+from amt_jax.audio.frontends.framing import EXACT, Audio, Frontend, hann, min_max, power, stft
 from amt_jax.errors import unknown
 
 _STYLES = ("onsets_frames", "unet", "diffroll")

@@ -7,8 +7,8 @@ import uuid
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
-from amt_jax import buckets
 from amt_jax.errors import InputError
+from amt_jax.host import buckets
 
 PathLike = buckets.PathLike
 

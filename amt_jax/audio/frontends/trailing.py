@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from amt_jax.audio.framing import Audio, Spectrum, hann, slide
-from amt_jax.audio.log_frequency import LogFrequency
+from amt_jax.audio.frontends.framing import Audio, Spectrum, hann, slide
+from amt_jax.audio.frontends.log_frequency import LogFrequency
 
 EARLIER = 2  # the spectra before a frame's own, from which its novelty is found
 

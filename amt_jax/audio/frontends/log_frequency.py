@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from amt_jax.audio.framing import EXACT, Audio, Frontend, Spectrum, power, stft
+from amt_jax.audio.frontends.framing import EXACT, Audio, Frontend, Spectrum, power, stft
 from amt_jax.notes.notes import LOWEST_KEY
 from amt_jax.notes.pitches import to_hertz
 

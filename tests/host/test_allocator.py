@@ -6,7 +6,7 @@ import sys
 import pytest
 
 PROGRAM = """
-from amt_jax.allocator import _resident_pages, release_holes, tune_allocator
+from amt_jax.host.allocator import _resident_pages, release_holes, tune_allocator
 tune_allocator()
 release_holes()
 start = _resident_pages()

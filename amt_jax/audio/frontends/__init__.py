@@ -1,0 +1,1 @@
+"""Audio to features, in JAX: one module a front end."""

@@ -1,0 +1,1 @@
+"""The machine: files and buckets, processes, memory, progress bars."""

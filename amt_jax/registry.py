@@ -1,0 +1,178 @@
+"""The one door through which models, front ends, methods and datasets come, the package's own included."""
+
+import dataclasses
+import functools
+import hashlib
+import importlib
+import importlib.util
+import logging
+import os
+import pkgutil
+import sys
+import traceback
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from amt_jax.errors import InputError, MissingPart, UsageError, unknown
+
+Kind = Literal["model", "frontend", "method", "dataset"]
+Part = TypeVar("Part", bound=type)
+
+# For each kind, the package whose modules register the shipped parts, and the class that they derive from.
+_KINDS = {
+    "model": ("amt_jax.models", "Module"),
+    "frontend": ("amt_jax.audio.frontends", "Frontend"),
+    "method": ("amt_jax.methods", "Method"),
+    "dataset": ("amt_jax.data.sources", "Dataset"),
+}
+_ENTRY_POINTS = "amt_jax"
+_parts: dict[str, dict[str, Any]] = {kind: {} for kind in _KINDS}
+_imported: dict[str, None] = {}
+_log = logging.getLogger(__name__)
+
+
+def register(kind: Kind, name: str) -> Callable[[Part], Part]:
+    """Gives a class a name, by which configs and stored models find it.
+
+    The class's fields, with their defaults, become its section of a config: `config.model`,
+    `config.frontend`, or for a method `config.NAME`. A dataset's are the options of `prepare`.
+
+    Args:
+        kind: `"model"` for an `Architecture`, `"frontend"` for a `Frontend`, `"method"` for a `Method`, or
+            `"dataset"` for a `Dataset`.
+        name: Letters, digits, `_` and `-`. That of a part which comes with the package is refused.
+
+    Returns:
+        A decorator. It makes the class a frozen dataclass, unless it is a dataclass already.
+    """
+    if kind not in _KINDS:
+        raise unknown("kind of part", kind, _KINDS)
+    if not name.replace("_", "a").replace("-", "a").isalnum():
+        raise UsageError(f"{name!r} cannot name a {kind}; use letters, digits, _ and -")
+
+    def decorate(new: Part) -> Part:
+        base = _KINDS[kind][1]
+        if base not in (ancestor.__name__ for ancestor in getattr(new, "__mro__", ())):
+            wanted = "Architecture" if kind == "model" else base
+            raise UsageError(f"the {kind} {name!r} must be a class derived from amt_jax.research.{wanted}")
+        if not is_shipped(new):
+            _import_shipped(kind)
+        if (old := _parts[kind].get(name)) and is_shipped(old):
+            raise UsageError(f"amt-jax has a {kind} named {name!r}; register yours under another name")
+        if old and old.__module__ != new.__module__:
+            _log.warning("the %s %r is registered twice, and the later one counts", kind, name)
+        _parts[kind][name] = new if "__dataclass_fields__" in vars(new) else _frozen(new)
+        return new
+
+    return decorate
+
+
+def is_shipped(part: type) -> bool:
+    return part.__module__.startswith("amt_jax.")
+
+
+def parts(kind: Kind) -> dict[str, Any]:
+    """Every class of a kind, by name."""
+    _import_shipped(kind)
+    _import_plug_ins()
+    return _parts[kind]
+
+
+def find(kind: Kind, name: str) -> Any:
+    _import_shipped(kind)
+    if name not in _parts[kind] and name not in parts(kind):
+        hint = str(unknown(kind, name, _parts[kind]))
+        raise MissingPart(
+            f"{hint}{'' if hint.endswith('?') else '.'} If it is your own, pass --import MODULE"
+        )
+    return _parts[kind][name]
+
+
+def settings(part: type) -> dict[str, Any]:
+    """The fields that a config may set, with their defaults: those that JSON can hold."""
+    defaults = {
+        field.name: field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+        for field in dataclasses.fields(part)
+        if field.init and field.compare and field.name not in ("name", "parent")  # Flax's own
+    }
+    return {key: x for key, x in defaults.items() if isinstance(x, int | float | str | tuple | dict | None)}
+
+
+def import_module(spec: str) -> types.ModuleType:
+    """Runs a user's module, given by its name or its file, unless that has run as it stands."""
+    path = Path(spec).expanduser().absolute()
+    is_file = path.suffix == ".py" or os.sep in spec or "/" in spec
+    if is_file and not path.is_file():
+        raise UsageError(f"{spec}: no such file; give the path of a Python file")
+    try:
+        module = _import_file(path) if is_file else importlib.import_module(spec)
+    except InputError:
+        raise
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and f"{spec}.".startswith(f"{error.name}."):
+            raise UsageError(f"no module is named {spec}; install it, or give its file's path") from None
+        raise UsageError(f"{failure(spec, error)}; mend that") from error
+    _imported[str(path) if is_file else spec] = None
+    return module
+
+
+def imported() -> list[str]:
+    """What another process must pass to `import_modules` to know the same parts."""
+    return [spec for spec in _imported if not spec.endswith(".py") or os.path.exists(spec)]
+
+
+def import_modules(specs: list[str]) -> None:
+    for spec in specs:
+        import_module(spec)
+
+
+def failure(spec: object, error: Exception) -> str:
+    """An error in a user's code, with the file and the line: the last that is no library's."""
+    frames = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+    if isinstance(error, SyntaxError):
+        return f"{error.filename}, line {error.lineno}: SyntaxError: {error.msg}"
+    libraries = (sys.prefix, sys.base_prefix, os.path.dirname(__file__), "<")
+    own = [f"{file}, line {line}" for file, line in frames if not file.startswith(libraries)]
+    return f"{own[-1] if own else spec}: {type(error).__name__}: {error}"
+
+
+def _import_file(path: Path) -> types.ModuleType:
+    """Its module is named after its place and content, so that it hides no other."""
+    source = path.read_bytes()
+    name = f"amt_jax_file_{hashlib.sha256(os.fsencode(path) + source).hexdigest()[:12]}"
+    if name not in sys.modules:
+        if str(path.parent) not in sys.path:
+            sys.path.append(str(path.parent))  # for the files beside it that it imports
+        sys.modules[name] = module = types.ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            exec(compile(source, path, "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def _frozen(part: type) -> type:
+    return dataclasses.dataclass(frozen=True)(part)
+
+
+@functools.cache
+def _import_shipped(kind: Kind) -> None:
+    package = importlib.import_module(_KINDS[kind][0])
+    for module in pkgutil.iter_modules(package.__path__):
+        importlib.import_module(f"{package.__name__}.{module.name}")
+
+
+@functools.cache
+def _import_plug_ins() -> None:
+    """One that is broken must not stop the work that does not need it."""
+    from importlib import metadata
+
+    for entry in metadata.entry_points(group=_ENTRY_POINTS):
+        try:
+            importlib.import_module(entry.module)
+        except Exception as error:
+            _log.warning("the plug-in %s cannot be loaded: %s", entry.name, failure(entry.module, error))
