@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float
 from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.audio.sources import Signal
 from amt_jax.data.augment import Augmentation
-from amt_jax.data.datasets import Dataset, Recording
+from amt_jax.data.datasets import Recording, Split
 from amt_jax.errors import InputError, UsageError
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.rolls import Grid, HostRoll, Labels, Target
@@ -44,9 +44,7 @@ class Pool:
     cumulative: Float[np.ndarray, " recording"]
 
     @classmethod
-    def of(
-        cls, datasets: Sequence[tuple[Dataset, float]], audio: bool, notes: bool, by_length: bool
-    ) -> "Pool":
+    def of(cls, datasets: Sequence[tuple[Split, float]], audio: bool, notes: bool, by_length: bool) -> "Pool":
         """Keeps the recordings that have `audio` and `notes`, where those are needed."""
         recordings, chances = [], []
         for dataset, weight in datasets:

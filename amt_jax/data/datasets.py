@@ -72,7 +72,7 @@ class Recording:
 
 
 @dataclasses.dataclass(frozen=True)
-class Dataset:
+class Split:
     name: str
     sample_rate: int
     fingerprint: str  # changes whenever these recordings' audio or notes do
@@ -82,7 +82,7 @@ class Dataset:
 
 def open_dataset(
     name: str, split: str, data_dir: PathLike | None = None, *, pedal: bool | None = None
-) -> Dataset:
+) -> Split:
     """Opens a split (train, validation, test or all) of `DATASET[/VARIANT][@SUBSET]`.
 
     `pedal` asks for notes extended by the sustain pedal, or ended at key release. By default they are
@@ -95,7 +95,7 @@ def open_dataset(
         part: Examples(folder, part, f"{_fingerprint(index, in_split(index.entries, part), True)}-{built}")
         for part in sorted({entry.split for entry in entries})
     }
-    return Dataset(
+    return Split(
         name=name,
         sample_rate=index.sample_rate,
         fingerprint=_fingerprint(index, entries, pedal),

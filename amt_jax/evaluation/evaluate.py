@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from amt_jax.data.datasets import Dataset, Recording
+from amt_jax.data.datasets import Recording, Split
 from amt_jax.errors import InputError, unknown
 from amt_jax.evaluation.protocols import PROTOCOLS, Scored, window_scores
 from amt_jax.evaluation.report import Report, describe_protocol
@@ -16,11 +16,11 @@ from amt_jax.inference.transcriber import Transcriber
 from amt_jax.notes.notes import cut_at
 
 
-def scorable(dataset: Dataset) -> list[Recording]:
+def scorable(dataset: Split) -> list[Recording]:
     return [recording for recording in dataset.recordings if recording.has_audio and recording.has_notes]
 
 
-def select(dataset: Dataset, patterns: Sequence[str] = ()) -> Dataset:
+def select(dataset: Split, patterns: Sequence[str] = ()) -> Split:
     """Keeps the recordings with audio and labels whose names match any of the globs."""
     recordings = scorable(dataset)
     if not recordings:
@@ -38,7 +38,7 @@ def select(dataset: Dataset, patterns: Sequence[str] = ()) -> Dataset:
 
 def evaluate(
     transcriber: Transcriber,
-    dataset: Dataset,
+    dataset: Split,
     protocol: str = "default",
     seconds: float | None = None,
     check: Callable[[], None] = lambda: None,
@@ -79,7 +79,7 @@ def evaluate(
 
 def analyse(
     transcriber: Transcriber,
-    dataset: Dataset,
+    dataset: Split,
     recording: Recording,
     start: float = 0.0,
     end: float | None = None,

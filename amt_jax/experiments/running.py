@@ -8,7 +8,7 @@ import time
 
 import jax
 
-from amt_jax.data.datasets import LABELS, Dataset, open_dataset, whole_fingerprint
+from amt_jax.data.datasets import LABELS, Split, open_dataset, whole_fingerprint
 from amt_jax.errors import InUse
 from amt_jax.evaluation.evaluate import evaluate, select
 from amt_jax.evaluation.report import Report
@@ -33,7 +33,7 @@ class Result:
 
     row: Row
     job: Job
-    test_set: Dataset
+    test_set: Split
     fingerprints: dict[str, str]
     report: Report
     parameters: int

@@ -10,7 +10,7 @@ from ml_collections import ConfigDict
 
 from amt_jax.data.augment import Augmentation
 from amt_jax.data.batches import Batches, Pool, parse_mixture
-from amt_jax.data.datasets import LABELS, Dataset, open_dataset
+from amt_jax.data.datasets import LABELS, Split, open_dataset
 from amt_jax.errors import UsageError
 from amt_jax.inference.api import settings_of
 from amt_jax.methods.adversarial import Adversarial
@@ -155,6 +155,6 @@ def build_batches(config: ConfigDict, pipeline: Pipeline) -> tuple[Batches, dict
     return batches, fingerprints
 
 
-def validation_data(config: ConfigDict, split: str) -> Dataset:
+def validation_data(config: ConfigDict, split: str) -> Split:
     name = config.data.validation or next(iter(parse_mixture(config.data.train)))
     return open_dataset(name, split, config.data.dir, pedal=LABELS[config.data.labels])

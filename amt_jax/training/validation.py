@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from ml_collections import ConfigDict
 
-from amt_jax.data.datasets import Dataset
+from amt_jax.data.datasets import Split
 from amt_jax.errors import unknown
 from amt_jax.evaluation.evaluate import evaluate, scorable
 from amt_jax.evaluation.metrics import score
@@ -55,7 +55,7 @@ class Validation:
         }
 
 
-def _sample(dataset: Dataset, count: int) -> Dataset:
+def _sample(dataset: Split, count: int) -> Split:
     """At most `count` evenly spread recordings with audio and labels; 0 keeps them all."""
     recordings = scorable(dataset)
     stride = -(-len(recordings) // count) if count else 1
