@@ -119,6 +119,9 @@ class Batches:
         semitones, speed = self.augmentation.transposition(rng)
         seconds = self.frontend.samples(self.frames) * speed / self.frontend.sample_rate
         start = int(rng.uniform(0, max(0, recording.seconds - seconds)) * stored_rate)
+        if self.grid.timing == "authors":  # they round a whole recording's labels, and crop on its frames
+            hop = self.frontend.hop_length * speed * stored_rate / self.frontend.sample_rate
+            start = round(start // hop * hop)
         silent = rng.random() < self.augmentation.silence
         return _Crop(recording, stored_rate, start, semitones, speed, silent, rng)
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from amt_jax.data.datasets import Recording, Split
-from amt_jax.errors import InputError, unknown
-from amt_jax.evaluation.protocols import PROTOCOLS, Scored, window_scores
-from amt_jax.evaluation.report import Report, describe_protocol
+from amt_jax.errors import InputError
+from amt_jax.evaluation.protocols import Scored, protocol_named, window_scores
+from amt_jax.evaluation.report import Report
 from amt_jax.host import processes, progress
 from amt_jax.inference.activations import Activations
 from amt_jax.inference.transcriber import Transcriber
@@ -47,9 +47,7 @@ def evaluate(
 
     `check` is called after every block of audio, and may raise to stop them all.
     """
-    if protocol not in PROTOCOLS:
-        raise unknown("protocol", protocol, PROTOCOLS)
-    rules, grid = PROTOCOLS[protocol], transcriber.pipeline.grid
+    rules, grid = protocol_named(protocol), transcriber.pipeline.grid
     scored: dict[str, Scored] = {}
 
     def score_share() -> dict[str, dict[str, float]]:
@@ -72,7 +70,7 @@ def evaluate(
         truth, output = map(np.concatenate, zip(*windows, strict=True))
         scores = window_scores(truth, output, transcriber.decoding)
         pooled = {key: value for key, value in scores.items() if key.startswith(rules.pooled)}
-    line = describe_protocol(dataset.pedal, rules.times, rules.frame_seconds or grid.seconds, rules.remark)
+    line = rules.describe(dataset.pedal, grid)
     flat = tuple(recording.name for recording in dataset.recordings if not recording.has_velocities)
     return Report(dict(sorted(recordings.items())), line, pooled, flat)
 

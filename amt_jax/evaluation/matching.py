@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Int, Real
 
 from amt_jax.errors import InputError
 from amt_jax.notes.notes import Notes
@@ -63,15 +63,21 @@ def pair_notes(
 
 
 def with_right_velocity(reference: Notes, estimate: Notes, pairs: Pairs) -> Pairs:
-    """The pairs whose velocities agree, as `mir_eval.transcription_velocity` judges that.
-
-    The reference's velocities are stretched over [0, 1], and one line fitted to the whole recording maps
-    the estimate's onto them.
-    """
+    """The pairs whose velocities agree, as `mir_eval.transcription_velocity` judges that: on a scale that
+    stretches the reference's over [0, 1]."""
     if not len(pairs):
         return pairs
-    true = (reference.velocity[pairs[:, 0]] - reference.velocity.min()) / max(np.ptp(reference.velocity), 1)
-    estimated = estimate.velocity[pairs[:, 1]]
+    stretched = (reference.velocity - reference.velocity.min()) / max(np.ptp(reference.velocity), 1)
+    return close_after_fitting(stretched, estimate.velocity, pairs)
+
+
+def close_after_fitting(
+    reference: Real[np.ndarray, " true"], estimate: Real[np.ndarray, " estimated"], pairs: Pairs
+) -> Pairs:
+    """The pairs whose values are within a tenth, once one line has mapped the estimate's onto the others."""
+    if not len(pairs):
+        return pairs
+    true, estimated = reference[pairs[:, 0]], estimate[pairs[:, 1]]
     slope, intercept = np.linalg.lstsq(np.stack([estimated, np.ones(len(pairs))], 1), true)[0]
     return pairs[np.abs(slope * estimated + intercept - true) < VELOCITY_TOLERANCE]
 

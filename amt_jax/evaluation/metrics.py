@@ -1,6 +1,8 @@
 """Scores of a transcription, as fractions and equal to mir_eval's. A score with nothing to count is 0."""
 
 import dataclasses
+import functools
+from collections.abc import Callable
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
@@ -33,12 +35,7 @@ def score(reference: Notes, estimate: Notes, *, frame_seconds: float = FRAME_SEC
     """
     if not 0 < frame_seconds < np.inf:
         raise InputError(f"frame_seconds is {frame_seconds}; give a positive length of time")
-    scores: dict[str, float] = {}
-    for name, offsets in (("note", False), ("note_offset", True)):
-        pairs = pair_notes(reference, estimate, offsets=offsets)
-        scores |= _note_scores(name, reference, estimate, pairs)
-        pairs = with_right_velocity(reference, estimate, pairs)
-        scores |= _note_scores(f"{name}_velocity", reference, estimate, pairs)
+    scores = note_scores(reference, estimate)
     scores |= _frame_scores(*_sounding_counts(reference, estimate, frame_seconds))
     if reference.release is not None and estimate.release is not None:
         true = dataclasses.replace(reference, offset=reference.release)
@@ -50,6 +47,19 @@ def score(reference: Notes, estimate: Notes, *, frame_seconds: float = FRAME_SEC
         and reference.pedal.size + estimate.pedal.size
     ):
         scores |= _pedal_scores(_as_notes(reference.pedal), _as_notes(estimate.pedal), frame_seconds)
+    return scores
+
+
+def note_scores(
+    reference: Notes, estimate: Notes, right_velocity: Callable[[Pairs], Pairs] | None = None
+) -> dict[str, float]:
+    """The four kinds of note score. `right_velocity` picks among matched pairs, in place of mir_eval."""
+    right_velocity = right_velocity or functools.partial(with_right_velocity, reference, estimate)
+    scores: dict[str, float] = {}
+    for name, offsets in (("note", False), ("note_offset", True)):
+        pairs = pair_notes(reference, estimate, offsets=offsets)
+        scores |= _note_scores(name, reference, estimate, pairs)
+        scores |= _note_scores(f"{name}_velocity", reference, estimate, right_velocity(pairs))
     return scores
 
 

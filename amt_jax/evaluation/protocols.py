@@ -9,12 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from amt_jax.evaluation.metrics import FRAME_SECONDS, average_precision, roll_scores, score
-from amt_jax.evaluation.report import EXACT_TIMES
+from amt_jax.errors import unknown
+from amt_jax.evaluation.matching import Pairs, close_after_fitting
+from amt_jax.evaluation.metrics import FRAME_SECONDS, average_precision, note_scores, roll_scores, score
+from amt_jax.evaluation.report import EXACT_TIMES, describe_protocol
 from amt_jax.inference.activations import Activations
 from amt_jax.notes.decoding import Decoding, decode, velocities
+from amt_jax.notes.marks import RULES
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.rolls import Grid, HostRolls, Labels, to_rolls
+from amt_jax.notes.rolls import Grid, HostRolls, Labels, Timing, to_rolls
 
 Span = tuple[float, float | None]  # the seconds of a recording that are transcribed
 
@@ -26,20 +29,56 @@ class Scored(NamedTuple):
     scores: dict[str, float]
     # What the recording adds to the scores that are taken over all recordings at once.
     windows: tuple[Bool[np.ndarray, "window pitch"], Float[np.ndarray, "window pitch"]] | None = None
+    # The reference and the estimate as they were matched, timed from the rolls' first frame.
+    notes: tuple[Notes, Notes] | None = None
 
 
 @dataclasses.dataclass(frozen=True)
 class Protocol:
+    """The rules by which a recording is scored.
+
+    Attributes:
+        score: Takes a recording's true notes and a model's activations.
+        version: It rises with every change that moves a score, so that kept scores can be taken again.
+        timing: How the reference becomes rolls; None if it does not.
+        remark: What a report says of it.
+        span: The part of a recording that is scored, from its name and length.
+        span_remark: What a report says of that.
+        pooled: The beginnings of the keys that are taken over all recordings at once.
+        reads_onsets: Whether notes begin by the onset roll, and so by its threshold.
+    """
+
     score: Callable[[Notes, Activations], Scored]
-    times: str  # for a report, where the reference's times come from
+    version: int
+    timing: Timing | None
     remark: str = ""
     span: Callable[[str, float, Grid], Span] = lambda name, seconds, grid: (0.0, None)
-    frame_seconds: float | None = None  # the grid of the frame scores, if it is not the model's
-    pooled: tuple[str, ...] = ()  # the beginnings of the keys that are taken over all recordings at once
+    span_remark: str = ""
+    pooled: tuple[str, ...] = ()
+    reads_onsets: Callable[[Activations], bool] = lambda heard: False
+
+    @property
+    def scores_notes(self) -> bool:
+        """The others rank single frames by their activations."""
+        return not self.pooled
+
+    def describe(self, pedal: bool | None, grid: Grid, whole: bool = False) -> str:
+        """One line for a report. `whole` says that `span` was not applied."""
+        times = EXACT_TIMES if self.timing in (None, "instant") else "reference times rounded to frames"
+        remark = ", ".join(filter(None, [self.remark, "" if whole else self.span_remark]))
+        return describe_protocol(pedal, times, grid.seconds if self.timing else FRAME_SECONDS, remark)
 
 
-def through_onsets(rolls: HostRolls, grid: Grid, decoding: Decoding) -> Notes:
-    """Notes as Kim and Bello's code, and so Cheuk's, reads them from rolls.
+def protocol_named(name: str) -> Protocol:
+    if name not in PROTOCOLS:
+        raise unknown("protocol", name, PROTOCOLS)
+    return PROTOCOLS[name]
+
+
+def through_onsets(
+    rolls: HostRolls, grid: Grid, decoding: Decoding
+) -> tuple[Notes, Float[np.ndarray, " note"]]:
+    """Notes as Kim and Bello's code, and so Cheuk's, reads them from rolls, and their unrounded velocities.
 
     A note begins where the onset roll rises, and runs on through any later onset until both rolls are off.
     Its velocity is the mean over all the onset frames in it. Without an onset roll, the frames serve as one.
@@ -47,54 +86,72 @@ def through_onsets(rolls: HostRolls, grid: Grid, decoding: Decoding) -> Notes:
     sounding = rolls["frame"] > decoding.frame_threshold
     struck = rolls["onset"] > decoding.onset_threshold if "onset" in rolls else sounding
     rises = np.diff(struck, axis=0, prepend=False) & struck
-    velocity = rolls.get("velocity", np.full(struck.shape, 0.5))
+    velocity = np.maximum(rolls.get("velocity", np.full(struck.shape, 0.5)), 0)
     rows = []
     for key in np.flatnonzero(rises.any(axis=0)):
         silent = np.append(np.flatnonzero(~(sounding[:, key] | struck[:, key])), len(struck))
         for start in np.flatnonzero(rises[:, key]):
             stop = silent[np.searchsorted(silent, start)]
-            strength = velocity[start:stop, key][struck[start:stop, key]].mean()
-            rows.append((start * grid.seconds, stop * grid.seconds, grid.lowest + key, strength))
-    onset, offset, pitch, strengths = np.reshape(rows, (-1, 4)).T
-    return Notes(onset, offset, pitch, velocities(strengths))
+            strength = velocity[start:stop, key][struck[start:stop, key]].mean(dtype=float)
+            rows.append((start * grid.seconds, grid.lowest + key, stop * grid.seconds, strength))
+    onset, pitch, offset, strengths = np.reshape(sorted(rows), (-1, 4)).T  # in the order that `Notes` keeps
+    return Notes(onset, offset, pitch, velocities(strengths)), strengths
 
 
 def _exact(reference: Notes, heard: Activations) -> Scored:
-    return Scored(score(reference, heard.notes()))
+    estimate = heard.notes()
+    return Scored(score(reference, estimate), notes=(reference, estimate))
+
+
+def _labels(reference: Notes, heard: Activations, timing: Timing) -> HostRolls:
+    grid = dataclasses.replace(heard.grid, timing=timing)
+    return to_rolls(reference, grid, len(heard.rolls["frame"]), heard.start)
+
+
+def _sounding(notes: Notes, heard: Activations) -> Bool[np.ndarray, "time pitch"]:
+    return (
+        Labels(notes, dataclasses.replace(heard.grid, timing="rounded"), len(heard.rolls["frame"])).frame
+        > 0.5
+    )
 
 
 def _on_roll(
-    reference: Notes, heard: Activations, read: Callable[[HostRolls, Grid], Notes], estimate: Notes
+    true: Notes,
+    estimate: Notes,
+    labels: HostRolls,
+    heard: Activations,
+    right_velocity: Callable[[Pairs], Pairs] | None = None,
 ) -> Scored:
-    """The reference is `read` back from its own rolls, and frames are scored on their grid."""
-    grid, frames = dataclasses.replace(heard.grid, timing="rounded"), len(heard.rolls["frame"])
-    labels = to_rolls(reference, grid, frames, heard.start)
-    truth = labels["frame"] > 0.5
-    return Scored(
-        {
-            **score(read(labels, grid), estimate),
-            **roll_scores(truth, Labels(estimate, grid, frames).frame > 0.5),
-            "average_precision": average_precision(truth, heard.rolls["frame"]),
-        }
-    )
+    """`true` was read back from `labels`. Frames are those of both sides' notes, on the model's grid."""
+    scores = {
+        **note_scores(true, estimate, right_velocity),
+        **roll_scores(_sounding(true, heard), _sounding(estimate, heard)),
+        "average_precision": average_precision(labels["frame"] > 0.5, heard.rolls["frame"]),
+    }
+    return Scored(scores, notes=(true, estimate))
 
 
 def _label_roll(reference: Notes, heard: Activations) -> Scored:
-    return _on_roll(
-        reference, heard, lambda rolls, grid: decode([rolls], grid, Decoding("onsets")), heard.notes()
-    )
+    labels = _labels(reference, heard, "rounded")
+    return _on_roll(decode([labels], heard.grid, Decoding("onsets")), heard.notes(), labels, heard)
 
 
 def _through_onsets(reference: Notes, heard: Activations) -> Scored:
-    estimate = through_onsets(heard.rolls, heard.grid, heard.decoding)
-    return _on_roll(reference, heard, lambda rolls, grid: through_onsets(rolls, grid, Decoding()), estimate)
+    labels = _labels(reference, heard, "authors")
+    true, true_strengths = through_onsets(labels, heard.grid, Decoding())
+    estimate, strengths = through_onsets(heard.rolls, heard.grid, heard.decoding)
+    # They give mir_eval velocities below 1, which it does not stretch. So its tenth is one of 128.
+    right_velocity = functools.partial(close_after_fitting, true_strengths, strengths)
+    return _on_roll(true, estimate, labels, heard, right_velocity)
 
 
 def _frame_runs(reference: Notes, heard: Activations) -> Scored:
-    estimate = decode(
-        [heard.rolls], heard.grid, Decoding("runs", frame_threshold=heard.decoding.frame_threshold)
+    labels = _labels(reference, heard, "authors")
+    true, estimate = (
+        decode([{"frame": rolls["frame"]}], heard.grid, Decoding("runs", frame_threshold=threshold))
+        for rolls, threshold in ((labels, 0.5), (heard.rolls, heard.decoding.frame_threshold))
     )
-    return _on_roll(reference, heard, lambda rolls, grid: decode([rolls], grid, Decoding("runs")), estimate)
+    return _on_roll(true, estimate, labels, heard)
 
 
 def _seeded_crop(name: str, seconds: float, grid: Grid) -> Span:
@@ -125,29 +182,42 @@ def window_scores(
     return {**scores, "average_precision": average_precision(truth, output)}
 
 
-_ROUNDED = "reference times rounded to frames"
+def _decodes_onsets(heard: Activations) -> bool:
+    return "onset" in RULES[heard.decoding.rule].rolls
+
+
 _OPENING = f"{_WINDOWS:,} a recording from one second in, pooled"
 PROTOCOLS = {
-    "default": Protocol(_exact, EXACT_TIMES, frame_seconds=FRAME_SECONDS),
-    "label_roll": Protocol(_label_roll, _ROUNDED),
-    "through_onsets": Protocol(_through_onsets, _ROUNDED, "notes run through a second onset of their key"),
+    "default": Protocol(_exact, version=1, timing=None, reads_onsets=_decodes_onsets),
+    "label_roll": Protocol(_label_roll, version=1, timing="rounded", reads_onsets=_decodes_onsets),
+    "through_onsets": Protocol(
+        _through_onsets,
+        version=2,
+        timing="authors",
+        remark="notes run through a second onset of their key, velocities within 12.8",
+        reads_onsets=lambda heard: "onset" in heard.rolls,
+    ),
     "frame_runs": Protocol(
         _frame_runs,
-        _ROUNDED,
-        f"notes are runs of frames, in one seeded crop of {_CROP_SECONDS:g} s a recording",
+        version=2,
+        timing="authors",
+        remark="notes are runs of frames",
         span=_seeded_crop,
+        span_remark=f"in one seeded crop of {_CROP_SECONDS:g} s a recording",
     ),
     "windows": Protocol(
         _windows,
-        EXACT_TIMES,
-        _OPENING,
+        version=1,
+        timing="instant",
+        remark=_OPENING,
         span=lambda name, seconds, grid: (0.0, (round(1 / grid.seconds) + _WINDOWS) * grid.seconds + 1),
         pooled=("frame", "average_precision"),
     ),
     "spread_windows": Protocol(
         functools.partial(_windows, spread=True),
-        EXACT_TIMES,
-        f"{_SPREAD_WINDOWS:,} spread over each recording; for average precision {_OPENING}",
+        version=1,
+        timing="instant",
+        remark=f"{_SPREAD_WINDOWS:,} spread over each recording; for average precision {_OPENING}",
         pooled=("average_precision",),
     ),
 }

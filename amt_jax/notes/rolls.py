@@ -3,10 +3,10 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from amt_jax.errors import unknown
 from amt_jax.notes.notes import KEYS, LOWEST_KEY, Notes
@@ -14,11 +14,12 @@ from amt_jax.notes.notes import KEYS, LOWEST_KEY, Notes
 HostRoll = Float[np.ndarray, "time width"]
 HostRolls = dict[str, HostRoll]
 Times = Float[np.ndarray, " note"]
+Timing = Literal["rounded", "authors", "instant", "fractional"]
 
 ROLL_NAMES = ("onset", "offset", "frame", "velocity")
 PEDAL_ROLLS = ("held", "pedal")
 VELOCITY_SCALE = 128
-_TIMINGS = ("rounded", "instant", "fractional")
+_ENDS, _SOUNDS, _BEGINS = 1, 2, 3  # the states of a cell in the authors' labels
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,16 +29,20 @@ class Grid:
     `timing` says what becomes of a time between two frames. `rounded` moves it to the nearest frame,
     `instant` marks the notes that sound at each frame's very centre, and `fractional` shares it between the
     two frames so that their centre of mass is the exact time.
+
+    `authors` rounds as the code of Kim and Bello and of Cheuk does, in which a cell has one state, and a
+    later note is written over an earlier. So a key struck again as its note ends has no offset, and a note
+    that begins and ends on one frame leaves nothing but its offset.
     """
 
     seconds: float
     lowest: int = LOWEST_KEY
     pitches: int = KEYS
-    timing: Literal["rounded", "instant", "fractional"] = "rounded"
+    timing: Timing = "rounded"
 
     def __post_init__(self) -> None:
-        if self.timing not in _TIMINGS:
-            raise unknown("roll timing", self.timing, _TIMINGS)
+        if self.timing not in get_args(Timing):
+            raise unknown("roll timing", self.timing, get_args(Timing))
 
 
 class Labels:
@@ -60,23 +65,31 @@ class Labels:
 
     @functools.cached_property
     def onset(self) -> HostRoll:
+        if self.grid.timing == "authors":
+            return (self._cells[0] == _BEGINS).astype(np.float32)
         return _finished(self._impulses(self._onset))
 
     @functools.cached_property
     def offset(self) -> HostRoll:
         """Where notes stop sounding."""
+        if self.grid.timing == "authors":
+            return (self._cells[0] == _ENDS).astype(np.float32)
         return _finished(self._impulses(self._offset))
 
     @functools.cached_property
     def frame(self) -> HostRoll:
         """Where they sound."""
+        if self.grid.timing == "authors":
+            return (self._cells[0] >= _SOUNDS).astype(np.float32)
         return self._spans(self._onset, self._offset, self._key, self.grid.pitches)
 
     @functools.cached_property
     def velocity(self) -> HostRoll | None:
-        """It is held only at onsets, the only place where it is learned or read."""
+        """It is learned and read only at onsets, and only the authors' labels hold it anywhere else."""
         if not self._velocities:
             return None
+        if self.grid.timing == "authors":
+            return self._cells[1] / np.float32(VELOCITY_SCALE)
         heights = self.notes.velocity[self._near] / VELOCITY_SCALE
         return _finished(
             self._impulses(self._onset, heights) / np.maximum(self._impulses(self._onset), 1e-12)
@@ -97,7 +110,27 @@ class Labels:
             return None
         return self._spans(*self._on_grid(*self.notes.pedal.T), np.zeros(len(self.notes.pedal), int), 1)
 
+    @functools.cached_property
+    def _cells(self) -> tuple[Int[np.ndarray, "time pitch"], Int[np.ndarray, "time pitch"]]:
+        """Each cell's state and velocity in the authors' labels."""
+        states, velocities = np.zeros((2, self.frames + 2, self.grid.pitches), np.uint8)
+        # A row more at either end collects all that is earlier or later.
+        rows = np.clip([self._onset, self._offset], -1, self.frames).astype(int) + 1
+        for begin, end, key, velocity in np.vstack(
+            [rows, self._key, self.notes.velocity[self._near]]
+        ).T.tolist():
+            states[begin:end, key], velocities[begin:end, key] = _SOUNDS, velocity
+            states[begin, key] = _BEGINS
+            states[end, key] = _ENDS
+        return states[1:-1], velocities[1:-1]
+
     def _on_grid(self, begin: Times, end: Times) -> tuple[Times, Times]:
+        if self.grid.timing == "authors":
+            # Counted from the recording's first frame, and by their very product: both decide which way a
+            # time goes that lies halfway between two frames.
+            skipped = round(self.start / self.grid.seconds)
+            origin = round(self.start - skipped * self.grid.seconds, 9)
+            return tuple(np.rint((np.array([begin, end]) - origin) * (1 / self.grid.seconds)) - skipped)
         # Rounded, so that a time on the grid stays on it.
         begin, end = ((np.array([begin, end]) - self.start) / self.grid.seconds).round(9)
         if self.grid.timing == "rounded":

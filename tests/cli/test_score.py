@@ -81,3 +81,38 @@ def test_a_report_says_when_the_labels_have_no_velocities(cli, tmp_path):
     FOUR.save(tmp_path / "four.csv")
     assert "mean nothing" in cli("score", tmp_path / "flat.csv", tmp_path / "four.csv").out
     assert "mean nothing" not in cli("score", tmp_path / "four.csv", tmp_path / "four.csv").out
+
+
+@pytest.mark.parametrize(
+    ("protocol", "f1s"),
+    [
+        ("default", (2 / 3, 0)),
+        ("label_roll", (2 / 3, 0)),
+        ("through_onsets", (2 / 3, 2 / 3)),
+        ("frame_runs", (1, 1)),
+    ],
+)
+def test_a_papers_protocol_reads_both_files_by_its_rules(cli, tmp_path, protocol, f1s):
+    Notes([30, 31], [31, 32], [12, 12], [40, 90]).save(again := tmp_path / "again.mid")
+    Notes([30], [32], [12], [65]).save(held := tmp_path / "held.csv")
+    Notes.empty().save(empty := tmp_path / "empty.mid")
+
+    def scored(*files):
+        assert cli("score", *files, "--protocol", protocol, "--json", tmp_path / "s.json").status == 0
+        report = json.loads((tmp_path / "s.json").read_text())
+        assert ("rounded" in report["protocol"]) == (protocol != "default") and "crop" not in report[
+            "protocol"
+        ]
+        assert "average_precision" not in report["mean"]
+        return report["mean"]["note_f1"], report["mean"]["note_offset_f1"]
+
+    assert scored(again, held) == scored(held, again) == pytest.approx(f1s)
+    assert scored(again, again) == (1, 1) and scored(again, empty) == scored(empty, empty) == (0, 0)
+
+
+def test_protocols_that_note_files_cannot_meet_are_refused(cli, tmp_path):
+    FOUR.save(path := tmp_path / "a.csv")
+    assert cli("score", path, path, "--protocol=spread_windows").refused(2, "activations", "through_onsets")
+    assert cli("score", path, path, "--protocol=frame_run").refused(2, "frame_runs")
+    FOUR.shifted(20_000).save(path)
+    assert cli("score", path, path, "--protocol=frame_runs").refused(1, "5.6 hours", "seconds")

@@ -56,6 +56,17 @@ def test_a_pitch_shift_moves_audio_and_labels_together(batches):
     np.testing.assert_allclose(np.argmax(batch["audio"] > 0.2, axis=1) / 16_000, onsets, atol=0.002)
 
 
+@pytest.mark.parametrize("shift", [0, 3])
+def test_the_authors_crops_begin_on_a_frame_of_the_recording(batches, shift):
+    grid, augmentation = Grid(0.032, timing="authors"), Augmentation(pitch_shift=shift)
+    batch = dataclasses.replace(batches, grid=grid, frames=24, augmentation=augmentation)(0)
+    speed = 2 ** ((batch["frame"].sum(axis=1).argmax(axis=1) + 21 - 69) / 12)
+    marked, heard = batch["onset"].sum(axis=2).argmax(axis=1), np.argmax(batch["audio"] > 0.2, axis=1) / 512
+    struck = NOTE.onset / (0.032 * speed)
+    assert len(set(marked)) > 2
+    np.testing.assert_allclose(heard - marked, struck - np.rint(struck), atol=0.05)
+
+
 def test_a_cut_ends_audio_and_labels_together(batches):
     hissing = dataclasses.replace(batches, augmentation=Augmentation(noise=1))
     whole, cut = hissing(0), dataclasses.replace(batches, augmentation=Augmentation(noise=1, cut=1))(0)

@@ -18,7 +18,7 @@ def scored(protocol, reference, rolls, rule="onsets", grid=GRID):
 
 
 def test_the_authors_first_note_runs_through_the_second_and_shares_its_velocity():
-    assert through_onsets(to_rolls(STRUCK_AGAIN, GRID, 10), GRID, Decoding()) == Notes(
+    assert through_onsets(to_rolls(STRUCK_AGAIN, GRID, 10), GRID, Decoding())[0] == Notes(
         [1, 4], [8, 8], [21, 21], [64, 96]
     )
 
@@ -46,6 +46,39 @@ def test_perfect_rolls_of_a_key_struck_again_are_perfect(protocol):
         scored(protocol, STRUCK_AGAIN, to_rolls(STRUCK_AGAIN, GRID, 10)).scores["note_offset_velocity_f1"]
         == 1
     )
+
+
+def velocity_scores(protocol, errors):
+    """Of notes at 60 and 70 in turn, with errors that leave the fitted line alone."""
+    count, onset = len(errors), np.arange(len(errors)) * 3
+    heard = Notes(onset, onset + 2, [21] * count, [60, 70] * (count // 2))
+    true = Notes(onset, onset + 2, heard.pitch, heard.velocity + errors)
+    return scored(protocol, true, to_rolls(heard, GRID, 3 * count)).scores["note_velocity_f1"]
+
+
+@pytest.mark.parametrize(("error", "theirs"), [(12, 1), (13, 0.5)])
+def test_the_authors_velocity_tolerance_is_fixed(error, theirs):
+    assert velocity_scores("through_onsets", [error, 0, -error, 0]) == theirs
+    assert velocity_scores("default", [error, 0, -error, 0]) == 0.5
+
+
+def test_the_authors_velocities_are_unrounded_and_never_negative():
+    rolls = {"onset": [1, 1, 0, 1], "frame": [1, 1, 0, 1], "velocity": [0.301, -0.5, 0.9, 1.25]}
+    _, strengths = through_onsets({name: np.c_[roll] for name, roll in rolls.items()}, GRID, Decoding())
+    assert strengths == pytest.approx([0.1505, 1.25])
+    true = Notes([0, 2], [1, 3], [21, 21], [20, 100])
+    rolls = to_rolls(true, GRID, 4)
+    rolls["velocity"] = 0.5 + rolls["velocity"] / 1_000  # all 64 when rounded
+    assert scored("through_onsets", true, rolls).scores["note_velocity_f1"] == 1
+
+
+@pytest.mark.parametrize(
+    ("protocol", "recall"), [("label_roll", 0.5), ("through_onsets", 1), ("frame_runs", 1)]
+)
+def test_the_authors_reference_lacks_a_note_within_one_frame(protocol, recall):
+    true = Notes([1, 5.1], [3, 5.3], [21, 21], [64, 64])
+    scores = scored(protocol, true, to_rolls(true[:1], GRID, 8)).scores
+    assert scores["note_recall"] == recall and (scores["frame_recall"] == 1) == (recall == 1)
 
 
 def test_diffrolls_crop_is_seeded_by_name_and_scored_on_its_own_clock():

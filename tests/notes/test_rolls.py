@@ -7,7 +7,7 @@ from amt_jax.notes.notes import Notes
 from amt_jax.notes.rolls import ROLL_NAMES, Grid, Labels, to_rolls
 
 HOP = 0.032
-TIMINGS = ["rounded", "instant", "fractional"]
+TIMINGS = ["rounded", "authors", "instant", "fractional"]
 RULES = ["runs", "onsets", "peaks"]
 
 
@@ -48,6 +48,34 @@ def test_the_rolls_of_one_note(timing, onset, frame, offset):
         assert not np.delete(rolls[name], 39, axis=1).any()
 
 
+@pytest.mark.parametrize(
+    ("onsets", "offsets", "cells"),
+    [
+        ([1], [4], ".[==]..."),
+        ([1, 3], [3, 6], ".[=[==]."),  # struck again as it ends: no offset
+        ([2.9], [3.2], "...]...."),  # within one frame: no note
+        ([1, 3.1], [2.9, 3.4], ".[=]...."),
+        ([1, 1.2], [1.2, 4], ".[==]..."),
+        ([0, 2], [7, 4], "[=[=]==]"),  # a later note is written over an earlier
+        ([-2, 6], [2, 11], "==]...[="),
+    ],
+)
+def test_a_cell_of_the_authors_labels_has_one_state(onsets, offsets, cells):
+    notes = Notes(onsets, offsets, [21] * len(onsets), [64] * len(onsets))
+    rolls = to_rolls(notes, Grid(1.0, pitches=1, timing="authors"), 8)
+    for name, marks in {"onset": "[", "offset": "]", "frame": "[="}.items():
+        assert rolls[name][:, 0].tolist() == [cell in marks for cell in cells]
+
+
+def test_the_authors_round_before_they_crop():
+    halfway = (np.arange(2, 2_000, 3) * 32 + 16) / 1_000
+    notes = Notes(halfway, halfway + 0.064, np.full(len(halfway), 21), np.full(len(halfway), 64))
+    grid, theirs = Grid(HOP, pitches=1, timing="authors"), np.rint(halfway * 16_000 / 512)
+    for first in (0, 1):
+        onsets = np.flatnonzero(to_rolls(notes, grid, 2_010, first * HOP)["onset"])
+        np.testing.assert_array_equal(onsets + first, theirs)
+
+
 @pytest.mark.parametrize("timing", TIMINGS)
 @pytest.mark.parametrize("start", [0, 7])
 def test_a_time_on_a_frames_centre_marks_that_frame_alone(timing, start):
@@ -55,7 +83,7 @@ def test_a_time_on_a_frames_centre_marks_that_frame_alone(timing, start):
     notes = Notes(frame * HOP, (frame + 5) * HOP, np.arange(21, 109), np.full(88, 64))
     rolls = to_rolls(notes, Grid(HOP, timing=timing), 88, start=start * HOP)
     np.testing.assert_array_equal(rolls["onset"], np.eye(88))
-    np.testing.assert_array_equal(rolls["velocity"], np.eye(88) / 2)
+    np.testing.assert_array_equal(rolls["velocity"], rolls["frame" if timing == "authors" else "onset"] / 2)
 
 
 @pytest.mark.parametrize("timing", TIMINGS)
@@ -73,7 +101,9 @@ def test_a_crop_is_a_slice_of_the_whole(timing):
 def test_notes_survive_their_rolls(timing, rule, seed):
     notes, grid = random_notes(seed, repeats=rule != "runs"), Grid(HOP, timing=timing)
     found, expected = by_pitch(decode([to_rolls(notes, grid, 300)], grid, Decoding(rule))), by_pitch(notes)
-    frames = {"rounded": 0.5, "instant": 1, "fractional": 1e-4 if rule == "peaks" else 1}[timing]
+    frames = {"rounded": 0.5, "authors": 0.5, "instant": 1, "fractional": 1e-4 if rule == "peaks" else 1}[
+        timing
+    ]
     np.testing.assert_allclose(found[:2], expected[:2], 0, frames * HOP)
     np.testing.assert_array_equal(found[2], expected[2])
     np.testing.assert_array_equal(found[3], 64 if rule == "runs" else expected[3])
