@@ -35,8 +35,17 @@ def _step(pipeline: Pipeline, variables: Variables, memory: PyTree, window: Audi
     return ({n: x[:, 1:] for n, x in spectra.items()}, held), pipeline.result(passes)
 
 
+def _holds_16_bit_values(floats: Signal) -> bool:
+    """Whether more than a few strays are far past full scale, or past it at all among whole numbers."""
+    levels = np.abs(floats[np.isfinite(floats)], dtype=np.float64)
+    levels, strays = levels[levels <= 2**31], max(floats.size // 100, 1)
+    if (levels > 2**16).sum() > strays:
+        raise InputError(f"the samples reach {levels.max():.3g}; scale them to 1, or to 16-bit values")
+    return bool((levels > (MAX_PEAK if (levels % 1).any() else 1)).sum() > strays)
+
+
 class Listener:
-    """Takes a stream in blocks of any size, and gives the notes that its model gives on the whole."""
+    """Takes a stream in blocks of any size, and gives the same notes however it is cut."""
 
     def __init__(
         self,
@@ -68,7 +77,7 @@ class Listener:
         self._decoder = Decoder(pipeline.grid, decoding)
         rate = self._frontend.sample_rate
         self._resampler = None if sample_rate == rate else soxr.ResampleStream(sample_rate, rate, 1)
-        self._samples = 0
+        self._samples, self._is_16_bit = 0, False
         # It begins on the silence that stands before a whole recording, and so compiles before it is needed.
         self._frame, self._waiting = -chunking.margin, np.zeros(0, np.float32)
         window = jax.ShapeDtypeStruct((1, self._frontend.span), np.float32)
@@ -88,7 +97,7 @@ class Listener:
         """Hears the next samples.
 
         Args:
-            samples: One channel, as floats with a full scale of 1, or as 16-bit integers.
+            samples: One channel, as floats with a full scale of 1, or as 16-bit values of either type.
 
         Returns:
             The events that they settle. Each has `type` (`"note_on"` or `"note_off"`), `time` in seconds from
@@ -100,7 +109,8 @@ class Listener:
             raise InputError(f"the samples have shape {block.shape}; give one channel")
         if block.size and block.dtype != np.int16 and block.dtype.kind != "f":
             raise InputError(f"the samples have type {block.dtype}; give floats or 16-bit integers")
-        block = block.ravel() / np.float32(2**15 if block.dtype == np.int16 else 1)
+        self._is_16_bit = self._is_16_bit or (block.dtype != np.int16 and _holds_16_bit_values(block))
+        block = block.ravel() / np.float32(2**15 if block.dtype == np.int16 or self._is_16_bit else 1)
         # A NaN would stay in the memory.
         block = np.where(np.abs(block) <= MAX_PEAK, block, 0).astype(np.float32)
         return self._take(self._resampler.resample_chunk(block) if self._resampler else block)

@@ -28,6 +28,24 @@ def test_streaming_gives_the_notes_of_the_whole_however_it_is_cut(music, rate):
     np.testing.assert_allclose([at_once.onset, at_once.offset], [whole.onset, whole.offset], atol=1e-4)
 
 
+def test_16_bit_values_may_be_held_as_floats(music):
+    samples = np.rint(music[1][:32_000] * 2**15).astype(np.int16)
+    samples[:800] = np.arange(800) % 7 - 3  # a quiet opening, which floats of full scale 1 might be too
+    cuts, expected = np.arange(400, 32_000, 400), streamed(samples, 16_000, [])
+    assert len(expected) and streamed(samples.astype(np.float32), 16_000, cuts) == expected
+    assert streamed(samples + 0.25, 16_000, []).pitch.tolist() == expected.pitch.tolist()
+    with_strays = samples / 2**15
+    with_strays[[1_000, 1_500]] = 5_000, np.nan
+    assert streamed(with_strays, 16_000, cuts).pitch.tolist() == expected.pitch.tolist()
+
+
+def test_a_listener_assumes_the_standard_tuning(music):
+    sharp = soxr.resample(music[1], 452, 440)
+    heard = streamed(sharp, 16_000, []).pitch.tolist()
+    assert heard == amt_jax.transcribe(sharp, 16_000, model="live", tuning=440).pitch.tolist()
+    assert heard != amt_jax.transcribe(sharp, 16_000, model="live").pitch.tolist()
+
+
 def test_it_hears_the_notes_within_its_stated_look_ahead(music):
     listener, delays, events = amt_jax.listen(), [], []
     for block in np.array_split(music[1], len(music[1]) // 64):
@@ -45,6 +63,7 @@ def test_it_hears_the_notes_within_its_stated_look_ahead(music):
         ({"monophonic": True}, [], "would have to wait"),
         ({}, np.zeros((9, 2)), "one channel"),
         ({}, np.zeros(9, np.int32), "16-bit"),
+        ({}, np.full(9, 2.0**22), "scale them"),
     ],
 )
 def test_mistakes(options, samples, words):
