@@ -15,7 +15,6 @@ from amt_jax.data import labels, store
 from amt_jax.data.items import Content, Item, Piece
 from amt_jax.data.names import Name
 from amt_jax.host.files import PathLike
-from amt_jax.notes.performance import COLUMNS
 
 tfds = store.import_tfds()
 
@@ -53,7 +52,7 @@ class RecordingsBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  #
         }
         return tfds.core.DatasetInfo(
             builder=self,
-            description=f"Recordings in pieces. Keys are rows of {', '.join(COLUMNS)}.",
+            description=f"Recordings in pieces. Keys are rows of {', '.join(labels.COLUMNS)}.",
             features=tfds.features.FeaturesDict(features),
             metadata=tfds.core.MetadataDict(),
             disable_shuffling=True,
@@ -78,9 +77,9 @@ class RecordingsBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  #
             content = next(self._contents)
             self._index.entries.append(self._entry(item, content))
             parts = [(_SILENCE, content.labels), *((piece, None) for piece in content.pieces)]
-            for piece, performance in parts:
+            for piece, annotation in parts:
                 example = {"recording": item.name, "audio": piece.samples, "gain": piece.gain}
-                example |= labels.to_features(performance)
+                example |= labels.to_features(annotation)
                 yield self._written[item.split], example
                 example.clear()  # TFDS keeps every example of a shard, only to count them
                 self._written[item.split] += 1

@@ -17,8 +17,8 @@ from amt_jax.data.preparing import prepare_once
 from amt_jax.data.sources.source import in_split
 from amt_jax.errors import InputError, unknown
 from amt_jax.host.files import PathLike
+from amt_jax.notes.annotation import Annotation
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.performance import Performance
 from amt_jax.notes.reading import TABLE_LENGTHS
 
 LABELS = {"stored": None, **TABLE_LENGTHS}  # from `data.labels` to `pedal`
@@ -37,7 +37,7 @@ class Recording:
         self._entry, self._examples = entry, examples
         self._pedal = entry.pedals[0] if len(entry.pedals) == 1 else pedal
 
-    def performance(self) -> Performance:
+    def annotation(self) -> Annotation:
         """All that is stored of its labels."""
         return from_features(self._examples.read(self._entry.first), self._entry)
 
@@ -53,8 +53,8 @@ class Recording:
     def _labels(self) -> tuple[Notes, bool]:
         if not self.has_notes:
             return Notes.empty(), False
-        performance = self.performance()
-        return performance.notes(self._pedal), performance.has_velocities
+        annotation = self.annotation()
+        return annotation.notes(self._pedal), annotation.has_velocities
 
     def audio(self, start: int = 0, length: int | None = None) -> Float[np.ndarray, " samples"]:
         """`length` samples from `start`, or all that remain; zeros wherever that is outside the recording."""

@@ -1,7 +1,6 @@
 """A recording on its way into a dataset: where it comes from, and what is stored of it."""
 
 import dataclasses
-import functools
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -11,8 +10,8 @@ from jaxtyping import Int16
 from amt_jax.audio.decode import open_audio
 from amt_jax.audio.sources import Signal
 from amt_jax.data.store import FULL_SCALE, PIECE_SAMPLES
+from amt_jax.notes.annotation import Annotation
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.performance import Performance
 from amt_jax.notes.reading import read_file
 
 
@@ -27,13 +26,12 @@ class Piece:
 @dataclasses.dataclass(frozen=True)
 class Content:
     pieces: list[Piece]
-    labels: Performance | None
-    assumed: bool = False  # whether the labels' pedal convention had to be guessed
+    labels: Annotation | None
 
-    @functools.cached_property
+    @property
     def notes(self) -> dict[bool, Notes]:
         """By whether the sustain pedal extends them."""
-        return {pedal: self.labels.notes(pedal) for pedal in self.labels.conventions} if self.labels else {}
+        return self.labels.versions if self.labels else {}
 
     @property
     def samples(self) -> int:
@@ -61,8 +59,8 @@ class Files:
     table_lengths: str | None = None
 
     def __call__(self, sample_rate: int) -> Content:
-        labels, assumed = read_file(self.labels, self.table_lengths) if self.labels else (None, False)
-        return Content(list(cut(open_audio(self.audio, sample_rate))) if self.audio else [], labels, assumed)
+        labels = read_file(self.labels, self.table_lengths) if self.labels else None
+        return Content(list(cut(open_audio(self.audio, sample_rate))) if self.audio else [], labels)
 
 
 def cut(blocks: Iterable[Signal]) -> Iterator[Piece]:

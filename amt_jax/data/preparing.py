@@ -165,7 +165,7 @@ def _build(name: Name, items: list[Item], workspace: Path, workers: int | None) 
         def contents() -> Iterator[Content]:
             for item, content in zip(items, loaded, strict=True):
                 _warn_of_mismatch(item, content, name.sample_rate)
-                if content.assumed:
+                if content.labels and content.labels.assumed:
                     assumed.append(item.name)
                 advance(1)
                 yield content

@@ -4,8 +4,8 @@ import logging
 from pathlib import Path
 from typing import NamedTuple
 
+from amt_jax.notes.annotation import Annotation
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.performance import Performance
 from amt_jax.notes.reading import ASSUMED, read_file, with_lengths
 
 _log = logging.getLogger(__name__)
@@ -25,20 +25,20 @@ def read_pair(reference: Path, estimate: Path, key_release: bool, table_lengths:
     """
     true, heard = (read_file(path, table_lengths) for path in (reference, estimate))
     sides = [true, heard] if table_lengths else [true]
-    pedal = not key_release and all(True in side.performance.conventions for side in sides)
+    pedal = not key_release and all(True in side.versions for side in sides)
     for path, file, other in ((reference, true, heard), (estimate, heard, true)):
-        if file.assumed and not other.assumed and _depends_on_pedal(other.performance):
+        if file.assumed and not other.assumed and _depends_on_pedal(other):
             _log.warning("%s: %s; say which with --table-lengths", path, ASSUMED)
-    choice = pedal if len(heard.performance.conventions) > 1 else None
+    choice = pedal if len(heard.versions) > 1 else None
     return Comparable(
-        with_lengths(true.performance, pedal, reference),
-        with_lengths(heard.performance, choice, estimate),
+        with_lengths(true, pedal, reference),
+        with_lengths(heard, choice, estimate),
         pedal,
-        true.performance.has_velocities,
+        true.has_velocities,
     )
 
 
-def _depends_on_pedal(performance: Performance) -> bool:
+def _depends_on_pedal(file: Annotation) -> bool:
     """Whether its lengths hold a pedal, as far as can be told."""
-    notes = performance.notes(True)
+    notes = file.notes(True)
     return notes.release is None or bool((notes.release != notes.offset).any())

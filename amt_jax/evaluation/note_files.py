@@ -74,8 +74,8 @@ def evaluate_files(folder: PathLike, dataset: "Split", protocol: str = "default"
     files, scores = find_files(folder, [recording.name for recording in recordings]), {}
     with progress.task("scoring", len(recordings), "recording") as advance:
         for recording in recordings:
-            heard = read_file(path := files[recording.name]).performance
-            estimate = with_lengths(heard, dataset.pedal if len(heard.conventions) > 1 else None, path)
+            heard = read_file(path := files[recording.name])
+            estimate = with_lengths(heard, dataset.pedal if len(heard.versions) > 1 else None, path)
             start, end = rules.span(recording.name, recording.seconds, FILE_GRID)
             with naming(path):
                 scores[recording.name], _ = score_notes(

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from amt_jax.errors import UsageError, unknown
-from amt_jax.notes.marks import RULES, Marks, key_rises, pedal_moves
+from amt_jax.notes.marks import RULES, Marks, Thresholds, key_rises, pedal_moves
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.pitches import parse_pitch
 from amt_jax.notes.rolls import PEDAL_ROLLS, VELOCITY_SCALE, Grid, HostRolls
@@ -51,6 +51,10 @@ class Decoding:
             raise UsageError(
                 f"the lowest pitch, {self.lowest}, is above the highest, {self.highest}; swap them"
             )
+
+    @property
+    def thresholds(self) -> Thresholds:
+        return Thresholds(*(getattr(self, f"{roll}_threshold") for roll in Thresholds._fields))
 
     def changed(self, **options: Any) -> "Decoding":
         """The same, with each of the options that is not None. A pitch may be a name."""
@@ -101,16 +105,16 @@ class Decoder:
         """The events that this block settles. Those of one key are in order."""
         held = self._held or {name: np.zeros((_HELD, x.shape[1]), np.float32) for name, x in block.items()}
         rolls = {name: np.concatenate([held[name], block[name]]) for name in held}
-        rule = RULES[self._decoding.rule]
-        starts, stops = rule.find(rolls, self._decoding)
+        rule, thresholds = RULES[self._decoding.rule], self._decoding.thresholds
+        starts, stops = rule.find(rolls, thresholds)
         marks = [
             *self._settled(stops, rule.delay + 1, "note_off"),
             *self._settled(starts, rule.delay, "note_on"),
         ]
         events = []
         if rolls.keys() >= set(PEDAL_ROLLS):
-            marks += self._settled(key_rises(rolls, self._decoding, starts[0]), rule.delay, "key_up")
-            marks += self._settled(pedal_moves(rolls, self._decoding), rule.delay, "pedal")
+            marks += self._settled(key_rises(rolls, thresholds, starts[0]), rule.delay, "key_up")
+            marks += self._settled(pedal_moves(rolls, thresholds), rule.delay, "pedal")
             events += [] if self._held else [Event("pedal", 0.0)]  # so that one never pressed is known too
         self._held = {name: roll[-_HELD:] for name, roll in rolls.items()}
         self._frames += len(block["frame"])

@@ -3,13 +3,21 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from amt_jax.errors import InputError
+from amt_jax.errors import InputError, unknown
 from amt_jax.host.files import PathLike
 
 MIDI_SUFFIXES = (".mid", ".midi")
 NOTE_SUFFIXES = (*MIDI_SUFFIXES, ".csv", ".tsv", ".txt")
 DELIMITERS = {".csv": ",", ".tsv": "\t"}
 SAVED_SUFFIXES = (*MIDI_SUFFIXES, *DELIMITERS, ".png")
+LENGTHS = ("sounding", "key_release")
+
+
+def is_sounding(lengths: str) -> bool:
+    """Whether notes of these lengths last as long as the sustain pedal holds them."""
+    if lengths not in LENGTHS:
+        raise unknown("lengths", str(lengths), LENGTHS)
+    return lengths == "sounding"
 
 
 def suffix_of(path: PathLike, known: tuple[str, ...]) -> str:

@@ -1,62 +1,96 @@
-"""MIDI messages to notes: strikes paired with releases, and the sustain pedal."""
+"""MIDI messages to notes: strikes paired with releases, and held by the sustain pedal."""
 
 import collections
+import dataclasses
 
 import numpy as np
-from jaxtyping import Int
 
-from amt_jax.notes import pedal, smf
-from amt_jax.notes.performance import Performance
+from amt_jax.notes import midi_controls, pedal, smf
+from amt_jax.notes.annotation import Annotation, annotate
+from amt_jax.notes.midi_controls import Played
+from amt_jax.notes.midi_remarks import remarks
 
 Stroke = tuple[int, int]  # tick, and velocity or 0 for a release
 Span = tuple[int, int, int]  # first tick, last tick, velocity
 
-_ALL_SOUND_OFF, _ALL_NOTES_OFF = 120, 123
+_ALL_SOUND_OFF = 120
+_ALL_KEYS_UP = (
+    _ALL_SOUND_OFF,
+    123,
+    124,
+    125,
+    126,
+    127,
+)  # All Notes Off, and the changes of mode that imply it
 _INSTANT = 0.001  # seconds given to a note that is released on the tick that struck it
 
 
-def from_midi(data: bytes) -> Performance:
+def from_midi(data: bytes) -> Annotation:
     """The notes of every track and channel but the drums'."""
     sequence = smf.parse(data)
+    messages = smf.pitched(sequence.merged())
+    moves = midi_controls.pedal_moves(messages, pedal.CONTROLLER, sequence.end)
+    played = _played(sequence, moves, smf.controls(messages, _ALL_SOUND_OFF))
+    onset, release, offset = map(sequence.seconds, (played.start, played.release, played.end))
+    columns = {
+        "onset": onset,
+        "offset": np.where(offset > onset, offset, onset + _INSTANT),
+        "pitch": played.pitch,
+        "velocity": played.velocity,
+        "program": midi_controls.programs(messages, played),
+    }
+    values = None
+    if len(moves) or smf.SOUNDING_LENGTHS not in sequence.texts:
+        columns["release"] = np.where(release > onset, release, onset + _INSTANT)
+        values = np.column_stack([sequence.seconds(moves[:, 0]), moves[:, 1:]])
+    found = list(remarks(sequence, messages, played))
+    if (bends := midi_controls.bends(messages, played)) is None:
+        found.append("its pitch bends are too many to keep, so they are left out")
+    else:
+        bends[:, 1] = sequence.seconds(bends[:, 1])
+    annotation = annotate(columns, (True, False), values, bends if bends is not None and len(bends) else None)
+    return dataclasses.replace(annotation, remarks=tuple(found))
+
+
+def _played(sequence: smf.Sequence, moves: midi_controls.Moves, silences: smf.Messages) -> Played:
     keys: dict[tuple[int, int], list[Span]] = collections.defaultdict(list)
-    for track in sequence.tracks:
-        for key, strokes in _strokes(track).items():
+    each = (smf.controls(track.messages, *_ALL_KEYS_UP) for track in sequence.tracks)
+    lifts = {number: messages for number, messages in enumerate(each) if len(messages)}
+    for number, track in enumerate(sequence.tracks):
+        # Another track's message lifts this one's keys too, but for those struck on the same tick.
+        others = [messages for other, messages in lifts.items() if other != number]
+        messages = smf.pitched(np.concatenate([*others, track.messages]))
+        for key, strokes in _strokes(messages[np.argsort(messages["tick"], kind="stable")]).items():
             keys[key] += _pair_in_order(strokes) or _pair_one_at_a_time(strokes, sequence.end)
-    moves = _pedal_moves(sequence)
-    changes = [pedal.changes(moves, channel).tolist() for channel in range(16)]
+    changes = {channel: pedal.changes(moves, channel).tolist() for channel in {x for x, _ in keys}}
     rows = [
         (*span, end, pitch, channel)
         for (channel, pitch), spans in keys.items()
-        if channel != smf.DRUM_CHANNEL
         for span, end in zip(
             spans, pedal.sounding_ends([x[:2] for x in spans], changes[channel]), strict=True
         )
     ]
-    start, stop, velocity, end, pitch, channel = np.array(rows, np.int64).reshape(-1, 6).T
-    onset = sequence.seconds(start)
-    release, offset = (np.where(x > onset, x, onset + _INSTANT) for x in map(sequence.seconds, (stop, end)))
-    program = _programs(sequence, start, channel)
-    columns = {"onset": onset, "offset": offset, "pitch": pitch, "velocity": velocity, "program": program}
-    if smf.SOUNDING_LENGTHS in sequence.texts and not len(moves):
-        return Performance.of((True, False), None, **columns)
-    values = np.column_stack([sequence.seconds(moves[:, 0]), moves[:, 1:]])
-    return Performance.of((True, False), values, release=release, **columns)
+    played = Played(*np.array(rows, np.int64).reshape(-1, 6).T)
+    for channel in np.unique(silences["channel"]):  # which the pedal does not outlast
+        own, ticks = played.channel == channel, silences["tick"][silences["channel"] == channel]
+        following = np.append(ticks, sequence.end)[np.searchsorted(ticks, played.start[own], "right")]
+        played.end[own] = np.minimum(played.end[own], following)
+    return played
 
 
-def _strokes(track: list[smf.Message]) -> dict[tuple[int, int], list[Stroke]]:
+def _strokes(messages: smf.Messages) -> dict[tuple[int, int], list[Stroke]]:
     """The strikes and releases of each channel and pitch."""
     strokes = collections.defaultdict(list)
-    held: list[dict[int, int]] = [{} for _ in range(16)]
-    for tick, status, number, value in track:
-        kind, channel = status & 0xF0, status & 0x0F
+    held: dict[int, dict[int, int]] = collections.defaultdict(dict)
+    is_lift = (messages["kind"] == smf.CONTROL) & np.isin(messages["number"], _ALL_KEYS_UP)
+    for tick, kind, channel, number, value in messages[(messages["kind"] <= smf.NOTE_ON) | is_lift].tolist():
         if kind != smf.CONTROL:
             velocity = value if kind == smf.NOTE_ON else 0
             strokes[channel, number].append((tick, velocity))
             held[channel][number] = max(held[channel].get(number, 0) + (1 if velocity else -1), 0)
-        elif number in (_ALL_SOUND_OFF, _ALL_NOTES_OFF):
-            for pitch, count in held[channel].items():
+        else:
+            for pitch, count in held.pop(channel, {}).items():
                 strokes[channel, pitch] += [(tick, 0)] * count
-            held[channel].clear()
     return strokes
 
 
@@ -84,29 +118,3 @@ def _pair_one_at_a_time(strokes: list[Stroke], end: int) -> list[Span]:
             releases.popleft()
         spans.append((start, releases.popleft() if releases and releases[0] <= limit else limit, velocity))
     return spans
-
-
-def _pedal_moves(sequence: smf.Sequence) -> Int[np.ndarray, "move 3"]:
-    """Rows of tick, value and channel, in order. Every pedal is up by the end."""
-    moves = [
-        (tick, value, status & 0x0F)
-        for track in sequence.tracks
-        for tick, status, number, value in track
-        if status & 0xF0 == smf.CONTROL and number == pedal.CONTROLLER and status & 0x0F != smf.DRUM_CHANNEL
-    ]
-    moves.sort(key=lambda move: move[0])
-    last = {channel: value for _, value, channel in moves}
-    moves += [(sequence.end, 0, channel) for channel, value in last.items() if value >= pedal.DOWN]
-    return np.array(moves, np.int64).reshape(-1, 3)
-
-
-def _programs(
-    sequence: smf.Sequence, start: Int[np.ndarray, " note"], channel: Int[np.ndarray, " note"]
-) -> Int[np.ndarray, " note"]:
-    """Each note's General MIDI instrument, which is the piano until its channel chooses another."""
-    programs = np.zeros(len(start), int)
-    for number in np.unique(channel):
-        chosen = [(tick, program) for tick, where, program in sequence.programs if where == number]
-        ticks, choices = np.array([(0, 0), *sorted(chosen, key=lambda change: change[0])]).T
-        programs[channel == number] = choices[np.searchsorted(ticks, start[channel == number], "right") - 1]
-    return programs

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from jaxtyping import Float
 
+Values = Float[np.ndarray, "move 3"]  # time, controller value, channel
+
 CONTROLLER = 64
 DOWN = 64  # the least value that counts as pressed
 
@@ -24,13 +26,13 @@ def sounding_ends(keys: Sequence[tuple[int, int]], changes: Sequence[int]) -> It
         yield min([changes[passed], *strikes[again : again + 1]]) if passed % 2 else stop
 
 
-def changes(values: Float[np.ndarray, "move 3"], channel: float) -> Float[np.ndarray, " change"]:
-    """When a channel's pedal goes down, up, down and so on, from rows of time, value and channel."""
+def changes(values: Values, channel: float) -> Float[np.ndarray, " change"]:
+    """When a channel's pedal goes down, up, down and so on."""
     time, value, _ = values[values[:, 2] == channel].T
     return time[np.diff(value >= DOWN, prepend=False)]
 
 
-def presses(values: Float[np.ndarray, "move 3"]) -> Float[np.ndarray, "press 2"]:
+def presses(values: Values) -> Float[np.ndarray, "press 2"]:
     """The stretches in which any channel's pedal is down. Two that touch stay two, as the dampers fell."""
     each = (changes(values, channel).reshape(-1, 2).tolist() for channel in np.unique(values[:, 2]))
     joined: list[list[float]] = []
@@ -40,3 +42,13 @@ def presses(values: Float[np.ndarray, "move 3"]) -> Float[np.ndarray, "press 2"]
         else:
             joined.append([down, up])
     return np.reshape(joined, (-1, 2))
+
+
+def values_until(values: Values, seconds: float) -> Values:
+    """The moves from time 0 to `seconds`, when every pedal rises."""
+    lifts = [[seconds, 0, channel] for channel in np.unique(values[:, 2])]
+    values = np.maximum(np.vstack([values[values[:, 0] < seconds], *lifts]), 0)
+    # Of the moves that now fall on time 0, only each channel's last says anything.
+    early = np.flatnonzero(values[:, 0] == 0)
+    last = dict(zip(values[early, 2], early, strict=True))
+    return np.delete(values, np.setdiff1d(early, list(last.values())), axis=0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from amt_jax.errors import InputError
 from amt_jax.host.files import PathLike, atomic_path
+from amt_jax.notes.arrays import NoteArrays
 from amt_jax.notes.pitches import pitch_name
 
 if TYPE_CHECKING:
@@ -14,14 +15,12 @@ if TYPE_CHECKING:
     from matplotlib.collections import PolyCollection
     from matplotlib.figure import Figure
 
-    from amt_jax.notes.notes import Notes
-
 _BLACK_KEYS = (1, 3, 6, 8, 10)
 _PEDAL = "#55606b"
 _HIT, _MISS, _FALSE = "#8c96a0", "#0072b2", "#e6550d"  # told apart with any colour vision
 
 
-def save_piano_roll(notes: "Notes", path: PathLike, title: str = "") -> None:
+def save_piano_roll(notes: NoteArrays, path: PathLike, title: str = "") -> None:
     """Draws each note as a bar coloured by its velocity, and the pedal below them where it is known."""
     figure, axes = _keyboard([notes], title)
     bars = _bars(axes, notes)
@@ -32,7 +31,7 @@ def save_piano_roll(notes: "Notes", path: PathLike, title: str = "") -> None:
 
 
 def save_comparison(
-    hits: "Notes", misses: "Notes", false_notes: "Notes", path: PathLike, title: str = ""
+    hits: NoteArrays, misses: NoteArrays, false_notes: NoteArrays, path: PathLike, title: str = ""
 ) -> None:
     """Draws the notes that a transcription found, missed and made up, each kind in its colour."""
     figure, axes = _keyboard([hits, misses, false_notes], title)
@@ -48,7 +47,7 @@ def save_comparison(
     _save(figure, path)
 
 
-def _keyboard(groups: list["Notes"], title: str) -> tuple["Figure", "Axes"]:
+def _keyboard(groups: list[NoteArrays], title: str) -> tuple["Figure", "Axes"]:
     """Empty axes that fit the notes, with the black keys shaded and each C named."""
     from matplotlib.figure import Figure
 
@@ -68,7 +67,7 @@ def _keyboard(groups: list["Notes"], title: str) -> tuple["Figure", "Axes"]:
     return figure, axes
 
 
-def _bars(axes: "Axes", notes: "Notes", height: float = 0.9) -> "PolyCollection":
+def _bars(axes: "Axes", notes: NoteArrays, height: float = 0.9) -> "PolyCollection":
     from matplotlib.collections import PolyCollection
 
     pixel = axes.get_xlim()[1] / axes.bbox.width
@@ -81,7 +80,7 @@ def _bars(axes: "Axes", notes: "Notes", height: float = 0.9) -> "PolyCollection"
     return bars
 
 
-def _pedal_lane(axes: "Axes", sides: dict[str, "Notes"]) -> None:
+def _pedal_lane(axes: "Axes", sides: dict[str, NoteArrays]) -> None:
     """A lane under the lowest key for each side whose pedal is pressed at all."""
     low, high = axes.get_ylim()
     height, gap = (high - low) / 25, axes.get_xlim()[1] / axes.bbox.width

@@ -1,11 +1,13 @@
 """Notes in tables: ours, the labels of MAPS and MusicNet, and those that other tools write."""
 
+import dataclasses
+
 import numpy as np
 from jaxtyping import Float
 
 from amt_jax.notes import columns
-from amt_jax.notes.notes import FIELDS, first_fault
-from amt_jax.notes.performance import Performance
+from amt_jax.notes.annotation import Annotation, annotate
+from amt_jax.notes.arrays import FIELDS, first_fault
 from amt_jax.notes.pitches import from_hertz
 from amt_jax.notes.spreadsheet import Record, parse_rows
 
@@ -19,14 +21,14 @@ _AMBIGUOUS_HEADER = "# onset,offset,note,velocity"
 _HIGHEST_SUNG = 90  # as a pitch; fractions that are mostly above it are more likely hertz
 
 
-def read_table(data: bytes, name: str, pedal: bool | None = None) -> tuple[Performance, bool]:
-    """A note for every row, and whether `pedal`, which says if the pedal extends them, had to be guessed."""
+def read_table(data: bytes, name: str, pedal: bool | None = None) -> Annotation:
+    """A note for every row. `pedal` says whether the pedal extends them, which is otherwise guessed."""
     rows = parse_rows(data, name, columns.roles, FIELDS[:3], bare=_BARE, open_ended="pitch_bend")
     table = _Table(rows).columns() if rows else dict.fromkeys(("onset", "end", "pitch"), np.zeros(0))
     assumed = pedal is None and bool(rows) and _AMBIGUOUS_HEADER in rows[0].header.lower()
     pedal = not assumed if pedal is None else pedal
     table["offset" if pedal else "release"] = table.pop("end")
-    return Performance.of((pedal,), None, **table), assumed
+    return dataclasses.replace(annotate(table, (pedal,)), assumed=assumed)
 
 
 class _Table:
@@ -43,14 +45,18 @@ class _Table:
     def columns(self) -> dict[str, Column]:
         onset = self._seconds("onset")
         end = self._seconds("offset") if "offset" in self._names else onset + self._seconds("duration")
-        found = {"onset": onset, "end": end, "pitch": self._pitches(), **self._velocities()}
+        pitch = self._pitches()
+        found = {"onset": onset, "end": end, "pitch": np.rint(pitch), **self._velocities()}
         if (onset < 0).any():
             row, name = self._rows[int(np.argmax(onset < 0))], self._names["onset"]
             raise row.error(f"{name} is {row[name]}; give a time of 0 or more")
         if fault := first_fault(onset, end, found["pitch"], found.get("velocity", np.ones(len(onset)))):
             raise self._rows[fault[0]].error(fault[1])
+        if (pitch != found["pitch"]).any():
+            found["exact_pitch"] = pitch
         if self._is_musicnet:  # which counts its programs from 1
-            found["program"] = np.array([row.whole("instrument") - 1 for row in self._rows])
+            programs = np.array([row.whole("instrument") - 1 for row in self._rows])
+            found |= {"program": programs} if np.isin(programs, range(128)).all() else {}
         return found
 
     def _numbers(self, role: str) -> Column:
@@ -70,21 +76,21 @@ class _Table:
         return self._numbers(role) * columns.SECONDS[unit]
 
     def _pitches(self) -> Column:
-        """To the nearest semitone. Where no unit is stated, the values must leave no doubt."""
+        """As MIDI numbers, with their fractions. Where no unit is stated, the values must leave no doubt."""
         values, unit, name = self._numbers("pitch"), self._units["pitch"], self._names["pitch"]
         if unit or not len(values):
-            return np.rint(from_hertz(values) if unit in columns.HERTZ else values)
+            return from_hertz(values) if unit in columns.HERTZ else values
         too_high, fractional = values.max() > 127, (values % 1).any()
         tempered = fractional and (np.abs((from_hertz(values) + 0.5) % 1 - 0.5) < 0.01).all()
         if name == "value" and values.min() > 20 and (too_high or tempered):
-            return np.rint(from_hertz(values))
+            return from_hertz(values)
         doubtful = name == "value" or np.median(values) > _HIGHEST_SUNG or (tempered and len(set(values)) > 2)
         if too_high or (fractional and doubtful):
             index = int(np.argmax(values > 127 if too_high else values % 1 > 0))
             raise self._rows[index].error(
                 f"the pitch is {values[index]:g}, which may be in hertz; head it pitch_hz or pitch_midi"
             )
-        return np.rint(values)
+        return values
 
     def _velocities(self) -> dict[str, Column]:
         if "velocity" not in self._names or not any(row[self._names["velocity"]] for row in self._rows):

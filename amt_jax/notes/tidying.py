@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from amt_jax.notes.notes import Notes, Presses, next_on_key
+from amt_jax.notes.notes import Notes, Presses, changed, next_on_key
 
 _TOGETHER_SECONDS = 0.05
 _SHORTEST_PRESS = 0.1  # seconds, as are the next two
@@ -20,9 +20,9 @@ def one_voice(notes: Notes) -> Notes:
     voice = notes[np.array(kept, int)]
     ends = np.minimum(voice.offset, np.append(voice.onset, np.inf)[1:])
     if voice.release is None:
-        return Notes(voice.onset, ends, voice.pitch, voice.velocity)
+        return changed(voice, offset=ends, pedal=None)
     # A pedal would blur the one voice.
-    return Notes(voice.onset, ends, voice.pitch, voice.velocity, release=ends, pedal=[])
+    return changed(voice, offset=ends, release=ends, pedal=[])
 
 
 def with_pedal(notes: Notes, presses: Presses) -> Notes:
@@ -38,4 +38,4 @@ def with_pedal(notes: Notes, presses: Presses) -> Notes:
     sustained &= (offset < up) | (release < up)
     offset = np.where(escaped, down - _MOMENT, np.where(sustained, np.minimum(up, struck_again), offset))
     release = np.where(sustained, np.minimum(np.maximum(release, down + _MOMENT), offset), offset)
-    return Notes(onset, offset, notes.pitch, notes.velocity, release=release, pedal=presses)
+    return changed(notes, offset=offset, release=release, pedal=presses)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from amt_jax.notes.performance import Performance
+from amt_jax.notes.notes import Notes
 from amt_jax.synthesis import singer
 from amt_jax.synthesis.compose import BEATS_PER_BAR, SCALES
 
@@ -143,7 +143,7 @@ def _song(piece: _Piece) -> Iterator[Part]:
 _FORMS = {_solo: 0.15, _sung: 0.17, _chorale: 0.33, _guitar: 0.17, _plucked_solo: 0.06, _song: 0.12}
 
 
-def arrange(seed: int, seconds: float) -> Performance:
+def arrange(seed: int, seconds: float) -> Notes:
     """A piece that fits inside `seconds`."""
     rng = np.random.default_rng(seed)
     form = list(_FORMS)[rng.choice(len(_FORMS), p=list(_FORMS.values()))]
@@ -161,5 +161,4 @@ def arrange(seed: int, seconds: float) -> Performance:
             velocity = np.clip(rng.normal(dynamic + 15 * np.sin(first / 5 + program), 9), 25, 127).round()
             rows.append((first * beat + 0.3, min(last * beat + 0.3, seconds), pitch, velocity, program))
     table = np.reshape([row for row in rows if row[1] - row[0] >= _SHORTEST_SECONDS], (-1, 5))
-    columns = dict(zip(("onset", "offset", "pitch", "velocity", "program"), table.T, strict=True))
-    return Performance.of((True,), None, **columns)
+    return Notes(*table.T[:4], program=table.T[4])

@@ -11,7 +11,6 @@ import numpy as np
 from amt_jax.audio.sources import Signal
 from amt_jax.errors import InputError
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.performance import Performance
 from amt_jax.synthesis import bending, phrasing, singer
 from amt_jax.synthesis.instruments import default_soundfont
 from amt_jax.synthesis.sample_folder import SampleFolder
@@ -31,20 +30,18 @@ _KINDS = {
 }
 
 
-def play_parts(score: Performance, specs: Sequence[str], rate: int, seed: int) -> tuple[Signal, Performance]:
-    """The sound, and its labels, which leave out the unpitched programs. Nobody uses a pedal."""
-    rng, columns = np.random.default_rng([seed, 7]), score.columns
-    programs = np.nan_to_num(columns["program"]).astype(int)
+def play_parts(score: Notes, specs: Sequence[str], rate: int, seed: int) -> tuple[Signal, Notes]:
+    """The sound, and its notes, which leave out the unpitched programs. Nobody uses a pedal."""
+    rng = np.random.default_rng([seed, 7])
+    programs = np.zeros(len(score), int) if score.program is None else score.program
     pitched = programs < _FIRST_UNPITCHED
-    kept = {name: columns[name][pitched] for name in ("onset", "offset", "pitch", "velocity", "program")}
-    labels = Performance.of((True, False), np.zeros((0, 3)), release=kept["offset"], **kept)
-    audio = np.zeros(round((labels.notes(True).end + _TAIL_SECONDS) * rate), np.float32)
+    played = Notes(*dataclasses.astuple(score), program=score.program)[pitched]
+    audio = np.zeros(round((played.end + _TAIL_SECONDS) * rate), np.float32)
     for program in np.unique(programs[pitched]).tolist():
-        part = dataclasses.replace(labels, keys=labels.keys[programs[pitched] == program]).notes(True)
-        sound = _play_part(part, program, specs, len(audio), rate, rng)
+        sound = _play_part(played[programs[pitched] == program], program, specs, len(audio), rate, rng)
         playing = sound[np.abs(sound) > 1e-3 * np.abs(sound).max()]
         audio += sound * (_LEVEL * 10 ** (rng.normal(0, 3) / 20) / playing.std() if len(playing) else 0)
-    return audio, labels
+    return audio, played
 
 
 def _play_part(

@@ -45,8 +45,7 @@ def test_with_the_pedal_a_file_holds_the_keys_and_sounds_the_same(cli, tmp_path)
         onset.ravel(), offset, pitch, velocity, release=onset.ravel() + 0.2, pedal=[[0.5, 3]]
     )
     played.save(tmp_path / "played.mid", pedal=True)
-    performance = read_file(tmp_path / "played.mid").performance
-    audio, _ = play_piano(performance, "", 16_000, 0, vary_touch=False, pedal=True)
+    audio, _ = play_piano(read_file(tmp_path / "played.mid"), "", 16_000, 0, vary_touch=False, pedal=True)
     soundfile.write(tmp_path / "take.wav", audio, 16_000)
 
     cli("transcribe", tmp_path / "take.wav", "-o", tmp_path / "plain.mid")

@@ -12,7 +12,7 @@ import soundfile
 from trees import NOTE, listing, write_pair
 
 from amt_jax import InputError, Notes
-from amt_jax.data import download, items, names, preparing, store
+from amt_jax.data import download, items, labels, names, preparing, store
 from amt_jax.data.datasets import is_ready, open_dataset
 from amt_jax.data.preparing import prepare
 from amt_jax.data.sources.source import Source
@@ -188,6 +188,7 @@ def test_keys_pedal_values_and_programs_are_stored_and_a_tables_lengths_can_be_s
     assert "--table-lengths" in cli(*command).err
     assert "--table-lengths" not in cli(*command, "--table-lengths=pedal").err
     played, table = open_dataset("folder", "train", tmp_path, pedal=True).recordings
-    np.testing.assert_allclose(played.performance().keys, [[0.1, 0.5, 0.9, 60, 40, 0]], atol=1e-3)
-    np.testing.assert_allclose(played.performance().pedal_values, [[0.2, 127, 0], [0.9, 0, 0]], atol=1e-3)
+    stored = [getattr(played.notes(), name) for name in labels.COLUMNS]
+    np.testing.assert_allclose(np.transpose(stored), [[0.1, 0.5, 0.9, 60, 40, 0]], atol=1e-3)
+    np.testing.assert_allclose(played.annotation().pedal_values, [[0.2, 127, 0], [0.9, 0, 0]], atol=1e-3)
     assert table.notes().pedal is table.notes().release is None

@@ -25,6 +25,14 @@ def pedal(value, channel=0):
     return bytes([0xB0 | channel, 64, value])
 
 
+def control(number, value=0):
+    return bytes([0xB0, number, value])
+
+
+def named(text):
+    return b"\xff\x03" + bytes([len(text)]) + text.encode()
+
+
 def tempo(microseconds):
     return b"\xff\x51\x03" + microseconds.to_bytes(3)
 
@@ -74,6 +82,13 @@ PERFORMANCES = {
     "one release missing": (
         [(0, on()), (2, on()), (4, off()), (6, on()), (8, off()), (99, END)], [(0, 2), (2, 4), (6, 8)]),
     "all notes off": ([(0, on()), (1, on(62)), (5, b"\xb0\x7b\x00"), (99, END)], [(0, 5), (1, 5)]),
+    "all notes off under the pedal": (
+        [(0, on()), (1, pedal(127)), (5, control(123)), (9, pedal(0)), (99, END)], [(0, 9)]),
+    "all sound off under the pedal": (
+        [(0, on()), (1, pedal(127)), (3, off()), (5, control(120)), (5, on(62)), (6, off(62)), (9, END)],
+        [(0, 5), (5, 9)]),
+    "a change of mode": ([(0, on()), (5, control(127)), (99, END)], [(0, 5)]),
+    "controllers reset": ([(0, on()), (1, pedal(127)), (3, off()), (5, control(121)), (9, END)], [(0, 5)]),
     "drums": ([(0, on(channel=9)), (1, on()), (5, off(channel=9)), (9, off())], [(1, 9)]),
     "bytes after the track's end": ([(0, on()), (9, off()), (9, END), (20, on())], [(0, 9)]),
     "pedal": ([(0, on()), (1, pedal(64)), (3, off()), (5, pedal(127)), (9, pedal(63))], [(0, 9)]),
@@ -102,6 +117,37 @@ def test_the_pedal_applies_across_tracks_and_by_default(tmp_path):
     path.write_bytes(midi(track((0, on(72, 33)), (250, off(72))), track((1, pedal(127)), (500, pedal(0)))))
     assert [read_notes(path, pedal=choice).end for choice in (None, True, False)] == [0.5, 0.5, 0.25]
     assert (read_notes(path).pitch.tolist(), read_notes(path).velocity.tolist()) == ([72], [33])
+
+
+def test_all_notes_off_reaches_other_tracks_but_not_what_they_strike_on_its_tick():
+    notes = track((0, on()), (5, on(62)), (9, off(62)), (99, END))
+    assert milliseconds(midi(notes, track((0, control(123)), (5, control(123))))) == [(0, 5), (5, 9)]
+
+
+@pytest.mark.parametrize(("port", "end"), [(0, 9), (1, 3)])
+def test_each_port_has_its_own_channels(port, end):
+    pedalling = track((0, pedal(127)), (0, b"\xff\x21\x01" + bytes([port])), (9, pedal(0)))
+    assert milliseconds(midi(track((0, on()), (3, off())), pedalling)) == [(0, end)]
+
+
+def playing(name):
+    return track((0, named(name)), (0, on()), (3, off()))
+
+
+@pytest.mark.parametrize(
+    ("tracks", "warning"),
+    [
+        ([track((0, on(channel=9)), (3, off(channel=9)))], "on the drum channel"),
+        ([track((0, on()), (1, control(66, 127)), (3, off()), (9, control(66)))], "sostenuto"),
+        ([track((0, control(66, 127)), (1, on()), (3, off()), (9, control(66)))], None),
+        ([playing("Piano"), playing("Flute")], "'Piano', 'Flute' share channel 1"),
+        ([playing("Piano right"), playing("Piano left"), playing("Track 3")], None),
+    ],
+)
+def test_a_surprising_reading_gets_a_warning(tmp_path, caplog, tracks, warning):
+    (tmp_path / "a.mid").write_bytes(midi(*tracks))
+    assert read_notes(tmp_path / "a.mid").end <= 0.003
+    assert [warning in text and "a.mid" in text for text in caplog.messages] == [True] * bool(warning)
 
 
 def test_tempo_changes_on_any_track_time_every_track():

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from amt_jax.errors import InputError
-from amt_jax.notes.notes import MAX_NOTES, Notes
+from amt_jax.notes.arrays import MAX_NOTES
+from amt_jax.notes.notes import Notes
 
 NOTES = Notes([1.0, 0.5, 0.5], [1.5, 3.0, 0.75], [60, 67, 64], [10, 20, 30])
 

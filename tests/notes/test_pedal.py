@@ -134,10 +134,8 @@ def test_pedal_values_and_programs_are_read(tmp_path):
         (2, mido.Message("control_change", control=64, value=37)),
         (3, mido.Message("note_on", note=62)),
     ]
-    performance = read_file(write_midi(tmp_path / "a.mid", events)).performance
-    assert performance.keys[:, -1].tolist() == [0, 40] and performance.pedal_values.tolist() == [
-        [0.02, 37, 0]
-    ]
+    file = read_file(write_midi(tmp_path / "a.mid", events))
+    assert file.notes().program.tolist() == [0, 40] and file.pedal_values.tolist() == [[0.02, 37, 0]]
 
 
 def test_known_scores_of_key_releases_and_the_pedal():

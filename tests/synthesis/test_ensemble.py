@@ -3,7 +3,6 @@ import pytest
 
 from amt_jax import InputError, Notes
 from amt_jax.audio.encode import write_wav
-from amt_jax.notes.performance import Performance
 from amt_jax.synthesis import phrasing, surroundings
 from amt_jax.synthesis.arrange import arrange
 from amt_jax.synthesis.ensemble import play_parts
@@ -14,8 +13,7 @@ SOUNDFONT = str(default_soundfont())
 
 
 def score(program, pitch=57, seconds=1.0):
-    columns = {"onset": 0.5, "offset": 0.5 + seconds, "pitch": pitch, "velocity": 80, "program": program}
-    return Performance.of((True,), None, **{name: np.array([x]) for name, x in columns.items()})
+    return Notes([0.5], [0.5 + seconds], [pitch], [80], program=program)
 
 
 def pitch_of(audio):
@@ -28,7 +26,7 @@ def pitch_of(audio):
 @pytest.mark.parametrize(("program", "spec"), [*((x, SOUNDFONT) for x in (24, 42, 57, 71)), (52, "voice")])
 def test_each_family_sounds_at_the_labelled_pitch_and_time(program, spec):
     audio, labels = play_parts(score(program), [spec], RATE, 1)
-    assert labels.notes(True) == Notes([0.5], [1.5], [57], [80])
+    assert labels == Notes([0.5], [1.5], [57], [80])
     assert pitch_of(audio[11_000:19_000]) == pytest.approx(57, abs=0.5)
     before, after, during = audio[:5_000], audio[-3_000:], audio[8_500:12_000]
     assert max(before.std(), after.std()) < 0.01 * during.std()
@@ -49,7 +47,7 @@ def test_a_folder_takes_parts_of_its_kind_and_holds_a_note_beyond_its_recording(
 
 def test_an_unpitched_program_is_neither_played_nor_labelled():
     audio, labels = play_parts(score(118), [SOUNDFONT], RATE, 0)
-    assert not audio.any() and not len(labels.keys)
+    assert not audio.any() and not len(labels)
 
 
 def test_a_slur_glides_without_a_gap_and_a_rest_parts_two_notes():
@@ -65,8 +63,8 @@ def test_a_slur_glides_without_a_gap_and_a_rest_parts_two_notes():
 
 def test_arrangements_fit_their_time_and_vary():
     pieces = [arrange(seed, 10) for seed in range(60)]
-    assert all(0 < piece.notes(True).onset[0] < piece.notes(True).end <= 10 for piece in pieces)
-    assert {len(set(piece.columns["program"])) for piece in pieces} == {1, 2, 3, 4}
+    assert all(0 < piece.onset[0] < piece.end <= 10 for piece in pieces)
+    assert {len(set(piece.program)) for piece in pieces} == {1, 2, 3, 4}
 
 
 def test_a_background_comes_first_and_a_room_delays_nothing(tmp_path):

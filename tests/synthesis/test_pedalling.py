@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from amt_jax.notes.performance import Performance
+from amt_jax.notes.annotation import annotate
 from amt_jax.synthesis.pianist import play_piano
 
 RATE = 16_000
@@ -10,8 +10,8 @@ RATE = 16_000
 def played(*moves, release=1.0, offset=1.0, pedal=True):
     columns = {"onset": 0.5, "release": release, "offset": offset, "pitch": 60, "velocity": 90}
     values = np.reshape([(*move, 0) for move in moves], (-1, 3))
-    performance = Performance.of((True, False), values, **{k: np.array([x]) for k, x in columns.items()})
-    return play_piano(performance, "modelled", RATE, 0, vary_touch=False, pedal=pedal)
+    score = annotate({k: np.array([x]) for k, x in columns.items()}, (True, False), values)
+    return play_piano(score, "modelled", RATE, 0, vary_touch=False, pedal=pedal)
 
 
 def decibels(audio, seconds):

@@ -15,8 +15,8 @@ from amt_jax.data.sources.source import Source
 from amt_jax.errors import UsageError
 from amt_jax.host.buckets import local
 from amt_jax.host.files import walk
+from amt_jax.notes.annotation import Annotation, unpedalled
 from amt_jax.notes.formats import MIDI_SUFFIXES
-from amt_jax.notes.performance import Performance
 from amt_jax.notes.reading import read_file
 
 _HELD_OUT_SCORES = 8
@@ -53,34 +53,35 @@ class Rendering:
         if self.compose and not self.instruments:
             raise UsageError("--compose writes for ensembles; add --instrument")
 
-    def __call__(self, score: Callable[[], Performance], turn: int, seed: int, rate: int) -> Content:
+    def __call__(self, read: Callable[[], Annotation], turn: int, seed: int, rate: int) -> Content:
         from amt_jax.synthesis import ensemble, keyboard, pianist, surroundings
 
-        performance = score()
-        if self.max_seconds is not None and performance.notes(True).end > self.max_seconds:
-            performance = _excerpt(performance, self.max_seconds, seed)
+        labels = read()
+        if self.max_seconds is not None and labels.notes(True).end > self.max_seconds:
+            labels = _excerpt(labels, self.max_seconds, seed)
         if self.instruments:
-            audio, performance = ensemble.play_parts(performance, self.instruments, rate, seed)
+            audio, played = ensemble.play_parts(labels.notes(True), self.instruments, rate, seed)
+            labels = unpedalled(played, labels.has_velocities)
         else:
             piano = self.soundfonts[turn % len(self.soundfonts)] if self.soundfonts else ""
-            audio, performance = pianist.play_piano(
-                performance, piano, rate, seed, vary_touch=self.vary_touch, pedal=self.pedal
+            audio, labels = pianist.play_piano(
+                labels, piano, rate, seed, vary_touch=self.vary_touch, pedal=self.pedal
             )
         if self.max_seconds is not None:
             audio = audio[: round(self.max_seconds * rate)]
         if self.backgrounds and len(audio):
             alone = (self.max_seconds or _USUAL_SECONDS) * _ALONE
             audio = surroundings.after_a_background(audio, self.backgrounds, alone, rate, seed)
-            performance = performance.shifted(alone)
+            labels = labels.shifted(alone)
         if self.rooms and len(audio):
             audio = surroundings.in_a_room(audio, self.rooms, rate, seed)
-        return Content(list(cut([keyboard.within_scale(audio.astype(np.float32))])), performance)
+        return Content(list(cut([keyboard.within_scale(audio.astype(np.float32))])), labels)
 
 
 def _find(folder: Path, **options: Any) -> list[Item]:
     rendering = Rendering(**options)
     paths = [path for path in walk(folder, (*MIDI_SUFFIXES, ".csv")) if _is_score(path)]
-    scores = {path.relative_to(folder).as_posix(): functools.partial(_read, path) for path in paths}
+    scores = {path.relative_to(folder).as_posix(): functools.partial(read_file, path) for path in paths}
     for number in range(rendering.compose):
         name, seconds = f"composed-{number:04}", rendering.max_seconds or _USUAL_SECONDS
         scores[name] = functools.partial(_compose, seed_of(name), seconds)
@@ -102,23 +103,19 @@ def _is_score(path: Path) -> bool:
     return path.suffix.lower() in MIDI_SUFFIXES or (path.suffix == ".csv" and path.stem.isdecimal())
 
 
-def _read(path: Path) -> Performance:
-    return read_file(path).performance
-
-
-def _compose(seed: int, seconds: float) -> Performance:
+def _compose(seed: int, seconds: float) -> Annotation:
     from amt_jax.synthesis.arrange import arrange
 
-    return arrange(seed, seconds)
+    return Annotation({True: arrange(seed, seconds)})
 
 
-def _excerpt(performance: Performance, seconds: float, seed: int) -> Performance:
+def _excerpt(score: Annotation, seconds: float, seed: int) -> Annotation:
     """The notes struck in a random stretch. It opens on a note, so it is never empty."""
-    notes, lead = performance.notes(True), min(_LEAD_SECONDS, seconds / 10)
+    notes, lead = score.notes(True), min(_LEAD_SECONDS, seconds / 10)
     openings = notes.onset[notes.onset <= max(notes.end - seconds + lead, notes.onset.min())]
-    first, onset = np.random.default_rng(seed).choice(openings), performance.columns["onset"]
-    keys = performance.keys[(onset >= first) & (onset < first + seconds - 2 * lead)]
-    return dataclasses.replace(performance, keys=keys).shifted(lead - first).until(seconds)
+    first = np.random.default_rng(seed).choice(openings)
+    kept = (notes.onset >= first) & (notes.onset < first + seconds - 2 * lead)
+    return score.picked(kept).shifted(lead - first).until(seconds)
 
 
 SOURCE = Source(

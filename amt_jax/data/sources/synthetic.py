@@ -1,17 +1,14 @@
 """Music that needs no download: composed at random, or rendered from a folder of scores."""
 
-import dataclasses
 import functools
 from collections.abc import Sequence
-
-import numpy as np
 
 from amt_jax.data.items import Content, Item, cut
 from amt_jax.data.sources import rendered
 from amt_jax.data.sources.hashing import seed_of
 from amt_jax.data.sources.source import Source
 from amt_jax.data.store import SPLITS
-from amt_jax.notes.performance import Performance
+from amt_jax.notes.annotation import unpedalled
 
 
 def _find_composed(counts: Sequence[int], seconds: float) -> list[Item]:
@@ -26,10 +23,7 @@ def _compose(seed: int, seconds: float, sample_rate: int) -> Content:
     from amt_jax.synthesis import compose, tones
 
     notes = compose.compose(seed, seconds)
-    unpedalled = Performance.of(
-        (True, False), np.zeros((0, 3)), release=notes.offset, **dataclasses.asdict(notes)
-    )
-    return Content(list(cut([tones.render(notes, sample_rate, seed)])), unpedalled)
+    return Content(list(cut([tones.render(notes, sample_rate, seed)])), unpedalled(notes))
 
 
 VARIANTS = {
