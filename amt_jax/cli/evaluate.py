@@ -20,19 +20,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--json", action=options.AnyPath, metavar="FILE", help="write every score of every recording"
     )
+    parser.add_argument(
+        "--report",
+        action=options.AnyPath,
+        metavar="DIR",
+        help="write a page of the errors, and the notes heard",
+    )
+    parser.add_argument(
+        "--tune", action="store_true", help="score with the thresholds that do best on the validation split"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     process.start_runtime(args.imports)
-    from amt_jax import load
-    from amt_jax.data.datasets import open_dataset
-    from amt_jax.evaluation.evaluate import evaluate, select
+    from amt_jax.evaluation.api import evaluate_model
     from amt_jax.host import processes
 
     refuse_overwriting([Path(args.model)], [Path(args.json)] if args.json else [])
-    transcriber = load(args.model, **options.model_options(args))
-    dataset = open_dataset(args.dataset, args.split, args.data_dir, pedal=False if args.key_release else None)
-    report = evaluate(transcriber, select(dataset, args.only), args.protocol)
+    report = evaluate_model(
+        args.model,
+        args.dataset,
+        args.split,
+        args.data_dir,
+        only=args.only,
+        protocol=args.protocol,
+        key_release=args.key_release,
+        tune=args.tune,
+        report=args.report,
+        **options.model_options(args),
+    )
     if processes.is_first():
         print(report.summary())
         if args.json:

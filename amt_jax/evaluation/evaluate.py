@@ -1,5 +1,6 @@
 """A model scored on a dataset, under the default conventions or a paper's own."""
 
+import copy
 import dataclasses
 import fnmatch
 from collections.abc import Callable, Sequence
@@ -42,37 +43,46 @@ def evaluate(
     protocol: str = "default",
     seconds: float | None = None,
     check: Callable[[], None] = lambda: None,
+    watch: Callable[[Recording, Activations, Scored], None] | None = None,
 ) -> Report:
     """Scores the first `seconds` of each recording, or all of it. Processes share the recordings out.
 
-    `check` is called after every block of audio, and may raise to stop them all.
+    `check` is called after every block of audio, and may raise to stop them all. `watch` is shown each
+    recording's activations and scores, which are not kept.
     """
     rules, grid = protocol_named(protocol), transcriber.pipeline.grid
-    scored: dict[str, Scored] = {}
+    windows = []
 
-    def score_share() -> dict[str, dict[str, float]]:
+    def score_share() -> list[tuple[str, dict[str, float], bool]]:
         transcriber.compile_together()
-        # Pooling needs every output in one place, and there are few, so then each process scores them all.
-        recordings = dataset.recordings if rules.pooled else processes.share(dataset.recordings)
+        # Pooling and watching need every output in one place, so then each process scores them all.
+        recordings = dataset.recordings if rules.pooled or watch else processes.share(dataset.recordings)
+        rows = []
         with progress.task("evaluating", len(recordings), "recording") as advance:
-            for recording in recordings:
+            for recording in map(copy.copy, recordings):  # a recording keeps the labels that it has read
                 reference, span = recording.notes(), rules.span(recording.name, recording.seconds, grid)
                 if seconds and seconds < recording.seconds:
                     reference, span = cut_at(reference, seconds), (0.0, seconds)
                 heard = analyse(transcriber, dataset, recording, *span, check)
-                scored[recording.name] = rules.score(reference, heard)
+                scored = rules.score(reference, heard)
+                if scored.windows:
+                    windows.append(scored.windows)
+                if watch:
+                    watch(recording, heard, scored)
+                rows.append((recording.name, scored.scores, recording.has_velocities))
                 advance(1)
-        return {name: each.scores for name, each in scored.items()}
+        return rows
 
-    recordings = {name: scores for share in processes.gather(score_share) for name, scores in share.items()}
+    rows = sorted((row for share in processes.gather(score_share) for row in share), key=lambda row: row[0])
     pooled = {}
-    if windows := [each.windows for each in scored.values() if each.windows]:
+    if windows:
         truth, output = map(np.concatenate, zip(*windows, strict=True))
         scores = window_scores(truth, output, transcriber.decoding)
         pooled = {key: value for key, value in scores.items() if key.startswith(rules.pooled)}
-    line = rules.describe(dataset.pedal, grid)
-    flat = tuple(recording.name for recording in dataset.recordings if not recording.has_velocities)
-    return Report(dict(sorted(recordings.items())), line, pooled, flat)
+    flat = tuple(dict.fromkeys(name for name, _, has_velocities in rows if not has_velocities))
+    return Report(
+        {name: scores for name, scores, _ in rows}, rules.describe(dataset.pedal, grid), pooled, flat
+    )
 
 
 def analyse(

@@ -34,6 +34,7 @@ class Report:
     protocol: str
     pooled: dict[str, float] = dataclasses.field(default_factory=dict)
     without_velocities: tuple[str, ...] = ()  # the recordings whose labels state none
+    tuned: dict[str, float] = dataclasses.field(default_factory=dict)  # thresholds chosen on validation
 
     @property
     def mean(self) -> dict[str, float]:
@@ -53,6 +54,7 @@ class Report:
             "std": self.std,
             "pooled": _plain(self.pooled),
             "without_velocities": list(self.without_velocities),
+            "tuned": _plain(self.tuned),
             "recordings": {name: _plain(scores) for name, scores in self.recordings.items()},
         }
 
@@ -66,6 +68,7 @@ class Report:
                     saved["protocol"],
                     _plain(saved["pooled"]),
                     tuple(saved.get("without_velocities", ())),
+                    _plain(saved.get("tuned", {})),
                 )
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise InputError("the report is damaged, or is no report; score the recordings again") from error
@@ -94,12 +97,18 @@ class Report:
         width = max(len(text) for row in rows for text in row[1:]) + 3
         lines = [f"{title:30}" + "".join(text.rjust(width) for text in cells) for title, *cells in rows]
         lines += [f"Pooled {key}: {100 * value:.1f}" for key, value in self.pooled.items()]
-        if self.without_velocities:
-            which = (
-                "The" if len(self.without_velocities) == count else f"For {len(self.without_velocities)}, the"
-            )
+        return "\n".join([*lines, *self.remarks()])
+
+    def remarks(self) -> list[str]:
+        """What a reader of the scores must know, ending with the protocol."""
+        lines = []
+        if self.tuned:
+            flags = " ".join(f"--{name.replace('_', '-')} {value:g}" for name, value in self.tuned.items())
+            lines.append(f"Tuned on the validation split: {flags}")
+        if flat := len(self.without_velocities):
+            which = "The" if flat == len(self.recordings) else f"For {flat}, the"
             lines.append(f"{which} labels have no velocities, so those velocity scores mean nothing.")
-        return "\n".join([*lines, f"Protocol: {self.protocol}"])
+        return [*lines, f"Protocol: {self.protocol}"]
 
     def _over_recordings(self, reduce: Callable[[list[float]], Any]) -> dict[str, float]:
         everyone = list(self.recordings.values())
