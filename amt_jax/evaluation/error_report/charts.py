@@ -76,7 +76,7 @@ def precision_recall(curve: Curve) -> str:
         axes.annotate(f"{curve.values[row]:g}", place, (4, 4), textcoords="offset points", fontsize=8)
     axes.margins(0.1)
     axes.set(xlabel="Recall, %", ylabel="Precision, %")
-    axes.legend(frameon=False, loc="lower left")
+    axes.legend(frameon=False)
     return _svg(figure)
 
 
