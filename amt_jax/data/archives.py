@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
-from amt_jax.data.items import Content, Files, Item
+from amt_jax.data.recording import Content, Recording
 from amt_jax.errors import InputError
 from amt_jax.host import progress
 from amt_jax.host.disk import require_space
@@ -55,18 +55,18 @@ class Member:
 
 
 class Unpacked:
-    """A folder laid out like its archives. An audio file that can be read later is an empty stand-in."""
+    """A folder laid out like its archives. If `lazy`, audio that can be read later is an empty stand-in."""
 
-    def __init__(self, folder: Path, wanted: Choice, nested: Choice) -> None:
+    def __init__(self, folder: Path, wanted: Choice, nested: Choice, lazy: bool) -> None:
         """`wanted` chooses the files to write, and `nested` the archives within an archive to enter."""
-        self.folder, self._wanted, self._nested = folder, wanted, nested
+        self.folder, self._wanted, self._nested, self._lazy = folder, wanted, nested, lazy
         self._waiting: dict[Path, Member] = {}
 
     def add(self, archive: Path | Member, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         with (
             _explained(archive),
-            progress.task(f"reading {Path(str(archive)).name}", None, "files") as advance,
+            progress.task(f"reading {Path(str(archive)).name!r}", None, "files") as advance,
         ):
             for entry, open_entry, seekable in _entries(archive):
                 name, member = _name(entry), Member(archive, entry)
@@ -79,7 +79,7 @@ class Unpacked:
                 elif self._nested(name):  # seeking within a compressed file means reading it again
                     _extract(open_entry, entry, copy := folder / name.with_name(f".{name.name}"))
                     self.add(copy, folder / name)
-                elif self._wanted(name) and seekable and name.suffix.lower() in AUDIO_SUFFIXES:
+                elif self._lazy and self._wanted(name) and seekable and name.suffix.lower() in AUDIO_SUFFIXES:
                     (folder / name).parent.mkdir(parents=True, exist_ok=True)
                     (folder / name).touch()
                     self._waiting[folder / name] = member
@@ -87,24 +87,22 @@ class Unpacked:
                     _extract(open_entry, entry, folder / name)
                 advance(1)
 
-    def loadable(self, item: Item) -> Item:
-        """The item, made to unpack its audio for as long as it loads."""
-        files = item.load
-        if isinstance(files, Files) and files.audio in self._waiting:
-            return dataclasses.replace(item, load=_Unpacking(files, files.audio, self._waiting[files.audio]))
-        return item
+    def loadable(self, recording: Recording) -> Recording:
+        """The recording, made to unpack its audio for as long as it loads."""
+        if isinstance(recording.audio, Path) and recording.audio in self._waiting:
+            return _Packed(**vars(recording), stand_in=recording.audio, member=self._waiting[recording.audio])
+        return recording
 
 
-@dataclasses.dataclass(frozen=True)
-class _Unpacking:
-    files: Files
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _Packed(Recording):
     stand_in: Path
     member: Member
 
-    def __call__(self, sample_rate: int) -> Content:
+    def load(self, sample_rate: int, table_lengths: str | None = None) -> Content:
         _extract(self.member.open, self.member.entry, self.stand_in)
         try:
-            return self.files(sample_rate)
+            return super().load(sample_rate, table_lengths)
         finally:
             self.stand_in.write_bytes(b"")
 

@@ -12,8 +12,8 @@ import numpy as np
 from array_record.python.array_record_module import ArrayRecordWriter
 
 from amt_jax.data import labels, store
-from amt_jax.data.items import Content, Item, Piece
 from amt_jax.data.names import Name
+from amt_jax.data.recording import Content, Piece, Recording
 from amt_jax.host.files import PathLike
 
 tfds = store.import_tfds()
@@ -25,16 +25,21 @@ _SILENCE = Piece(np.zeros(0, np.int16), 1.0)
 
 
 class RecordingsBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  # type: ignore[name-defined, call-arg]
-    """Stores `items`, which are grouped by split; `contents` yields what they load, in the same order."""
+    """Stores `recordings`, which are grouped by split; `contents` yields what they load, in that order."""
 
     VERSION = tfds.core.Version(store.VERSION)
 
     def __init__(
-        self, name: Name, items: list[Item], contents: Iterator[Content], data_dir: PathLike
+        self,
+        name: Name,
+        sample_rate: int,
+        recordings: list[Recording],
+        contents: Iterator[Content],
+        data_dir: PathLike,
     ) -> None:
         self.name = name.dataset
-        self._items, self._contents = items, contents
-        self._index = store.Index(name.sample_rate, [])
+        self._recordings, self._contents = recordings, contents
+        self._index = store.Index(sample_rate, [])
         self._written = dict.fromkeys(store.SPLITS, 0)
         self.BUILDER_CONFIGS = [tfds.core.BuilderConfig(name=name.variant)]
         super().__init__(data_dir=data_dir, file_format="array_record")
@@ -64,27 +69,27 @@ class RecordingsBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  #
 
     def _shard_iterators_per_split(self, dl_manager: Any) -> dict[str, list[Callable[[], Examples]]]:
         shards: dict[str, list[Callable[[], Examples]]] = {}
-        for split, group in itertools.groupby(self._items, lambda item: item.split):
-            items = list(group)
+        for split, group in itertools.groupby(self._recordings, lambda recording: recording.split):
+            recordings = list(group)
             shards[split] = [
-                functools.partial(self._shard, items[start : start + _RECORDINGS_PER_SHARD])
-                for start in range(0, len(items), _RECORDINGS_PER_SHARD)
+                functools.partial(self._shard, recordings[start : start + _RECORDINGS_PER_SHARD])
+                for start in range(0, len(recordings), _RECORDINGS_PER_SHARD)
             ]
         return shards
 
-    def _shard(self, items: list[Item]) -> Examples:
-        for item in items:
+    def _shard(self, recordings: list[Recording]) -> Examples:
+        for recording in recordings:
             content = next(self._contents)
-            self._index.entries.append(self._entry(item, content))
+            self._index.entries.append(self._entry(recording, content))
             parts = [(_SILENCE, content.labels), *((piece, None) for piece in content.pieces)]
             for piece, annotation in parts:
-                example = {"recording": item.name, "audio": piece.samples, "gain": piece.gain}
+                example = {"recording": recording.name, "audio": piece.samples, "gain": piece.gain}
                 example |= labels.to_features(annotation)
-                yield self._written[item.split], example
+                yield self._written[recording.split], example
                 example.clear()  # TFDS keeps every example of a shard, only to count them
-                self._written[item.split] += 1
+                self._written[recording.split] += 1
 
-    def _entry(self, item: Item, content: Content) -> store.Entry:
+    def _entry(self, recording: Recording, content: Content) -> store.Entry:
         digest = hashlib.sha256()
         for piece in content.pieces:
             digest.update(piece.samples.tobytes() + np.float32(piece.gain).tobytes())
@@ -92,10 +97,10 @@ class RecordingsBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  #
         for notes in content.notes.values():
             digest.update(np.stack(dataclasses.astuple(notes), axis=1, dtype=np.float64).tobytes())
         return store.Entry(
-            name=item.name,
-            split=item.split,
-            group=item.group,
-            first=self._written[item.split],
+            name=recording.name,
+            split=recording.split,
+            group=recording.group,
+            first=self._written[recording.split],
             samples=content.samples,
             seconds=content.samples / self._index.sample_rate or content.last_offset,
             pedals=list(content.notes),

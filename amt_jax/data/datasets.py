@@ -9,12 +9,13 @@ import numpy as np
 from etils import epath
 from jaxtyping import Float
 
+from amt_jax import registry
 from amt_jax.data import store
 from amt_jax.data.examples import Examples
 from amt_jax.data.labels import from_features
-from amt_jax.data.names import parse_name
+from amt_jax.data.names import stored_name
 from amt_jax.data.preparing import prepare_once
-from amt_jax.data.sources.source import in_split
+from amt_jax.data.sources.dataset import in_split
 from amt_jax.errors import InputError, unknown
 from amt_jax.host.files import PathLike
 from amt_jax.notes.annotation import Annotation
@@ -113,13 +114,20 @@ def whole_fingerprint(name: str, data_dir: PathLike | None = None) -> str:
 def is_ready(name: str, data_dir: PathLike | None = None) -> bool:
     """Whether it is prepared, or prepares itself when it is opened."""
     store.require_libraries()
-    parsed = parse_name(name)
+    parsed = stored_name(name, data_dir)
     return str(parsed) == _SELF_PREPARING or parsed.prepared(data_dir) is not None
 
 
 def prepare_command(name: str, data_dir: PathLike | None = None) -> str:
-    parsed = parse_name(name)
-    origin = " --download" if parsed.source.remotes else " --source PATH" if parsed.source.needs else ""
+    parsed = stored_name(name, data_dir)
+    dataset = parsed.make()
+    origin = (
+        " --download"
+        if dataset.packing and dataset.packing.remotes
+        else " --source PATH" * bool(dataset.needs)
+    )
+    if not registry.is_shipped(parsed.definition):
+        origin += "".join(f" --import {shlex.quote(module)}" for module in registry.imported())
     where = f" --data-dir {shlex.quote(str(data_dir))}" if data_dir else ""
     return f"amt-jax prepare {parsed}{origin}{where}"
 
@@ -128,7 +136,7 @@ def _find(
     name: str, split: str, data_dir: PathLike | None
 ) -> tuple[epath.Path, store.Index, list[store.Entry]]:
     """The dataset's folder and index, and the split's recordings by name."""
-    parsed = parse_name(name)
+    parsed = stored_name(name, data_dir)
     if split not in (*store.SPLITS, "all"):
         raise unknown("split", split, (*store.SPLITS, "all"))
     if not is_ready(name, data_dir):

@@ -1,31 +1,28 @@
 """Turning a source into a prepared dataset."""
 
 import contextlib
-import dataclasses
 import functools
 import logging
-import shutil
+import pickle
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from etils import epath
 
-from amt_jax.data import staging, store
-from amt_jax.data.archives import Unpacked
+from amt_jax.data import checks, staging, store
 from amt_jax.data.download import fetch
-from amt_jax.data.items import Content, Files, Item
+from amt_jax.data.finding import found
 from amt_jax.data.names import Name, parse_name
+from amt_jax.data.recording import Content, Recording
+from amt_jax.data.sources.dataset import Dataset, Packing
 from amt_jax.data.workers import run_in_order
 from amt_jax.errors import InputError, UsageError
 from amt_jax.host import progress
 from amt_jax.host.buckets import is_remote, local
 from amt_jax.host.disk import require_space
-from amt_jax.host.files import PathLike, walk
-from amt_jax.notes.reading import ASSUMED
+from amt_jax.host.files import PathLike
 
-_SLACK_SECONDS = 5
-_LOOSE = "beside the archives"
 _log = logging.getLogger(__name__)
 
 
@@ -37,33 +34,36 @@ def prepare(
     download: bool = False,
     workers: int | None = None,
     table_lengths: str | None = None,
-    **options: Any,
+    options: dict[str, Any] | None = None,
 ) -> store.Index:
     """Builds a dataset afresh, and only then replaces any earlier build.
 
     Args:
         name: `DATASET[/VARIANT]`.
-        source: The dataset's folder, or a zip or tar archive of it.
+        source: The dataset's folder, a zip or tar archive of it, or a file that lists it.
         data_dir: Where prepared datasets are kept.
         download: Whether to fetch the source.
         workers: How many processes load recordings; by default, one for each core.
         table_lengths: `"pedal"` or `"key_release"`: what the labels hold that are tables.
-        options: For synthetic/rendered, the fields of `sources.rendered.Rendering`.
+        options: Values for the dataset's fields.
     """
     store.require_libraries()
     parsed = parse_name(name)
-    _check_arguments(parsed, source, download, workers, options)
+    dataset = parsed.make(**options or {})
+    _check_arguments(parsed, dataset, source, download, workers)
     target = parsed.target(data_dir)
     with staging.workspace(target) as workspace, contextlib.ExitStack() as stack:
         if download:
             downloads = Path(store.root(store.DEFAULT_ROOT if is_remote(target) else data_dir), "downloads")
-            source = _download(parsed, downloads, workspace)
-        items = stack.enter_context(_items(parsed, source, workspace, table_lengths, options))
-        if not items:
-            raise InputError(f"{source}: no recordings found; --source should be {parsed.source.needs}")
-        staging.publish(_build(parsed, items, workspace, workers), target)
+            source = _download(parsed, dataset.packing or Packing(), downloads, workspace)
+        recordings = stack.enter_context(
+            found(dataset, Path(source).expanduser() if source else None, workspace)
+        )
+        if not recordings:
+            raise InputError(f"{source or parsed}: no recordings found; {_cure(dataset)}")
+        staging.publish(_build(parsed, dataset, recordings, workspace, workers, table_lengths), target)
         index = store.read_index(target)
-    _warn_of_gaps(parsed, index)
+    checks.warn_of_gaps(str(parsed), index)
     for earlier in (target.parent / version for version in store.READABLE[1:]):
         if earlier.exists():
             _log.info("%s holds it in an earlier format, which is no longer read and may be deleted", earlier)
@@ -77,16 +77,17 @@ def prepare_once(name: Name, data_dir: PathLike | None) -> epath.Path:
     target = name.target(data_dir)
     with staging.workspace(target) as workspace:
         if not (target / store.INDEX_FILE).exists():
-            staging.publish(_build(name, name.source.find(), workspace, workers=1), target)
+            dataset = name.make()
+            staging.publish(
+                _build(name, dataset, list(dataset.recordings(None)), workspace, workers=1), target
+            )
     return target
 
 
 def _check_arguments(
-    name: Name, source: PathLike | None, download: bool, workers: int | None, options: dict[str, Any]
+    name: Name, dataset: Dataset, source: PathLike | None, download: bool, workers: int | None
 ) -> None:
-    needs, remotes = name.source.needs, name.source.remotes
-    if options.keys() - set(name.source.options) or (source and not needs):
-        raise UsageError(f"{name} does not render MIDI files; for that, prepare synthetic/rendered")
+    needs, remotes = dataset.needs, dataset.packing and dataset.packing.remotes
     if workers is not None and workers < 1:
         raise UsageError(f"--workers is {workers}; give 1 or more")
     if download and not remotes:
@@ -99,104 +100,59 @@ def _check_arguments(
             f"{name} needs a source; pass {'--download, or ' if remotes else ''}--source with {needs}"
         )
     if source and not local(source).expanduser().exists():
-        raise InputError(f"{source}: no such folder or file; --source should be {needs}")
+        raise InputError(f"{source}: no such folder or file; {_cure(dataset)}")
 
 
-def _download(name: Name, folder: Path, workspace: Path) -> Path:
+def _cure(dataset: Dataset) -> str:
+    return f"--source should be {dataset.needs}" if dataset.needs else "check --source"
+
+
+def _download(name: Name, packing: Packing, folder: Path, workspace: Path) -> Path:
     """Fetches the archive and its companions, once it is clear that the dataset will fit beside them."""
     folder.mkdir(parents=True, exist_ok=True)
-    require_space(workspace, name.source.working_bytes, f"preparing {name}")
-    spare = name.source.working_bytes if folder.stat().st_dev == workspace.stat().st_dev else 0
-    archive, *_ = [fetch(remote, folder, spare) for remote in name.source.remotes]
+    require_space(workspace, packing.working_bytes, f"preparing {name}")
+    spare = packing.working_bytes if folder.stat().st_dev == workspace.stat().st_dev else 0
+    archive, *_ = [fetch(remote, folder, spare) for remote in packing.remotes]
     return archive
 
 
-@contextlib.contextmanager
-def _items(
-    name: Name, source: PathLike | None, workspace: Path, table_lengths: str | None, options: dict[str, Any]
-) -> Iterator[list[Item]]:
-    """The source's recordings, whether it is a folder, an archive, or a folder with archives in it."""
-
-    def find(folder: Path) -> Iterator[Item]:
-        for item in name.source.find(folder, **options):
-            stated = isinstance(item.load, Files) and dataclasses.replace(
-                item.load, table_lengths=table_lengths
-            )
-            yield dataclasses.replace(item, load=stated or item.load)
-
-    if not source:
-        yield name.source.find(**options)
-        return
-    path = Path(source).expanduser()
-    inner = (
-        [file for file in walk(path, (".zip", ".tar")) if name.source.nested(file)] if path.is_dir() else []
-    )
-    if path.is_dir() and not inner:
-        yield list(find(path))
-        return
-    unpacked = Unpacked(workspace / "unpacked", name.source.wanted, name.source.nested)
-    for archive in inner:
-        unpacked.add(archive, unpacked.folder / archive.relative_to(path))
-    if inner:
-        (unpacked.folder / _LOOSE).symlink_to(path.resolve())
-    else:
-        unpacked.add(path, unpacked.folder)
-    for companion in (path.with_name(remote.filename) for remote in name.source.remotes[1:]):
-        if companion.exists():
-            shutil.copy(companion, unpacked.folder)
-    try:
-        yield [unpacked.loadable(item) for item in find(unpacked.folder)]
-    except InputError as error:  # the unpacked copy is gone by the time anyone reads the message
-        text = str(error).replace(str(unpacked.folder / _LOOSE), str(path))
-        raise type(error)(text.replace(str(unpacked.folder), str(path))) from error
-
-
-def _build(name: Name, items: list[Item], workspace: Path, workers: int | None) -> Path:
+def _build(
+    name: Name,
+    dataset: Dataset,
+    recordings: list[Recording],
+    workspace: Path,
+    workers: int | None,
+    table_lengths: str | None = None,
+) -> Path:
     from amt_jax.data.builder import RecordingsBuilder  # which imports TFDS
 
-    items = sorted(items, key=lambda item: (store.SPLITS.index(item.split), item.name))
-    jobs = [functools.partial(item.load, name.sample_rate) for item in items]
-    assumed: list[str] = []
+    recordings = sorted(
+        recordings, key=lambda recording: (store.SPLITS.index(recording.split), recording.name)
+    )
+    rate, checker = dataset.sample_rate, checks.Checker()
+    jobs = [functools.partial(checks.load, x, rate, table_lengths, dataset.trusts_labels) for x in recordings]
     with (
-        progress.task(f"preparing {name}", len(items), "recordings") as advance,
-        contextlib.closing(run_in_order(jobs, workers)) as loaded,
+        progress.task(f"preparing {name}", len(recordings), "recordings") as advance,
+        contextlib.closing(run_in_order(jobs, workers if _can_travel(recordings) else 1)) as loaded,
     ):
 
         def contents() -> Iterator[Content]:
-            for item, content in zip(items, loaded, strict=True):
-                _warn_of_mismatch(item, content, name.sample_rate)
-                if content.labels and content.labels.assumed:
-                    assumed.append(item.name)
+            for recording, (content, misfit) in zip(recordings, loaded, strict=True):
+                checker.add(recording, content, misfit)
                 advance(1)
                 yield content
 
-        builder = RecordingsBuilder(name, items, contents(), workspace)
+        builder = RecordingsBuilder(name, rate, recordings, contents(), workspace)
         builder.download_and_prepare()
-    if assumed:
-        _log.warning(
-            "%d tables, such as %s: %s; say which with --table-lengths", len(assumed), assumed[0], ASSUMED
-        )
+    checker.finish()
     return Path(builder.data_dir)
 
 
-def _warn_of_mismatch(item: Item, content: Content, sample_rate: int) -> None:
-    if not (content.pieces and content.notes):
-        return
-    audio, notes = content.samples / sample_rate, content.last_offset
-    # Silence or applause after the last note is common; notes after the audio are not.
-    if notes > audio + min(_SLACK_SECONDS, audio / 2) or audio > 1.5 * notes + _SLACK_SECONDS:
-        _log.warning(
-            "%s: the audio lasts %.1f s and the notes %.1f s; check that they belong together",
-            *(item.name, audio, notes),
-        )
-
-
-def _warn_of_gaps(name: Name, index: store.Index) -> None:
-    if not any(entry.split == "validation" for entry in index.entries):
-        _log.warning("%s has no validation recordings, so training cannot choose its best checkpoint", name)
-    fixed = store.fixed_conventions(index.entries)
-    if len(fixed) > 1:
-        _log.warning(
-            "the pedal extends the notes of %s but not those of %s; each table is used as it is",
-            *(fixed[True], fixed[False]),
-        )
+def _can_travel(recordings: list[Recording]) -> bool:
+    """Whether their functions can be sent to other processes, as a lambda cannot."""
+    try:
+        for recording in recordings:
+            pickle.dumps([part for part in (recording.audio, recording.notes) if callable(part)])
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True

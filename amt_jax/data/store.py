@@ -21,6 +21,7 @@ VERSION = "2.0.0"
 READABLE = (VERSION, "1.0.0")  # the newest first
 DEFAULT_ROOT = "~/tensorflow_datasets"  # as in TFDS
 SPLITS = ("train", "validation", "test")
+SPLIT_NAMES = {split: split for split in SPLITS} | {"val": "validation", "valid": "validation"}
 PIECE_SAMPLES = 32_768
 FULL_SCALE = 32_768
 INDEX_FILE = "metadata.json"

@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
 
+from amt_jax import registry
 from amt_jax.errors import InputError
 
 Result = TypeVar("Result")
@@ -23,7 +24,12 @@ def run_in_order(jobs: Sequence[Callable[[], Result]], workers: int | None) -> G
         yield from (job() for job in jobs)
         return
     # Spawned, because a forked copy of a process with JAX's or ArrayRecord's threads can deadlock.
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_start_worker)
+    pool = ProcessPoolExecutor(
+        workers,
+        multiprocessing.get_context("spawn"),
+        initializer=_start_worker,
+        initargs=(registry.imported(),),
+    )
     try:
         futures = (pool.submit(job) for job in jobs)
         running = collections.deque(itertools.islice(futures, 2 * workers))
@@ -41,10 +47,11 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _start_worker() -> None:
+def _start_worker(modules: list[str]) -> None:
     # Every core has a worker already, and NumPy's idle threads would spin. It reads this as it is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     follow_parent()
+    registry.import_modules(modules)
 
 
 def follow_parent() -> None:

@@ -1,10 +1,11 @@
-"""Reads two note files so that their lengths mean the same."""
+"""Reads two note files so that their lengths mean the same, and warns if one is off as a whole."""
 
 import logging
 from pathlib import Path
 from typing import NamedTuple
 
 from amt_jax.notes.annotation import Annotation
+from amt_jax.notes.misfit import misfit_of_notes
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.reading import ASSUMED, read_file, with_lengths
 
@@ -30,12 +31,15 @@ def read_pair(reference: Path, estimate: Path, key_release: bool, table_lengths:
         if file.assumed and not other.assumed and _depends_on_pedal(other):
             _log.warning("%s: %s; say which with --table-lengths", path, ASSUMED)
     choice = pedal if len(heard.versions) > 1 else None
-    return Comparable(
+    pair = Comparable(
         with_lengths(true, pedal, reference),
         with_lengths(heard, choice, estimate),
         pedal,
         true.has_velocities,
     )
+    if misfit := misfit_of_notes(pair.reference, pair.estimate):
+        _log.warning("%s: %s; it is scored as it is", estimate, misfit.describe(str(reference)))
+    return pair
 
 
 def _depends_on_pedal(file: Annotation) -> bool:

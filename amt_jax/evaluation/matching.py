@@ -1,5 +1,7 @@
 """Which estimated notes are which reference notes: mir_eval's matching, in linear time."""
 
+import collections
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,6 +16,7 @@ Pairs = Int[np.ndarray, "pair 2"]  # an index into the reference, and one into t
 ONSET_TOLERANCE = 0.05
 OFFSET_RATIO = 0.2
 VELOCITY_TOLERANCE = 0.1
+_PITCH_TOLERANCE = 0.5  # semitones
 _BATCH_NOTES = 128
 _MAX_COMPARISONS = 25_000_000
 
@@ -47,7 +50,7 @@ def pair_notes(
     from mir_eval import transcription, util  # a second to import
 
     def intervals_and_hertz(notes: Notes, which: Int[np.ndarray, " note"]) -> tuple[np.ndarray, np.ndarray]:
-        return np.stack([notes.onset[which], notes.offset[which]], 1), util.midi_to_hz(notes.pitch[which])
+        return np.stack([notes.onset[which], notes.offset[which]], 1), util.midi_to_hz(_exact(notes)[which])
 
     pairs = []
     for true, estimated in _independent_batches(reference, estimate, tolerance):
@@ -82,15 +85,59 @@ def close_after_fitting(
     return pairs[np.abs(slope * estimated + intercept - true) < VELOCITY_TOLERANCE]
 
 
+def counts_within_tolerance(
+    reference: Notes, estimate: Notes, frame_seconds: float
+) -> Int[np.ndarray, "3 stretch"]:
+    """For fractional pitches: the cells of each side, and the pairs within 50 cents, between events."""
+    events = sorted(
+        (frame, side, pitch, step)
+        for side, notes in enumerate((reference, estimate))
+        for times, step in ((notes.onset, 1), (notes.offset, -1))
+        for frame, pitch in zip(
+            np.ceil(np.round(times / frame_seconds, 6)), _exact(notes).tolist(), strict=True
+        )
+    )
+    sounding: list[collections.Counter[float]] = [collections.Counter(), collections.Counter()]
+    counts = []
+    for (frame, side, pitch, step), (following, *_) in itertools.pairwise(events):
+        sounding[side][pitch] += step
+        if not sounding[side][pitch]:
+            del sounding[side][pitch]
+        if following > frame:
+            true, estimated = map(sorted, sounding)
+            counts.append(
+                np.array([len(true), len(estimated), _pairs(true, estimated)]) * int(following - frame)
+            )
+    return np.array(counts, int).reshape(-1, 3).T
+
+
+def _pairs(true: list[float], estimated: list[float]) -> int:
+    """The most that two sorted lists of pitches can form. It empties one."""
+    count = 0
+    while true and estimated:
+        if abs(true[-1] - estimated[-1]) <= _PITCH_TOLERANCE:
+            count += 1
+            del true[-1], estimated[-1]
+        else:
+            (true if true[-1] > estimated[-1] else estimated).pop()
+    return count
+
+
+def _exact(notes: Notes) -> Real[np.ndarray, " note"]:
+    return notes.pitch if notes.exact_pitch is None else notes.exact_pitch
+
+
 def _independent_batches(
     reference: Notes, estimate: Notes, tolerance: float
 ) -> Iterator[tuple[Int[np.ndarray, " true"], Int[np.ndarray, " estimated"]]]:
     """Small sets of notes that can match none outside, since mir_eval compares all with all."""
     onset = np.concatenate([reference.onset, estimate.onset])
     pitch = np.concatenate([reference.pitch, estimate.pitch])
-    order = np.lexsort((onset, pitch))
+    heights, height = np.unique(np.concatenate([_exact(reference), _exact(estimate)]), return_inverse=True)
+    lane = np.cumsum(np.diff(heights, prepend=-np.inf) > _PITCH_TOLERANCE + 1e-3)[height]
+    order = np.lexsort((onset, lane))
     # The extra millisecond covers mir_eval's rounding of distances.
-    apart = (np.diff(pitch[order]) != 0) | (np.diff(onset[order]) > tolerance + 1e-3)
+    apart = (np.diff(lane[order]) != 0) | (np.diff(onset[order]) > tolerance + 1e-3)
     breaks = np.flatnonzero(apart) + 1
     _, first_of_batch = np.unique(breaks // _BATCH_NOTES, return_index=True)
     for batch in np.split(order, breaks[first_of_batch]):

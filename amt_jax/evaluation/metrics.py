@@ -1,6 +1,5 @@
 """Scores of a transcription, as fractions and equal to mir_eval's. A score with nothing to count is 0."""
 
-import dataclasses
 import functools
 from collections.abc import Callable
 
@@ -8,8 +7,8 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
 from amt_jax.errors import InputError
-from amt_jax.evaluation.matching import Pairs, pair_notes, with_right_velocity
-from amt_jax.notes.notes import Notes, Presses
+from amt_jax.evaluation.matching import Pairs, counts_within_tolerance, pair_notes, with_right_velocity
+from amt_jax.notes.notes import Notes, Presses, changed
 
 FRAME_SECONDS = 0.01
 PEDAL_TOLERANCE = 0.2  # seconds, as in the code of Kong et al. (2021)
@@ -38,8 +37,8 @@ def score(reference: Notes, estimate: Notes, *, frame_seconds: float = FRAME_SEC
     scores = note_scores(reference, estimate)
     scores |= _frame_scores(*_sounding_counts(reference, estimate, frame_seconds))
     if reference.release is not None and estimate.release is not None:
-        true = dataclasses.replace(reference, offset=reference.release)
-        heard = dataclasses.replace(estimate, offset=estimate.release)
+        true = changed(reference, offset=reference.release)
+        heard = changed(estimate, offset=estimate.release)
         scores |= _note_scores("note_release", true, heard, pair_notes(true, heard, offsets=True))
     if (
         reference.pedal is not None
@@ -135,6 +134,8 @@ def _sounding_counts(reference: Notes, estimate: Notes, frame_seconds: float) ->
 
     No roll is built, so the cost follows the number of notes and not the recording's length.
     """
+    if reference.exact_pitch is not None or estimate.exact_pitch is not None:
+        return counts_within_tolerance(reference, estimate, frame_seconds)
     times = np.concatenate([reference.onset, reference.offset, estimate.onset, estimate.offset])
     pitches = np.concatenate([reference.pitch, reference.pitch, estimate.pitch, estimate.pitch])
     steps = np.repeat([[1, -1, 0, 0], [0, 0, 1, -1]], np.repeat([len(reference), len(estimate)], 2), axis=1)

@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from amt_jax.notes.arrays import Bends
+from amt_jax.notes.arrays import FIELDS, Bends
 from amt_jax.notes.notes import Notes, bends_before, changed, cut_at
 from amt_jax.notes.pedal import Values, presses, values_until
 
-_DEFAULT_VELOCITY = 64
+DEFAULT_VELOCITY = 64
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,7 +57,7 @@ def annotate(
 ) -> Annotation:
     """From arrays named as those of `Notes`: `onset`, `pitch`, `offset` or `release`, and any others."""
     onset, pitch, release = columns["onset"], columns["pitch"], columns.get("release")
-    velocity = columns.get("velocity", np.full(len(onset), _DEFAULT_VELOCITY))
+    velocity = columns.get("velocity", np.full(len(onset), DEFAULT_VELOCITY))
     if not len(onset):
         release = None if pedal_values is None else onset
 
@@ -80,10 +80,21 @@ def annotate(
     )
 
 
+def annotation_of(notes: Notes) -> Annotation:
+    """With each kind of length that they know."""
+    columns = {name: getattr(notes, name) for name in (*FIELDS, "release", "program", "exact_pitch")}
+    known = {name: values for name, values in columns.items() if values is not None}
+    values = None
+    if notes.pedal is not None:
+        times = notes.pedal.ravel()
+        values = np.column_stack([times, np.resize([127, 0], len(times)), np.zeros(len(times))])
+    if notes.release is None:
+        return annotate(known, (True,), values, notes.bends)
+    keys_only = notes.pedal is None and np.array_equal(notes.release, notes.offset)
+    return annotate(known, (False,) if keys_only else (True, False), values, notes.bends)
+
+
 def unpedalled(notes: Notes, has_velocities: bool = True) -> Annotation:
     """Notes whose keys are known to be held for as long as they sound."""
-    columns = {"release": notes.offset, **dataclasses.asdict(notes)}
-    columns |= {} if notes.program is None else {"program": notes.program}
-    return dataclasses.replace(
-        annotate(columns, (True, False), np.zeros((0, 3))), has_velocities=has_velocities
-    )
+    annotation = annotation_of(changed(notes, release=notes.offset, pedal=[]))
+    return dataclasses.replace(annotation, has_velocities=has_velocities)

@@ -8,6 +8,7 @@ import csv
 import dataclasses
 import functools
 import io
+import itertools
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 
@@ -16,6 +17,7 @@ from amt_jax.host.files import PathLike
 from amt_jax.notes.loading import read_bytes
 
 _DELIMITERS = "\t;,| "
+_BLANK = _DELIMITERS + '"\n'
 _MAX_TITLE_ROWS = 50
 _ENCODINGS = {  # UTF-32's mark begins with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
@@ -125,6 +127,7 @@ def parse_rows(
     wanted: Collection[str],
     bare: Sequence[str] = (),
     open_ended: str | None = None,
+    most: int | None = None,
 ) -> list[Record]:
     """The rows under the first line whose names pass `is_header`.
 
@@ -135,18 +138,19 @@ def parse_rows(
         wanted: The columns that a message asks for.
         bare: The columns of a table that begins with just so many numbers, and has no header.
         open_ended: A last column that may run over any number of cells.
+        most: The number of rows beyond which it is refused, before any is read.
     """
     lines = io.StringIO(_decode(data), newline=None).readlines()
     for start, delimiter, names in _possible_headers(lines):
         if is_header(names):
-            return _rows(name, lines, start, delimiter, names, names[-1] == open_ended)
+            return _rows(name, lines, start, delimiter, names, names[-1] == open_ended, most)
     first = next((line.strip() for line in lines if line.strip()), "")
     for delimiter in _DELIMITERS:
         cells = first.split(delimiter if delimiter != " " else None)
         if bare and len(cells) == len(bare) and all(_readings(cell.strip('"')) for cell in cells):
             # Audacity puts a label's range of frequencies on a line of its own.
             labels = ["\n" if line.startswith("\\") else line for line in lines]
-            return _rows(name, labels, 0, delimiter, list(bare), False)
+            return _rows(name, labels, 0, delimiter, list(bare), False, most)
     raise InputError(f"{name}: no row names the columns {', '.join(wanted)}; add a header that does")
 
 
@@ -174,8 +178,17 @@ def _possible_headers(lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:
 
 
 def _rows(
-    path: PathLike, lines: list[str], start: int, delimiter: str, names: list[str], open_ended: bool
+    path: PathLike,
+    lines: list[str],
+    start: int,
+    delimiter: str,
+    names: list[str],
+    open_ended: bool,
+    most: int | None,
 ) -> list[Record]:
+    filled = (line for line in itertools.islice(lines, start, None) if line.strip(_BLANK))
+    if most is not None and len(lines) > most and next(itertools.islice(filled, most, None), None):
+        raise InputError(f"{path}: it has over {most:,} rows; split it into parts")
     header = lines[start - 1].strip() if start else ""
     sheet = _Sheet(path, header, {name: i for i, name in enumerate(names) if name}, [])
     if twice := [name for i, name in enumerate(names) if name and sheet.columns[name] != i]:

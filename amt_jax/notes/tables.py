@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from amt_jax.notes import columns
 from amt_jax.notes.annotation import Annotation, annotate
-from amt_jax.notes.arrays import FIELDS, first_fault
+from amt_jax.notes.arrays import FIELDS, MAX_NOTES, first_fault
 from amt_jax.notes.pitches import from_hertz
 from amt_jax.notes.spreadsheet import Record, parse_rows
 
@@ -23,7 +23,9 @@ _HIGHEST_SUNG = 90  # as a pitch; fractions that are mostly above it are more li
 
 def read_table(data: bytes, name: str, pedal: bool | None = None) -> Annotation:
     """A note for every row. `pedal` says whether the pedal extends them, which is otherwise guessed."""
-    rows = parse_rows(data, name, columns.roles, FIELDS[:3], bare=_BARE, open_ended="pitch_bend")
+    rows = parse_rows(
+        data, name, columns.roles, FIELDS[:3], bare=_BARE, open_ended="pitch_bend", most=MAX_NOTES
+    )
     table = _Table(rows).columns() if rows else dict.fromkeys(("onset", "end", "pitch"), np.zeros(0))
     assumed = pedal is None and bool(rows) and _AMBIGUOUS_HEADER in rows[0].header.lower()
     pedal = not assumed if pedal is None else pedal

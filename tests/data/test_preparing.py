@@ -12,10 +12,11 @@ import soundfile
 from trees import NOTE, listing, write_pair
 
 from amt_jax import InputError, Notes
-from amt_jax.data import download, items, labels, names, preparing, store
+from amt_jax.data import checks, download, labels, recording, store
 from amt_jax.data.datasets import is_ready, open_dataset
 from amt_jax.data.preparing import prepare
-from amt_jax.data.sources.source import Source
+from amt_jax.data.sources.dataset import Packing
+from amt_jax.data.sources.folder import Folder
 from amt_jax.host import disk
 
 
@@ -31,9 +32,9 @@ def test_any_crop_reads_back_what_was_stored_and_tfds_reads_it_too(tmp_path, sou
     audio = np.random.default_rng(0).integers(-9_000, 9_000, 100_000, np.int16)
     soundfile.write(source / "train/a.wav", audio, 16_000)
     prepare("folder", source, tmp_path, workers=1)
-    recording = open_dataset("folder", "train", tmp_path).recordings[0]
-    np.testing.assert_array_equal(recording.audio(-5, 100_010) * 2**15, np.pad(audio, 5))
-    np.testing.assert_array_equal(recording.audio(32_000, 40_000) * 2**15, audio[32_000:72_000])
+    stored = open_dataset("folder", "train", tmp_path).recordings[0]
+    np.testing.assert_array_equal(stored.audio(-5, 100_010) * 2**15, np.pad(audio, 5))
+    np.testing.assert_array_equal(stored.audio(32_000, 40_000) * 2**15, audio[32_000:72_000])
     examples = (
         store.import_tfds().builder_from_directory(tmp_path / "folder/default/2.0.0").as_data_source("train")
     )
@@ -56,11 +57,11 @@ def test_preparing_again_serves_the_new_data_and_a_broken_file_leaves_the_old(tm
 
 
 def test_an_interruption_leaves_nothing_that_passes_for_a_dataset(tmp_path, source, monkeypatch):
-    def interrupt(item, *rest):
+    def interrupt(checker, item, *rest):
         if item.name == "b":
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(preparing, "_warn_of_mismatch", interrupt)
+    monkeypatch.setattr(checks.Checker, "add", interrupt)
     with pytest.raises(KeyboardInterrupt):
         prepare("folder", source, tmp_path, workers=1)
     assert not is_ready("folder", tmp_path) and not list(tmp_path.rglob("*array_record*"))
@@ -119,12 +120,10 @@ def server(tmp_path, source, monkeypatch):
 
 def test_a_download_resumes_is_verified_and_is_not_repeated(cli, tmp_path, server, monkeypatch):
     remote, offsets = server
-    monkeypatch.setitem(
-        names.DATASETS["maestro"], "v3", Source(names.parse_name("folder").source.find, "zip", (remote,))
-    )
+    monkeypatch.setattr(Folder, "packing", Packing((remote,)))
     for _ in range(2):
-        assert cli("prepare", "maestro", "--download", "--workers=1", "--data-dir", tmp_path).status == 0
-    assert listing("maestro", tmp_path)[0] == ["a", "b"]
+        assert cli("prepare", "folder", "--download", "--workers=1", "--data-dir", tmp_path).status == 0
+    assert listing("folder", tmp_path)[0] == ["a", "b"]
     assert offsets == [0, offsets[1], 2 * offsets[1]]
 
 
@@ -136,12 +135,12 @@ def test_nothing_is_downloaded_that_would_not_fit(tmp_path, server):
 
 @pytest.mark.parametrize("kind", ["zip", "tar"])
 def test_audio_leaves_its_archive_one_recording_at_a_time(tmp_path, source, monkeypatch, kind):
-    def watched(path, rate, real=items.open_audio):
+    def watched(path, rate, real=recording.open_audio):
         unpacked.append([each.name for each in (tmp_path / "data").rglob("*.wav") if each.stat().st_size])
         return real(path, rate)
 
     unpacked = []
-    monkeypatch.setattr(items, "open_audio", watched)
+    monkeypatch.setattr(recording, "open_audio", watched)
     prepare("folder", shutil.make_archive(tmp_path / "packed", kind, source), tmp_path / "data", workers=1)
     assert unpacked == [["a.wav"], ["b.wav"]]
 

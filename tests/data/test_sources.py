@@ -17,7 +17,7 @@ SPLITS = ("train", "validation", "test")
 @pytest.fixture
 def build(tmp_path):
     def run(name, **options):
-        prepare(name, tmp_path / "source", tmp_path / "data", workers=1, **options)
+        prepare(name, tmp_path / "source", tmp_path / "data", workers=1, options=options)
         return listing(name, tmp_path / "data")
 
     return run
@@ -48,7 +48,7 @@ def test_maps_keeps_test_pieces_out_of_training(tmp_path, build, repackaged):
 
 
 def test_the_real_maps_splits(shared):
-    items = parse_name("maps").source.find(shared / "data" / "maps")
+    items = parse_name("maps").make().recordings(shared / "data" / "maps")
     assert [sum(item.split == split for item in items) for split in SPLITS] == [113, 8, 15]
     assert all(("ENSTDk" in item.name) == (item.split == "test") for item in items)
     assert not [item for item in items if "bor_ps6" in item.name and item.split != "test"]
@@ -57,7 +57,7 @@ def test_the_real_maps_splits(shared):
 def test_the_real_maestro_metadata(shared):
     for path in (shared / "data/maestro/maestro-v3.0.0").glob("maestro-v3.0.0.*"):
         assert [list(read_splits(path).values()).count(split) for split in SPLITS] == [962, 137, 177]
-    (sample,) = parse_name("maestro/v2").source.find(shared / "data/maestro/v2-sample")
+    (sample,) = parse_name("maestro/v2").make().recordings(shared / "data/maestro/v2-sample")
     content = sample.load(16_000)
     assert content.samples == 32_000 and len(content.notes[True]) > 0
 

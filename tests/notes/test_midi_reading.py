@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from amt_jax.errors import InputError
+from amt_jax.notes import smf
 from amt_jax.notes.midi_reading import from_midi
 from amt_jax.notes.reading import read_notes
 
@@ -192,6 +193,15 @@ def test_a_bad_file_is_named_with_its_cause(tmp_path, data, cause):
     path.write_bytes(data)
     with pytest.raises(InputError, match=rf"bad\.mid: .*{cause}.*; "):
         read_notes(path)
+
+
+def test_too_many_notes_are_refused_as_they_are_parsed(tmp_path, monkeypatch):
+    monkeypatch.setattr(smf, "MAX_NOTES", 3)
+    (tmp_path / "many.mid").write_bytes(
+        midi(track((0, on()), (1, on())), track((0, on()), (1, on()), (2, b"\x90")))
+    )
+    with pytest.raises(InputError, match=r"many\.mid: there are over .* notes"):
+        read_notes(tmp_path / "many.mid")
 
 
 @fuzz

@@ -2,9 +2,11 @@
 
 import io
 
+import numpy as np
 import pytest
 
-from amt_jax import InputError, Notes, read_notes
+from amt_jax import InputError, Notes, read_notes, score
+from amt_jax.notes.arrays import MAX_NOTES
 
 TWO = Notes([0, 1], [0.5, 2], [60, 45], [64, 64])
 
@@ -61,3 +63,34 @@ def test_midi_in_a_riff_wrapper_with_a_controller_value_of_128():
     midi = b"MThd" + bytes([0, 0, 0, 6, 0, 0, 0, 1, 0, 100]) + b"MTrk" + len(track).to_bytes(4) + track
     body = b"RMIDdata" + len(midi).to_bytes(4, "little") + midi + b"LIST\4\0\0\0INFO"
     assert read_notes(b"RIFF" + len(body).to_bytes(4, "little") + body) == Notes([0], [0.5], [60], [64])
+
+
+@pytest.mark.parametrize("header", ["onset,offset,pitch\n", ""])
+def test_too_many_rows_are_refused_before_any_is_read(tmp_path, header):
+    (tmp_path / "many.csv").write_text(header + "0,1,60\n" + "x\n" * MAX_NOTES)
+    with pytest.raises(InputError, match=r"many\.csv: it has over 2,000,000 rows"):
+        read_notes(tmp_path / "many.csv")
+
+
+def test_pitches_in_hertz_match_within_50_cents():
+    true, near, far = (read_notes(f"0.0\t1.0\t{hertz}\n".encode()) for hertz in (451.59, 454.2, 430))
+    assert (true.pitch, near.pitch, far.pitch) == (69, 70, 69)
+    for key in ("note_f1", "note_offset_f1", "frame_f1"):
+        assert (score(true, near)[key], score(true, far)[key]) == (1, 0)
+
+
+def test_fractional_pitches_score_as_in_mir_eval():
+    from mir_eval import multipitch, transcription, util
+
+    rng, sides, grid = np.random.default_rng(0), [], np.arange(700) / 100
+    for _ in range(2):
+        onset, pitch = rng.uniform(0, 6, 300), rng.uniform(60, 64, 300)
+        sides.append(
+            Notes(onset, onset + rng.uniform(0.05, 0.3, 300), pitch.round(), [64] * 300, exact_pitch=pitch)
+        )
+    hertz = [util.midi_to_hz(x.exact_pitch) for x in sides]
+    notes = [part for x, f in zip(sides, hertz, strict=True) for part in (np.c_[x.onset, x.offset], f)]
+    frames = [[f[(x.onset <= t) & (t < x.offset)] for t in grid] for x, f in zip(sides, hertz, strict=True)]
+    scores = score(*sides)
+    assert scores["note_offset_f1"] == pytest.approx(transcription.precision_recall_f1_overlap(*notes)[2])
+    assert scores["frame_accuracy"] == pytest.approx(multipitch.metrics(grid, frames[0], grid, frames[1])[2])

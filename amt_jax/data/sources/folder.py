@@ -1,4 +1,4 @@
-"""A user's own audio and note files, paired by stem."""
+"""A user's own audio and note files, paired by stem or listed in a table."""
 
 import collections
 import dataclasses
@@ -7,15 +7,17 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
-from amt_jax.data.items import Files, Item
+from amt_jax.data.recording import Recording
+from amt_jax.data.sources import manifest
+from amt_jax.data.sources.dataset import Dataset, Packing
 from amt_jax.data.sources.hashing import stable_hash
-from amt_jax.data.sources.source import Source
-from amt_jax.data.store import SPLITS
+from amt_jax.data.sources.manifest import Listed
+from amt_jax.data.store import SPLIT_NAMES
 from amt_jax.errors import InputError
 from amt_jax.host.files import walk
 from amt_jax.notes.formats import MIDI_SUFFIXES, NOTE_SUFFIXES, worst_first
+from amt_jax.registry import register
 
-_SPLIT_FOLDERS = {split: split for split in SPLITS} | {"val": "validation", "valid": "validation"}
 _HELD_OUT_SHARE = 0.1  # for each of validation and test
 _log = logging.getLogger(__name__)
 
@@ -31,16 +33,32 @@ class _Found:
     def paths(self) -> list[Path]:
         return [path for path in (self.audio, self.labels) if path]
 
-    def files(self, folder: Path) -> Files:
-        return Files(self.audio and folder / self.audio, self.labels and folder / self.labels)
+    def listed(self, folder: Path) -> Listed:
+        return Listed(
+            self.audio and folder / self.audio,
+            self.labels and folder / self.labels,
+            min(self.splits, default=None),
+        )
 
     @property
     def splits(self) -> set[str]:
         """The splits that its folders name."""
-        return {_SPLIT_FOLDERS[part] for part in map(_split_folder, self.paths) if part}
+        return {SPLIT_NAMES[part] for part in map(_split_folder, self.paths) if part}
 
 
-def _find(folder: Path) -> list[Item]:
+@register("dataset", "folder")
+class Folder(Dataset):
+    needs = "a folder or archive of audio and note files that pair by stem, or a CSV file that lists them"
+    packing = Packing()
+
+    def recordings(self, source: Path) -> list[Recording]:
+        is_manifest = source.is_file() and source.suffix.lower() in manifest.SUFFIXES
+        listed = manifest.read_manifest(source) if is_manifest else _find(source)
+        splits = _splits(listed)
+        return [Recording(name, splits.get(name, "train"), x.audio, x.notes) for name, x in listed.items()]
+
+
+def _find(folder: Path) -> dict[str, Listed]:
     by_stem = collections.defaultdict(list)
     for path in walk(folder, {*AUDIO_SUFFIXES, *NOTE_SUFFIXES}):
         by_stem[path.stem].append(path.relative_to(folder))
@@ -49,8 +67,7 @@ def _find(folder: Path) -> list[Item]:
         namesakes = list(_pair(folder, paths))
         for found in namesakes:
             recordings[stem if len(namesakes) == 1 else found.paths[0].with_suffix("").as_posix()] = found
-    splits = _splits(recordings)
-    return [Item(name, splits.get(name, "train"), found.files(folder)) for name, found in recordings.items()]
+    return {name: found.listed(folder) for name, found in recordings.items()}
 
 
 def _pair(folder: Path, paths: list[Path]) -> Iterator[_Found]:
@@ -83,16 +100,16 @@ def _likeness(pair: _Found) -> tuple[bool, int]:
 
 
 def _split_folder(path: Path) -> str | None:
-    return next((part.lower() for part in path.parent.parts if part.lower() in _SPLIT_FOLDERS), None)
+    return next((part.lower() for part in path.parent.parts if part.lower() in SPLIT_NAMES), None)
 
 
-def _splits(recordings: dict[str, _Found]) -> dict[str, str]:
+def _splits(recordings: dict[str, Listed]) -> dict[str, str]:
     """The split of each recording that has one; the rest are for training."""
-    named = {name: split for name, found in recordings.items() for split in found.splits}
+    named = {name: found.split for name, found in recordings.items() if found.split}
     if not named:
-        return _split_by_hash([name for name, found in recordings.items() if found.audio and found.labels])
+        return _split_by_hash([name for name, found in recordings.items() if found.audio and found.notes])
     if strays := sorted(recordings.keys() - named.keys()):
-        _log.warning("%d recordings in no split's folder go to train, such as %s", len(strays), strays[0])
+        _log.warning("%d recordings with no split go to train, such as %s", len(strays), strays[0])
     return named
 
 
@@ -104,6 +121,3 @@ def _split_by_hash(names: list[str]) -> dict[str, str]:
     validation = min(max(sum(share < _HELD_OUT_SHARE for share in shares), 1), len(names) // 3)
     test = min(max(sum(share > 1 - _HELD_OUT_SHARE for share in shares), 1), len(names) // 4)
     return dict.fromkeys(ranked[:validation], "validation") | dict.fromkeys(ranked[::-1][:test], "test")
-
-
-VARIANTS = {"default": Source(_find, needs="a folder or archive of audio and note files that pair by stem")}

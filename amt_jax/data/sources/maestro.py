@@ -1,20 +1,20 @@
 """MAESTRO (Hawthorne and others), versions 1 to 3, with the official splits."""
 
-import functools
 import json
 import logging
 from pathlib import Path
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.download import Remote
-from amt_jax.data.items import Files, Item
-from amt_jax.data.sources.source import Source
+from amt_jax.data.recording import Recording
+from amt_jax.data.sources.dataset import Dataset, Packing
 from amt_jax.data.store import SPLITS
 from amt_jax.errors import InputError
 from amt_jax.host.files import walk
 from amt_jax.notes.formats import MIDI_SUFFIXES
 from amt_jax.notes.loading import read_bytes
 from amt_jax.notes.spreadsheet import read_rows
+from amt_jax.registry import register
 
 _URL = "https://storage.googleapis.com/magentadata/datasets/maestro/{version}.0.0/{archive}"
 _CHECKSUMS = {
@@ -62,7 +62,7 @@ def _json_rows(path: Path) -> list[tuple[int, str, str]]:
         ) from error
 
 
-def _find(version: str, audio: bool, labels: bool, folder: Path) -> list[Item]:
+def _find(version: str, audio: bool, labels: bool, folder: Path) -> list[Recording]:
     metadata = _find_metadata(version, folder)
     splits = read_splits(metadata)
     # Found by stem, because the audio has often been converted to FLAC.
@@ -79,7 +79,7 @@ def _find(version: str, audio: bool, labels: bool, folder: Path) -> list[Item]:
             *(len(missing), len(splits), metadata.name, min(missing)),
         )
     return [
-        Item(name, split, Files(sounds.get(name), midis.get(name)))
+        Recording(name, split, sounds.get(name), midis.get(name))
         for name, split in splits.items()
         if name not in missing
     ]
@@ -99,19 +99,34 @@ def _find_metadata(version: str, folder: Path) -> Path:
     raise InputError(f"{folder}: maestro-{version}.0.0.csv or .json is not in it; {cure}")
 
 
-def _source(version: str, audio: bool, labels: bool) -> Source:
-    archive = f"maestro-{version}.0.0{'' if audio else '-midi'}.zip"
-    return Source(
-        functools.partial(_find, version, audio, labels),
-        needs=f"{archive} or its unpacked folder",
-        remotes=(Remote(_URL.format(version=version, archive=archive), *_CHECKSUMS[archive]),),
-        wanted=lambda member: audio or member.suffix.lower() not in AUDIO_SUFFIXES,
-        working_bytes=26e9 if audio else 1e9,  # 200 hours at 16 kHz, and the recordings being read
-    )
+@register("dataset", "maestro")
+class Maestro(Dataset):
+    trusts_labels = True
 
+    @classmethod
+    def variant_names(cls) -> tuple[str, ...]:
+        return tuple(version + part for version in ("v3", "v2", "v1") for part in ("", "-midi", "-audio"))
 
-VARIANTS = {
-    version + suffix: _source(version, audio, labels)
-    for version in ("v3", "v2", "v1")
-    for suffix, audio, labels in (("", True, True), ("-midi", False, True), ("-audio", True, False))
-}
+    @property
+    def _has_audio(self) -> bool:
+        return not self.variant.endswith("-midi")
+
+    @property
+    def _archive(self) -> str:
+        return f"maestro-{self.variant[:2]}.0.0{'' if self._has_audio else '-midi'}.zip"
+
+    @property
+    def needs(self) -> str:
+        return f"{self._archive} or its unpacked folder"
+
+    @property
+    def packing(self) -> Packing:
+        url = _URL.format(version=self.variant[:2], archive=self._archive)
+        return Packing(
+            remotes=(Remote(url, *_CHECKSUMS[self._archive]),),
+            wanted=lambda member: self._has_audio or member.suffix.lower() not in AUDIO_SUFFIXES,
+            working_bytes=26e9 if self._has_audio else 1e9,  # 200 hours at 16 kHz, and what is being read
+        )
+
+    def recordings(self, source: Path) -> list[Recording]:
+        return _find(self.variant[:2], self._has_audio, not self.variant.endswith("-audio"), source)

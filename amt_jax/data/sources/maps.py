@@ -2,16 +2,17 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
-from amt_jax.data.items import Item
+from amt_jax.data.recording import Recording
+from amt_jax.data.sources.dataset import Dataset, Packing, Subset, in_split
 from amt_jax.data.sources.hashing import hold_out
 from amt_jax.data.sources.pairing import require_labels
-from amt_jax.data.sources.source import Source, in_split
 from amt_jax.data.store import Entry
 from amt_jax.host.files import walk
+from amt_jax.registry import register
 
 _STEM = re.compile(r"MAPS_MUS-(?P<piece>.+?)(?:[-_]format0)?_[A-Za-z0-9]+$")
 _AUDIO_BEST_FIRST = (".wav", ".flac", *sorted(set(AUDIO_SUFFIXES) - {".wav", ".flac"}))
@@ -30,13 +31,6 @@ _TEST_PIECES = """
     ty_november waldstein_1
 """
 _log = logging.getLogger(__name__)
-
-
-def _find(folder: Path) -> list[Item]:
-    files = require_labels(_by_stem(folder, _AUDIO_BEST_FIRST), _by_stem(folder, _LABELS_BEST_FIRST))
-    if files and (missing := sorted(set(_PIANOS) - set(map(_piano, files)))):
-        _log.warning("these pianos of MAPS are missing: %s; the dataset has the others", ", ".join(missing))
-    return [Item(stem, split, files[stem], _piano(stem)) for stem, split in _splits(list(files)).items()]
 
 
 def _by_stem(folder: Path, best_first: Sequence[str]) -> dict[str, Path]:
@@ -86,13 +80,28 @@ def _one_shot(entries: list[Entry], split: str) -> list[Entry]:
     return small[3:4] if split == "train" else small
 
 
-VARIANTS = {
-    "16k": Source(
-        _find,
-        needs="MAPS.tar, its zips, or audio and labels named MAPS_MUS-<piece>_<piano>, from "
-        "https://adasp.telecom-paris.fr/resources/2010-07-08-maps-database/",
-        wanted=lambda member: member.name.startswith("MAPS_MUS-"),
-        nested=_is_part,
-        subsets={"small": _small, "one-shot": _one_shot},
+@register("dataset", "maps")
+class Maps(Dataset):
+    needs = (
+        "MAPS.tar, its zips, or audio and labels named MAPS_MUS-<piece>_<piano>, from "
+        "https://adasp.telecom-paris.fr/resources/2010-07-08-maps-database/"
     )
-}
+    packing = Packing(wanted=lambda member: member.name.startswith("MAPS_MUS-"), nested=_is_part)
+    trusts_labels = True
+
+    @classmethod
+    def variant_names(cls) -> tuple[str, ...]:
+        return ("16k",)
+
+    @classmethod
+    def named_subsets(cls) -> Mapping[str, Subset]:
+        return {"small": _small, "one-shot": _one_shot}
+
+    def recordings(self, source: Path) -> list[Recording]:
+        files = require_labels(_by_stem(source, _AUDIO_BEST_FIRST), _by_stem(source, _LABELS_BEST_FIRST))
+        if files and (missing := sorted(set(_PIANOS) - set(map(_piano, files)))):
+            _log.warning(
+                "these pianos of MAPS are missing: %s; the dataset has the others", ", ".join(missing)
+            )
+        splits = _splits(list(files))
+        return [Recording(stem, split, *files[stem], group=_piano(stem)) for stem, split in splits.items()]

@@ -2,21 +2,24 @@
 
 import dataclasses
 import logging
+from collections.abc import Mapping
 from pathlib import Path
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.download import Remote
-from amt_jax.data.items import Item
+from amt_jax.data.recording import Recording
+from amt_jax.data.sources.dataset import Dataset, Packing, Subset, in_split
 from amt_jax.data.sources.pairing import require_labels
-from amt_jax.data.sources.source import Source, Subset, in_split
 from amt_jax.data.store import Entry
 from amt_jax.errors import InputError
 from amt_jax.host.files import walk
 from amt_jax.notes.spreadsheet import read_rows
+from amt_jax.registry import register
 
 _URL = "https://zenodo.org/records/5120004/files/"
 _ARCHIVE = Remote(_URL + "musicnet.tar.gz", "md5", "844764911fa0d5b97c97da944a057590")
 _METADATA = Remote(_URL + "musicnet_metadata.csv", "md5", "1caef62cee9c875235e62aac368b49d8")
+_RATES = {"16k": 16_000, "44k": 44_100}
 _TEST_3 = (1819, 2303, 2382)
 _TEST_10 = (*_TEST_3, 1759, 2106, 2191, 2298, 2416, 2556, 2628)
 # From ensembles that neither family trains on, so that both keep their published recordings.
@@ -72,7 +75,7 @@ def read_ensembles(metadata: Path) -> dict[int, str]:
     return {row.whole("id"): row["ensemble"].lower() for row in read_rows(metadata, ("id", "ensemble"))}
 
 
-def _find(folder: Path) -> list[Item]:
+def _find(folder: Path) -> list[Recording]:
     audio = {path.stem: path for path in walk(folder, AUDIO_SUFFIXES) if path.stem.isdecimal()}
     tables = list(walk(folder, (".csv",)))
     labels = {path.stem: path for path in tables if path.stem.isdecimal()}
@@ -82,7 +85,7 @@ def _find(folder: Path) -> list[Item]:
         _log.warning("%s is not in or beside the source; the unlabelled subsets need it", _METADATA.filename)
     ensembles = read_ensembles(metadata) if metadata else {}
     return [
-        Item(name, _split(labels[name]), files, ensembles.get(int(name), ""))
+        Recording(name, _split(labels[name]), *files, group=ensembles.get(int(name), ""))
         for name, files in require_labels(audio, labels).items()
     ]
 
@@ -102,22 +105,34 @@ def _test_3(entries: list[Entry], split: str) -> list[Entry]:
     return [entry for entry in entries if place(entry) == split]
 
 
-_SUBSETS: dict[str, Subset] = {
-    "test3": _test_3,
-    "test10": in_split,
-    "strings": _STRINGS.labelled,
-    "woodwinds": _WOODWINDS.labelled,
-    "strings-unlabelled": _STRINGS.unlabelled,
-    "woodwinds-unlabelled": _WOODWINDS.unlabelled,
-}
-VARIANTS = {
-    variant: Source(
-        _find,
-        needs=f"{_ARCHIVE.filename} or its unpacked folder, with audio in train_data and test_data",
-        remotes=(_ARCHIVE, _METADATA),
-        subsets=_SUBSETS,
-        sample_rate=rate,
-        working_bytes=35 * 3_600 * (44_100 * 4 + rate * 2),  # a gzipped tar must be unpacked whole
-    )
-    for variant, rate in (("16k", 16_000), ("44k", 44_100))
-}
+@register("dataset", "musicnet")
+class MusicNet(Dataset):
+    needs = f"{_ARCHIVE.filename} or its unpacked folder, with audio in train_data and test_data"
+    trusts_labels = True
+
+    @classmethod
+    def variant_names(cls) -> tuple[str, ...]:
+        return tuple(_RATES)
+
+    @classmethod
+    def named_subsets(cls) -> Mapping[str, Subset]:
+        return {
+            "test3": _test_3,
+            "test10": in_split,
+            "strings": _STRINGS.labelled,
+            "woodwinds": _WOODWINDS.labelled,
+            "strings-unlabelled": _STRINGS.unlabelled,
+            "woodwinds-unlabelled": _WOODWINDS.unlabelled,
+        }
+
+    @property
+    def sample_rate(self) -> int:
+        return _RATES[self.variant]
+
+    @property
+    def packing(self) -> Packing:
+        unpacked = 35 * 3_600 * 44_100 * 4  # a gzipped tar must be unpacked whole
+        return Packing((_ARCHIVE, _METADATA), working_bytes=unpacked + 35 * 3_600 * self.sample_rate * 2)
+
+    def recordings(self, source: Path) -> list[Recording]:
+        return _find(source)

@@ -2,16 +2,15 @@
 
 import dataclasses
 import functools
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from amt_jax.data.items import Content, Item, cut
+from amt_jax.data.recording import Content, Generated, cut
 from amt_jax.data.sources.hashing import hold_out, seed_of
-from amt_jax.data.sources.source import Source
 from amt_jax.errors import UsageError
 from amt_jax.host.buckets import local
 from amt_jax.host.files import walk
@@ -40,10 +39,11 @@ class Rendering:
     compose: int = 0
 
     def __post_init__(self) -> None:
-        if self.max_seconds is not None and not 1 <= self.max_seconds < math.inf:
-            raise UsageError(f"--max-seconds is {self.max_seconds:g}; give 1 or more")
+        seconds = self.max_seconds
+        if seconds is not None and not (isinstance(seconds, int | float) and 1 <= seconds < math.inf):
+            raise UsageError(f"--max-seconds is {seconds}; give 1 or more")
         for spec in (*self.soundfonts, *self.instruments, *self.backgrounds, self.rooms):
-            local(spec)
+            local(str(spec))
         if self.takes < 1 or self.compose < 0:
             raise UsageError("give --takes 1 or more, and --compose 0 or more")
         if self.instruments and (self.soundfonts or self.vary_touch or self.pedal):
@@ -53,7 +53,7 @@ class Rendering:
         if self.compose and not self.instruments:
             raise UsageError("--compose writes for ensembles; add --instrument")
 
-    def __call__(self, read: Callable[[], Annotation], turn: int, seed: int, rate: int) -> Content:
+    def _render(self, read: Callable[[], Annotation], turn: int, seed: int, rate: int) -> Content:
         from amt_jax.synthesis import ensemble, keyboard, pianist, surroundings
 
         labels = read()
@@ -77,28 +77,27 @@ class Rendering:
             audio = surroundings.in_a_room(audio, self.rooms, rate, seed)
         return Content(list(cut([keyboard.within_scale(audio.astype(np.float32))])), labels)
 
+    def takes_of(self, folder: Path) -> Iterator[Generated]:
+        paths = [path for path in walk(folder, (*MIDI_SUFFIXES, ".csv")) if is_score(path)]
+        scores = {path.relative_to(folder).as_posix(): functools.partial(read_file, path) for path in paths}
+        for number in range(self.compose):
+            name, seconds = f"composed-{number:04}", self.max_seconds or _USUAL_SECONDS
+            scores[name] = functools.partial(_compose, seed_of(name), seconds)
+        count = min(_HELD_OUT_SCORES, len(scores) // 10)
+        test = hold_out(scores.keys(), count)
+        splits = dict.fromkeys(test, "test") | dict.fromkeys(
+            hold_out(scores.keys() - test, count), "validation"
+        )
 
-def _find(folder: Path, **options: Any) -> list[Item]:
-    rendering = Rendering(**options)
-    paths = [path for path in walk(folder, (*MIDI_SUFFIXES, ".csv")) if _is_score(path)]
-    scores = {path.relative_to(folder).as_posix(): functools.partial(read_file, path) for path in paths}
-    for number in range(rendering.compose):
-        name, seconds = f"composed-{number:04}", rendering.max_seconds or _USUAL_SECONDS
-        scores[name] = functools.partial(_compose, seed_of(name), seconds)
-    count = min(_HELD_OUT_SCORES, len(scores) // 10)
-    test = hold_out(scores.keys(), count)
-    splits = dict.fromkeys(test, "test") | dict.fromkeys(hold_out(scores.keys() - test, count), "validation")
-
-    items: list[Item] = []
-    for name, score in scores.items():
-        for take in range(1 if score.func is _compose else rendering.takes):
-            title = f"{name}, take {take + 1}" if take else name
-            load = functools.partial(rendering, score, len(items), seed_of(title))
-            items.append(Item(title, splits.get(name, "train"), load))
-    return items
+        turns = itertools.count()
+        for name, score in scores.items():
+            for take in range(1 if score.func is _compose else self.takes):
+                title = f"{name}, take {take + 1}" if take else name
+                make = functools.partial(self._render, score, next(turns), seed_of(title))
+                yield Generated(title, splits.get(name, "train"), make=make)
 
 
-def _is_score(path: Path) -> bool:
+def is_score(path: Path) -> bool:
     """MIDI, or one of MusicNet's label files."""
     return path.suffix.lower() in MIDI_SUFFIXES or (path.suffix == ".csv" and path.stem.isdecimal())
 
@@ -116,11 +115,3 @@ def _excerpt(score: Annotation, seconds: float, seed: int) -> Annotation:
     first = np.random.default_rng(seed).choice(openings)
     kept = (notes.onset >= first) & (notes.onset < first + seconds - 2 * lead)
     return score.picked(kept).shifted(lead - first).until(seconds)
-
-
-SOURCE = Source(
-    _find,
-    needs="a folder of MIDI files",
-    wanted=_is_score,
-    options=tuple(field.name for field in dataclasses.fields(Rendering)),
-)

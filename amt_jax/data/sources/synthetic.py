@@ -1,22 +1,49 @@
 """Music that needs no download: composed at random, or rendered from a folder of scores."""
 
+import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator
+from pathlib import Path
 
-from amt_jax.data.items import Content, Item, cut
-from amt_jax.data.sources import rendered
+from amt_jax.data.recording import Content, Generated, cut
+from amt_jax.data.sources.dataset import Dataset, Packing
 from amt_jax.data.sources.hashing import seed_of
-from amt_jax.data.sources.source import Source
+from amt_jax.data.sources.rendered import Rendering, is_score
 from amt_jax.data.store import SPLITS
+from amt_jax.errors import UsageError
 from amt_jax.notes.annotation import unpedalled
+from amt_jax.registry import register
+
+_COMPOSED = {"composed": ((96, 8, 8), 30.0), "smoke": ((4, 2, 2), 6.0)}  # pieces in each split, and seconds
+_RENDERED = ("rendered", "ensembles")  # two places, so that a config can weigh one against the other
 
 
-def _find_composed(counts: Sequence[int], seconds: float) -> list[Item]:
-    names = {f"{split}-{i:03}": split for split, n in zip(SPLITS, counts, strict=True) for i in range(n)}
-    return [
-        Item(name, split, functools.partial(_compose, seed_of(name), seconds))
-        for name, split in names.items()
-    ]
+@register("dataset", "synthetic")
+@dataclasses.dataclass(frozen=True)
+class Synthetic(Rendering, Dataset):
+    packing = Packing(wanted=is_score)
+    trusts_labels = True
+
+    @classmethod
+    def variant_names(cls) -> tuple[str, ...]:
+        return (*_COMPOSED, *_RENDERED)
+
+    @property
+    def needs(self) -> str:
+        return "a folder of MIDI files" if self.variant in _RENDERED else ""
+
+    def recordings(self, source: Path | None) -> Iterator[Generated]:
+        if source and self.variant in _RENDERED:
+            yield from self.takes_of(source)
+            return
+        if source or self != Synthetic():
+            raise UsageError(
+                f"synthetic/{self.variant} does not render MIDI files; for that, prepare synthetic/rendered"
+            )
+        counts, seconds = _COMPOSED[self.variant]
+        for split, count in zip(SPLITS, counts, strict=True):
+            for name in (f"{split}-{number:03}" for number in range(count)):
+                yield Generated(name, split, make=functools.partial(_compose, seed_of(name), seconds))
 
 
 def _compose(seed: int, seconds: float, sample_rate: int) -> Content:
@@ -24,11 +51,3 @@ def _compose(seed: int, seconds: float, sample_rate: int) -> Content:
 
     notes = compose.compose(seed, seconds)
     return Content(list(cut([tones.render(notes, sample_rate, seed)])), unpedalled(notes))
-
-
-VARIANTS = {
-    "composed": Source(functools.partial(_find_composed, (96, 8, 8), 30.0)),
-    "smoke": Source(functools.partial(_find_composed, (4, 2, 2), 6.0)),
-    "rendered": rendered.SOURCE,
-    "ensembles": rendered.SOURCE,  # a second place, so that a config can weigh one against the other
-}

@@ -1,0 +1,164 @@
+"""Manifests, and datasets that a user registers."""
+
+import json
+import os
+import re
+import shutil
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pytest
+from trees import NOTE, listing, write_audio, write_pair
+
+from amt_jax import InputError, Notes, registry
+from amt_jax.data.datasets import open_dataset
+from amt_jax.data.sources.manifest import read_manifest
+
+TONES = """
+import functools, os
+import numpy as np
+from amt_jax import Notes, research
+
+def tone(level):
+    return np.resize([level, -level], 4_000)
+
+@research.register("dataset", "tones")
+class Tones(research.Dataset):
+    sample_rate = 8_000
+    level: float = 0.25
+    keys: tuple = (60,)
+    lazy: bool = False
+
+    def recordings(self, source):
+        for key in self.keys:
+            audio = (lambda: tone(self.level)) if self.lazy else functools.partial(tone, self.level)
+            notes = Notes([0.1], [0.4], [key], [70], release=[0.2], pedal=[[0, 0.4]], program=7)
+            yield research.Recording(f"key-{key}", "train", audio, notes)
+"""
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty folder to work in. What a test registers is forgotten after it."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TFDS_DATA_DIR", "data")
+    with mock.patch.dict(registry.parts("dataset")), mock.patch.dict(registry._imported):
+        yield tmp_path
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_dataset_takes_options_loads_in_workers_and_opens_without_its_class(cli, here, lazy):
+    Path("tones.py").write_text(TONES)
+    options = ("--config.level=0.5", "--config.keys=(60, 62)", f"--config.lazy={lazy}")
+    outcome = cli("prepare", "tones/loud", "--import=tones.py", "--workers=2", *options)
+    assert outcome.status == 0, outcome.err
+    del registry.parts("dataset")["tones"]
+    split = open_dataset("tones/loud", "train", pedal=False)
+    assert split.sample_rate == 8_000 and [x.name for x in split.recordings] == ["key-60", "key-62"]
+    np.testing.assert_array_equal(split.recordings[1].audio(), np.resize([0.5, -0.5], 4_000))
+    assert split.recordings[1].notes() == Notes([0.1], [0.2], [62], [70])
+    sounding = open_dataset("tones/loud", "train").recordings[0].notes()
+    assert (sounding.pedal.tolist(), sounding.program.tolist()) == ([[0, 0.4]], [7])
+    with pytest.raises(InputError, match="--import"):
+        open_dataset("tones", "train")
+
+
+@pytest.mark.parametrize(
+    ("change", "option", "words"),
+    [
+        (("", ""), "--config.levle=1", ["levle", "'level'"]),
+        (("", ""), "--config.level=loud", ["config.level", "0.25"]),
+        (("", ""), "--config.keys=(60, 60)", ["two recordings", "key-60"]),
+        (("", ""), "--takes=2", ["synthetic/rendered"]),
+        (('"train"', '"dev"'), "--workers=1", ["key-60", "'dev'"]),
+        (("4_000", "1 // 0"), "--workers=1", ["tones.py, line 7", "ZeroDivisionError", "key-60"]),
+        (("self.keys:", "self.kes:"), "--workers=1", ["tones.py, line 17", "AttributeError"]),
+        (("yield research.Recording", "yield "), "--workers=1", ["tuple", "research.Recording"]),
+        (("audio, notes)", "audio, [notes])"), "--workers=1", ["key-60", "give Notes"]),
+        (("[0.1]", "[-0.1]"), "--workers=1", ["key-60", "begins at -0.1"]),
+        (("float = 0.25", "float"), "--workers=1", ["no default for level"]),
+    ],
+)
+def test_a_mistake_in_a_dataset_gets_one_line(cli, here, change, option, words):
+    Path("tones.py").write_text(TONES.replace(*change))
+    outcome = cli("prepare", "tones", "--import=tones.py", option)
+    assert outcome.status and outcome.refused(outcome.status, *words), outcome.err
+
+
+def test_the_manuals_dataset_is_prepared_from_an_archive(cli, here):
+    page = (Path(__file__).parents[2] / "docs/data.md").read_text()
+    Path("scales.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
+    for name in ("a-major", "a-minor"):
+        write_audio(here / f"recordings/{name}.wav")
+        Path(f"recordings/{name}.json").write_text(json.dumps([[0.25, 69]]))
+    archive = shutil.make_archive("packed", "zip", "recordings")
+    assert cli("prepare", "scales", "--import=scales.py").refused(2, "WAV and JSON")
+    command = ("prepare", "scales", "--import=scales.py", "--source", archive, "--config.seconds=0.25")
+    assert cli(*command, "--workers=1").status == 0
+    assert listing("scales", None) == (["a-major"], [], ["a-minor"])
+    assert open_dataset("scales", "test").recordings[0].notes() == Notes([0.25], [0.5], [69], [64])
+
+
+def test_a_manifest_pairs_any_files_from_its_own_folder(cli, here):
+    for name in ("a/take", "b/take", "b/solo, live"):
+        write_audio(here / f"set/{name}.wav")
+    NOTE.save("set/1.mid")
+    NOTE.shifted(0.125).save("set/2.csv")
+    Path("set/list.csv").write_text(
+        "Split,Audio,Notes,Singer\nTrain,a/take.wav,1.mid,x\n"
+        'val,b\\take.wav,2.csv\n,"b/solo, live.wav",\ntest,,1.mid\n'
+    )
+    outcome = cli("prepare", "folder", "--source=set/list.csv", "--workers=1")
+    assert outcome.status == 0 and "no split go to train, such as solo, live" in outcome.err
+    assert listing("folder", None) == (["a/take", "solo, live"], ["b/take"], ["1"])
+    assert open_dataset("folder", "validation").recordings[0].notes() == NOTE.shifted(0.125)
+
+
+def test_a_manifest_without_splits_gets_those_of_its_folder(here):
+    for number in range(8):
+        write_pair(here / f"{number}.wav")
+    (here / "list.txt").write_text("audio\tnotes\n" + "".join(f"{n}.wav\t{n}.mid\n" for n in range(8)))
+    folder = registry.find("dataset", "folder")()
+    assert folder.recordings(here / "list.txt") == folder.recordings(here)
+    assert {recording.split for recording in folder.recordings(here)} == {"train", "validation", "test"}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("audio,midi\na.wav,a.mid", "no row names the columns audio, notes"),
+        ("audio,notes", "lists no recordings"),
+        ("audio,notes\nb.wav,a.mid", "row 2: b.wav is no file"),
+        ("audio,notes\na.mid,a.wav", "row 2: a.wav is no note file"),
+        ("audio,notes,split\na.wav,a.mid,eval", "row 2: the split is 'eval'"),
+        ("audio,notes,split\n,,test", "row 2: it has neither"),
+        ("audio,notes,split\na.wav,a.mid,train\n./a.wav,a.mid,test", "row 3: a.wav is in row 2 too"),
+    ],
+)
+def test_a_bad_manifest_is_named_with_its_row(tmp_path, text, cause):
+    write_pair(tmp_path / "a.wav")
+    (tmp_path / "list.csv").write_text(text)
+    with pytest.raises(InputError, match=rf"list\.csv.*{cause}"):
+        read_manifest(tmp_path / "list.csv")
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_a_name_that_is_not_utf8_is_spelt_out(cli, here, packed):
+    write_pair(here / "source/train/a.wav")
+    for suffix in (".wav", ".mid"):
+        try:
+            os.rename(f"source/train/a{suffix}", b"source/train/caf\xe9" + suffix.encode())
+        except OSError:
+            pytest.skip("this file system takes only UTF-8")
+    source = shutil.make_archive("packed", "tar", "source") if packed else "source"
+    assert cli("prepare", "folder", "--source", source, "--workers=1").status == 0
+    (recording,) = open_dataset("folder", "train").recordings
+    assert recording.name == "caf\\xe9" and recording.has_audio and recording.has_notes
+
+
+def test_control_characters_in_a_name_do_not_reach_the_terminal(cli, here):
+    write_audio(here / "source/\x1b[2J.wav", seconds=20)
+    NOTE.save("source/\x1b[2J.mid")
+    _, out, err = cli("prepare", "folder", "--source=source", "--workers=1")
+    assert "\\x1b[2J: the audio lasts" in err and "\x1b" not in out + err
