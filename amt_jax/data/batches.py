@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float
 from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.audio.sources import Signal
 from amt_jax.data.augment import Augmentation
-from amt_jax.data.datasets import Recording, Split
+from amt_jax.data.datasets import Split, StoredRecording
 from amt_jax.errors import InputError, UsageError
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.rolls import Grid, HostRoll, Labels, Target
@@ -40,7 +40,7 @@ def parse_mixture(text: str) -> dict[str, float]:
 class Pool:
     """Recordings, each with its sample rate and its chance of being drawn."""
 
-    recordings: Sequence[tuple[Recording, int]]
+    recordings: Sequence[tuple[StoredRecording, int]]
     cumulative: Float[np.ndarray, " recording"]
 
     @classmethod
@@ -58,14 +58,14 @@ class Pool:
         cumulative = np.cumsum(np.concatenate(chances))
         return cls(recordings, cumulative / cumulative[-1])
 
-    def at(self, quantile: float) -> tuple[Recording, int]:
+    def at(self, quantile: float) -> tuple[StoredRecording, int]:
         return self.recordings[int(np.searchsorted(self.cumulative, quantile))]
 
 
 class _Crop(NamedTuple):
     """Where a row of a batch comes from. Its effects are still to be drawn from `rng`."""
 
-    recording: Recording
+    recording: StoredRecording
     stored_rate: int
     start: int  # in stored samples
     semitones: int
@@ -115,7 +115,7 @@ class Batches:
             batch["unlabelled"] = self._audio(list(draw(self.unlabelled, self.unlabelled_size, 1)))
         return batch
 
-    def _crop(self, recording: Recording, stored_rate: int, rng: np.random.Generator) -> _Crop:
+    def _crop(self, recording: StoredRecording, stored_rate: int, rng: np.random.Generator) -> _Crop:
         semitones, speed = self.augmentation.transposition(rng)
         seconds = self.frontend.samples(self.frames) * speed / self.frontend.sample_rate
         start = int(rng.uniform(0, max(0, recording.seconds - seconds)) * stored_rate)
@@ -177,7 +177,7 @@ class Batches:
             begin = rng.choice(struck) if on_a_note else rng.integers(len(audio) // 2)
             silence(slice(math.ceil(begin)), centres <= begin - hop)
 
-    def _read(self, recording: Recording, start: int, length: int, stride: float) -> Signal:
+    def _read(self, recording: StoredRecording, start: int, length: int, stride: float) -> Signal:
         if stride == 1:
             return recording.audio(start, length)
         stored = recording.audio(start, math.ceil(length * stride) + _RESAMPLER_MARGIN)

@@ -27,7 +27,7 @@ LABELS = {"stored": None, **TABLE_LENGTHS}  # from `data.labels` to `pedal`
 _SELF_PREPARING = "synthetic/smoke"
 
 
-class Recording:
+class StoredRecording:
     """One recording, read from storage as its parts are asked for."""
 
     def __init__(self, entry: store.Entry, examples: Examples, pedal: bool) -> None:
@@ -78,7 +78,7 @@ class Split:
     sample_rate: int
     fingerprint: str  # changes whenever these recordings' audio or notes do
     pedal: bool  # whether the sustain pedal extends the notes
-    recordings: list[Recording]  # sorted by name
+    recordings: list[StoredRecording]  # sorted by name
 
 
 def open_dataset(
@@ -101,7 +101,7 @@ def open_dataset(
         sample_rate=index.sample_rate,
         fingerprint=_fingerprint(index, entries, pedal),
         pedal=pedal,
-        recordings=[Recording(entry, examples[entry.split], pedal) for entry in entries],
+        recordings=[StoredRecording(entry, examples[entry.split], pedal) for entry in entries],
     )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from amt_jax.data.datasets import Recording, Split
+from amt_jax.data.datasets import Split, StoredRecording
 from amt_jax.errors import InputError
 from amt_jax.evaluation.protocols import Scored, protocol_named, window_scores
 from amt_jax.evaluation.report import Report
@@ -17,7 +17,7 @@ from amt_jax.inference.transcriber import Transcriber
 from amt_jax.notes.notes import cut_at
 
 
-def scorable(dataset: Split) -> list[Recording]:
+def scorable(dataset: Split) -> list[StoredRecording]:
     return [recording for recording in dataset.recordings if recording.has_audio and recording.has_notes]
 
 
@@ -43,7 +43,7 @@ def evaluate(
     protocol: str = "default",
     seconds: float | None = None,
     check: Callable[[], None] = lambda: None,
-    watch: Callable[[Recording, Activations, Scored], None] | None = None,
+    watch: Callable[[StoredRecording, Activations, Scored], None] | None = None,
 ) -> Report:
     """Scores the first `seconds` of each recording, or all of it. Processes share the recordings out.
 
@@ -88,7 +88,7 @@ def evaluate(
 def analyse(
     transcriber: Transcriber,
     dataset: Split,
-    recording: Recording,
+    recording: StoredRecording,
     start: float = 0.0,
     end: float | None = None,
     check: Callable[[], None] = lambda: None,

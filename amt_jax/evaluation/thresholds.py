@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 from jaxtyping import Float
 
-from amt_jax.data.datasets import Recording, Split
+from amt_jax.data.datasets import Split, StoredRecording
 from amt_jax.errors import UsageError
 from amt_jax.evaluation.evaluate import evaluate
 from amt_jax.evaluation.protocols import Protocol, Scored, protocol_named
@@ -46,7 +46,7 @@ class Sweep:
         self._rules = rules
         self.curves: list[Curve] = []
 
-    def __call__(self, recording: Recording, heard: Activations, scored: Scored) -> None:
+    def __call__(self, recording: StoredRecording, heard: Activations, scored: Scored) -> None:
         self.curves = self.curves or self._begin(heard)
         for threshold in {curve.threshold for curve in self.curves}:
             curves = [curve for curve in self.curves if curve.threshold == threshold]
@@ -76,7 +76,7 @@ def best_thresholds(
     """
     sweep = Sweep(protocol_named(protocol))
 
-    def watch(recording: Recording, heard: Activations, scored: Scored) -> None:
+    def watch(recording: StoredRecording, heard: Activations, scored: Scored) -> None:
         sweep(recording, heard, scored)
         if all(curve.threshold in kept for curve in sweep.curves):
             raise UsageError(

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path, PurePosixPath
 from typing import Self
 
-from amt_jax.data.datasets import Recording
+from amt_jax.data.datasets import StoredRecording
 from amt_jax.errors import InputError, UsageError
 from amt_jax.evaluation.error_report import page
 from amt_jax.evaluation.error_report.kinds import judge
@@ -42,7 +42,7 @@ class ErrorReport:
     def __exit__(self, *_: object) -> None:
         self._scratch.close()
 
-    def __call__(self, recording: Recording, heard: Activations, scored: Scored) -> None:
+    def __call__(self, recording: StoredRecording, heard: Activations, scored: Scored) -> None:
         if scored.notes is None or not processes.is_first():
             return
         reference, estimate = (notes.shifted(heard.start) for notes in scored.notes)
