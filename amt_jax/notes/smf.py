@@ -4,14 +4,14 @@ The parser is our own because pretty_midi refuses the longer MAPS files and misr
 refuses unknown chunks and running status across a system message.
 """
 
-import array
 import dataclasses
+import re
 import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from amt_jax.errors import InputError
@@ -29,6 +29,9 @@ DRUM_CHANNEL = 9
 _MESSAGE = np.dtype([("tick", "i8"), ("kind", "i2"), ("channel", "i2"), ("number", "i2"), ("value", "i2")])
 Messages = np.ndarray  # of those fields; the number is a key, a controller or a program
 
+# A time, perhaps a status, and two data bytes, as nearly every event has.
+_PLAIN_EVENTS = re.compile(rb"(?:[\x80-\xff]{0,3}[\x00-\x7f][\x80-\xbf\xe0-\xef]?[\x00-\x7f]{2}){1,500}")
+_BLOCK_BYTES = 2**16
 _DEFAULT_BEAT = 500_000  # microseconds
 _FRAME_RATES = {24: 24.0, 25: 25.0, 29: 30_000 / 1001, 30: 30.0}
 
@@ -113,73 +116,86 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
 
 
 def _add_track(sequence: Sequence, data: bytes) -> None:
-    """Its loop is kept lean, so that a file of too many notes is refused within seconds."""
-    ticks, words = array.array("q"), array.array("l")
-    name, ports, room = "", [], MAX_NOTES - sequence.strikes
-    at, size, tick, running, kind = 0, len(data), 0, 0, 0
-    while at < size:
-        if (delta := data[at]) < 0x80:
-            at += 1
-        else:
-            delta, at = _quantity(data, at)
-        tick += delta
-        if (first := data[at]) >= 0x80:
-            if first >= SYSEX and first in (
-                META,
-                SYSEX,
-                ESCAPE,
-            ):  # real files carry running status across these
-                meta, body, at = _long_event(data, at)
-                if meta == END_OF_TRACK:
-                    break
-                if meta == TEXT:
-                    sequence.texts.add(body.decode("latin-1"))
-                elif meta == TRACK_NAME:
-                    name = name or body.decode(errors="replace").strip("\0 ")
-                elif meta == PORT and body:
-                    ports.append((len(ticks), body[0]))
-                elif meta == TEMPO:
-                    if len(body) != 3 or not any(body):
-                        raise _damaged("a tempo is invalid")
-                    sequence.tempos.append((tick, int.from_bytes(body)))
-                continue
-            running, kind, at = first, first & 0xF0, at + 1
-            first = data[at]
-        if PROGRAM <= kind <= PRESSURE:
-            last, at = 0, at + 1
-        else:
-            last, at = data[at + 1], at + 2
-        if first > 127 or last > 128 or not 0 < kind < SYSEX:
-            raise _damaged(f"track {len(sequence.tracks) + 1} has an invalid message at tick {tick}")
-        if last and kind == NOTE_ON and running != NOTE_ON + DRUM_CHANNEL and (room := room - 1) < 0:
+    """Block by block, so that a file of too many notes is refused soon and in little memory."""
+    blocks: list[Messages] = []
+    name, ports, tick, running = "", [], 0, 0
+    for block, metas in _blocks(data):
+        events = _events(block, tick, running)
+        is_meta = events["kind"] + events["channel"] == META
+        messages, tick = events[~is_meta], int(events["tick"][-1])
+        if (invalid := (messages["kind"] == 0) | (messages["kind"] == SYSEX)).any():
+            place = messages["tick"][invalid][0]
+            raise _damaged(f"track {len(sequence.tracks) + 1} has an invalid message at tick {place}")
+        if len(messages):
+            running = int(messages["kind"][-1] + messages["channel"][-1])
+        places = sum(map(len, blocks)) + np.cumsum(~is_meta)[is_meta]
+        for (meta, body), when, place in zip(metas, events["tick"][is_meta].tolist(), places, strict=True):
+            if meta == TEXT:
+                sequence.texts.add(body.decode("latin-1"))
+            elif meta == TRACK_NAME:
+                name = name or body.decode(errors="replace").strip("\0 ")
+            elif meta == PORT and body:
+                ports.append((place, body[0]))
+            elif meta == TEMPO:
+                if len(body) != 3 or not any(body):
+                    raise _damaged("a tempo is invalid")
+                sequence.tempos.append((when, int.from_bytes(body)))
+        blocks.append(messages)
+        sequence.strikes += len(strikes(pitched(messages)))
+        if sequence.strikes > MAX_NOTES:
             raise InputError(TOO_MANY)
-        ticks.append(tick)
-        words.append(running << 16 | first << 8 | last)
-    sequence.tracks.append(Track(name, _messages(np.asarray(ticks), np.asarray(words), ports)))
-    sequence.end, sequence.strikes = max(sequence.end, tick), MAX_NOTES - room
-
-
-def _long_event(data: bytes, at: int) -> tuple[int | None, bytes, int]:
-    """A meta event's type, or None for a system message; its body; and the position after it."""
-    is_meta = data[at] == META
-    length, start = _quantity(data, at + 1 + is_meta)
-    if start + length > len(data):
-        raise IndexError
-    return data[at + 1] if is_meta else None, data[start : start + length], start + length
-
-
-def _messages(
-    ticks: Int[np.ndarray, " message"], words: Int[np.ndarray, " message"], ports: list[tuple[int, int]]
-) -> Messages:
-    """From each one's three bytes, and the places at which the port changes."""
-    messages = np.zeros(len(ticks), _MESSAGE)
-    messages["tick"], messages["kind"], messages["channel"] = ticks, words >> 16 & 0xF0, words >> 16 & 0x0F
-    messages["number"] = words >> 8 & 0xFF
-    messages["value"] = np.minimum(words & 0xFF, 127)  # some programs count a value one too far
+    messages = np.concatenate([np.zeros(0, _MESSAGE), *blocks])
     if ports:  # the first holds from the start, as some programs name it after their first messages
         places, numbers = np.array(ports).T
-        messages["channel"] += CHANNELS * np.repeat(numbers, np.diff([0, *places[1:], len(ticks)]))
-    return messages
+        messages["channel"] += CHANNELS * np.repeat(numbers, np.diff([0, *places[1:], len(messages)]))
+    sequence.tracks.append(Track(name, messages))
+    sequence.end = max(sequence.end, tick)
+
+
+def _blocks(data: bytes) -> Iterator[tuple[bytearray, list[tuple[int | None, bytes]]]]:
+    """A track, rewritten so that every event has two data bytes; and the meta events' types and bodies."""
+    block, metas, at, one_byte = bytearray(), [], 0, False
+    while at < len(data):
+        if not one_byte and (plain := _PLAIN_EVENTS.match(data, at)):
+            block += plain[0]
+            at = plain.end()
+        elif (status := data[start := _quantity(data, at)[1]]) in (META, SYSEX, ESCAPE):
+            block += data[at:start] + bytes([META, 0, 0])
+            length, body = _quantity(data, start + 1 + (status == META))
+            if (at := body + length) > len(data):
+                raise IndexError
+            metas.append((data[start + 1] if status == META else None, data[body:at]))
+            at = len(data) if metas[-1][0] == END_OF_TRACK else at
+        else:
+            one_byte = PROGRAM <= status < BEND if status & 0x80 else one_byte
+            values = start + (status >> 7)
+            first, last = data[values], 0 if one_byte else data[values + 1]
+            if status > SYSEX or first > 127 or last > 128:
+                block += data[at:start] + bytes([SYSEX, 0, 0])  # which marks it as invalid
+                break
+            block += data[at:values] + bytes([first, min(last, 127)])  # some programs count one too far
+            at = values + 2 - one_byte
+        if len(block) > _BLOCK_BYTES:
+            yield block, metas
+            block, metas = bytearray(), []
+    if block:
+        yield block, metas
+
+
+def _events(block: bytearray, tick: int, running: int) -> Messages:
+    """Each has three bytes below 128: the last of its time, and its data. Any status lies between them."""
+    raw = np.frombuffer(block, np.uint8).astype(np.int64)
+    time, number, value = np.flatnonzero(raw < 0x80).reshape(-1, 3).T
+    digits = time - np.append(-1, value[:-1])
+    deltas = sum((digits > place) * (raw[time - place] & 0x7F) << 7 * place for place in range(4))
+    stated = np.append(running, np.where(number - time == 2, raw[time + 1], 0))
+    # Real files carry the running status across meta events.
+    latest = np.maximum.accumulate(np.arange(len(stated)) * ((stated != 0) & (stated != META)))
+    status = np.where(stated == META, META, stated[latest])[1:]
+    events = np.zeros(len(time), _MESSAGE)
+    events["tick"], events["kind"], events["channel"] = tick + np.cumsum(deltas), status & 0xF0, status & 0x0F
+    events["number"], events["value"] = raw[number], raw[value]
+    return events
 
 
 def _quantity(data: bytes, start: int) -> tuple[int, int]:

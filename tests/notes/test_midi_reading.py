@@ -107,8 +107,10 @@ PERFORMANCES = {
 # fmt: on
 
 
+@pytest.mark.parametrize("block_bytes", [0, smf._BLOCK_BYTES])
 @pytest.mark.parametrize("name", PERFORMANCES)
-def test_performances(name):
+def test_performances(name, block_bytes, monkeypatch):
+    monkeypatch.setattr(smf, "_BLOCK_BYTES", block_bytes)
     events, expected = PERFORMANCES[name]
     assert milliseconds(midi(track(*events), kind=0)) == expected
 
@@ -197,6 +199,7 @@ def test_a_bad_file_is_named_with_its_cause(tmp_path, data, cause):
 
 def test_too_many_notes_are_refused_as_they_are_parsed(tmp_path, monkeypatch):
     monkeypatch.setattr(smf, "MAX_NOTES", 3)
+    monkeypatch.setattr(smf, "_BLOCK_BYTES", 0)
     (tmp_path / "many.mid").write_bytes(
         midi(track((0, on()), (1, on())), track((0, on()), (1, on()), (2, b"\x90")))
     )
