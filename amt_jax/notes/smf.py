@@ -118,18 +118,18 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
 def _add_track(sequence: Sequence, data: bytes) -> None:
     """Block by block, so that a file of too many notes is refused soon and in little memory."""
     blocks: list[Messages] = []
-    name, ports, tick, running = "", [], 0, 0
+    name, ports, end, running = "", [], 0, 0
     for block, metas in _blocks(data):
-        events = _events(block, tick, running)
+        events = _events(block, end, running)
         is_meta = events["kind"] + events["channel"] == META
-        messages, tick = events[~is_meta], int(events["tick"][-1])
+        messages, end = events[~is_meta], int(events["tick"][-1])
         if (invalid := (messages["kind"] == 0) | (messages["kind"] == SYSEX)).any():
             place = messages["tick"][invalid][0]
             raise _damaged(f"track {len(sequence.tracks) + 1} has an invalid message at tick {place}")
         if len(messages):
             running = int(messages["kind"][-1] + messages["channel"][-1])
         places = sum(map(len, blocks)) + np.cumsum(~is_meta)[is_meta]
-        for (meta, body), when, place in zip(metas, events["tick"][is_meta].tolist(), places, strict=True):
+        for (meta, body), tick, place in zip(metas, events["tick"][is_meta].tolist(), places, strict=True):
             if meta == TEXT:
                 sequence.texts.add(body.decode("latin-1"))
             elif meta == TRACK_NAME:
@@ -139,7 +139,7 @@ def _add_track(sequence: Sequence, data: bytes) -> None:
             elif meta == TEMPO:
                 if len(body) != 3 or not any(body):
                     raise _damaged("a tempo is invalid")
-                sequence.tempos.append((when, int.from_bytes(body)))
+                sequence.tempos.append((tick, int.from_bytes(body)))
         blocks.append(messages)
         sequence.strikes += len(strikes(pitched(messages)))
         if sequence.strikes > MAX_NOTES:
@@ -149,7 +149,7 @@ def _add_track(sequence: Sequence, data: bytes) -> None:
         places, numbers = np.array(ports).T
         messages["channel"] += CHANNELS * np.repeat(numbers, np.diff([0, *places[1:], len(messages)]))
     sequence.tracks.append(Track(name, messages))
-    sequence.end = max(sequence.end, tick)
+    sequence.end = max(sequence.end, end)
 
 
 def _blocks(data: bytes) -> Iterator[tuple[bytearray, list[tuple[int | None, bytes]]]]:

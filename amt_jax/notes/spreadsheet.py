@@ -70,10 +70,13 @@ class Record:
     def __contains__(self, column: str) -> bool:
         return column in self._sheet.columns
 
-    def __getitem__(self, column: str) -> str:
+    def raw(self, column: str) -> str:
+        """A cell's trimmed text, even if some of it could not be decoded."""
         index = self._sheet.columns[column]
-        text = self._cells[index].strip() if index < len(self._cells) else ""
-        if "\ufffd" in text:
+        return self._cells[index].strip() if index < len(self._cells) else ""
+
+    def __getitem__(self, column: str) -> str:
+        if "\ufffd" in (text := self.raw(column)):
             raise self.error(f"{column} is in an unknown encoding; save the table as UTF-8")
         return text
 

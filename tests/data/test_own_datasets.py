@@ -115,6 +115,12 @@ def test_a_manifest_pairs_any_files_from_its_own_folder(cli, here):
     assert open_dataset("folder", "validation").recordings[0].notes() == NOTE.shifted(0.125)
 
 
+def test_a_manifest_finds_a_name_whose_accents_are_composed_otherwise(tmp_path):
+    write_audio(tmp_path / "caf\u00e9.wav")
+    (tmp_path / "list.csv").write_bytes("audio,notes\ncafe\u0301.wav,".encode())
+    assert [entry.audio.exists() for entry in read_manifest(tmp_path / "list.csv").values()] == [True]
+
+
 def test_a_manifest_without_splits_gets_those_of_its_folder(here):
     for number in range(8):
         write_pair(here / f"{number}.wav")
@@ -132,6 +138,7 @@ def test_a_manifest_without_splits_gets_those_of_its_folder(here):
         ("audio,notes\nb.wav,a.mid", "row 2: b.wav is no file"),
         ("audio,notes\na.mid,a.wav", "row 2: a.wav is no note file"),
         ("audio,notes,split\na.wav,a.mid,eval", "row 2: the split is 'eval'"),
+        ("audio,notes,set\na.wav,a.mid,test", "row 2: the column 'set' seems to hold the splits"),
         ("audio,notes,split\n,,test", "row 2: it has neither"),
         ("audio,notes,split\na.wav,a.mid,train\n./a.wav,a.mid,test", "row 3: a.wav is in row 2 too"),
     ],

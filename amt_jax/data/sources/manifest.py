@@ -2,10 +2,11 @@
 
 import collections
 import os
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
-from amt_jax.data.store import SPLIT_NAMES
+from amt_jax.data.store import SPLIT_NAMES, SPLITS
 from amt_jax.errors import InputError
 from amt_jax.notes.formats import NOTE_SUFFIXES
 from amt_jax.notes.spreadsheet import Record, read_rows
@@ -46,13 +47,23 @@ def read_manifest(manifest: Path) -> dict[str, Listed]:
 def _file(row: Record, column: str, folder: Path) -> Path | None:
     if not (text := row[column]):
         return None
-    for spelling in (text, text.replace("\\", "/")):  # a table from Windows
+    slashed = text.replace("\\", "/")  # Windows has its own slash, and macOS its own accents
+    for spelling in (
+        text,
+        slashed,
+        unicodedata.normalize("NFC", slashed),
+        unicodedata.normalize("NFD", slashed),
+    ):
         if os.path.isfile(path := folder / os.path.expanduser(spelling)):
             return path
     raise row.error(f"{text} is no file; give its path from the table's folder, or leave the cell empty")
 
 
 def _split(row: Record) -> str | None:
+    if "split" not in row:
+        for column in row.columns:
+            if row.raw(column).lower() in SPLITS:
+                raise row.error(f"the column {column!r} seems to hold the splits; head it split")
     if "split" not in row or not row["split"]:
         return None
     if row["split"].lower() not in SPLIT_NAMES:
