@@ -1,5 +1,4 @@
 import argparse
-import contextlib
 import errno
 import socket
 import threading
@@ -11,7 +10,6 @@ from amt_jax.errors import InputError, UsageError
 from amt_jax.host import progress
 
 _USUAL_PORT = 8765
-_LARGEST_MESSAGE = 2**20  # bytes, from the page's microphone
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,9 +28,8 @@ def run(args: argparse.Namespace) -> int:
     process.trim_overhead()
     with _listening(args.port) as listener:
         process.start_sharing(args.imports, args.device, args.model)
-        import uvicorn
-
         from amt_jax.storage.stored import BUNDLED, read_config
+        from amt_jax.web.running import serve
         from amt_jax.web.server import make_app
 
         for model in args.model:
@@ -40,19 +37,11 @@ def run(args: argparse.Namespace) -> int:
         models = _by_name([*args.model, "piano", *sorted(BUNDLED)])
         port = listener.getsockname()[1]
         app, address = make_app(models, port), f"http://127.0.0.1:{port}/"
-        settings = uvicorn.Config(
-            app,
-            lifespan="off",
-            log_level="warning",
-            ws_max_size=_LARGEST_MESSAGE,
-            timeout_graceful_shutdown=1,
-        )
         progress.show(False)
         print(address, flush=True)
         if not args.no_browser:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-        with contextlib.suppress(KeyboardInterrupt):  # the usual way to end
-            uvicorn.Server(settings).run([listener])
+        serve(app, listener)
     return 0
 
 

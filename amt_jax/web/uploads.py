@@ -1,13 +1,11 @@
 """Files from the page. Each goes to disk as it arrives, under a name of ours, and is removed afterwards."""
 
 import contextlib
-import tempfile
 from collections.abc import AsyncIterator
-from pathlib import Path
 
 from starlette.requests import Request
 
-from amt_jax.audio.inputs import AudioFile
+from amt_jax.audio.inputs import AudioFile, empty_copy, remove_copy
 from amt_jax.errors import InputError
 
 MOST_BYTES = 2 * 10**9
@@ -24,10 +22,13 @@ async def received(request: Request, most: int | None = None) -> AsyncIterator[A
     too_large = TooLarge(f"{name}: it is larger than {most / 1e6:,.0f} MB; use the command, or split it")
     if int(request.headers.get("content-length", 0)) > most:
         raise too_large
-    with tempfile.TemporaryDirectory(prefix="amt-jax-") as folder:
-        with (path := Path(folder, "upload")).open("wb") as file:
+    upload = empty_copy(name)
+    try:
+        with open(upload.path, "wb") as file:
             async for part in request.stream():
                 if file.tell() + len(part) > most:
                     raise too_large
                 file.write(part)
-        yield AudioFile(str(path), name)
+        yield upload
+    finally:
+        remove_copy(upload.path)
