@@ -5,7 +5,7 @@ import contextlib
 import io
 import json
 import math
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,21 +19,28 @@ from starlette.routing import Mount, Route, WebSocketRoute
 from starlette.staticfiles import StaticFiles
 from starlette.websockets import WebSocket, WebSocketDisconnect, WebSocketState
 
-from amt_jax.audio.decode import open_audio
+from amt_jax.audio.decode import AudioStream, open_audio
 from amt_jax.audio.encode import MP3_RATE, to_mp3
+from amt_jax.audio.sources import Signal
 from amt_jax.errors import InputError, UsageError
 from amt_jax.host.files import PathLike
 from amt_jax.inference.api import listen
 from amt_jax.notes import loading
 from amt_jax.notes.decoding import Event, to_notes
-from amt_jax.notes.reading import read_notes
+from amt_jax.notes.notes import Notes
 from amt_jax.web import uploads
 from amt_jax.web.guard import OwnPageOnly
 from amt_jax.web.single_file import STATIC
-from amt_jax.web.transcriptions import Transcription, Transcriptions
+from amt_jax.web.transcriptions import Forgotten, Transcription, Transcriptions, read_labels
 from amt_jax.web.views import view
 
 _MEDIA_TYPES = {"mid": "audio/midi", "csv": "text/csv"}
+_PURPOSES = {
+    "piano": "solo piano",
+    "general": "voice, strings, winds, guitar",
+    "light": "solo piano, quicker",
+    "live": "piano, as you play",
+}
 _PAGE_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 
 
@@ -54,7 +61,8 @@ def make_app(models: Mapping[str, str], port: int) -> Starlette:
             Route("/api/transcriptions", _transcribe, methods=["POST"]),
             Route("/api/transcriptions/{id}", _notes),
             Route("/api/transcriptions/{id}/notes.{format}", _download),
-            Route("/api/transcriptions/{id}/reference", _compare, methods=["PUT"]),
+            Route("/api/transcriptions/{id}/reference", _compare, methods=["PUT", "DELETE"]),
+            Route("/api/takes", _keep_take, methods=["POST"]),
             Route("/api/playable", _playable, methods=["POST"]),
             WebSocketRoute("/api/live", _live),
             Mount("/", _PageFiles(directory=STATIC, html=True)),
@@ -63,39 +71,47 @@ def make_app(models: Mapping[str, str], port: int) -> Starlette:
         exception_handlers={InputError: _refusal, OSError: _refusal, ClientDisconnect: _refusal},
     )
     app.state.transcriptions = Transcriptions(models)
+    app.state.one_at_a_time = asyncio.Lock()
     return app
 
 
 async def _refusal(request: Request, error: Exception) -> Response:
-    return JSONResponse({"error": str(error)}, 413 if isinstance(error, uploads.TooLarge) else 400)
+    refusal = {"error": str(error), "forgotten": isinstance(error, Forgotten)}
+    return JSONResponse(refusal, 413 if isinstance(error, uploads.TooLarge) else 400)
 
 
 async def _settings(request: Request) -> Response:
+    """The first model is the default."""
+    models = request.app.state.transcriptions.models
     return JSONResponse(
-        {"models": list(request.app.state.transcriptions.models), "mostBytes": uploads.MOST_BYTES}
+        {
+            "models": list(models),
+            "purposes": {name: _PURPOSES.get(model, "your own") for name, model in models.items()},
+            "mostBytes": uploads.MOST_BYTES,
+        }
     )
 
 
 async def _transcribe(request: Request) -> Response:
     """Answers with JSON lines: the progress, and last the transcription or an error."""
     loop, stack = asyncio.get_running_loop(), contextlib.AsyncExitStack()
+    transcriptions = request.app.state.transcriptions
+    model, track, tuning = request.query_params.get("model", "piano"), _track(request), _tuning(request)
     file = await stack.enter_async_context(uploads.received(request))
+    go_on = stack.enter_context(_while_wanted(request))
     lines: asyncio.Queue[dict[str, Any] | None] = asyncio.Queue()
-    abandoned = asyncio.Event()
 
     def progress(done: float, total: float | None) -> None:
-        if abandoned.is_set():
-            raise InputError("the page has gone")
+        go_on()
         loop.call_soon_threadsafe(lines.put_nowait, {"done": done, "total": total})
 
     async def work() -> None:
-        transcribe, model = (
-            request.app.state.transcriptions.transcribe,
-            request.query_params.get("model", "piano"),
-        )
         try:
-            async with stack:
-                result = await run_in_threadpool(transcribe, file, model, progress)
+            async with stack, request.app.state.one_at_a_time:
+                go_on()
+                result = await run_in_threadpool(
+                    transcriptions.transcribe, file, model, progress, track, tuning
+                )
             lines.put_nowait(result)
         except (InputError, OSError) as error:
             lines.put_nowait({"error": str(error)})
@@ -103,15 +119,27 @@ async def _transcribe(request: Request) -> Response:
             lines.put_nowait(None)
 
     async def answer() -> AsyncIterator[str]:
-        try:
-            while line := await lines.get():
-                yield json.dumps(line) + "\n"
-            await task
-        finally:
-            abandoned.set()
+        while line := await lines.get():
+            yield json.dumps(line) + "\n"
+        await task
 
     task = asyncio.create_task(work())
     return StreamingResponse(answer(), media_type="application/x-ndjson")
+
+
+@contextlib.contextmanager
+def _while_wanted(request: Request) -> Iterator[Callable[[], None]]:
+    """Gives a check for a working thread, which raises once the page has gone or the server is stopping."""
+    gone = asyncio.ensure_future(request.receive())  # after the body, only a disconnection can come
+
+    def go_on() -> None:
+        if gone.done():
+            raise InputError("the page has gone")
+
+    try:
+        yield go_on
+    finally:
+        gone.cancel()
 
 
 def _notes(request: Request) -> Response:
@@ -128,17 +156,36 @@ def _download(request: Request) -> Response:
 
 async def _compare(request: Request) -> Response:
     transcription = _transcription(request)
+    transcription.reference, warnings = await _labels(request) if request.method == "PUT" else (None, [])
+    return JSONResponse({"warnings": warnings})
+
+
+async def _keep_take(request: Request) -> Response:
+    """The page holds its own take, and hands it back if the server has forgotten it."""
+    notes, _ = await _labels(request)
+    return JSONResponse(request.app.state.transcriptions.keep(notes))
+
+
+async def _labels(request: Request) -> tuple[Notes, list[str]]:
     async with uploads.received(request, loading.MAX_BYTES) as upload:
         file = io.BytesIO(Path(upload.path).read_bytes())
     file.name = upload.name
-    transcription.reference = await run_in_threadpool(read_notes, file)
-    return JSONResponse({})
+    return await run_in_threadpool(read_labels, file)
 
 
 async def _playable(request: Request) -> Response:
-    """For a recording that the browser cannot play as it is."""
+    """The sound that is transcribed. A browser may play the file in part, out of step, or not at all."""
+
+    class Stoppable(AudioStream):
+        def __iter__(self) -> Iterator[Signal]:
+            for block in super().__iter__():
+                go_on()
+                yield block
+
     async with uploads.received(request) as file:
-        mp3 = await run_in_threadpool(lambda: to_mp3(open_audio(file, MP3_RATE)))
+        with _while_wanted(request) as go_on:
+            sound = await run_in_threadpool(open_audio, file, MP3_RATE, track=_track(request))
+            mp3 = await run_in_threadpool(to_mp3, Stoppable(**vars(sound)))
     return Response(mp3, media_type="audio/mpeg")
 
 
@@ -158,10 +205,9 @@ async def _live(socket: WebSocket) -> None:
                     await socket.send_json([event.to_json() for event in events])
             if socket.client_state is not WebSocketState.CONNECTED:
                 return
-            kept = socket.app.state.transcriptions.keep(
-                to_notes(heard + listener.finish(), listener.decoding)
-            )
-            await socket.send_json([{"type": "done", **kept, "seconds": listener.seconds, "warnings": []}])
+            notes = to_notes(heard + listener.finish(), listener.decoding)
+            take = {**socket.app.state.transcriptions.keep(notes), **view(notes)}
+            await socket.send_json([{"type": "done", **take, "seconds": listener.seconds, "warnings": []}])
         except InputError as error:
             await socket.send_json([{"type": "error", "error": str(error)}])
         await socket.close()
@@ -177,6 +223,14 @@ def _thresholds(request: Request) -> dict[str, float]:
         for name in _transcription(request).thresholds
         if name in request.query_params
     }
+
+
+def _track(request: Request) -> int | None:
+    return int(_number(request, "track")) if request.query_params.get("track") else None
+
+
+def _tuning(request: Request) -> float | None:
+    return _number(request, "tuning") if request.query_params.get("tuning") else None
 
 
 def _number(request: HTTPConnection, name: str) -> float:

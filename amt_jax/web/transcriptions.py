@@ -7,7 +7,7 @@ import logging
 import secrets
 import threading
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import IO, Any
 
 from amt_jax.audio.inputs import AudioFile
 from amt_jax.errors import InputError, unknown
@@ -16,8 +16,15 @@ from amt_jax.inference.api import load
 from amt_jax.inference.hearing import Progress
 from amt_jax.notes.marks import RULES
 from amt_jax.notes.notes import Notes
+from amt_jax.notes.reading import read_notes
 
 _KEPT = 4  # an hour's activations take 200 MB
+# A warning's advice for the command, and the same for the page, which has a box for each of these flags.
+_ADVICE = {"give --tuning": "set Tuning to", "--tuning": "the Tuning box", "--track": "the Track box"}
+
+
+class Forgotten(InputError):
+    pass
 
 
 @dataclasses.dataclass
@@ -41,16 +48,16 @@ class Transcription:
 
 
 class Transcriptions:
-    """Keeps the latest few. `models` gives, by the name that the page shows, what `load` takes."""
+    """Keeps the last few used. `models` gives, by the name that the page shows, what `load` takes."""
 
     def __init__(self, models: Mapping[str, str]) -> None:
         self.models = models
         self._kept: collections.OrderedDict[str, Transcription] = collections.OrderedDict()
-        self._one_at_a_time = threading.Lock()
 
     def __getitem__(self, key: str) -> Transcription:
         if key not in self._kept:
-            raise InputError("the server no longer has this transcription; open the recording again")
+            raise Forgotten("the server no longer has this transcription; open the recording again")
+        self._kept.move_to_end(key)
         return self._kept[key]
 
     def keep(self, result: Activations | Notes) -> dict[str, Any]:
@@ -60,28 +67,50 @@ class Transcriptions:
             self._kept.popitem(last=False)
         return {"id": key, "thresholds": transcription.thresholds}
 
-    def transcribe(self, file: AudioFile, model: str, progress: Progress) -> dict[str, Any]:
+    def transcribe(
+        self, file: AudioFile, model: str, progress: Progress, track: int | None, tuning: float | None
+    ) -> dict[str, Any]:
+        """The result's `model` is the one that made the notes."""
         if model not in self.models:
             raise unknown("model", model, self.models)
-        with self._one_at_a_time, _warnings() as warnings:
-            activations = load(self.models[model]).analyse(file, progress=progress)
-        seconds = len(activations.times) * activations.grid.seconds
-        return {**self.keep(activations), "seconds": seconds, "warnings": warnings}
+        with _warnings() as warnings:
+            transcriber = load(self.models[model], tuning=tuning)
+            activations = transcriber.analyse(file, track=track, progress=progress)
+        return {
+            **self.keep(activations),
+            "model": model,
+            "seconds": len(activations.times) * activations.grid.seconds,
+            "warnings": [_for_the_page(warning) for warning in warnings],
+            "hasTracks": track is not None or any("--track" in warning.msg for warning in warnings),
+        }
+
+
+def read_labels(file: IO[bytes]) -> tuple[Notes, list[str]]:
+    """A note file's notes, and the warnings about it."""
+    with _warnings() as warnings:
+        return read_notes(file), [warning.getMessage() for warning in warnings]
+
+
+def _for_the_page(warning: logging.LogRecord) -> str:
+    text = warning.msg
+    for flag, field in _ADVICE.items():
+        text = text.replace(flag, field)
+    return text % warning.args if warning.args else text
 
 
 @contextlib.contextmanager
-def _warnings() -> Iterator[list[str]]:
+def _warnings() -> Iterator[list[logging.LogRecord]]:
     """What this thread's work would tell the command's user."""
-    messages: list[str] = []
+    records: list[logging.LogRecord] = []
     thread = threading.get_ident()
 
     class Collector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             if record.thread == thread:
-                messages.append(record.getMessage())
+                records.append(record)
 
     logging.getLogger("amt_jax").addHandler(collector := Collector(logging.WARNING))
     try:
-        yield messages
+        yield records
     finally:
         logging.getLogger("amt_jax").removeHandler(collector)

@@ -1,5 +1,6 @@
 """Notes and scores, as the page takes them."""
 
+import io
 from typing import Any
 
 import numpy as np
@@ -7,20 +8,24 @@ import numpy as np
 from amt_jax.evaluation.matching import match_indices
 from amt_jax.evaluation.metrics import score
 from amt_jax.notes.notes import Notes
+from amt_jax.notes.reading import read_notes
 
 
 def view(notes: Notes, reference: Notes | None = None) -> dict[str, Any]:
     """A note is a row of onset, offset, pitch and velocity. `hits` are indices into the `notes`."""
-    shown: dict[str, Any] = {"notes": _rows(notes), "pedal": _presses(notes)}
-    if reference is not None:
-        hits, misses, _ = match_indices(reference, notes)
-        shown["comparison"] = {
-            "hits": hits.tolist(),
-            "misses": _rows(reference[misses]),
-            "pedal": _presses(reference),
-            "scores": score(reference, notes),
-        }
-    return shown
+    if reference is None:
+        return {"notes": _rows(notes), "pedal": _presses(notes)}
+    # MIDI rounds the times, and the scores are to be those of the saved file. That lacks the pedal's.
+    notes.save(midi := io.BytesIO())
+    saved = read_notes(midi.getvalue())
+    hits, misses, _ = match_indices(reference, saved)
+    comparison = {
+        "hits": hits.tolist(),
+        "misses": _rows(reference[misses]),
+        "pedal": _presses(reference),
+        "scores": score(reference, notes) | score(reference, saved),
+    }
+    return {"notes": _rows(saved), "pedal": _presses(notes), "comparison": comparison}
 
 
 def _rows(notes: Notes) -> list[list[float]]:

@@ -1,16 +1,62 @@
+import importlib.util
+import shutil
+import types
+from unittest import mock
+
 import pytest
-from toys import finish, start
+from toys import require
+from web.driving import Page, serving
+
+import amt_jax
+from amt_jax.audio.encode import write_wav
 
 
 @pytest.fixture(scope="session")
-def uploads(tmp_path_factory):
-    """The server's folder for temporary files."""
-    return tmp_path_factory.mktemp("uploads")
+def address():
+    with serving() as address:
+        yield address
 
 
-@pytest.fixture(scope="session")
-def address(uploads):
-    server = start("serve", "--port=0", "--no-browser", TMPDIR=str(uploads))
-    yield server.stdout.readline().strip()
-    server.terminate()
-    finish(server, -15)
+@pytest.fixture(scope="module")
+def analyses():
+    """Has the real models hear each of the usual files only once. Gives what they made of those."""
+    kept = {}
+
+    def load(model, tuning):
+        def analyse(file, **options):
+            if file.name not in ("song.wav", "a.wav", "b.wav", "c.wav"):
+                return amt_jax.load(model, tuning=tuning).analyse(file, **options)
+            if (key := (file.name, model, tuning)) not in kept:
+                kept[key] = amt_jax.load(model, tuning=tuning).analyse(file)
+            return kept[key]
+
+        return types.SimpleNamespace(analyse=analyse)
+
+    with mock.patch("amt_jax.web.transcriptions.load", load):
+        yield kept
+
+
+@pytest.fixture(scope="module")  # no longer, since Playwright keeps this thread's event loop
+def tab(music, tmp_path_factory):
+    """One of Chromium, which can reach no host but this one. Its microphone hears the music."""
+    require(program := shutil.which("chromium-headless-shell") or shutil.which("chromium"), "chromium")
+    require(importlib.util.find_spec("playwright"), "playwright, from amt-jax[rehearsals]")
+    from playwright.sync_api import sync_playwright
+
+    write_wav(played := tmp_path_factory.mktemp("microphone") / "played.wav", music[1], 16_000)
+    flags = [
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        *("--no-proxy-server", "--disable-background-networking", "--disable-gpu"),
+        *("--use-fake-ui-for-media-stream", "--use-fake-device-for-media-stream"),
+        f"--use-file-for-fake-audio-capture={played}",
+    ]
+    with sync_playwright() as playwright:
+        yield Page(playwright.chromium.launch(executable_path=program, args=flags).new_page())
+
+
+@pytest.fixture
+def page(tab, address, analyses):
+    tab.set_viewport_size({"width": 640, "height": 600})
+    tab.begin(address)
+    yield tab
+    assert not tab.faults

@@ -1,12 +1,13 @@
-"""The page in a real Chromium, which can reach no host but this one."""
+"""The page in a real Chromium."""
 
-import base64
-import importlib.util
 import shutil
+from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
+import soxr
 from audio_forms import FORMS
-from toys import require
+from web.driving import part, serving
 
 import amt_jax
 from amt_jax.audio.encode import write_wav
@@ -14,148 +15,233 @@ from amt_jax.audio.encode import write_wav
 pytestmark = pytest.mark.usefixtures("one_device")
 
 MARKUP = "<img src=x onerror=alert(1)>"
-DROP = """([name, data]) => {
-  const dataTransfer = new DataTransfer();
-  dataTransfer.items.add(new File([Uint8Array.from(atob(data), (letter) => letter.charCodeAt(0))], name));
-  document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
-}"""
-# Notes what reaches each ear, and what the microphone was asked for.
-SPY = """
-const connect = AudioNode.prototype.connect;
-AudioNode.prototype.connect = function (to) {
-  if (to instanceof AudioDestinationNode) {
-    const split = new ChannelSplitterNode(this.context);
-    const ears = [0, 1].map(() => new AnalyserNode(this.context));
-    connect.call(this, split);
-    ears.forEach((ear, side) => connect.call(split, ear, side));
-    (window.sources ??= []).push(ears);
-  }
-  return connect.apply(this, arguments);
-};
-window.heard = () => sources.map((ears) => ears.map((ear) => {
-  const samples = new Float32Array(ear.fftSize);
-  ear.getFloatTimeDomainData(samples);
-  return samples.some((sample) => Math.abs(sample) > 1e-3) ? 1 : 0;
-}).join("")).join(" ");
-const ask = MediaDevices.prototype.getUserMedia;
-MediaDevices.prototype.getUserMedia = async function (wish) {
-  const stream = await ask.call(this, wish);
-  window.microphone = stream.getAudioTracks()[0].getSettings();
-  return stream;
-};
-"""
+DRAWN_NOTES = "Number(/\\d+/.exec(document.getElementById('roll').ariaLabel)?.[0])"
+COLOURED_PIXELS = """(name) => new Promise((resolve) => requestAnimationFrame(() => {
+  const roll = document.getElementById("roll");
+  const hex = getComputedStyle(roll).getPropertyValue(name).slice(1);
+  const colour = new Uint32Array(Uint8Array.from(`${hex}ff`.match(/../g), (x) => parseInt(x, 16)).buffer)[0];
+  const { data } = roll.getContext("2d").getImageData(0, 0, roll.width, roll.height);
+  resolve(new Uint32Array(data.buffer).filter((pixel) => pixel === colour).length);
+}))"""
 
 
 @pytest.fixture(scope="module")
-def browser(music, tmp_path_factory):
-    require(shutil.which("chromium"), "chromium")
-    require(importlib.util.find_spec("playwright"), "playwright, from amt-jax[rehearsals]")
-    from playwright.sync_api import sync_playwright
-
-    write_wav(played := tmp_path_factory.mktemp("microphone") / "played.wav", music[1], 16_000)
-    flags = [
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-        *("--no-proxy-server", "--use-fake-ui-for-media-stream", "--use-fake-device-for-media-stream"),
-        f"--use-file-for-fake-audio-capture={played}",
-    ]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+def heard(music, one_device):
+    return amt_jax.transcribe(music[1], 16_000)
 
 
-@pytest.fixture
-def page(browser, address):
-    page, faults = browser.new_page(), []
-    page.set_default_timeout(120_000)
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("dialog", lambda dialog: faults.append(dialog.dismiss()))
-    page.add_init_script(SPY)
-    page.goto(address)
-    yield page
-    page.close()
-    assert not faults
+def opened(page, *paths):
+    page.drop(*paths)
+    page.shows(phase="done", name=paths[0].name)
 
 
-def drop(page, path, name=None):
-    page.evaluate(DROP, [name or path.name, base64.b64encode(path.read_bytes()).decode()])
+def record(page, notes=2):
+    page.click("#microphone")
+    page.until(f"spy.shows({{phase: 'live'}}) && {DRAWN_NOTES} >= {notes}")
 
 
-def shown(page, selector, text):
-    page.locator(selector, has_text=text).wait_for()
-
-
-def saved(page, label, path):
-    with page.expect_download() as download:
-        page.get_by_role("button", name=label).click()
-    download.value.save_as(path)
-    return path
-
-
-def test_a_dropped_file_is_played_in_each_ear_and_from_the_keyboard(page, song):
-    drop(page, song)
-    shown(page, "#count", f"{len(amt_jax.transcribe(song))} notes")
+def test_a_file_is_played_in_each_ear_and_from_the_keyboard(page, song, heard):
+    page.set_input_files("#recording-file", song)
+    page.shows(notes=len(heard))
+    page.click("#zoom-in")  # which must not keep Space for itself
     page.keyboard.press("Space")
-    page.wait_for_function("() => window.sources && heard() === '11 00'")
+    page.until("spy.heard() === '1100'")
     page.get_by_label("One in each ear").check()
-    page.locator("#seek").fill("0.5")
-    page.wait_for_function("() => heard() === '10 01'")
-    page.get_by_role("button", name="Pause").click()
+    page.set("#seek", 0.5)
+    page.until("spy.heard() === '1001'")
+    page.click("#play")
     page.keyboard.press("Home")
     page.keyboard.press("ArrowRight")
-    shown(page, "#clock", "0:02 /")
+    page.shows(clock=part("0:02 /"), play="Play")
+
+
+@pytest.mark.parametrize("peak", [0.02, 0.5])
+def test_the_notes_are_as_loud_as_the_recording(page, music, tmp_path, peak):
+    write_wav(tmp_path / "scaled.wav", music[1] * peak / np.abs(music[1]).max(), 16_000)
+    opened(page, tmp_path / "scaled.wav")
+    page.click("[value=both]")
+    page.click("#play")
+    page.evaluate("window.powers = []")
+    page.until("(spy.audio.currentTime > 1 && powers.push(spy.powers()), spy.audio.currentTime > 3)")
+    recording, _, _, notes = np.sum(page.evaluate("powers"), axis=0)
+    assert abs(10 * np.log10(notes / recording)) < 4
 
 
 def test_a_slider_redraws_and_the_download_is_the_commands(cli, page, song, tmp_path):
-    drop(page, song)
+    opened(page, song)
     for threshold in ([], ["--onset-threshold", "0.95"]):
         cli("transcribe", song, "-o", expected := tmp_path / "expected.mid", "--overwrite", *threshold)
         if threshold:
-            page.locator("#onset_threshold").fill(threshold[1])
-        shown(page, "#count", f"{len(amt_jax.read_notes(expected))} notes")
-        assert saved(page, "Save MIDI", tmp_path / "saved.mid").read_bytes() == expected.read_bytes()
+            page.set("#onset_threshold", threshold[1])
+        page.shows(notes=len(amt_jax.read_notes(expected)))
+        assert page.save("mid") == expected.read_bytes()
 
 
-def test_a_reference_gives_hits_misses_and_scores(page, song, tmp_path):
-    heard = amt_jax.transcribe(song)
-    heard[2:].save(tmp_path / "reference.mid")
-    drop(page, song)
-    shown(page, "#count", "notes")
-    drop(page, tmp_path / "reference.mid")
-    shown(page, "#scores", "Note F1")
-    f1 = amt_jax.score(heard[2:], heard)["note_f1"]
-    assert page.locator("dd").all_inner_texts()[:4] == [str(len(heard) - 2), "0", "2", f"{100 * f1:.1f}%"]
+def test_a_model_chosen_during_the_first_run_makes_the_notes(page, song):
+    page.hold("POST api/transcriptions", lambda: page.drop(song))
+    page.select_option("#model", "general")
+    page.release()
+    page.shows(model="general", by="general", phase="done")
+    expected = amt_jax.transcribe(song, model="general")
+    np.testing.assert_allclose(amt_jax.read_notes(page.save("csv")).offset, expected.offset, atol=1e-5)
+    assert "general: voice" in page.text_content("#model")
 
 
-def test_a_bad_file_gets_the_commands_message_and_a_name_stays_text(page, music, tmp_path):
-    (tmp_path / "bad").write_text("no audio")
-    drop(page, tmp_path / "bad", f"{MARKUP}.wav")
-    shown(page, "#error", f"{MARKUP}.wav: not audio or video")
-    drop(page, FORMS["wma"](tmp_path, music[1], 16_000), f"{MARKUP}.wma")  # which no browser plays as it is
-    shown(page, "#name", MARKUP)
-    page.get_by_role("button", name="Play").click()
-    page.wait_for_function("() => window.sources && heard() === '11 00'")
-    assert page.locator("img").count() == 0 and page.locator("#error").is_hidden()
+def test_a_refused_microphone_leaves_a_run_alone(page, song, heard):
+    page.evaluate("spy.refusing = true")
+    page.hold("POST api/transcriptions", lambda: page.drop(song))
+    page.click("#microphone")
+    page.shows(phase="working", error=part("No microphone"))
+    page.release()
+    page.shows(notes=len(heard))
 
 
-def test_the_microphones_notes_appear_and_can_be_saved(page, music, tmp_path):
-    page.get_by_role("button", name="Microphone").click()
-    page.wait_for_function("() => /\\d+/.exec(document.getElementById('roll').ariaLabel)?.[0] >= 12")
-    page.get_by_role("button", name="Stop").click()
-    shown(page, "#name", "microphone")
-    heard = amt_jax.read_notes(saved(page, "Save CSV", tmp_path / "heard.csv"))
-    assert len(set(heard.pitch) & set(music[0].pitch)) >= 5
-    settings = page.evaluate("microphone")
+def test_a_cancelled_copy_leaves_the_recording_before_it_playing(page, song, music, tmp_path):
+    opened(page, song)
+    before = page.evaluate("spy.seen().seconds")
+    page.hold("playable", lambda: page.drop(FORMS["wma"](tmp_path, music[1][:32_000], 16_000)))
+    page.shows(stage=part("Making a copy"))
+    page.click("#cancel")
+    page.release()
+    page.keyboard.press("Space")
+    page.shows(name="song.wav", seconds=before)
+    page.until("spy.heard() === '1100'")
+
+
+def test_a_reference_may_come_first_and_its_misses_show_on_hits(page, song, heard, tmp_path):
+    longest = int(np.argmax((heard.offset - heard.onset) * (heard.onset < 2)))
+    struck_again = heard.onset[longest] + 0.2, heard.onset[longest] + 0.4, heard.pitch[longest], 64
+    rows = [*zip(heard.onset, heard.offset, heard.pitch, heard.velocity, strict=True)][:-2]
+    (reference := amt_jax.Notes(*np.transpose([*rows, struck_again]))).save(tmp_path / "truth.csv")
+    page.drop(tmp_path / "truth.csv")
+    page.shows(phase="empty", reference="truth.csv")
+    opened(page, song)
+    page.shows(hits=len(heard) - 2)
+    f1 = amt_jax.score(reference, heard)["note_f1"]
+    assert page.locator("dd").all_inner_texts()[1:4] == ["1", "2", f"{100 * f1:.1f}%"]
+    assert page.evaluate(COLOURED_PIXELS, "--miss") > 30
+
+    (tmp_path / "bad.mid").write_text("no notes")
+    page.drop(tmp_path / "bad.mid")
+    page.shows(error=part("bad.mid: "), reference="truth.csv", hits=len(heard) - 2)
+
+
+def test_a_warning_about_a_reference_comes_and_goes_with_it(page, song, shared):
+    opened(page, song, shared / "data/faults/labels/sostenuto.mid")
+    page.shows(notice=part("sostenuto pedal"))
+    page.click("#remove-reference")
+    page.shows(notice=None, reference=None, hits=None)
+
+
+def test_a_second_file_and_a_bad_one_are_named_and_a_name_stays_text(page, song, tmp_path):
+    (bad := tmp_path / f"{MARKUP}.wav").write_text("no audio")
+    opened(page, song, bad)
+    page.shows(error=part(f"Left out: {bad.name}"))
+    page.drop(bad)
+    page.shows(error=part(f"{bad.name}: not audio or video"), phase="done", name="song.wav")
+    assert page.locator("img").count() == 0
+
+
+def test_a_folder_or_a_moved_file_is_not_blamed_on_the_server(page, song, tmp_path):
+    (folder := tmp_path / "album").mkdir()
+    drag = {"x": 300, "y": 300, "data": {"items": [], "files": [str(folder)], "dragOperationsMask": 1}}
+    devtools = page.context.new_cdp_session(page.tab)
+    for kind in ("dragEnter", "dragOver", "drop"):
+        devtools.send("Input.dispatchDragEvent", {"type": kind, **drag})
+    page.shows(error=part("album: it is a folder"))
+    page.set_input_files("#recording-file", song)
+    page.shows(phase="done")
+    song.rename(tmp_path / "elsewhere.wav")
+    page.select_option("#model", "general")
+    page.shows(error=part("song.wav: it has been moved"), phase="done", model="piano")
+
+
+@pytest.mark.parametrize("name", ["ac3.mp4", "alac.mov", "stale-header.wav", "chained.ogg"])
+def test_all_that_was_transcribed_is_played(page, shared, name):
+    opened(page, shared / "data/faults" / name)
+    page.set("#seek", page.evaluate("spy.seen().seconds") - 2)
+    page.click("#play")
+    page.until("spy.heard() === '1100' && spy.audio.currentTime > spy.seen().seconds - 3")
+    page.shows(audio=page.evaluate("spy.seen().seconds"))
+
+
+def test_a_warning_advises_the_pages_own_tuning_box(page, music, tmp_path):
+    write_wav(tmp_path / "sharp.wav", soxr.resample(music[1], 450, 440), 16_000)
+    opened(page, tmp_path / "sharp.wav")
+    page.shows(notice=part("set Tuning to"), track=None)
+    page.fill("#tuning", "425")
+    page.keyboard.press("Enter")
+    page.shows(notice=None, tuning="425", phase="done")
+    expected = amt_jax.transcribe(tmp_path / "sharp.wav", tuning=425)
+    assert amt_jax.read_notes(page.save("csv")).pitch.tolist() == expected.pitch.tolist()
+
+
+def test_another_track_is_transcribed_and_played_and_all_fits_a_phone(page, shared, tmp_path):
+    video = shutil.copy(shared / "data/faults/second-track.mp4", tmp_path / f"{'long' * 20}.mp4")
+    (expected := amt_jax.transcribe(video, track=2)).save(reference := video.with_suffix(".mid"))
+    page.set_viewport_size({"width": 360, "height": 700})
+    opened(page, video, reference)
+    page.shows(notice=part("the Track box picks another"))
+    page.hold("playable.*track=2", lambda: page.set("#track", 2))
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.release()
+    page.shows(hits=len(expected), track="2", notice=None)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_take_is_not_lost_without_a_question(page, music, song):
+    record(page, notes=8)
+    page.click("#microphone", times=2)
+    page.shows(phase="done", name="microphone", model="live", by="live", notice=None)
+    page.keyboard.press("Space")
+    page.until("spy.heard() === '0011'")
+    assert not page.questions
+    for action in (
+        lambda: page.click("#microphone"),
+        lambda: page.drop(song),
+        lambda: page.evaluate("() => { setTimeout(() => location.reload()) }"),
+    ):
+        with page.expect_event("dialog"):
+            action()
+    page.shows(phase="done", name="microphone")
+    assert len(set(amt_jax.read_notes(page.save("csv")).pitch) & set(music[0].pitch)) >= 4
+    opened(page, song)
+    assert page.questions == ["confirm", "confirm", "beforeunload"]
+    settings = page.evaluate("spy.settings")
     assert not any(settings[name] for name in ("echoCancellation", "noiseSuppression", "autoGainControl"))
 
 
-def test_the_html_format_works_with_no_server(cli, page, song, tmp_path):
-    name = shutil.copy(song, tmp_path / f"<!--<script>{MARKUP}.wav")
-    assert cli("transcribe", name, "-o", tmp_path / "song.html", "--format=mid").status == 0
-    page.context.set_offline(True)
+def test_a_take_outlives_the_server_and_is_known_to_the_next(page, tmp_path):
+    with serving() as address:
+        page.begin(address)
+        record(page)
+    page.shows(phase="done", name="microphone", notice=part("Its notes are kept"))
+    (tmp_path / "take.mid").write_bytes(page.save("mid"))
+    midi, table = amt_jax.read_notes(tmp_path / "take.mid"), amt_jax.read_notes(page.save("csv"))
+    assert len(midi) == page.evaluate("spy.seen().notes") >= 2
+    for column in ("onset", "offset", "pitch", "velocity"):
+        np.testing.assert_allclose(getattr(midi, column), getattr(table, column), atol=1e-6)
+    with serving(urlsplit(address).port):
+        page.drop(tmp_path / "take.mid")
+        page.shows(hits=len(midi), error=None)
+
+
+def test_a_take_outlives_four_files_in_another_tab(page, address, song):
+    record(page)
+    page.click("#microphone")
+    page.shows(phase="done")
+    for _ in range(4):
+        page.request.post(f"{address}api/transcriptions?name=song.wav", data=song.read_bytes())
+    assert len(amt_jax.read_notes(page.save("mid"))) == page.evaluate("spy.seen().notes")
+
+
+def test_the_html_format_needs_no_server_and_opens_at_its_notes(cli, page, music, tmp_path):
+    name = tmp_path / f"<!--<script>{MARKUP}.wav"
+    write_wav(name, np.pad(music[1], (20 * 16_000, 0)), 16_000)
+    assert cli("transcribe", name, "-o", tmp_path / "song.html", "--format=mid", "--start=20").status == 0
     page.goto((tmp_path / "song.html").as_uri())
-    shown(page, "#name", MARKUP)
-    shown(page, "#clock", "/ 0:0")
-    page.get_by_role("button", name="Play").click()
-    page.wait_for_function("() => window.sources && heard() === '11 00'")
-    assert (
-        saved(page, "Save MIDI", tmp_path / "saved.mid").read_bytes() == (tmp_path / "song.mid").read_bytes()
-    )
+    page.shows(name=name.name, clock=part("0:19 / 0:2"))
+    page.click("#play")
+    page.until("spy.heard() === '1100'")
+    assert page.save("mid") == (tmp_path / "song.mid").read_bytes()
+    assert page.evaluate("performance.getEntriesByType('resource').filter((x) => /^http/.test(x.name))") == []

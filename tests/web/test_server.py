@@ -15,6 +15,15 @@ import amt_jax
 from amt_jax.cli import serve
 from amt_jax.web import uploads as uploading
 
+pytestmark = pytest.mark.usefixtures("one_device")
+
+
+@pytest.fixture
+def uploads(tmp_path, monkeypatch):
+    """Lists the server's temporary files."""
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    return lambda: list(tmp_path.glob("amt-jax-*"))
+
 
 @pytest.fixture
 def ask(address):
@@ -47,12 +56,12 @@ def test_no_request_names_a_path(ask, song, uploads):
     _, lines = ask("POST", f"/api/transcriptions?model={song}", song.read_bytes())
     assert "unknown model" in json.loads(lines)["error"]
     _, lines = ask("POST", f"/api/transcriptions?name={song}", b"no audio")
-    assert json.loads(lines)["error"].startswith(f"{song}: not audio") and not list(uploads.rglob("upload"))
+    assert json.loads(lines)["error"].startswith(f"{song}: not audio") and not uploads()
 
 
 def test_a_file_is_transcribed_with_progress_and_decoded_at_any_threshold(ask, song, uploads):
     *progress, result = map(json.loads, ask("POST", "/api/transcriptions", song.read_bytes())[1].splitlines())
-    assert progress[-1]["done"] == progress[-1]["total"] and not list(uploads.rglob("upload"))
+    assert progress[-1]["done"] == progress[-1]["total"] and not uploads()
     route = f"/api/transcriptions/{result['id']}"
     strict = amt_jax.read_notes(ask("GET", f"{route}/notes.csv?onset_threshold=0.95")[1])
     assert strict.pitch.tolist() == amt_jax.transcribe(song, onset_threshold=0.95).pitch.tolist()
@@ -78,14 +87,14 @@ def test_an_upload_over_the_limit_is_refused_whether_or_not_it_states_its_size(a
 
 
 def test_the_socket_gives_the_events_of_the_api(address, music):
-    listener = amt_jax.listen()
+    listener, audio = amt_jax.listen(), music[1][:40_000]
     with live(address, "rate=16000") as connection:
-        for block in np.array_split(music[1], 20):
+        for block in np.array_split(audio, 20):
             connection.send(block.astype("<f4").tobytes())
         connection.send("stop")
         ready, *events, done = (event for message in connection for event in json.loads(message))
     assert (ready["type"], done["type"]) == ("ready", "done") and events
-    assert [x["pitch"] for x in events] == [x.pitch for x in listener.push(music[1])]
+    assert [x["pitch"] for x in events] == [x.pitch for x in listener.push(audio)]
     with live(address, "rate=5") as connection:
         assert "sample rate" in json.loads(connection.recv())[0]["error"]
 
@@ -97,3 +106,17 @@ def test_a_port_in_use_is_named(cli, address):
 def test_models_of_one_name_are_all_offered():
     offered = serve._by_name(["runs/piano", "a/run", "b/run", "c/mine", "piano", "piano"])
     assert offered == {"mine": "c/mine"} | {x: x for x in ("runs/piano", "a/run", "b/run", "piano")}
+
+
+def test_the_scores_are_those_of_the_command_on_the_saved_midi(ask, cli, song, music, tmp_path):
+    result = json.loads(ask("POST", "/api/transcriptions", song.read_bytes())[1].splitlines()[-1])
+    route = f"/api/transcriptions/{result['id']}"
+    music[0].save(truth := tmp_path / "truth.mid")
+    ask("PUT", f"{route}/reference?name=truth.mid", truth.read_bytes())
+    (tmp_path / "saved.mid").write_bytes(ask("GET", f"{route}/notes.mid")[1])
+    cli("score", truth, tmp_path / "saved.mid", "--json", tmp_path / "scores.json")
+    expected = json.loads((tmp_path / "scores.json").read_text())["mean"]
+    scores = json.loads(ask("GET", route)[1])["comparison"]["scores"]
+    assert {name: scores[name] for name in expected} == pytest.approx(expected, abs=1e-12)
+    ask("DELETE", f"{route}/reference")
+    assert "comparison" not in json.loads(ask("GET", route)[1])

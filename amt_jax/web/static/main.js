@@ -1,21 +1,35 @@
 // The page either has a server, or carries one transcription within itself.
 
-import { Served } from "./served.js";
-import { $, onSave, setName, setState, Viewer } from "./viewer.js";
+import { bindControls } from "./controls.js";
+import { $, counted, download, onSave, setName, write } from "./dom.js";
+import { render } from "./render.js";
+import { State } from "./state.js";
+import { Viewer } from "./viewer.js";
+
+const LEAD_SECONDS = 1;
+
+function showServed(viewer) {
+  const state = new State(
+    () => render(state, viewer),
+    (question) => confirm(question),
+  );
+  bindControls(state);
+}
+
+function showAlone(viewer, bundle) {
+  document.body.classList.add("alone");
+  document.body.dataset.state = "done";
+  setName(bundle.name);
+  write("count", counted(bundle.notes.length, "note"));
+  onSave((format) => download(decoded(bundle.files[format]), bundle.name, format));
+  // The recording is whole, though only a later part may have been transcribed.
+  viewer.player.start = Math.max((bundle.notes[0]?.[0] ?? 0) - LEAD_SECONDS, 0);
+  viewer.show(bundle, decoded(bundle.mp3));
+}
 
 function decoded(base64) {
   return new Blob([Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0))]);
 }
 
-async function showAlone(viewer, bundle) {
-  document.body.classList.add("alone");
-  setName(bundle.name);
-  setState("done");
-  viewer.show(bundle);
-  onSave((format) => decoded(bundle.files[format]));
-  await viewer.load(decoded(bundle.mp3), 0).catch(() => viewer.load(null, viewer.roll.notes.end));
-  viewer.redraw();
-}
-
 if ($("bundle")) showAlone(new Viewer(), JSON.parse($("bundle").textContent));
-else new Served(new Viewer());
+else showServed(new Viewer());

@@ -1,5 +1,7 @@
 // Streams the microphone to the server, and gathers the notes that come back.
 
+import { NO_ANSWER } from "./api.js";
+
 // A browser's voice processing takes held notes for noise.
 const UNPROCESSED = {
   echoCancellation: false,
@@ -8,28 +10,44 @@ const UNPROCESSED = {
   channelCount: 1,
   latency: 0, // as low as the device allows
 };
-const REMEMBERED_SECONDS = 300;
+const DRAWN_NOTES = 2000;
+const CUT_SHORT = "The server stopped, and the take with it. Its notes are kept, and can still be saved.";
 
 export class Microphone {
+  options = { model: "live" };
+  recording = null;
   rows = []; // a note that still sounds has no end yet
   seconds = 0;
+  hasBegun = false;
+  stopper = new AbortController();
 
-  // Resolves to the transcription once `stop` has been called.
-  async listen(onReady) {
+  // Resolves to the take, with its notes, once it has ended. A stop before it has begun aborts it.
+  async listen(onBegin) {
+    const { signal } = this.stopper;
     const stream = await navigator.mediaDevices.getUserMedia({ audio: UNPROCESSED }).catch(() => {
+      signal.throwIfAborted();
       throw new Error("No microphone can be used; connect one, and let this page use it.");
     });
     const context = new AudioContext();
     try {
       await context.audioWorklet.addModule("capture.js");
-      return await this.converse(context, stream, onReady);
+      signal.throwIfAborted();
+      return await this.converse(context, stream, onBegin);
     } finally {
       for (const track of stream.getTracks()) track.stop();
       context.close();
     }
   }
 
-  converse(context, stream, onReady) {
+  stop() {
+    this.stopper.abort();
+  }
+
+  get isStopping() {
+    return this.stopper.signal.aborted;
+  }
+
+  converse(context, stream, onBegin) {
     const socket = new WebSocket(`ws://${location.host}/api/live?rate=${context.sampleRate}`);
     const mono = { numberOfOutputs: 0, channelCount: 1, channelCountMode: "explicit" };
     const capture = new AudioWorkletNode(context, "capture", mono);
@@ -37,38 +55,49 @@ export class Microphone {
       this.seconds += data.length / context.sampleRate;
       socket.send(data);
     };
-    this.stop = () => {
-      capture.port.onmessage = null;
-      socket.send("stop");
-    };
+    stream.getTracks()[0].onended = () => this.stop(); // it was unplugged
     return new Promise((resolve, reject) => {
-      socket.onclose = () => reject(new Error("The server does not answer; start amt-jax serve again."));
+      const fail = (message) => (this.hasBegun ? resolve(this.salvaged()) : reject(new Error(message)));
+      this.stopper.signal.onabort = () => {
+        capture.port.onmessage = null;
+        if (this.hasBegun) socket.send("stop");
+        else reject(this.stopper.signal.reason);
+      };
+      socket.onclose = () => fail(NO_ANSWER);
       socket.onmessage = ({ data }) => {
         for (const event of JSON.parse(data)) {
           if (event.type === "ready") {
             context.createMediaStreamSource(stream).connect(capture);
-            onReady();
-          } else if (event.type === "done") resolve(event);
-          else if (event.type === "error") reject(new Error(event.error));
+            this.hasBegun = true;
+            onBegin();
+          } else if (event.type === "done") resolve({ ...event, ...this.options });
+          else if (event.type === "error") fail(event.error);
           else this.hear(event);
         }
       };
-    });
+    }).finally(() => socket.close());
   }
 
   hear({ type, time, pitch, velocity }) {
     if (type === "note_on") this.rows.push([time, Infinity, pitch, velocity]);
-    else this.rows.findLast((row) => row[2] === pitch)[1] = time;
-    this.rows = this.rows.filter((row) => row[1] > time - REMEMBERED_SECONDS);
+    if (type === "note_off") this.rows.findLast((row) => row[2] === pitch)[1] = time;
+  }
+
+  // What the server would have answered, from what it told before it went.
+  salvaged() {
+    const { seconds, options } = this;
+    const notes = this.ended(this.rows);
+    return { id: "unknown", thresholds: {}, notes, pedal: [], seconds, warnings: [CUT_SHORT], ...options };
+  }
+
+  get latestNotes() {
+    return this.ended(this.rows.slice(-DRAWN_NOTES));
   }
 
   // In order of onset, with those that still sound reaching just past the present.
-  get notes() {
-    const rows = this.rows.map(([onset, offset, ...rest]) => [
-      onset,
-      Math.min(offset, this.seconds + 0.01),
-      ...rest,
-    ]);
-    return rows.sort((a, b) => a[0] - b[0]);
+  ended(rows) {
+    return rows
+      .map(([onset, offset, ...key]) => [onset, Math.min(offset, this.seconds + 0.01), ...key])
+      .sort((a, b) => a[0] - b[0]);
   }
 }

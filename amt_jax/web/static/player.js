@@ -1,62 +1,58 @@
 // Plays the recording and its notes on one clock, which is the recording's where there is one.
 
+import { Mixer } from "./mixer.js";
 import { Piano } from "./piano.js";
 import { Timeline } from "./timeline.js";
 
 const AHEAD_SECONDS = 0.25; // notes are handed to the audio thread this early
-// The level and the side of the recording, and then of the notes.
-const MIXES = {
-  recording: [
-    [1, 0],
-    [0, 0],
-  ],
-  notes: [
-    [0, 0],
-    [1, 0],
-  ],
-  both: [
-    [1, -1],
-    [1, 1],
-  ],
-};
 
 export class Player {
-  constructor() {
-    this.audio = new Audio();
-    this.notes = new Timeline();
-    Object.assign(this, { seconds: 0, playing: false, position: 0, hasRecording: false, mix: "recording" });
+  audio = new Audio();
+  recording = null;
+  notes = new Timeline();
+  mix = "recording";
+  start = 0; // where it begins, and begins again
+  position = 0;
+  playing = false;
+
+  // `changed` is called when the recording's length becomes known, or it proves unplayable.
+  constructor(changed) {
+    this.audio.onloadedmetadata = changed;
+    this.audio.onerror = () => {
+      this.load(null, this.statedSeconds);
+      changed();
+    };
   }
 
-  // Rejects if the browser cannot play it. Without a recording, only the notes sound.
-  async load(recording, seconds) {
+  // Without a recording, only the notes sound. Without `seconds`, the length is the recording's own.
+  load(recording, seconds) {
     this.pause();
     URL.revokeObjectURL(this.audio.src);
-    Object.assign(this, { seconds, position: 0, hasRecording: false });
-    if (!recording) return;
-    await new Promise((resolve, reject) => {
-      Object.assign(this.audio, {
-        onloadeddata: resolve,
-        onerror: reject,
-        src: URL.createObjectURL(recording),
-      });
-    });
-    this.seconds = seconds || this.audio.duration;
-    this.hasRecording = true;
+    Object.assign(this, { recording, statedSeconds: seconds, position: this.start });
+    if (recording) this.audio.src = URL.createObjectURL(recording);
+    this.mixer?.reset(recording);
+    this.setMix(this.mix);
+  }
+
+  get seconds() {
+    return this.statedSeconds ?? ((this.recording && this.audio.duration) || this.notes.end);
+  }
+
+  get heardMix() {
+    return this.recording ? this.mix : "notes";
   }
 
   get time() {
     if (!this.playing) return this.position;
-    return this.hasRecording ? this.audio.currentTime : this.position + this.context.currentTime - this.since;
+    return this.recording ? this.audio.currentTime : this.position + this.context.currentTime - this.since;
   }
 
   async play() {
     this.connect();
-    await this.context.resume();
-    if (this.playing) return;
     this.playing = true;
-    this.seek(this.position < this.seconds - 0.05 ? this.position : 0);
+    this.seek(this.position < this.seconds - 0.05 ? this.position : this.start);
     this.timer = setInterval(() => this.schedule(), 40);
-    if (this.hasRecording) await this.audio.play();
+    await Promise.all([this.context.resume(), this.recording && this.audio.play()]);
   }
 
   pause() {
@@ -70,7 +66,7 @@ export class Player {
   seek(time) {
     this.position = Math.min(Math.max(time, 0), this.seconds);
     this.since = this.context?.currentTime;
-    if (this.hasRecording) this.audio.currentTime = this.position;
+    if (this.recording) this.audio.currentTime = this.position;
     this.restartNotes();
   }
 
@@ -81,9 +77,7 @@ export class Player {
 
   setMix(mix) {
     this.mix = mix;
-    this.channels?.forEach(({ level, side }, index) => {
-      [level.gain.value, side.pan.value] = MIXES[mix][index];
-    });
+    this.mixer?.set(this.heardMix);
     this.restartNotes();
   }
 
@@ -94,8 +88,9 @@ export class Player {
 
   schedule() {
     const now = this.time;
-    if (now >= this.seconds || (this.hasRecording && this.audio.ended)) return this.pause();
-    if (this.mix === "recording" || this.audio.seeking) return;
+    if (now >= this.seconds || (this.recording && this.audio.ended)) return this.pause();
+    if (this.heardMix === "recording" || this.audio.seeking) return;
+    if (this.recording) this.mixer.match();
     const [clock, until] = [this.context.currentTime, now + AHEAD_SECONDS];
     for (const [onset, offset, pitch, velocity] of this.notes.between(now, until)) {
       if (this.scheduled === null || onset > this.scheduled) {
@@ -114,14 +109,11 @@ export class Player {
   // A browser lets sound begin only after a click or a key.
   connect() {
     if (this.context) return;
-    const context = new AudioContext();
-    this.context = context;
-    this.channels = [0, 1].map(() => ({ level: new GainNode(context), side: new StereoPannerNode(context) }));
-    for (const { level, side } of this.channels) level.connect(side).connect(context.destination);
-    context.createMediaElementSource(this.audio).connect(this.channels[0].level);
-    const limiter = new DynamicsCompressorNode(context, { threshold: -12, ratio: 6 });
-    limiter.connect(this.channels[1].level);
-    this.piano = new Piano(context, limiter);
+    this.context = new AudioContext();
+    this.mixer = new Mixer(this.context);
+    this.mixer.reset(this.recording);
+    this.context.createMediaElementSource(this.audio).connect(this.mixer.recording);
+    this.piano = new Piano(this.context, this.mixer.notes);
     this.setMix(this.mix);
   }
 }

@@ -14,7 +14,6 @@ export class Roll {
     this.canvas = canvas;
     this.context = canvas.getContext("2d");
     this.pixelsASecond = 90;
-    this.anchor = 0.25; // where the playhead stays once the roll scrolls
     this.from = 0;
     this.show({ notes: [], pedal: [] });
   }
@@ -24,7 +23,7 @@ export class Roll {
     const hits = new Set(comparison?.hits);
     const named = comparison ? notes.map((note, i) => [...note, hits.has(i) ? "hit" : "false"]) : notes;
     this.notes = new Timeline(named);
-    this.misses = new Timeline(comparison?.misses.map((note) => [...note, "miss"]));
+    this.misses = new Timeline(comparison?.misses);
     this.lanes = [
       ["Pedal", pedal],
       ["True pedal", comparison?.pedal ?? []],
@@ -43,14 +42,16 @@ export class Roll {
     return this.from + (x - KEYBOARD) / this.pixelsASecond;
   }
 
-  draw(now) {
+  // `anchor` is where the playhead stays once the roll scrolls, as a share of the width.
+  draw(now, anchor) {
     this.prepare();
     const span = (this.width - KEYBOARD) / this.pixelsASecond;
-    this.from = Math.max(now - this.anchor * span, 0);
+    this.from = Math.max(now - anchor * span, 0);
     const to = this.from + span;
     const visible = this.notes.between(this.from, to);
     this.drawGrid(to);
-    for (const note of [...this.misses.between(this.from, to), ...visible]) this.drawNote(note);
+    for (const note of visible) this.drawNote(note);
+    for (const note of this.misses.between(this.from, to)) this.drawMiss(note);
     this.drawLanes(to);
     this.fill("playhead", this.x(now) - 0.5, 0, 1.5, this.height);
     this.drawKeyboard(visible.filter((note) => note[0] <= now && now < note[1]).map((note) => note[2]));
@@ -86,9 +87,18 @@ export class Roll {
 
   drawNote([onset, offset, pitch, velocity, kind]) {
     const width = Math.max((offset - onset) * this.pixelsASecond - 1, 1.5); // the gap parts repeated notes
-    this.context.globalAlpha = kind ? 1 : Math.min(Math.max((velocity - 10) / 90, 0.25), 1);
+    this.context.globalAlpha = kind ? 1 : Math.min(Math.max((velocity - 10) / 90, 0.35), 1);
     this.fill(kind ?? "note", this.x(onset), this.y(pitch) + 0.5, width, Math.max(this.row - 1, 1.5));
     this.context.globalAlpha = 1;
+  }
+
+  // A missed key is often still sounding, so a miss is a frame with a solid head, and hides nothing.
+  drawMiss([onset, offset, pitch]) {
+    const [x, y, width] = [this.x(onset), this.y(pitch), (offset - onset) * this.pixelsASecond];
+    this.context.strokeStyle = this.colours.miss;
+    this.context.lineWidth = 1.5;
+    this.context.strokeRect(x, y, width, this.row);
+    this.fill("miss", x - 1, y - 3, 5, this.row + 6);
   }
 
   drawLanes(to) {

@@ -1,10 +1,9 @@
 // The roll with its controls: all that works without a server.
 
+import { $, write } from "./dom.js";
 import { Player } from "./player.js";
 import { Roll } from "./roll.js";
 import { clock } from "./timeline.js";
-
-export const $ = (id) => document.getElementById(id);
 
 const SEEK_SECONDS = 2;
 const ZOOM = 1.4;
@@ -13,8 +12,8 @@ const SCORES = { note_f1: "Note F1", note_offset_f1: "With offsets", frame_f1: "
 export class Viewer {
   constructor() {
     this.roll = new Roll($("roll"));
-    this.player = new Player();
-    this.microphone = null;
+    this.player = new Player(() => this.redraw());
+    Object.assign(this, { microphone: null, view: null, recording: undefined });
     this.bindControls();
     this.bindRoll();
     addEventListener("keydown", (event) => this.press(event));
@@ -22,19 +21,16 @@ export class Viewer {
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.redraw());
   }
 
-  async load(recording, seconds) {
-    await this.player.load(recording, seconds);
-    $("seek").max = this.player.seconds;
-    $("hear").hidden = !recording;
-    this.player.setMix(recording ? document.querySelector("[name=hear]:checked").value : "notes");
-  }
-
-  show(view) {
-    this.roll.show(view);
-    this.player.setNotes(this.roll.notes);
-    $("count").textContent =
-      `${view.notes.length.toLocaleString("en")} note${view.notes.length === 1 ? "" : "s"}`;
-    this.showScores(view);
+  // Shows notes with their recording, if they have one. What has not changed plays on.
+  show(view, recording, seconds) {
+    const isOtherSound = recording !== this.recording || (!recording && seconds !== this.player.seconds);
+    if (isOtherSound) this.player.load(recording, seconds);
+    if (view !== this.view) {
+      this.roll.show(view);
+      this.player.setNotes(this.roll.notes);
+      this.showScores(view);
+    }
+    Object.assign(this, { view, recording, microphone: null });
     this.redraw();
   }
 
@@ -50,32 +46,33 @@ export class Viewer {
     );
   }
 
-  // Shows the microphone's notes as they come, until it is given null.
+  // Stops playing, and shows a microphone's notes as they come, if it is given one.
   follow(microphone) {
     this.player.pause();
-    this.microphone = microphone;
-    this.roll.anchor = microphone ? 0.9 : 0.25;
+    Object.assign(this, { microphone, view: null });
     this.redraw();
   }
 
   redraw() {
+    $("hear").hidden = !this.player.recording;
     this.frame ??= requestAnimationFrame(() => {
       const { roll, player, microphone } = this;
       this.frame = null;
-      if (microphone) roll.show({ notes: microphone.notes, pedal: [] }, [21, 108]);
-      roll.draw(microphone?.seconds ?? player.time);
+      if (microphone) roll.show({ notes: microphone.latestNotes, pedal: [] }, [21, 108]);
+      roll.draw(microphone?.seconds ?? player.time, microphone ? 0.9 : 0.25);
       $("roll").setAttribute("aria-label", `Piano roll of ${roll.notes.rows.length} notes`);
-      $("seek").value = player.time;
-      $("clock").textContent = `${clock(player.time)} / ${clock(player.seconds)}`;
-      $("play").textContent = player.playing ? "Pause" : "Play";
+      Object.assign($("seek"), { max: player.seconds, value: player.time });
+      write("clock", `${clock(player.time)} / ${clock(player.seconds)}`);
+      write("play", player.playing ? "Pause" : "Play");
       if (microphone || player.playing) this.redraw();
     });
   }
 
-  async toggle() {
-    // A pause that comes before the sound has begun makes the browser reject the play.
-    if (this.player.playing) this.player.pause();
-    else await this.player.play().catch(() => this.player.pause());
+  toggle() {
+    const { player } = this;
+    if (player.playing) player.pause();
+    // A pause that comes before the sound has begun makes the browser abort the play.
+    else player.play().catch((error) => error.name === "AbortError" || player.pause());
     this.redraw();
   }
 
@@ -95,6 +92,10 @@ export class Viewer {
     $("zoom-in").onclick = () => this.zoom(ZOOM);
     $("zoom-out").onclick = () => this.zoom(1 / ZOOM);
     $("hear").onchange = (event) => this.player.setMix(event.target.value);
+    // A button that was clicked would keep the focus, and Space would press it again.
+    addEventListener("click", ({ target, detail }) => {
+      if (detail && target.matches("button")) $("roll").focus({ focusVisible: false, preventScroll: true });
+    });
   }
 
   // A click seeks, a drag or the wheel scrolls, and the wheel with Ctrl zooms.
@@ -125,6 +126,7 @@ export class Viewer {
 
   press(event) {
     if (document.body.dataset.state !== "done" || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (event.target.matches("[type=number]")) return;
     // A control that has the focus keeps the keys that it uses itself.
     const usesSpace = event.target.matches("button, select");
     const usesArrows = event.target.matches("select, input:not(#seek)");
@@ -132,7 +134,7 @@ export class Viewer {
       " ": !usesSpace && (() => this.toggle()),
       ArrowLeft: !usesArrows && (() => this.seek(this.player.time - SEEK_SECONDS)),
       ArrowRight: !usesArrows && (() => this.seek(this.player.time + SEEK_SECONDS)),
-      Home: !usesArrows && (() => this.seek(0)),
+      Home: !usesArrows && (() => this.seek(this.player.start)),
       "+": () => this.zoom(ZOOM),
       "=": () => this.zoom(ZOOM),
       "-": () => this.zoom(1 / ZOOM),
@@ -150,28 +152,4 @@ function figure(title, value, colour) {
   if (colour) term.className = colour;
   box.append(term, detail);
   return box;
-}
-
-export function setState(state) {
-  document.body.dataset.state = state;
-}
-
-export function setName(name) {
-  $("name").textContent = name;
-  document.title = name ? `${name} \u00b7 amt-jax` : "amt-jax";
-}
-
-// Has the Save buttons save the file that `make` gives for a format.
-export function onSave(make) {
-  for (const button of document.querySelectorAll("[data-format]")) {
-    button.onclick = async () => {
-      const file = await make(button.dataset.format);
-      if (!file) return;
-      const link = document.createElement("a");
-      link.href = URL.createObjectURL(file);
-      link.download = `${$("name").textContent.replace(/\.[^.]*$/, "")}.${button.dataset.format}`;
-      link.click();
-      setTimeout(() => URL.revokeObjectURL(link.href), 60000);
-    };
-  }
 }
