@@ -16,7 +16,7 @@ _HARMONICS = {1: 1.0, 2: 0.3, 3: 1.0, 5: 1.0, 7: 1.0}  # weights; the even ones 
 _DETUNING = 0.02  # of a partial's frequency: a third of a semitone
 _SAMPLED = 32  # notes
 _CLEAR = 0.05  # a mean rise at the notes that chance seldom gives
-_NEAR_BEST = 0.7
+_NEAR_BEST = 0.55  # a warning needs a change that fits twice as well
 _SLACK = 0.08  # seconds, by which people's labels of soft attacks may be off
 _BLOCK = 128  # frames
 
@@ -34,7 +34,9 @@ def misfit_of_labels(content: Content, rate: int) -> Misfit | None:
     rises = _rises(spectra[:-1], spectra[1:], rate)  # a window before each onset, at it, and after it
     pitches = np.clip(notes.pitch[sampled] + misfit.TRANSPOSITIONS[:, None], 0, 127)
     fits = rises[:, np.arange(len(sampled)), pitches].mean(-1)
-    if fits[1, misfit.TRANSPOSITIONS == 0][0] >= max(_NEAR_BEST * fits.max(), _CLEAR):
+    unchanged, lower = (fits[1, semitones == misfit.TRANSPOSITIONS][0] for semitones in (0, -1))
+    rivals = fits[:, misfit.TRANSPOSITIONS != -1] if misfit.scoops(notes, unchanged, lower) else fits
+    if unchanged >= max(_NEAR_BEST * rivals.max(), _CLEAR):
         return None
 
     frames = round(min(len(audio) / rate, misfit.LONGEST_SECONDS) / HOP)
@@ -54,7 +56,9 @@ def _spectra(
     for frame, first in zip(frames, np.rint(starts * HOP * rate).astype(int).tolist(), strict=True):
         samples = audio[max(first, 0) : max(first + len(window), 0)]
         frame[max(-first, 0) :][: len(samples)] = samples
-    return np.sqrt(np.abs(np.fft.rfft(frames * window)[:, : len(_templates(rate))]))
+    return np.sqrt(
+        np.abs(np.fft.rfft(np.multiply(frames, window, out=frames))[:, : _templates(rate).shape[1]])
+    )
 
 
 def _rises(
@@ -63,11 +67,12 @@ def _rises(
     """How much of what has grown is each pitch's partials, up to 1."""
     rise = np.maximum(after - before, 0)
     size = np.linalg.norm(rise, axis=-1, keepdims=True) + 0.25 * np.linalg.norm(after, axis=-1, keepdims=True)
-    return rise / (size + 1) @ _templates(rate)
+    # Not a matrix product, whose idle threads would cost more than the work.
+    return np.einsum("...b,pb->...p", rise / (size + 1), _templates(rate))
 
 
 @functools.cache
-def _templates(rate: int) -> Float[np.ndarray, "bin 128"]:
+def _templates(rate: int) -> Float[np.ndarray, "128 bin"]:
     """For each pitch, peaks at its partials and dips halfway between them, so that noise fits none."""
     hertz = np.arange(0, min(_HIGHEST_HERTZ, rate / 2), 1 / (_WINDOW * HOP))[:, None, None]
     fundamental = to_hertz(np.arange(128))[:, None]
@@ -80,4 +85,4 @@ def _templates(rate: int) -> Float[np.ndarray, "bin 128"]:
 
     peaks, dips = bumps(hertz - partials), bumps(np.abs(hertz - partials) - fundamental / 2)
     templates = peaks - dips * peaks.sum(0) / dips.sum(0)
-    return (templates / np.maximum(np.linalg.norm(templates, axis=0), 1e-3)).astype(np.float32)
+    return (templates / np.maximum(np.linalg.norm(templates, axis=0), 1e-3)).T.astype(np.float32, "C")

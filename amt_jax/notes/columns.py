@@ -40,6 +40,10 @@ def unit(name: str) -> str:
     return next((word for word in _words(name) if word in UNITS), implied)
 
 
+def joined(name: str) -> str:
+    return "".join(_words(name))
+
+
 def _bare(name: str) -> str:
     return "".join(word for word in _words(name) if word not in UNITS and word != "in")
 

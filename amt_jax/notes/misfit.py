@@ -22,7 +22,7 @@ _OPENING_SLACK = 2.5  # seconds, by which the first notes may miss where the tem
 _WIDEST_STRETCH = 2.1
 _BETTER = 2.0  # times as well must an explanation fit as the notes do
 _SIMPLER = 0.8  # of the best fit is enough for an explanation with fewer parts
-_SCOOP = 0.2  # of the fit a semitone lower marks a singer, who starts each note flat
+_SCOOP = 0.2
 _STANDS_OUT = 8.5  # standard deviations above the fits at other shifts
 _FEWEST_MATCHES = 0.3  # the share of notes that a change must bring onto others
 _TOLERANCE = 0.05  # seconds, between two sets of notes
@@ -94,10 +94,8 @@ def search(
     ]
     near_best = _SIMPLER * max(map(fitter.fit, candidates))
     best = next((x for x in candidates if fitter.fit(x) >= near_best), Misfit())
-    one_voice = (notes.offset[:-2] <= notes.onset[2:]).all()
-    untransposed = best._replace(semitones=0)
-    if best.semitones == 1 and one_voice and fitter.fit(untransposed) > _SCOOP * fitter.fit(best):
-        best = untransposed
+    if best.semitones == 1 and scoops(notes, fitter.fit(best._replace(semitones=0)), fitter.fit(best)):
+        best = best._replace(semitones=0)
     mean, deviation = fitter.chance(best)
     if fitter.fit(best) - mean <= max(_STANDS_OUT * deviation, _BETTER * (unchanged - mean), least):
         return None
@@ -105,6 +103,11 @@ def search(
     if np.abs(ends - (ends - best.seconds) / best.stretch).max() <= slack:
         return Misfit(semitones=best.semitones) if best.semitones else None
     return best._replace(seconds=0.0) if best.stretch != 1 and abs(best.seconds) <= slack else best
+
+
+def scoops(notes: Notes, fit: float, fit_a_semitone_lower: float) -> bool:
+    """Whether they may be a singer's, who starts each note flat."""
+    return bool((notes.offset[:-2] <= notes.onset[2:]).all()) and fit > _SCOOP * fit_a_semitone_lower
 
 
 class _Fitter:
@@ -141,13 +144,13 @@ class _Fitter:
 
     def best_shift(self, transpositions: Int[np.ndarray, " way"] | list[int]) -> Misfit:
         reach = round(_FURTHEST_SECONDS / HOP)
-        fits = np.zeros((2 * reach + 1, len(transpositions)), np.float32)
+        by_pitch = np.ascontiguousarray(self._evidence.T)
+        fits = np.zeros((len(transpositions), 2 * reach + 1), np.float32)
         for frame, pitch in zip(np.rint(self._onset / HOP).astype(int) + 1, self._pitch, strict=True):
-            rows = self._evidence[max(frame - reach, 0) : frame + reach + 1]
-            fits[max(reach - frame, 0) :][: len(rows)] += rows[
-                :, np.clip(pitch + 1 - np.array(transpositions), 0, 129)
-            ]
-        lag, way = np.unravel_index(fits.argmax(), fits.shape)
+            pitches = np.clip(pitch + 1 - np.array(transpositions), 0, 129)
+            near = by_pitch[pitches, max(frame - reach, 0) : frame + reach + 1]
+            fits[:, max(reach - frame, 0) :][:, : near.shape[1]] += near
+        way, lag = np.unravel_index(fits.argmax(), fits.shape)
         return Misfit(float((reach - lag) * HOP), int(transpositions[way]))
 
     def best_stretch(self) -> Misfit:

@@ -14,7 +14,7 @@ from amt_jax.notes.spreadsheet import Record, parse_rows
 Column = Float[np.ndarray, " note"]
 
 _BARE = ("onset", "offset", "value")  # a table with no header, as Audacity and MIREX have
-_MUSICNET = ("start_time", "end_time", "note")
+_MUSICNET = ("starttime", "endtime", "note")
 _MUSICNET_RATE = 44_100
 # The repackaged MAPS labels have it and ignore the pedal, but it also stands over labels that do not.
 _AMBIGUOUS_HEADER = "# onset,offset,note,velocity"
@@ -42,7 +42,9 @@ class _Table:
         if has_units:
             self._units |= {role: unit for role, unit in below.items() if unit in columns.UNITS}
         self._rows = rows[has_units:]
-        self._is_musicnet = all(name in rows[0] for name in (*_MUSICNET, "instrument", "start_beat"))
+        self._is_musicnet = {*_MUSICNET, "instrument", "startbeat"} <= set(
+            map(columns.joined, rows[0].columns)
+        )
 
     def columns(self) -> dict[str, Column]:
         onset = self._seconds("onset")
@@ -70,7 +72,7 @@ class _Table:
             return np.array([row.whole(name) for row in self._rows]) / _MUSICNET_RATE
         if unit not in columns.SECONDS:
             raise self._first.error(f"{name} is in {unit}, whose length is unknown; give seconds")
-        like_musicnet = tuple(self._names.get(each) for each in ("onset", "offset", "pitch")) == _MUSICNET
+        like_musicnet = tuple(columns.joined(self._names.get(x, "")) for x in FIELDS[:3]) == _MUSICNET
         if like_musicnet and not unit and not any((self._numbers(x) % 1).any() for x in ("onset", "offset")):
             raise self._first.error(
                 f"{name} may be seconds or MusicNet's samples; give seconds under {','.join(FIELDS)}"

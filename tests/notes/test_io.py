@@ -108,6 +108,7 @@ MUSICNET = "start_time,end_time,instrument,note,start_beat,end_beat,note_value\n
         ('"# onset,offset,note,velocity";;;\n0,5;1,25;60;80\n', 80, True),
         ("# onset\toffset\tnote\tvelocity\n0.5\t1.25\t60\t80\n", 80, False),
         (MUSICNET + "22050,55125,41,60,0.0,1.0,Quarter\n", 64, False),
+        (MUSICNET.replace("_", " ").title() + "22050,55125,41,60,0.0,1.0,Quarter\n", 64, False),
     ],
 )
 def test_each_layout_and_its_pedal_convention(tmp_path, text, velocity, key_release):
