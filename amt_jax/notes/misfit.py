@@ -64,7 +64,11 @@ def misfit_of_notes(reference: Notes, estimate: Notes) -> Misfit | None:
     evidence = np.zeros((frames.max() + reach + 1, 128), np.float32)
     for away in sorted(range(-reach, reach + 1), key=abs, reverse=True):
         evidence[np.maximum(frames + away, 0), reference.pitch] = 1 - (away / (reach + 2)) ** 2
-    return search(evidence, estimate, _TOLERANCE, least=_FEWEST_MATCHES, enough=1 / _BETTER)
+    misfit = search(evidence, estimate, _TOLERANCE, least=_FEWEST_MATCHES, enough=1 / _BETTER)
+    if misfit and abs(misfit.semitones) == 1 and reference.exact_pitch is not None:
+        # A pitch between two keys is often heard as the other one, so most notes must be off.
+        return search(evidence, estimate, _TOLERANCE, least=1 - _FEWEST_MATCHES)
+    return misfit
 
 
 def search(

@@ -10,6 +10,7 @@ from amt_jax.data.hearing import misfit_of_labels
 from amt_jax.data.names import parse_name
 from amt_jax.data.recording import Recording
 from amt_jax.notes.misfit import Misfit, misfit_of_notes
+from amt_jax.notes.notes import changed
 from amt_jax.synthesis import compose, tones
 
 RATE = 16_000
@@ -45,6 +46,13 @@ def test_the_cause_and_its_size_are_found(audio, fault):
         assert found == pytest.approx(fault, abs=0.03) and found.stretch == pytest.approx(
             fault.stretch, abs=0.004
         )
+
+
+def test_pitches_between_keys_must_nearly_all_be_off_by_a_semitone():
+    sung = changed(NOTES, exact_pitch=NOTES.pitch - 0.4)
+    flat = changed(NOTES, pitch=NOTES.pitch - np.resize([1, 1, 5, 7], len(NOTES)))
+    assert misfit_of_notes(NOTES, flat) == Misfit(0, -1) and misfit_of_notes(sung, flat) is None
+    assert misfit_of_notes(sung, spoilt(Misfit(0, -1))) == Misfit(0, -1)
 
 
 def test_nothing_is_said_of_right_or_unrelated_notes_or_of_silence(audio):
