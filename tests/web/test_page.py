@@ -33,6 +33,7 @@ def heard(music, one_device):
 def opened(page, *paths):
     page.drop(*paths)
     page.shows(phase="done", name=paths[0].name)
+    page.until("Math.abs(spy.seen().seconds - spy.seen().audio) <= 1")  # it is drawn, and its sound is loaded
 
 
 def record(page, notes=2):
