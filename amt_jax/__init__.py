@@ -1,20 +1,31 @@
 """Automatic music transcription in JAX: audio in, notes out.
 
-These names are the whole public API, with those of `amt_jax.configs`. Each loads what it needs on first use.
+These names are the whole public API, with those of `amt_jax.configs` and `amt_jax.research`.
+Each loads what it needs on first use.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from amt_jax import configs
+    from amt_jax import configs, research
     from amt_jax.errors import InputError
     from amt_jax.evaluation.metrics import score
     from amt_jax.inference.api import listen, load, transcribe
     from amt_jax.notes.notes import Notes
     from amt_jax.notes.reading import read_notes
 
-__all__ = ["InputError", "Notes", "configs", "listen", "load", "read_notes", "score", "transcribe"]
+__all__ = [
+    "InputError",
+    "Notes",
+    "configs",
+    "listen",
+    "load",
+    "read_notes",
+    "research",
+    "score",
+    "transcribe",
+]
 
 _HOMES = {
     "InputError": "errors",
@@ -28,8 +39,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "configs":
-        return importlib.import_module("amt_jax.configs")
+    if name in ("configs", "research"):
+        return importlib.import_module(f"amt_jax.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'amt_jax' has no attribute {name!r}")
     return getattr(importlib.import_module(f"amt_jax.{_HOMES[name]}"), name)

@@ -2,7 +2,7 @@
 
 import contextlib
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 
 class InputError(ValueError):
@@ -15,6 +15,10 @@ class UsageError(InputError):
 
 class MissingPart(UsageError):
     """A model, front end, method or dataset that nothing has registered."""
+
+
+class NotFinite(InputError):
+    """A model's output holds NaN or infinity."""
 
 
 class InUse(InputError):
@@ -40,3 +44,20 @@ def naming(subject: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise type(error)(f"{subject}: {error}") from None
+
+
+def require_positive(section: str, part: object, *keys: str, or_zero: Sequence[str] = ()) -> None:
+    """Checks these fields of a part that `config.SECTION` describes. Each is a number or a tuple of them."""
+    for key in (*keys, *or_zero):
+        value = getattr(part, key)
+        if not all(
+            x > 0 or (x == 0 and key in or_zero) for x in (value if type(value) is tuple else [value])
+        ):
+            cure = (
+                "0 or more"
+                if key in or_zero
+                else "numbers above 0"
+                if type(value) is tuple
+                else "a number above 0"
+            )
+            raise UsageError(f"config.{section}.{key} is {value}; give {cure}")

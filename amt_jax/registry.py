@@ -11,7 +11,7 @@ import pkgutil
 import sys
 import traceback
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -73,6 +73,11 @@ def is_shipped(part: type) -> bool:
     return part.__module__.startswith("amt_jax.")
 
 
+def registered(kind: Kind) -> dict[str, Any]:
+    """The classes of a kind that have been imported so far."""
+    return _parts[kind]
+
+
 def parts(kind: Kind) -> dict[str, Any]:
     """Every class of a kind, by name."""
     _import_shipped(kind)
@@ -88,6 +93,24 @@ def find(kind: Kind, name: str) -> Any:
             f"{hint}{'' if hint.endswith('?') else '.'} If it is your own, pass --import MODULE"
         )
     return _parts[kind][name]
+
+
+def make(kind: Kind, section: Mapping[str, Any], **given: Any) -> Any:
+    """The part that a section of a config names, with the section's other keys as its fields."""
+    chosen = find(kind, section["name"])
+    # JSON turns tuples into lists, which cannot be hashed.
+    arguments = {key: tupled(value) for key, value in section.items() if key != "name"}
+    fields = {field.name for field in dataclasses.fields(chosen) if field.init} - {"name", "parent", *given}
+    for key in sorted(arguments.keys() - fields):
+        raise unknown(f"key for the {kind} {section['name']}:", key, fields)
+    try:
+        return chosen(**arguments, **given)
+    except TypeError as error:
+        raise UsageError(f"the {kind} {section['name']} cannot be made ({error}); mend its config") from error
+
+
+def tupled(value: Any) -> Any:
+    return tuple(map(tupled, value)) if isinstance(value, list | tuple) else value
 
 
 def settings(part: type) -> dict[str, Any]:

@@ -25,7 +25,7 @@ def rows(repeats: int) -> Iterator[Sequence[str]]:
     from amt_jax.configs.loading import resolve
     from amt_jax.data.preparing import prepare
     from amt_jax.experiments.table import tables
-    from amt_jax.host import tricks
+    from amt_jax.kernels.choice import forms_of
     from amt_jax.training.build import build, build_batches, build_sharded
 
     shifted = next(row.run for row in tables()["invariant-table1"].rows if row.label.endswith("pitch shift"))
@@ -44,7 +44,7 @@ def rows(repeats: int) -> Iterator[Sequence[str]]:
             config = resolve(name, {"data.dir": temporary, "data.unlabelled": "", **own})
             pipeline, method = build(config)
             batches = build_batches(config, pipeline)[0]
-            with tricks.plain():
+            with forms_of("plain"):
                 flops = (
                     build_sharded(config, pipeline, method, jax.devices())
                     .trace()

@@ -15,8 +15,9 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.model.update(dilations=(1,), kaiming=True)
     config.diffusion.enabled = True
     config.loss.criterion = "mean_squared"  # of the discriminative twin
+    config.rolls.timing = "authors"  # their rolls; but their crops begin between frames, and ours on one
     config.data.train = "maestro/v2"
-    config.update(batch_size=16, steps=2_500 * (967 // 16))  # 2,500 epochs
+    config.update(batch_size=16, steps=152_500)  # 2,500 epochs, each with its last, partial batch
     config.optimizer.learning_rate = 1e-5
     config.decoding.rule = "runs"
     config.validation.update(recordings=32, seconds=60.0)  # a sample costs 400 passes

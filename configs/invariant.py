@@ -16,7 +16,7 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.model.update(learned_filters=512, hidden=512, span=128, layer2=128, layer3=256)
     config.rolls.update(lowest=0, pitches=128, timing="instant")
     config.loss.criterion = "summed_squared"
-    config.data.update(train="musicnet/44k", frames=1)
+    config.data.update(train="musicnet/44k", frames=1, resident=True)
     config.update(batch_size=150, steps=110_000)
     config.optimizer.update(name="sgd", learning_rate=1e-5, momentum=0.95, average=0.9998)
     config.chunks.update(frames=128, overlap=0)

@@ -5,7 +5,7 @@ amt-jax train --config reconvat --workdir runs/reconvat
 
 from ml_collections import ConfigDict
 
-from amt_jax.configs.defaults import defaults, shrink
+from amt_jax.configs.defaults import defaults, following, shrink
 
 
 def get_config(size: str = "paper") -> ConfigDict:
@@ -14,12 +14,12 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.model = ConfigDict({"name": "unet", "channels": 16, "context": "attention", "units": 0})
     config.reconstruction.update(enabled=True, score_second_pass=False)
     config.reconstruction.model.context = "attention"
-    config.vat.enabled = True
+    config.vat.update(enabled=True, statistics="all_passes")
+    config.rolls.timing = "authors"
     config.data.update(train="maps", unlabelled="maestro/v2-audio")
     config.update(batch_size=1, steps=200_000, eval_every=2_000)
     # Eight unlabelled crops beside the one labelled. Beside a larger batch, as many as that has.
-    is_single = 1 // (abs(config.get_ref("batch_size") - 1) + 1)  # a reference knows no `==`
-    config.vat.batch_size = 8 * is_single
+    config.vat.batch_size = following(config, "batch_size", lambda labelled: 8 if labelled == 1 else 0)
     config.optimizer.update(learning_rate=1e-3, decay_rate=0.98, decay_every=1_000)
     config.decoding.rule = "runs"
 

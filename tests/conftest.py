@@ -1,4 +1,5 @@
 import os
+import sys
 import sysconfig
 from importlib import metadata
 from pathlib import Path
@@ -13,7 +14,10 @@ from amt_jax.host.allocator import tune_allocator
 # Set before JAX loads, and inherited by the processes that tests start.
 os.environ["JAX_PLATFORMS"] = "cpu"
 # Tests mostly compile, and the older emitters do that faster. XLA aborts on a flag that it no longer has.
-os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=4 --xla_backend_optimization_level=0"
+DEVICES = os.environ.get("TEST_DEVICES", 4)
+os.environ["XLA_FLAGS"] = (
+    f"--xla_force_host_platform_device_count={DEVICES} --xla_backend_optimization_level=0"
+)
 if metadata.version("jaxlib").startswith("0.10."):
     os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
 os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
@@ -108,3 +112,18 @@ def song(tmp_path, music):
 
     write_wav(tmp_path / "song.wav", music[1], 16_000)
     return tmp_path / "song.wav"
+
+
+@pytest.fixture
+def own_parts():
+    """Forgets the parts that a test registers."""
+    from amt_jax import registry
+
+    before = {kind: dict(registry.parts(kind)) for kind in ("model", "frontend", "method", "dataset")}
+    with mock.patch.dict(registry._imported):
+        yield
+    for kind, parts in before.items():
+        for name in registry.registered(kind).keys() - parts.keys():
+            del registry.registered(kind)[name]
+    for name in [name for name in sys.modules if name.startswith("amt_jax_file_")]:
+        del sys.modules[name]

@@ -8,17 +8,18 @@ from amt_jax.audio.frontends.cqt import ConstantQ
 from amt_jax.audio.frontends.mel import Mel
 from amt_jax.models.diffroll import DiffRoll
 from amt_jax.models.onsets_frames import OnsetsFrames
-from amt_jax.models.pipeline import Network, Pipeline
-from amt_jax.models.unet import Reconstructor, UNetTranscriber
+from amt_jax.models.pipeline import Pipeline
+from amt_jax.models.reconstruction import Reconstructor
+from amt_jax.models.unet import UNetTranscriber
 from amt_jax.notes.rolls import Grid
 
 
 def pipeline_of(frontend, transcriber, reconstructor=None):
     grid = Grid(frontend.hop_length / frontend.sample_rate, pitches=transcriber.pitches)
-    return Pipeline(frontend, Network(transcriber, reconstructor), grid)
+    return Pipeline(frontend, transcriber, grid, reconstructor)
 
 
-SYSTEMS = {
+PIPELINES = {
     "onsets_frames": pipeline_of(Mel(style="onsets_frames"), OnsetsFrames(88)),
     "unet_reconstruction_mel": pipeline_of(Mel(style="unet"), UNetTranscriber(88), Reconstructor(True)),
     "unet_reconstruction_cqt": pipeline_of(ConstantQ(), UNetTranscriber(88), Reconstructor(True)),

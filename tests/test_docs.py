@@ -1,17 +1,20 @@
 """Runs the examples in the docs that need no dataset, and parses the commands of all the others."""
 
 import re
+import runpy
 import shlex
+import shutil
 from pathlib import Path
 from unittest import mock
 
 import pytest
-from toys import logged, toy_batch, toy_pipeline
+from toys import logged
 
-import amt_jax
+from amt_jax.audio.encode import write_wav
 from amt_jax.cli.main import COMMANDS
-from amt_jax.configs.loading import resolve
-from amt_jax.models.registry import MODELS
+from amt_jax.configs.loading import is_file, resolve
+from amt_jax.host import processes
+from amt_jax.synthesis.instruments import default_instrument
 
 pytestmark = pytest.mark.usefixtures("one_device")
 
@@ -43,7 +46,7 @@ def test_a_pages_first_commands_run(page, cli, folder):
 
 def test_every_command_in_the_docs_parses(cli):
     def run(args):
-        if "config" in args and ".ckpt" not in str(args):
+        if "config" in args and ".ckpt" not in str(args) and not is_file(args.config):
             resolve(args.config, {key: x for key, x in args.overrides.items() if key != "init_from"})
         return 0
 
@@ -73,19 +76,27 @@ def test_the_api_example(folder):
     assert names["scores"]["note_f1"] > 0.9
 
 
-def test_adding_a_model_and_a_method(cli, folder):
-    import jax
+def test_the_parts_on_the_page_of_extending_run(cli, folder, own_parts, capsys):
+    (folder / "mine.py").write_text("\n".join(blocks("docs/extending.md", "python")))
+    with mock.patch("amt_jax.host.processes.devices", processes.local_devices):
+        assert {cli(*words).status for words in commands(blocks("docs/extending.md", "sh")[0])} == {0}
+        runpy.run_path("mine.py", run_name="__main__")
+    assert "(8, 8192)" in capsys.readouterr().out and (folder / "mine.mid").exists()
+    assert logged(folder / "runs/mine") != logged(folder / "runs/again")  # the method's share differs
 
-    model, registration, config, method = blocks("docs/extending.md", "python")
-    (folder / "perceptron.py").write_text(config)
-    names = {"__name__": __name__}
-    with mock.patch.dict(MODELS):
-        exec(model + registration + method, names)
-        assert cli("train", "--config=perceptron.py:smoke", "--workdir=run", "--config.steps=30").status == 0
-        assert logged(folder / "run")[-1][1] < logged(folder / "run")[0][1]
-        assert isinstance(amt_jax.transcribe("song.wav", model="run"), amt_jax.Notes)
 
-    smoothed, key = names["smoothed"](toy_pipeline(), 0.1), jax.random.key(0)
-    step = jax.jit(smoothed.step)
-    state, first = step(smoothed.init(key), toy_batch(), key)
-    assert step(state, toy_batch(), key)[1]["loss"] < first["loss"]
+def test_a_first_study_runs(cli, folder, music, own_parts):
+    page = "docs/research.md"
+    shutil.copytree(ROOT / "examples", "examples")
+    for number in range(1, 6):
+        notes = music[0][: 8 + 4 * number]
+        notes.save(f"takes/{number}.mid")
+        write_wav(f"takes/{number}.wav", default_instrument().render(notes, 16_000), 16_000)
+    Path("takes.csv").write_text(blocks(page, "csv")[0])
+    Path("study.py").write_text(blocks(page, "python")[0])
+    with mock.patch("amt_jax.host.processes.devices", processes.local_devices):
+        assert {cli(*words).status for block in blocks(page, "sh") for words in commands(block)} == {0}
+    assert re.search(
+        r"\| Transformer \| Bundled \| Note F1 \| -.* \| 0.25 \|", Path("tables/table.md").read_text()
+    )
+    assert "<svg" in Path("errors/index.html").read_text()

@@ -1,5 +1,6 @@
 """What differs on the machines that users have: streams, missing libraries and accelerators in use."""
 
+import errno
 import mimetypes
 import os
 import shutil
@@ -16,7 +17,10 @@ from toys import finish, start
 
 from amt_jax.audio import capture, readers
 from amt_jax.audio.decode import open_audio
+from amt_jax.cli import console
+from amt_jax.cli.outputs import plan_conversions
 from amt_jax.data.workers import run_in_order
+from amt_jax.host import startup
 
 # JAX finds it as it does the real plug-ins, and would start it unless it is told to keep to the CPU.
 ACCELERATOR = """
@@ -86,6 +90,26 @@ def test_without_the_libraries_for_datasets_there_is_one_line(tmp_path, command)
     )
     (line,) = done.stderr.splitlines()
     assert done.returncode == 1 and "Arm Macs" in line and not list(tmp_path.iterdir())
+
+
+def test_wildcards_that_the_shell_left_are_expanded(tmp_path):
+    for name in ("a[1].wav", "b.wav", "c.mp3"):
+        (tmp_path / name).touch()
+    patterns = [str(tmp_path / "*.wav")], [str(tmp_path / "a[1].*")], [str(tmp_path / "*.ogg")]
+    found = [[x.source.name for x in plan_conversions(inputs, ".")] for inputs in patterns]
+    assert found == [["a[1].wav", "b.wav"], ["a[1].wav"], ["*.ogg"]]
+
+
+def test_a_closed_pipe_is_known_by_its_windows_name_too(monkeypatch):
+    monkeypatch.setattr("builtins.print", mock.Mock(side_effect=OSError(errno.EINVAL, "Invalid argument")))
+    with pytest.raises(BrokenPipeError):
+        console.print_line("note")
+
+
+@pytest.mark.quick
+def test_xla_knows_the_flag_that_groups_of_gpus_need():
+    program = [sys.executable, "-c", "import jax; jax.numpy.ones(1)"]
+    assert subprocess.run(program, env={**os.environ, "XLA_FLAGS": startup.NO_SHARED_TUNING}).returncode == 0
 
 
 def test_cores_are_counted_where_there_is_no_affinity(monkeypatch):

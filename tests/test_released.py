@@ -7,6 +7,10 @@ its export, and its activations.
 table; a fine-tuning whose starting file is gone, with the log of its next two steps; scores and notes; every
 shipped config; the beginning of a table's run; and its `docs/api.md`. Its bundled model, which gave
 those scores and notes, is `released/fe40855-piano.safetensors`.
+
+`released/c83f430.tar.gz` is as that release wrote it: a dataset; four runs at step 2, each with its
+activations and the log of its next two steps; an export; every shipped config; those of three tables' runs;
+and its `docs/api.md` and `docs/extending.md`.
 """
 
 import dataclasses
@@ -14,17 +18,21 @@ import json
 import re
 import tarfile
 from pathlib import Path
+from unittest import mock
 
+import jax
 import numpy as np
 import pytest
 import soundfile
-from toys import later_release, logged
+from toys import later_release, logged, toy_batch, toy_pipeline
 
 import amt_jax
-from amt_jax.configs.loading import flatten
+from amt_jax.configs.keys import flatten
 from amt_jax.data.datasets import open_dataset
 from amt_jax.experiments.jobs import Setting, in_order, row_jobs
 from amt_jax.experiments.table import tables
+from amt_jax.host import processes
+from amt_jax.host.files import write_text
 from amt_jax.notes.notes import Notes
 from amt_jax.storage.workdir import CHECKPOINTS, read_config, steps
 from amt_jax.training.build import build
@@ -38,7 +46,7 @@ PIANO = f"--model={RELEASED / 'fe40855-piano.safetensors'}"
 
 @pytest.fixture(autouse=True)
 def unpacked(tmp_path, monkeypatch):
-    for name in ("1", "fe40855"):
+    for name in ("1", "fe40855", "c83f430"):
         with tarfile.open(RELEASED / f"{name}.tar.gz") as archive:
             archive.extraction_filter = getattr(tarfile, "data_filter", None)  # new in Python 3.11.4
             archive.extractall(tmp_path / name)
@@ -48,6 +56,11 @@ def unpacked(tmp_path, monkeypatch):
 @pytest.fixture
 def fe40855(unpacked, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path / "fe40855")
+
+
+@pytest.fixture
+def c83f430(unpacked, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path / "c83f430")
 
 
 def read(path):
@@ -94,8 +107,9 @@ def test_a_fine_tuning_goes_on_as_it_would_have_after_a_new_key_and_a_new_recipe
     assert dict(logged(Path("tuned"))) == pytest.approx({x["step"]: x["loss"] for x in then}, rel=1e-4)
 
 
-def test_a_run_of_every_shipped_config_resumes_with_what_it_stored(fe40855):
-    for spec, stored in read("configs.json").items():
+@pytest.mark.parametrize("release", ["fe40855", "c83f430"])
+def test_a_run_of_every_shipped_config_resumes_with_what_it_stored(fe40855, release):
+    for spec, stored in read(f"../{release}/configs.json").items():
         Path("tuned/config.json").write_text(json.dumps(stored))
         config, _ = config_for(spec, {}, "tuned")
         build(config, resumed=True)
@@ -143,3 +157,47 @@ def test_the_notes_are_the_same_and_the_api_example_runs(cli, fe40855, song):
     Path("song.wav").write_bytes(song.read_bytes())
     exec(re.search(r"```python\n(.*?)```", Path("api.md").read_text(), re.S)[1], names := {})
     assert names["scores"]["note_f1"] > 0.9
+
+
+@pytest.mark.parametrize("name", ["piano", "onsets_frames_gan", "reconvat", "invariant"])
+def test_a_run_gives_the_same_activations_and_goes_on_as_it_would_have(cli, c83f430, name):
+    model = "invariant.safetensors" if name == "invariant" else name
+    with np.load(f"{name}.npz") as then:
+        for head, roll in amt_jax.load(model).analyse("source/train/a.wav").rolls.items():
+            np.testing.assert_allclose(roll, then[head], rtol=1e-3, atol=1e-5)
+    with mock.patch("amt_jax.host.processes.devices", processes.local_devices):
+        assert cli("train", f"--config={name}:smoke", f"--workdir={name}").status == 0
+    then = {
+        line["step"]: line["loss"] for line in map(json.loads, Path(f"{name}.jsonl").read_text().splitlines())
+    }
+    assert dict(logged(Path(name))) == pytest.approx(then, rel=1e-3) and len(then) == 4
+
+
+def test_a_table_keeps_the_runs_that_it_began_under_a_former_recipe(c83f430):
+    for name, runs in read("tables.json").items():
+        for run, config in runs.items():
+            write_text(f"w/runs/{run}/config.json", json.dumps(config))
+            write_text(f"w/runs/{run}/run.json", '{"format_version": 1}')
+        for job in (jobs := in_order(row_jobs(tables()[name], Setting("w")))):
+            stored = flatten({**runs[job.name], "init_from": ""})
+            assert job.former and flatten(job.config(staged=False)).items() >= stored.items()
+        assert len(jobs) == len(runs)
+
+
+def test_the_examples_in_the_docs_of_c83f430_run(cli, c83f430, song, own_parts):
+    def examples(page):
+        return re.findall(r"```python\n(.*?)```", Path(page).read_text(), re.S)
+
+    Path("song.wav").write_bytes(song.read_bytes())
+    exec(examples("api.md")[0], names := {"__name__": __name__})
+    assert names["scores"]["note_f1"] > 0.9
+
+    model, registration, config, method = examples("extending.md")
+    Path("perceptron.py").write_text(config)
+    exec(model + registration + method, names)
+    assert cli("train", "--config=perceptron.py:smoke", "--workdir=run", "--config.steps=30").status == 0
+    assert logged(Path("run"))[-1][1] < logged(Path("run"))[0][1]
+    smoothed, key = names["smoothed"](toy_pipeline(), 0.1), jax.random.key(0)
+    step = jax.jit(smoothed.step)
+    state, first = step(smoothed.init(key), toy_batch(), key)
+    assert step(state, toy_batch(), key)[1]["loss"] < first["loss"]

@@ -21,7 +21,7 @@ import pytest
 from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.configs import loading
 from amt_jax.data.augment import Augmentation
-from amt_jax.models.pipeline import Network, Pipeline
+from amt_jax.models.pipeline import Pipeline
 from amt_jax.notes.rolls import ROLL_NAMES, Grid
 from amt_jax.training.build import build, build_batches, build_sharded
 
@@ -53,7 +53,7 @@ class Redraw(nn.Module):
 
 
 def toy_pipeline(reconstructor=None):
-    return Pipeline(Raw(), Network(Toy(), reconstructor), Grid(0.032, pitches=PITCHES))
+    return Pipeline(Raw(), Toy(), Grid(0.032, pitches=PITCHES), reconstructor)
 
 
 def toy_batch(seed=0, size=4):
@@ -74,7 +74,7 @@ def losses_on(config, devices, steps=4, fixed_batch=False):
     sharded = build_sharded(config, pipeline, method, jax.devices()[:devices])
     batches, state, losses = build_batches(config, pipeline)[0], sharded.init(), []
     for step in range(1, steps + 1):
-        batch = sharded.put_batch(batches(1 if fixed_batch else step))
+        batch = sharded.put_batch(batches(1 if fixed_batch else step, sharded.share))
         state, metrics = sharded.step(state, batch, np.int32(step))
         losses.append(float(metrics["loss"]))
     return losses

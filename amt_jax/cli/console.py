@@ -1,6 +1,7 @@
 """What the command line prints must get through any stream, and do nothing to a terminal."""
 
 import codecs
+import errno
 import io
 import re
 import sys
@@ -23,9 +24,19 @@ def printable(text: object) -> str:
     return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
+def print_line(text: object) -> None:
+    """At once. Where the reader has gone it raises `BrokenPipeError`, which Windows calls by another name."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        if error.errno != errno.EINVAL:
+            raise
+        raise BrokenPipeError(errno.EPIPE, "nothing reads the output any more") from error
+
+
 def print_name(path: object) -> None:
     """A program that reads standard output gets the name as it is, so that it can open the file."""
-    print(printable(path) if sys.stdout.isatty() else path, flush=True)
+    print_line(printable(path) if sys.stdout.isatty() else path)
 
 
 def _escape(error: Any) -> tuple[str | bytes, int]:

@@ -4,7 +4,9 @@ from amt_jax.cli import options, process
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("workdir")
+    parser.add_argument(
+        "workdir", metavar="MODEL", help="a workdir, with @best, @last or @STEP to pick a checkpoint"
+    )
     parser.add_argument(
         "-o",
         "--output",

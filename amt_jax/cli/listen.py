@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from amt_jax.cli import options, process
+from amt_jax.cli import console, options, process
 from amt_jax.errors import InputError
 from amt_jax.notes.formats import SAVED_SUFFIXES
 
@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
             kept.extend(events if args.output else ())
             for event in events:
                 if not readable:
-                    print(json.dumps(event.to_json()), flush=True)
+                    console.print_line(json.dumps(event.to_json()))
                 elif event.type == "note_on":
                     print(_drawn(event), flush=True)
 

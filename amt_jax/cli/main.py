@@ -23,14 +23,15 @@ COMMANDS = {
     "serve": "open a local page to transcribe, hear and see recordings",
     "score": "compare note files with reference note files",
     "prepare": "build a dataset for training and evaluation",
+    "config": "print a config with its overrides, as JSON that --config takes back",
     "train": "train a model, or resume its training",
     "evaluate": "score a model on a prepared dataset",
-    "export": "write a workdir's best weights to one file",
+    "export": "write a model to one file",
     "import-torch": "convert the authors' PyTorch weights",
     "generate": "sample new music from a diffusion model",
     "inpaint": "transcribe a recording, inventing a masked stretch",
     "reproduce": "train and score what a paper's table needs",
-    "plan": "estimate a training step's cost on simulated devices",
+    "plan": "estimate a training step's cost on devices that are not here",
     "doctor": "check the devices, the storage and the speed before a long run",
 }
 _OVERRIDE = "--config."

@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import dataclasses
+import glob
 import logging
 import os
 import sys
@@ -51,7 +52,7 @@ def plan_conversions(inputs: Sequence[str], output: str, formats: Sequence[str] 
     for name in formats:
         if name not in SUFFIXES:
             raise unknown("format", name, SUFFIXES)
-    found = dict(pair for text in inputs for pair in _recordings(local(text)))
+    found = dict(pair for text in inputs for path in _expanded(text) for pair in _recordings(path))
     sources = {os.path.realpath(source): source for source in found}.values()
     place, is_folder = local(output), output.endswith(("/", os.sep))
     if output == "-":
@@ -74,6 +75,13 @@ def plan_conversions(inputs: Sequence[str], output: str, formats: Sequence[str] 
     return [
         Conversion(source, _targets(place.with_suffix(""), formats) | {named: place}) for source in sources
     ]
+
+
+def _expanded(text: str) -> list[Path]:
+    """Windows' shells leave wildcards to the program."""
+    is_pattern = bool({"*", "?"} & set(text)) and not local(text).exists()
+    matches = sorted(glob.glob(text.replace("[", "[[]"))) if is_pattern else []
+    return [local(name) for name in matches or [text]]
 
 
 def _recordings(path: Path) -> Iterator[tuple[Path, Path]]:

@@ -43,11 +43,15 @@ def start_sharing(
         raise InputError(f"JAX finds no {device} here; install 'jax[{extra}]', or leave out --device")
 
 
-def start_runtime(imports: list[str], cluster: bool = True) -> None:
+def start_runtime(imports: list[str], cluster: bool = True, groups: bool = False) -> None:
     """Starts JAX, and imports the user's modules. Of several processes, only the first reports progress."""
+    if (platforms := os.environ.get("JAX_PLATFORMS")) and "cpu" not in platforms.split(","):
+        os.environ["JAX_PLATFORMS"] += ",cpu"  # which stays second, and serves to compare with
     tune_allocator()
     from amt_jax.host import processes, startup
 
+    if groups:
+        startup.let_groups_compile_alone()
     startup.start(cluster)
     if not processes.is_first():
         progress.show(False)

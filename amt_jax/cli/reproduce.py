@@ -1,16 +1,25 @@
 import argparse
+import logging
 from typing import TYPE_CHECKING
 
 from amt_jax.cli import options, process
-from amt_jax.errors import InputError, UsageError, unknown
+from amt_jax.errors import InputError, UsageError
 
 if TYPE_CHECKING:
     from amt_jax.experiments.jobs import Setting
     from amt_jax.experiments.table import Table
 
+_USUAL_HOST = 4  # devices
+_log = logging.getLogger(__name__)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("table", nargs="?", metavar="TABLE", help="leave it out to list the tables")
+    parser.add_argument(
+        "table",
+        nargs="?",
+        metavar="TABLE",
+        help="a name, or a Python file that defines TABLES; leave it out to list the names",
+    )
     parser.add_argument(
         "--workdir",
         action=options.AnyPath,
@@ -20,9 +29,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--size", default="paper", help="paper, small or smoke; --config.KEY=VALUE changes all runs"
     )
-    parser.add_argument("--seeds", type=int, default=1, metavar="N", help="train each row so many times")
+    parser.add_argument("--seeds", type=int, metavar="N", help="train each row so many times")
     options.add_only(parser)
-    parser.add_argument("--dry-run", action="store_true", help="list the runs, each after its index")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="list the runs, each after its index, and the devices' groups"
+    )
+    parser.add_argument(
+        "--devices", type=int, metavar="N", help="for a dry run: plan for so many, not for those here"
+    )
+    parser.add_argument("--one-at-a-time", action="store_true", help="give every training all the devices")
     parser.add_argument(
         "--index", type=int, metavar="N", help="train and score this one run, and write no table"
     )
@@ -33,50 +48,57 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    process.start_runtime(args.imports, cluster=bool(args.table) and not args.dry_run)
-    from amt_jax.experiments.jobs import Setting, in_order, require_datasets, row_jobs
-    from amt_jax.experiments.table import tables
+    if args.devices is not None and not (args.dry_run and args.devices > 0):
+        raise UsageError("--devices plans for other machines; give 1 or more, and --dry-run")
+    if args.devices or not args.table:
+        process.start_sharing(args.imports, "cpu")
+    else:
+        process.start_runtime(args.imports, cluster=not args.dry_run, groups=not args.one_at_a_time)
+    from amt_jax.experiments.jobs import Setting
+    from amt_jax.experiments.table import find_tables, tables
 
-    known = tables()
     if args.table is None:
-        print(*(f"{name:26}{table.title}" for name, table in known.items()), sep="\n")
+        print(*(f"{name:26}{table.title}" for name, table in tables().items()), sep="\n")
         return 0
-    if args.table not in known:
-        raise unknown("table", args.table, known)
-    if args.seeds < 1:
-        raise UsageError(f"--seeds is {args.seeds}; give 1 or more")
-    table = known[args.table]
-    setting = Setting(args.workdir, args.size, args.overrides, args.seeds, tuple(args.only))
-    if args.trial is not None and not args.dry_run:
-        return _try(table, setting, args.trial, args.index)
-    by_row = row_jobs(table, setting)
-    if args.dry_run:
-        for index, job in enumerate(in_order(by_row)):
-            changes = [f"--config.{key}={value}" for key, value in job.overrides.items()]
-            print(index, job.name, job.spec, *changes, *[f"after {job.after.name}"] if job.after else [])
-        return 0
-    jobs = in_order(by_row, args.index)
-    require_datasets([stage for job in jobs for stage in job.stages()])
+    chosen = find_tables(args.table)
+    if args.index is not None and len(chosen) > 1:
+        raise UsageError(f"--index counts one table's runs; choose one, as in {args.table}:{chosen[0].name}")
+    for table in chosen:
+        seeds = table.seeds if args.seeds is None else args.seeds
+        if seeds < 1:
+            raise UsageError(f"--seeds is {seeds}; give 1 or more")
+        setting = Setting(args.workdir, args.size, args.overrides, seeds, tuple(args.only))
+        if args.dry_run:
+            _list(table, setting, args.devices, not args.one_at_a_time)
+        elif args.trial is not None:
+            _try(table, setting, args.trial, args.index)
+        else:
+            from amt_jax.experiments.reproducing import reproduce
 
-    from amt_jax.experiments.output import write_table
-    from amt_jax.experiments.running import Runner
-    from amt_jax.host import processes
-
-    runner = Runner(table, setting)
-    names = {job.name for job in jobs}
-    results = {
-        row.label: [runner.result(row, job) for job in by_row[row.label] if job.name in names]
-        for row in table.rows
-        if row.run
-    }
-    if args.index is not None:
-        runner.train(jobs[0])  # a first stage has no row of its own
-    elif processes.is_first():
-        print(write_table(table, setting, results), end="")
+            print(reproduce(table, setting, args.index, not args.one_at_a_time), end="")
     return 0
 
 
-def _try(table: "Table", setting: "Setting", steps: int, index: int | None) -> int:
+def _list(table: "Table", setting: "Setting", devices: int | None, side_by_side: bool) -> None:
+    import jax
+
+    from amt_jax.experiments.jobs import in_order, row_jobs
+    from amt_jax.experiments.placing import place
+
+    jobs, devices = in_order(row_jobs(table, setting)), devices or jax.device_count()
+    layout = place(jobs, devices, devices if devices % _USUAL_HOST else _USUAL_HOST, side_by_side)
+    for index, job in enumerate(jobs):
+        changes = [f"--config.{key}={value}" for key, value in job.overrides.items()]
+        print(index, job.name, job.spec, *changes, *[f"after {job.after.name}"] if job.after else [])
+    groups: dict[range, list[str]] = {}
+    for placement in layout.placements:
+        groups.setdefault(placement.devices, []).append(str(jobs.index(placement.job)))
+    for group, indices in groups.items():
+        _log.info("group of devices %d to %d: runs %s", group[0], group[-1], ", ".join(indices))
+    _log.info("%.0f%% of the time of %d device(s) is useful work", 100 * layout.useful_share, devices)
+
+
+def _try(table: "Table", setting: "Setting", steps: int, index: int | None) -> None:
     from amt_jax.experiments.trials import try_table
     from amt_jax.host import processes
 
@@ -110,4 +132,3 @@ def _try(table: "Table", setting: "Setting", steps: int, index: int | None) -> i
         failed += [tried.label] if trial.fault else []
     if failed:
         raise InputError(f"{'; '.join(failed)}: not learning; try more steps, or a lower learning rate")
-    return 0

@@ -13,6 +13,6 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax.training.loop import train
     from amt_jax.training.resuming import config_for
 
-    config, recipe_steps = config_for(args.config, args.overrides, args.workdir)
-    train(config, args.workdir, recipe_steps)
+    config, origin = config_for(args.config, args.overrides, args.workdir)
+    train(config, args.workdir, origin)
     return 0

@@ -58,15 +58,12 @@ def run(args: argparse.Namespace) -> int:
     sources = [conversion.source for conversion in conversions]
 
     process.start_sharing(args.imports, args.device, [args.model], cluster=True)
-    from amt_jax import load
     from amt_jax.host import processes
-    from amt_jax.storage.stored import BUNDLED
+    from amt_jax.inference.api import load_for_a_command
 
-    transcriber = load(args.model, **options.model_options(args))
+    transcriber = load_for_a_command(args.model, **options.model_options(args))
     if args.pedal and "pedal" not in transcriber.pipeline.heads:
         raise UsageError(f"{args.model} does not hear the pedal; leave out --pedal, or use --model piano")
-    if args.model in BUNDLED:
-        transcriber.keep_program()
     transcriber.compile_together()
     failures: list[Exception] = []
 
@@ -97,11 +94,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _save(hearing: "Hearing", source: Any, targets: dict[str, Path], args: argparse.Namespace) -> None:
     from amt_jax.cli.outputs import written
-    from amt_jax.inference.hearing import told_if_empty
 
-    # Only the activations grow with the recording, so they are kept only when they are asked for.
     activations = hearing.activations() if "npz" in targets else None
-    notes = told_if_empty(activations.notes(), source.name) if activations else hearing.notes()
+    notes = hearing.notes()
     for name, target in targets.items():
         with written(target, name) as path:
             if activations and name == "npz":

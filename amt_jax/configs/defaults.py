@@ -4,18 +4,22 @@ A stored run that lacks a key is given its default, so a new key's default must 
 """
 
 import dataclasses
+import types
+from collections.abc import Callable
+from typing import Any
 
-from ml_collections import ConfigDict
+from ml_collections import ConfigDict, FieldReference
 
+from amt_jax import registry
 from amt_jax.data.augment import Augmentation
-from amt_jax.errors import unknown
+from amt_jax.errors import UsageError, unknown
 from amt_jax.notes.decoding import Decoding
 
 SIZES = ("paper", "small", "smoke")
 # The keys that describe the machine and not the run, and so always follow the command.
-MACHINE = ("mesh.fsdp", "data.workers", "remat", "profile")
+MACHINE = ("mesh.fsdp", "data.workers", "remat", "profile", "deterministic")
 # All that change where or how fast a run goes, and not its result.
-INCIDENTAL = (*MACHINE, "recipe", "data.dir", "log_every", "checkpoint_every")
+INCIDENTAL = (*MACHINE, "recipe", "data.dir", "log_every", "checkpoint_every", "keep.latest", "keep.every")
 
 
 def defaults(size: str) -> ConfigDict:
@@ -25,7 +29,8 @@ def defaults(size: str) -> ConfigDict:
         size: `paper`, `small` or `smoke`.
 
     Returns:
-        A new config, to which a file adds `frontend`, `model` and its own recipe.
+        A new config, to which a file adds `frontend`, `model` and its own recipe. Each registered method
+        has a section in it, and is off.
     """
     config = ConfigDict(
         {
@@ -42,6 +47,10 @@ def defaults(size: str) -> ConfigDict:
             "profile": False,
             "init_from": "",
             "base": "",
+            "warm_start": "",
+            "freeze": "",
+            "deterministic": False,
+            "keep": {"latest": 3, "every": 0},
             "mesh": {"fsdp": 1},
             "data": {
                 "dir": "",
@@ -52,6 +61,7 @@ def defaults(size: str) -> ConfigDict:
                 "frames": 640,
                 "by_length": False,
                 "exact_shares": False,
+                "resident": False,
                 "workers": 0,
             },
             "augment": dataclasses.asdict(Augmentation()),
@@ -74,25 +84,6 @@ def defaults(size: str) -> ConfigDict:
                 "weight_decay": 0.0,
                 "average": 0.0,
             },
-            "adversarial": {
-                "enabled": False,
-                "criterion": "non_saturating",
-                "mixup": 0.3,
-                "mixing": "one_pass",
-                "task_weight": 100.0,
-                "learning_rate": 1e-4,
-                "channels": 32,
-            },
-            "reconstruction": {
-                "enabled": False,
-                "model": {"channels": 16, "context": "lstm", "units": 0},
-                "first_weight": 1.0,
-                "spectrogram_weight": 1.0,
-                "second_weight": 1.0,
-                "score_second_pass": True,
-            },
-            "vat": {"enabled": False, "weight": 1.0, "epsilon": 2.0, "batch_size": 0},
-            "diffusion": {"enabled": False, "dropout": 0.1},
             "sampler": {"kind": "ddpm", "steps": 200, "guidance": 0.5, "seed": 0},
             "chunks": {"frames": 640, "overlap": 320, "join": "hamming"},
             "decoding": dataclasses.asdict(Decoding()),
@@ -100,6 +91,10 @@ def defaults(size: str) -> ConfigDict:
             "fine_tuning": {},
         }
     )
+    for name, method in registry.parts("method").items():
+        if name in config or name in ("model", "frontend"):
+            raise UsageError(f"config.{name} is taken; register the method under another name")
+        config[name] = {"enabled": False, **registry.settings(method)}
     if size != "paper":
         shrink(config, size)
     return config
@@ -127,3 +122,8 @@ def shrink(config: ConfigDict, size: str) -> None:
         config.sampler.steps = 4
         config.chunks.update(frames=64, overlap=16)
         config.validation.update(recordings=2, seconds=3.0)
+
+
+def following(config: ConfigDict, key: str, function: Callable[[Any], Any]) -> FieldReference:
+    """A value that is a function of another key's, even after an override, until it is set itself."""
+    return FieldReference(config.get_ref(key), op=types.SimpleNamespace(fn=function, args=()))

@@ -1,25 +1,29 @@
-"""From `NAME[:SIZE]` and overrides to the config of a run."""
+"""From `NAME[:SIZE]` or a file, and overrides, to the config of a run."""
 
-import ast
-import functools
-import operator
+import copy
+import json
+import logging
 import runpy
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from ml_collections import ConfigDict
 
-from amt_jax.configs.defaults import defaults
+from amt_jax import registry
+from amt_jax.configs.keys import Config, flatten, neutral_values, override, unflatten
 from amt_jax.errors import InputError, UsageError, unknown
 from amt_jax.host.buckets import local
+from amt_jax.storage import migrations
+
+Spec: TypeAlias = str | ConfigDict  # what `load` takes, or what it gives
 
 # A wheel has the configs inside the package, and a checkout has them at its top.
 _PACKAGED = Path(__file__).parent / "shipped"
 SHIPPED = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "configs"
 
-_BOOLEANS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
 _ARCHITECTURE = ("frontend", "model", "rolls")
+_log = logging.getLogger(__name__)
 
 
 def names() -> list[str]:
@@ -30,100 +34,101 @@ def load(spec: str) -> ConfigDict:
     """Reads a config.
 
     Args:
-        spec: A shipped config's name or the path of a file, with the size or other argument after a colon.
+        spec: A shipped config's name or the path of a Python file, with the size or other argument after a
+            colon. Or the path of a JSON file, as `amt-jax config` prints it.
 
     Returns:
         A new config, to change as you like.
     """
-    name, _, argument = spec.partition(".py:" if ".py" in spec else ":")
-    if ".py" in spec:
-        path = local(name.removesuffix(".py") + ".py")
-    elif name in names():
-        path = SHIPPED / f"{name}.py"
-    else:
+    name, argument = split_spec(spec)
+    if not is_file(spec) and name not in names():
         raise unknown("config", name, names())
+    path = local(name) if is_file(spec) else SHIPPED / f"{name}.py"
     if not path.is_file():
         raise UsageError(f"{path}: no such config file; give a path, or one of {', '.join(names())}")
+    if path.suffix == ".json":
+        return _from_json(path)
+    shipped = path.parent.samefile(SHIPPED)
+    defined = runpy.run_path(str(path)) if shipped else vars(registry.import_module(str(path)))
+    if "get_config" not in defined:
+        raise UsageError(f"{path}: it has no get_config(); define one that returns a ConfigDict")
     try:
-        config = runpy.run_path(str(path))["get_config"](*([argument] if argument else []))
+        config = defined["get_config"](*([argument] if argument else []))
     except InputError:
         raise
     except Exception as error:
-        raise UsageError(f"{path}: get_config() failed with {error!r}; mend the file") from error
+        raise UsageError(f"{registry.failure(path, error)}; mend the file") from error
     if not isinstance(config, ConfigDict):
         raise UsageError(f"{path}: get_config() gave {type(config).__name__}; return a ConfigDict")
-    if path.parent.samefile(SHIPPED):
+    if shipped:
         config.recipe = f"{path.stem}:{argument or 'paper'}"
     return config
 
 
+def is_file(spec: str) -> bool:
+    return split_spec(spec)[0].endswith((".py", ".json"))
+
+
+def split_spec(spec: str) -> tuple[str, str]:
+    """The name or path, and the argument. A path may have colons of its own."""
+    if spec.endswith((".py", ".json")):
+        return spec, ""
+    name, _, argument = spec.partition(".py:" if ".py:" in spec else ":")
+    return name + ".py" * (".py:" in spec), argument
+
+
 def resolve(
-    spec: str, overrides: Mapping[str, Any] | None = None, source: Mapping[str, Any] | None = None
+    spec: Spec, overrides: Mapping[str, Any] | None = None, source: Config | None = None
 ) -> ConfigDict:
     """A run's config. Overrides are values, or text as on the command line.
 
-    With `init_from`, the config's `fine_tuning` section and that model's architecture come before them.
-    `source` stands in for that model's config, which is then not read.
+    With `init_from`, the config's `fine_tuning` section and that model's architecture come before them, and
+    before what a user's file changes in its recipe. `source` stands in for that model's config.
     """
-    config = load(spec)
+    config, overrides = load(spec) if isinstance(spec, str) else copy.deepcopy(spec), overrides or {}
+    own = changes_to_recipe(config) if config.get("init_from") or overrides.get("init_from") else {}
     fine_tuning = _take_section(config, "fine_tuning")
-    _take_section(config, "superseded")  # users' files may have it, and nothing needs it
-    override(config, overrides or {})
+    _take_section(config, migrations.RETIRED_SECTION)
+    override(config, overrides)
     if config.get("init_from"):
         override(config, fine_tuning)
         _take_architecture(config, source)
-        override(config, overrides or {})
+        override(config, {key: x for key, x in own.items() if key in flatten(config)} | dict(overrides))
+    for name, method in registry.parts("method").items():
+        if not registry.is_shipped(method) and not flatten(config).get(f"{name}.enabled"):
+            _take_section(config, name)  # so that the run does not come to need it
     return config.lock()
 
 
-def flatten(config: Mapping[str, Any] | ConfigDict, prefix: str = "") -> dict[str, Any]:
-    """Values by dotted key."""
-    flat = {}
-    for key, value in config.items():
-        nested = isinstance(value, Mapping | ConfigDict)
-        flat.update(flatten(value, f"{prefix}{key}.") if nested else {prefix + key: value})
-    return flat
+def changes_to_recipe(config: ConfigDict) -> dict[str, Any]:
+    """What a user has changed in the shipped recipe that their config began as, if it began as one."""
+    if not config.get("recipe"):
+        return {}
+    shipped = neutral_values(config) | flatten(load(config.recipe))
+    return {key: x for key, x in flatten(config).items() if key not in shipped or shipped[key] != x}
 
 
-def neutral_values(config: Mapping[str, Any] | ConfigDict) -> dict[str, Any]:
-    """By dotted key, what a config with this front end and model means by leaving the key out."""
-    from amt_jax.models.registry import default_arguments
-
-    return flatten(defaults("paper")) | flatten(default_arguments(config))
+def filled(stored: Config, like: ConfigDict) -> ConfigDict:
+    """A stored config with the keys that `like` has gained since."""
+    return unflatten(migrations.with_later_keys(flatten(stored), flatten(like), neutral_values(stored)))
 
 
-def filled(stored: Mapping[str, Any], like: ConfigDict) -> ConfigDict:
-    """A stored config with the keys that `like` has gained since, at values that change nothing."""
-    from flax.traverse_util import unflatten_dict
-
-    neutral = neutral_values(stored)
-    later = {key: neutral[key] for key in flatten(like) if key in neutral}
-    values = {key: tuple(x) if isinstance(x, list) else x for key, x in (later | flatten(stored)).items()}
-    return ConfigDict(unflatten_dict(values, sep="."))
-
-
-def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
-    known = flatten(config)
-    for key, value in overrides.items():
-        if key not in known:
-            raise unknown("config key", key, known)
-        try:
-            parsed = _parse(value, known[key]) if isinstance(value, str) else value
-            *sections, last = key.split(".")
-            functools.reduce(operator.getitem, sections, config)[last] = (
-                tuple(parsed) if isinstance(parsed, list) else parsed
-            )
-        except (KeyError, SyntaxError, TypeError, ValueError):
-            raise UsageError(f"config.{key} cannot be {value!r}; give a value like {known[key]!r}") from None
-
-
-def _parse(text: str, current: Any) -> Any:
-    if isinstance(current, bool):
-        return _BOOLEANS[text.lower()]
-    if isinstance(current, str | int | float):
-        return type(current)(text)
-    value = ast.literal_eval(text)
-    return (value,) if isinstance(current, tuple) and isinstance(value, int | float) else value
+def _from_json(path: Path) -> ConfigDict:
+    try:
+        values = flatten(json.loads(path.read_bytes()))
+        neutral = neutral_values(unflatten(values))
+    except InputError:
+        raise
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise UsageError(f"{path}: it holds no config ({error}); write one with `amt-jax config`") from None
+    whole = migrations.with_later_keys(values, neutral, neutral)
+    # JSON may write 1.0 as 1, and a key keeps its type.
+    return unflatten(
+        {
+            key: float(x) if (type(neutral.get(key)), type(x)) == (float, int) else x
+            for key, x in whole.items()
+        }
+    )
 
 
 def _take_section(config: ConfigDict, name: str) -> dict[str, Any]:
@@ -135,18 +140,23 @@ def _take_section(config: ConfigDict, name: str) -> dict[str, Any]:
     return section
 
 
-def _take_architecture(config: ConfigDict, source: Mapping[str, Any] | None) -> None:
+def _take_architecture(config: ConfigDict, source: Config | None) -> None:
     from amt_jax.storage.stored import read_config
 
-    source = source or read_config(config.init_from)
-    if source["model"]["name"] != config.model.name:
+    theirs = source or read_config(config.init_from)
+    if theirs["model"]["name"] != config.model.name:
         raise UsageError(
-            f"config.init_from: {config.init_from} is a {source['model']['name']} model, and this config "
-            f"trains a {config.model.name}; use the config that it was trained with"
+            f"config.init_from: {config.init_from} is a {theirs['model']['name']} model, and this config "
+            f"trains a {config.model.name}; use the config that it was trained with, or warm_start"
         )
-    whole = filled(source, config)
+    whole, before = filled(theirs, config), flatten(config)
     with config.unlocked():
         for section in _ARCHITECTURE:
             config[section] = whole[section]
         if whole.reconstruction.enabled:
             config.reconstruction.model = whole.reconstruction.model
+    replaced = [key for key, value in flatten(config).items() if before.get(key, value) != value]
+    if replaced and not (config.get("recipe") or source):
+        _log.warning(
+            "config.init_from brings its own %s; to keep yours, use warm_start instead", ", ".join(replaced)
+        )

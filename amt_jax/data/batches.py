@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -62,6 +62,27 @@ class Pool:
         return self.recordings[int(np.searchsorted(self.cumulative, quantile))]
 
 
+class Share(NamedTuple):
+    """Some of the equal parts into which a batch is cut, one for each device."""
+
+    parts: tuple[int, ...]
+    of: int
+
+    def rows(self, size: int) -> list[int]:
+        """The last row is repeated to fill the parts. Of a single row, every share is just that row."""
+        each = -(-size // self.of)
+        return (
+            [min(part * each + i, size - 1) for part in self.parts for i in range(each)] if size > 1 else [0]
+        )
+
+
+WHOLE = Share((0,), 1)
+
+
+class BatchAt(Protocol):
+    def __call__(self, step: int, share: Share = WHOLE) -> HostBatch: ...
+
+
 class _Crop(NamedTuple):
     """Where a row of a batch comes from. Its effects are still to be drawn from `rng`."""
 
@@ -94,12 +115,9 @@ class Batches:
     unlabelled_size: int = 0
     exact_shares: bool = False  # each dataset fills its share of every batch, and not only on average
 
-    def __call__(self, step: int, process: int = 0, processes: int = 1) -> HostBatch:
-        """One process's consecutive rows of a step's batch. Where there is a single row, each has it."""
-
+    def __call__(self, step: int, share: Share = WHOLE) -> HostBatch:
         def draw(pool: Pool, size: int, stream: int) -> Iterator[_Crop]:
-            rows = range(size * process // processes, size * (process + 1) // processes) if size > 1 else [0]
-            for row in rows:
+            for row in share.rows(size):
                 rng = np.random.default_rng([self.seed, stream, step, row])
                 quantile = (row + rng.random()) / size if self.exact_shares else rng.random()
                 yield self._crop(*pool.at(quantile), rng)

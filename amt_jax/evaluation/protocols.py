@@ -39,7 +39,6 @@ class Protocol:
 
     Attributes:
         score: Takes a recording's true notes and a model's activations.
-        version: It rises with every change that moves a score, so that kept scores can be taken again.
         timing: How the reference becomes rolls; None if it does not.
         remark: What a report says of it.
         span: The part of a recording that is scored, from its name and length.
@@ -49,7 +48,6 @@ class Protocol:
     """
 
     score: Callable[[Notes, Activations], Scored]
-    version: int
     timing: Timing | None
     remark: str = ""
     span: Callable[[str, float, Grid], Span] = lambda name, seconds, grid: (0.0, None)
@@ -188,18 +186,16 @@ def _decodes_onsets(heard: Activations) -> bool:
 
 _OPENING = f"{_WINDOWS:,} a recording from one second in, pooled"
 PROTOCOLS = {
-    "default": Protocol(_exact, version=1, timing=None, reads_onsets=_decodes_onsets),
-    "label_roll": Protocol(_label_roll, version=1, timing="rounded", reads_onsets=_decodes_onsets),
+    "default": Protocol(_exact, timing=None, reads_onsets=_decodes_onsets),
+    "label_roll": Protocol(_label_roll, timing="rounded", reads_onsets=_decodes_onsets),
     "through_onsets": Protocol(
         _through_onsets,
-        version=2,
         timing="authors",
         remark="notes run through a second onset of their key, velocities within 12.8",
         reads_onsets=lambda heard: "onset" in heard.rolls,
     ),
     "frame_runs": Protocol(
         _frame_runs,
-        version=2,
         timing="authors",
         remark="notes are runs of frames",
         span=_seeded_crop,
@@ -207,7 +203,6 @@ PROTOCOLS = {
     ),
     "windows": Protocol(
         _windows,
-        version=1,
         timing="instant",
         remark=_OPENING,
         span=lambda name, seconds, grid: (0.0, (round(1 / grid.seconds) + _WINDOWS) * grid.seconds + 1),
@@ -215,7 +210,6 @@ PROTOCOLS = {
     ),
     "spread_windows": Protocol(
         functools.partial(_windows, spread=True),
-        version=1,
         timing="instant",
         remark=f"{_SPREAD_WINDOWS:,} spread over each recording; for average precision {_OPENING}",
         pooled=("average_precision",),

@@ -25,7 +25,7 @@ def gains(canvas: Canvas, figure: Figure, results: Results) -> None:
 def learning(canvas: Canvas, figure: Figure, results: Results) -> None:
     for axes, metric in zip(canvas.subplots(1, 2), _F1, strict=False):
         for colour, label in enumerate(figure.rows):
-            lines = read_lines(results[label][0].job.workdir)
+            lines = read_lines(results[label][0].workdir)
             for split, style in (("validation", "o-"), ("training", ".:")):
                 points = [(line["step"], line[key]) for line in lines if (key := f"{split}/{metric}") in line]
                 axes.plot(

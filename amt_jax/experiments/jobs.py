@@ -1,23 +1,28 @@
 """The trainings that a table needs. Each is named by its config, so that tables and rows share them."""
 
+import contextlib
 import dataclasses
 import functools
 import hashlib
 import json
+import re
 from collections.abc import Mapping
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from ml_collections import ConfigDict
 
 from amt_jax.configs.defaults import INCIDENTAL
-from amt_jax.configs.loading import flatten, neutral_values, resolve
+from amt_jax.configs.keys import flatten, neutral_values, unflatten
+from amt_jax.configs.loading import is_file, resolve, split_spec
 from amt_jax.data.batches import parse_mixture
 from amt_jax.data.datasets import is_ready, prepare_command
-from amt_jax.errors import InputError, UsageError
+from amt_jax.errors import InputError, MissingPart, UsageError
 from amt_jax.experiments.table import Overrides, Run, Table
 from amt_jax.host.buckets import anywhere
+from amt_jax.storage import migrations
 from amt_jax.storage import workdir as layout
-from amt_jax.training.build import build
+from amt_jax.training.build import build, unlabelled_size
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,16 +40,23 @@ class Setting:
         return f"{self.workdir.rstrip('/')}/runs"
 
     @functools.cached_property
-    def begun(self) -> dict[str, str]:
-        """The essence of each run that is there, by its name, which an earlier release may have chosen."""
+    def begun(self) -> dict[str, "_Begun"]:
+        """Each run that is there, by its name, which an earlier release may have chosen."""
         folder, found = anywhere(self.runs), {}
         for run in sorted(folder.iterdir()) if folder.exists() else ():
             if (run / layout.CONFIG).exists():
                 config = layout.read_config(run)
                 earlier, _, stage = config["init_from"].rpartition("/")
                 staged = earlier.endswith("/runs") and (folder / stage).exists()
-                found[run.name] = _essence(config, stage if staged else "")
+                with contextlib.suppress(MissingPart):  # another table's, whose parts are not imported
+                    essence = _essence(config, stage if staged else "")
+                    found[run.name] = _Begun(essence, "" in layout.trained_by(run))
         return found
+
+
+class _Begun(NamedTuple):
+    essence: str
+    is_early: bool  # whether a release from before the last change of recipes began it
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,21 +66,30 @@ class Job:
     overrides: Overrides
     workdir: str
     after: "Job | None"
+    former: Overrides = dataclasses.field(default_factory=dict)  # what it keeps of an earlier recipe
 
     @classmethod
     def of(cls, run: Run, setting: Setting, repeat: int) -> "Job":
-        spec = f"{run.config}:{setting.size}"
+        name, size = split_spec(run.config)
+        if setting.size != "paper" or not (size or is_file(name)):  # a file need not know of sizes
+            size = setting.size
+        spec, family = (
+            f"{name}:{size}".rstrip(":"),
+            re.sub(r"[^\w-]", "_", f"{Path(name).stem}-{size or 'own'}-"),
+        )
         overrides = {**run.overrides, **run.sized.get(setting.size, {}), **setting.overrides}
         config = resolve(spec, overrides)
         if repeat:
             config.seed = overrides["seed"] = config.seed + repeat
         build(config)  # so that a mistake shows before anything trains
         after = cls.of(run.after, setting, repeat) if run.after else None
-        family, essence = f"{run.config}-{setting.size}-", _essence(config, after.name if after else "")
-        begun = (
-            name for name, theirs in setting.begun.items() if name.startswith(family) and theirs == essence
-        )
-        name = next(begun, family + essence)
+        values, stage = flatten(config), after.name if after else ""
+        for former in migrations.former_recipes(values, given={*run.overrides, *setting.overrides}):
+            essence = _essence(unflatten(values | former), stage) if setting.begun else ""
+            for name, begun in setting.begun.items():
+                if name.startswith(family) and begun.essence == essence and (begun.is_early or not former):
+                    return cls(name, spec, overrides | former, f"{setting.runs}/{name}", after, former)
+        name = family + _essence(config, stage)
         return cls(name, spec, overrides, f"{setting.runs}/{name}", after)
 
     def config(self, staged: bool = True) -> ConfigDict:
@@ -79,7 +100,11 @@ class Job:
     def datasets(self) -> list[str]:
         """The first one's test split is what the run is scored on."""
         config = self.config(staged=False)
-        mixtures = (config.data.train, config.data.validation, config.vat.enabled and config.data.unlabelled)
+        mixtures = (
+            config.data.train,
+            config.data.validation,
+            unlabelled_size(config) and config.data.unlabelled,
+        )
         return [name for mixture in mixtures if mixture for name in parse_mixture(mixture)]
 
     def stages(self) -> list["Job"]:

@@ -18,6 +18,7 @@ from amt_jax.experiments.table import Table
 from amt_jax.host.buckets import anywhere
 from amt_jax.host.files import write_bytes, write_text
 from amt_jax.storage.stored import read_config
+from amt_jax.storage.workdir import trained_by
 
 _FORMAT_VERSION = 1
 _PACKAGES = (
@@ -69,9 +70,16 @@ def write_table(table: Table, setting: Setting, results: Results) -> str:
 
 
 def _record(result: Result) -> dict[str, object]:
+    row, job = result.row, result.job
+    origin: dict[str, object] = {"run": None, "notes": row.notes}
+    if job:
+        origin = {"run": job.name, "checkpoint": result.checkpoint, "trained_by": trained_by(job.workdir)}
+    elif row.model:
+        origin = {"run": None, "model": row.model}
     return {
-        "run": result.job.name,
-        "config": read_config(result.job.workdir),
+        **origin,
+        "config": read_config(result.workdir) if result.workdir else None,
         "data": result.fingerprints,
+        "scored_by": result.scored_by,
         "scores": result.report.to_json(),
     }

@@ -59,7 +59,7 @@ def features(canvas: Canvas, figure: Figure, results: Results) -> None:
     for line, label in zip(canvas.subplots(len(figure.rows), 3, squeeze=False), figure.rows, strict=True):
         model = results[label][0].model()
         spectrogram = _features(model, results[label][0], 0)
-        apply = functools.partial(model.pipeline.network.apply, train=False, mutable=["intermediates"])
+        apply = functools.partial(model.pipeline.module.apply, train=False, mutable=["intermediates"])
         passes, kept = jax.jit(apply)(model.variables, spectrogram)
         inner = jax.nn.sigmoid(kept["intermediates"]["transcriber"]["learned_spectrogram"][0])
         panels = {label: spectrogram, "U-net 1": inner, "Reconstruction": passes.reconstruction}

@@ -45,12 +45,16 @@ def summarise(table: Table, setting: Setting, results: Results) -> Summary:
     spread = (
         f"over {setting.seeds} seeds" if setting.seeds > 1 else "for one seed, bootstrapped over recordings"
     )
+    if setting.seeds > 1 and any(seeds[0].job is None for seeds in results.values()):
+        spread += ", or bootstrapped over recordings for a row that trains nothing"
     protocols = dict.fromkeys(seeds[0].report.protocol for seeds in results.values())
     notes = [
         f"Scores are in percent. Brackets hold 95% intervals {spread}.",
         *(["After +/- comes the deviation over recordings."] if table.deviations else []),
         *(f"Protocol: {protocol}." for protocol in protocols),
         *([f"Published figures: {table.source}."] if table.source else []),
+        *(["Each training's last weights are scored."] if table.checkpoint == "last" else []),
+        *_outdated(results),
         *table.notes,
     ]
     flat = [cell for row in cells for cell in row]
@@ -61,11 +65,24 @@ def scores_of(seeds: list[Result], metric: str) -> Scores:
     return 100 * np.array([[scores[metric] for scores in seed.report.recordings.values()] for seed in seeds])
 
 
+def _outdated(results: Results) -> Iterator[str]:
+    old = {label: [x.job for x in seeds if x.job and x.is_outdated] for label, seeds in results.items()}
+    for label, jobs in old.items():
+        if jobs:
+            former = "".join(f", with {key}={value}" for key, value in jobs[0].former.items())
+            folders = " and ".join(dict.fromkeys(f"runs/{x.name}" for job in jobs for x in job.stages()))
+            cure = f"To train it again, remove {folders}."
+            yield f"{label}: an older version of the code trained it{former}. {cure}"
+
+
 def _title(table: Table, setting: Setting, results: Results) -> str:
     test_set = next(iter(results.values()))[0].test_set
     count = len(test_set.recordings)
     departures = [] if setting.size == "paper" else [f"size {setting.size}"]
     departures += [f"{key}={value}" for key, value in setting.overrides.items() if key not in INCIDENTAL]
+    if table.test_recordings is None:  # a table of the user's own, which claims to reproduce nothing
+        departures.append(f"{count} recordings of {test_set.name}")
+        return f"{table.title or table.name} ({'; '.join(departures)})"
     if table.pedal is not None and test_set.pedal != table.pedal:
         departures.append("the labels follow another pedal convention than the paper's")
     if departures or count != table.test_recordings:
@@ -105,7 +122,7 @@ def _scores(table: Table, rows: list[list[Cell]]) -> TextTable:
     shown = {
         row[0].row + (" (quoted)" if row[0].quoted else ""): [texts(cell) for cell in row] for row in rows
     }
-    if not table.source:
+    if not (table.source or any(row.published for row in table.rows)):
         return [["", *table.columns], *([label, *(x["ours"] for x in row)] for label, row in shown.items())]
     kinds = ("ours", "published", "difference")
     if len(table.columns) <= 2:
@@ -122,7 +139,7 @@ def _claims(table: Table, results: Results) -> TextTable:
     grid = [["Gain of", "over", "Metric", "Mean over recordings", f"p ({_TESTS[table.test]})"]]
     for row in (row for row in table.rows if row.against):
         for heading, metric in table.columns.items():
-            if metric.endswith(("_f1", "average_precision")):
+            if metric.endswith(("_f1", "average_precision")) or table.test_recordings is None:
                 gains = scores_of(results[row.label], metric) - scores_of(results[row.against], metric)
                 span = " [{:+.1f}, {:+.1f}]".format(*ends) if (ends := interval(gains)) else ""
                 p = _number(p_value(gains, table.test), "{:.2g}")
@@ -134,7 +151,7 @@ def _costs(results: Results) -> TextTable:
     return [
         ["", "Parameters", "Training, minutes"],
         *(
-            [label, f"{x.parameters:,}", f"{x.training_seconds / 60:.1f}"]
+            [label, _number(x.parameters, "{:,}"), _number(x.training_seconds and x.training_seconds / 60)]
             for label, (x, *_) in results.items()
         ),
     ]

@@ -1,16 +1,23 @@
-"""Work among processes: sharing it out, and waiting for the others."""
+"""Work among processes: sharing it out, and waiting for the others.
 
+All of it is about the current group of devices. That is the whole cluster, except in `on_devices`.
+"""
+
+import collections
 import concurrent.futures
+import contextlib
+import contextvars
 import itertools
 import json
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
-from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import Shaped
 
 from amt_jax import errors
 from amt_jax.errors import InputError, Preempted, UsageError
@@ -19,7 +26,8 @@ T = TypeVar("T")
 
 _FOR_EVER = 365 * 24 * 3600 * 1000  # milliseconds
 _SHORTEST_MESSAGE = 1024
-_gatherings = itertools.count()
+_group = contextvars.ContextVar[Sequence[jax.Device] | None]("group", default=None)
+_gatherings: dict[str, Iterator[int]] = collections.defaultdict(itertools.count)  # by group
 _first_process: int | None = None
 
 
@@ -34,18 +42,51 @@ def refuse_forked() -> None:
         )
 
 
+@contextlib.contextmanager
+def on_devices(group: Sequence[jax.Device]) -> Iterator[None]:
+    """Within it, this thread works as if there were no others. Each of their processes must do the same."""
+    token = _group.set(group)
+    try:
+        yield
+    finally:
+        _group.reset(token)
+
+
+def devices() -> list[jax.Device]:
+    return list(_group.get() or jax.devices())
+
+
+def local_devices() -> list[jax.Device]:
+    group = _group.get()
+    return [device for device in jax.local_devices() if group is None or device in group]
+
+
+def members() -> list[int]:
+    """JAX's index of each process."""
+    return sorted({device.process_index for device in devices()})
+
+
+def some_members() -> set[int] | None:
+    """As Orbax takes them: None for all that there are."""
+    return None if count() == jax.process_count() else set(members())
+
+
+def count() -> int:
+    return len(members())
+
+
 def is_first() -> bool:
     """Whether this is the process that logs and writes."""
-    return jax.process_index() == 0
+    return jax.process_index() == members()[0]
 
 
 def share(items: Sequence[T]) -> Sequence[T]:
-    return items[jax.process_index() :: jax.process_count()]
+    return items[members().index(jax.process_index()) :: count()]
 
 
 def gather(work: Callable[[], Any]) -> list[Any]:
     """Every process's JSON-like result, however long each takes. If one fails, all do, so that none waits."""
-    if jax.process_count() == 1:
+    if count() == 1:
         return [work()]
     try:
         result = work()
@@ -53,7 +94,7 @@ def gather(work: Callable[[], Any]) -> list[Any]:
         _exchange({"error": str(error) or repr(error), "kind": type(error).__name__})
         raise
     outcomes = _exchange({"result": result})
-    for index, outcome in enumerate(outcomes):
+    for index, outcome in zip(members(), outcomes, strict=True):
         if "error" in outcome:
             raise getattr(errors, outcome["kind"], InputError)(f"process {index}: {outcome['error']}")
     return [each["result"] for each in outcomes]
@@ -74,11 +115,21 @@ def on_first(work: Callable[[], Any]) -> Any:
 def _exchange(value: Any) -> list[Any]:
     _wait_for_the_others()
     text = json.dumps(value).encode()
-    longest = int(multihost_utils.process_allgather(np.int32(len(text))).max())
+    longest = int(_from_each(np.array([len(text)], np.int32)).max())
     padded = text.ljust(max(2 ** longest.bit_length(), _SHORTEST_MESSAGE))  # each length is compiled for
-    return [
-        json.loads(row.tobytes()) for row in multihost_utils.process_allgather(np.frombuffer(padded, "B"))
-    ]
+    return [json.loads(row.tobytes()) for row in _from_each(np.frombuffer(padded, np.uint8))]
+
+
+def _from_each(row: Shaped[np.ndarray, " item"]) -> Shaped[np.ndarray, "process item"]:
+    mesh, owners = Mesh(np.array(devices()), "all"), [device.process_index for device in devices()]
+    spread, whole = NamedSharding(mesh, PartitionSpec("all")), NamedSharding(mesh, PartitionSpec())
+    rows = jax.make_array_from_callback((mesh.size, len(row)), spread, lambda _: row[None])
+    everywhere = jax.jit(_same, out_shardings=whole)(rows)
+    return np.asarray(everywhere.addressable_data(0))[[owners.index(member) for member in members()]]
+
+
+def _same(rows: jax.Array) -> jax.Array:
+    return rows
 
 
 def _wait_for_the_others() -> None:
@@ -86,7 +137,11 @@ def _wait_for_the_others() -> None:
     on a slow host, on CPUs after 30 s."""
     import orbax.checkpoint as ocp
 
-    barrier, passed = ocp.multihost.get_barrier_sync_fn(), concurrent.futures.Future[None]()
+    barrier, passed = (
+        ocp.multihost.get_barrier_sync_fn(processes=some_members()),
+        concurrent.futures.Future[None](),
+    )
+    group = f"amt-jax/{devices()[0].id}+{len(devices())}"
 
     def wait(name: str) -> None:
         try:
@@ -95,5 +150,5 @@ def _wait_for_the_others() -> None:
             passed.set_exception(error)
 
     # In a thread, because Python handles no signal during the call.
-    threading.Thread(target=wait, args=[f"amt-jax/{next(_gatherings)}"], daemon=True).start()
+    threading.Thread(target=wait, args=[f"{group}/{next(_gatherings[group])}"], daemon=True).start()
     passed.result()

@@ -19,6 +19,17 @@ def show(shown: bool = True) -> None:
 
 
 @contextlib.contextmanager
+def hidden() -> Iterator[None]:
+    """For work in several threads, whose bars would be drawn over each other."""
+    before = _shown
+    show(False)
+    try:
+        yield
+    finally:
+        show(before)
+
+
+@contextlib.contextmanager
 def task(
     description: str, total: float | None, unit: str, done: float = 0, shown: bool = True
 ) -> Iterator[Advance]:
@@ -27,12 +38,8 @@ def task(
         yield lambda amount: None
         return
     display = _bar if sys.stderr.isatty() else _lines
-    show(False)
-    try:
-        with display(description, total, unit, done) as advance:
-            yield advance
-    finally:
-        show()
+    with hidden(), display(description, total, unit, done) as advance:
+        yield advance
 
 
 @contextlib.contextmanager

@@ -7,9 +7,10 @@ from pathlib import Path
 import jax
 
 from amt_jax.errors import UsageError
-from amt_jax.host.disk import cache_folder
+from amt_jax.host import cache
 
 _CLUSTER_KEYS = ("AMT_COORDINATOR", "AMT_NUM_PROCESSES", "AMT_PROCESS_ID")
+NO_SHARED_TUNING = "--xla_gpu_shard_autotuning=false"
 _GOOGLE, _TPU_CHIPS = 0x1AE0, (0x27, 0x5E, 0x62, 0x63, 0x6F, 0x76)  # PCI numbers, of v3 to 7x
 
 
@@ -25,11 +26,8 @@ def start(cluster: bool = True) -> None:
 def _cache_compilations() -> None:
     """Several processes get no cache unless they are given one to share. Only the first writes it, so with
     one on each host the others would compile alone, and on GPUs wait for the first to join the tuning."""
-    if jax.config.values["jax_compilation_cache_dir"] is None and not jax.distributed.is_initialized():
-        try:
-            (folder := cache_folder()).mkdir(parents=True, exist_ok=True)
-        except (OSError, RuntimeError):  # with no home to write to, compile every time
-            return
+    unset = jax.config.values["jax_compilation_cache_dir"] is None
+    if unset and not jax.distributed.is_initialized() and (folder := cache.folder_for_jax()):
         jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
@@ -71,3 +69,9 @@ def has_tpu() -> bool:
 
     cards = Path("/sys/bus/pci/devices").glob("*")
     return any(number(card, "vendor") == _GOOGLE and number(card, "device") in _TPU_CHIPS for card in cards)
+
+
+def let_groups_compile_alone() -> None:
+    """XLA shares the tuning of GPU kernels among all processes, which must then compile the same programs."""
+    if importlib.util.find_spec("jax_plugins"):
+        os.environ["XLA_FLAGS"] = f"{NO_SHARED_TUNING} {os.environ.get('XLA_FLAGS', '')}"

@@ -16,13 +16,17 @@ from amt_jax.inference.transcriber import Transcriber
 from amt_jax.methods.sampling import Sampler
 from amt_jax.notes.decoding import Decoding
 from amt_jax.notes.notes import Notes
-from amt_jax.storage.stored import BUNDLED, StoredModel, read_model
+from amt_jax.storage.stored import BUNDLED, StoredModel, read_model, warn_if_hidden
 
-_read_bundled = functools.cache(read_model)
+
+@functools.cache
+def _read_bundled(name: str) -> StoredModel:
+    return read_model(name, warn=False)
 
 
 def _read(model: PathLike) -> StoredModel:
     """Only a bundled model cannot change between calls."""
+    warn_if_hidden(model)
     return _read_bundled(model) if model in BUNDLED else read_model(model)
 
 
@@ -30,7 +34,8 @@ def load(model: PathLike = "piano", **options: Any) -> Transcriber:
     """Makes a model ready to transcribe.
 
     Args:
-        model: A bundled model's name, a workdir or an exported file.
+        model: A bundled model's name, a workdir or an exported file. `WORKDIR@best`, `WORKDIR@last` and
+            `WORKDIR@STEP` pick a checkpoint.
         **options: Each defaults to the model's own setting.
             `onset_threshold`: lower finds more notes, and more false ones.
             `frame_threshold`: lower holds notes longer.
@@ -44,10 +49,17 @@ def load(model: PathLike = "piano", **options: Any) -> Transcriber:
     Returns:
         A transcriber, to call on any number of recordings.
     """
-    # Another model may have been trained for one instrument's own tuning.
-    if model in BUNDLED and options.get("tuning") is None:
-        options["tuning"] = "auto"
-    return transcriber_of(_read(model), **options)
+    return transcriber_of(_read(model), False, **_with_tuning(model, options))
+
+
+def load_for_a_command(model: PathLike, **options: Any) -> Transcriber:
+    """Unlike the library, a command may keep a bundled model's program in the user's cache."""
+    return transcriber_of(_read(model), model in BUNDLED, **_with_tuning(model, options))
+
+
+def _with_tuning(model: PathLike, options: dict[str, Any]) -> dict[str, Any]:
+    """Another model than a bundled one may have been trained for one instrument's own tuning."""
+    return options | {"tuning": "auto"} if model in BUNDLED and options.get("tuning") is None else options
 
 
 def transcribe(
@@ -97,6 +109,8 @@ def listen(sample_rate: int = 16_000, *, model: PathLike = "live", **options: An
 
 def transcriber_of(
     model: StoredModel,
+    keep: bool = False,
+    /,
     *,
     tuning: float | str | None = None,
     batch_size: int | None = None,
@@ -117,6 +131,7 @@ def transcriber_of(
         sampler,
         STANDARD if tuning is None else tuning,
         batch_size,
+        keep,
     )
 
 

@@ -3,22 +3,24 @@
 The work then stays in the cache, little of it is overlap, and it stops where the recording does.
 """
 
+import functools
 from collections.abc import Iterable, Iterator
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int, PyTree
 
-from amt_jax.audio.frontends.framing import Audio
-from amt_jax.host import tricks
+from amt_jax.audio.frontends.framing import Audio, Features
 from amt_jax.inference.chunks import Chunk, Chunking
 from amt_jax.models.layers import Rolls
 from amt_jax.models.pipeline import Pipeline, Variables, cast
 from amt_jax.notes.rolls import HostRolls
 
 _TILE_FRAMES = 128
-_TILES = 12  # in a chunk. A single chunk for the whole recording would leave all cores but one idle.
+_OPENING_FRAMES = 2**17  # of a first call that is only traced; more than any model looks ahead
 _BLOCK_FRAMES = 512
+
+LONG_FRAMES = 12 * _TILE_FRAMES  # a single chunk for the whole recording would leave all cores but one idle
 
 
 class LongChunks(Chunking):
@@ -34,46 +36,41 @@ class LongChunks(Chunking):
         return (total - 1) // stride * stride - self.margin
 
 
-def chunking_for(pipeline: Pipeline, chunking: Chunking) -> Chunking:
-    """`LongChunks` where they can stand in for `chunking`: both give the rolls of one pass over the whole."""
-    model, frontend = pipeline.network.transcriber, pipeline.frontend
-    lag = getattr(model, "stream_lag", None)
-    if lag is None or frontend.reach is None or pipeline.network.reconstructor:
-        return chunking
-    margin = lag + frontend.reach + 1  # the model also takes each frame's change from the last
-    margin += margin % 2  # so that pairs of frames stay the same
-    suits = chunking.join == "trim" and tricks.fast_kernels() and 4 * margin < _TILES * _TILE_FRAMES
-    return LongChunks(_TILES * _TILE_FRAMES, 2 * margin, "trim") if suits else chunking
+@functools.lru_cache(32)
+def look_ahead(pipeline: Pipeline) -> int:
+    """The frames of features after its own that a roll's frame depends on: what a stream holds back."""
+
+    def opening() -> Rolls:
+        return _stream(pipeline, pipeline.init(jax.random.key(0)), pipeline.blank(_OPENING_FRAMES))[0]
+
+    return _OPENING_FRAMES - min(roll.shape[1] for roll in jax.eval_shape(opening).values())
 
 
 def carried_rolls(pipeline: Pipeline, variables: Variables, audio: Audio, wanted: Int[Array, ""]) -> Rolls:
     """The rolls of the first `wanted` frames of `LongChunks`. Those within the margins mean nothing."""
-    lag, reach, hop = (
-        pipeline.network.transcriber.stream_lag,
-        pipeline.frontend.reach,
-        pipeline.frontend.hop_length,
-    )
+    reach, hop = pipeline.frontend.reach, pipeline.frontend.hop_length
     assert reach is not None
-    padded = jnp.pad(audio, [(0, 0), (reach * hop, reach * hop)])
+    padded, frames = jnp.pad(audio, [(0, 0), (reach * hop, reach * hop)]), audio.shape[1] // hop
     variables = cast(variables, pipeline.dtype)
 
-    def tile(first: Array | int, state: PyTree, *mutable: str) -> tuple[Rolls, PyTree]:
-        heard = jax.lax.dynamic_slice_in_dim(padded, first * hop, (_TILE_FRAMES + 2 * reach) * hop, axis=1)
-        features = cast(pipeline.features(heard)[:, reach:-reach], pipeline.dtype)
-        passes, state = pipeline.network.apply({**variables, **state}, features, train=False, mutable=mutable)
-        return pipeline.result(cast(passes, "float32")), state
-
     # Of this call, only the shapes and what is derived from the weights are used, so no more is compiled.
-    some_rolls, state = tile(0, {}, "stream", "derived")
-    derived = {"derived": state.pop("derived")}
+    opening, state = _stream(pipeline, variables, pipeline.blank(frames).repeat(len(audio), 0), "derived")
+    variables = {**variables, "derived": state.pop("derived", {})}
+    lags = {name: frames - roll.shape[1] for name, roll in opening.items()}
 
     def advance(number: Array, carry: tuple[Rolls, PyTree]) -> tuple[Rolls, PyTree]:
         (rolls, memory), first = carry, number * _TILE_FRAMES
-        new, memory = tile(first, {**memory, **derived}, "stream")
+        heard = jax.lax.dynamic_slice_in_dim(padded, first * hop, (_TILE_FRAMES + 2 * reach) * hop, axis=1)
+        new, memory = _stream(pipeline, {**variables, **memory}, pipeline.features(heard)[:, reach:-reach])
         return {k: jax.lax.dynamic_update_slice_in_dim(rolls[k], new[k], first, 1) for k in rolls}, memory
 
-    frames = audio.shape[1] // hop
-    empty = {name: jnp.zeros((len(audio), frames + lag, x.shape[2])) for name, x in some_rolls.items()}
-    tiles = -(-jnp.minimum(wanted + lag, frames) // _TILE_FRAMES)
+    empty = {name: jnp.zeros((len(audio), frames + lags[name], x.shape[2])) for name, x in opening.items()}
+    tiles = -(-jnp.minimum(wanted + max(lags.values()), frames) // _TILE_FRAMES)
     rolls, _ = jax.lax.fori_loop(0, tiles, advance, (empty, jax.tree.map(jnp.zeros_like, state)))
-    return {name: roll[:, lag:] for name, roll in rolls.items()}
+    return {name: roll[:, lags[name] :] for name, roll in rolls.items()}
+
+
+def _stream(pipeline: Pipeline, variables: Variables, features: Features, *also: str) -> tuple[Rolls, PyTree]:
+    features = cast(features, pipeline.dtype)
+    passes, state = pipeline.module.apply(variables, features, train=False, mutable=["stream", *also])
+    return pipeline.result(cast(passes, "float32")), state

@@ -31,7 +31,7 @@ def _step(pipeline: Pipeline, variables: Variables, memory: PyTree, window: Audi
     earlier, held = memory
     spectra = {n: jnp.concatenate([earlier[n], x], axis=1) for n, x in newest.items()}
     features = frontend.levels(spectra, EARLIER)
-    passes, held = pipeline.network.apply({**variables, **held}, features, train=False, mutable=["stream"])
+    passes, held = pipeline.module.apply({**variables, **held}, features, train=False, mutable=["stream"])
     return ({n: x[:, 1:] for n, x in spectra.items()}, held), pipeline.result(passes)
 
 
@@ -57,9 +57,7 @@ class Listener:
     ) -> None:
         refuse_forked()
         array_sound([], sample_rate)  # which checks the rate
-        causal = (
-            getattr(pipeline.network.transcriber, "is_causal", False) and not pipeline.network.reconstructor
-        )
+        causal = getattr(pipeline.model, "is_causal", False) and not pipeline.reconstructor
         if not (causal and isinstance(pipeline.frontend, Trailing)):
             raise UsageError(
                 "this model needs to hear what comes later; use `live`, or one that its config trained"

@@ -16,7 +16,7 @@ from jaxtyping import Array, Int
 
 from amt_jax.audio.frontends.framing import Audio
 from amt_jax.errors import UsageError
-from amt_jax.host import tricks
+from amt_jax.host import processes, tricks
 from amt_jax.host.allocator import release_holes
 from amt_jax.host.processes import refuse_forked
 from amt_jax.inference import programs
@@ -71,24 +71,21 @@ class ChunkRunner:
         carrying: bool = False,
     ) -> None:
         refuse_forked()
+        devices = processes.local_devices()
+        self._on_cpu = devices[0].platform == "cpu"
         if batch_size is None:
-            batch_size = 1 if jax.default_backend() == "cpu" else _ACCELERATOR_BATCH
+            batch_size = 1 if self._on_cpu else _ACCELERATOR_BATCH
         if not (isinstance(batch_size, int) and batch_size > 0):
             raise UsageError(f"batch_size is {batch_size!r}; give 1 or more chunks")
         self._pipeline, self._sampler, self._carrying = pipeline, sampler, carrying
-        self._mesh = Mesh(np.array(jax.local_devices()), ("data",))
+        self._mesh = Mesh(np.array(devices), ("data",))
         self._launching = threading.Lock()  # so that only one thread compiles
         self._forward: Callable[..., Rolls] = lambda *inputs: compiled_forward(pipeline, sampler, *inputs)
         self._rows = batch_size * self._mesh.size
         self._variables = jax.device_put(variables, NamedSharding(self._mesh, PartitionSpec()))
 
     def keep_program(self, samples: int) -> None:
-        """Runs chunks of this length by a program that is kept on disk, where the device is a single CPU.
-
-        Only for a bundled model: a user's may change with code that this knows nothing of.
-        """
-        if not tricks.fast_kernels() or jax.device_count() > 1:
-            return
+        """Runs chunks of this length by a program that is kept on disk. The device must be a single CPU."""
         function = functools.partial(forward, self._pipeline, self._sampler)
         with jax.set_mesh(self._mesh):
             inputs = self._placed([Chunk(np.zeros(samples, np.float32), 0, 0)])
@@ -124,7 +121,7 @@ class ChunkRunner:
 
         A sampler gets none: threads are waited for at the end, so Ctrl-C would take minutes.
         """
-        if tricks.fast_kernels() and self._sampler is None:
+        if self._on_cpu and tricks.allowed() and self._sampler is None:
             return threads.submit(lambda: jax.block_until_ready(self._launch(chunks))).result
         rolls = self._launch(chunks)
         return lambda: rolls

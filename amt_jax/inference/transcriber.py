@@ -1,6 +1,7 @@
 """A model made ready to transcribe recordings of any length."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Iterable, Iterator
 
@@ -11,9 +12,12 @@ from amt_jax.audio.decode import AudioInput, AudioStream, open_audio, resampled
 from amt_jax.audio.sources import Signal
 from amt_jax.audio.tuning import STANDARD, check_tuning, estimate
 from amt_jax.errors import InputError
+from amt_jax.host import processes, tricks
+from amt_jax.inference import programs
 from amt_jax.inference.activations import Activations
-from amt_jax.inference.carrying import LongChunks, chunking_for
+from amt_jax.inference.carrying import LongChunks, look_ahead
 from amt_jax.inference.chunks import Chunk, Chunking
+from amt_jax.inference.fitting import chunking_for
 from amt_jax.inference.hearing import Hearing, Progress
 from amt_jax.inference.runner import ChunkRunner
 from amt_jax.methods.sampling import Sampler
@@ -35,13 +39,21 @@ class Transcriber:
         sampler: Sampler | None = None,
         tuning: float | str = STANDARD,
         batch_size: int | None = None,
+        keep: bool = False,
     ) -> None:
+        """With `keep`, a later process need not trace the model. That is safe only for a bundled one."""
         check_tuning(tuning)
         self._tuning, self._rate = tuning, pipeline.frontend.sample_rate
         self.pipeline, self.chunking, self.decoding, self.sampler = pipeline, chunking, decoding, sampler
-        self._chunks = chunking_for(pipeline, chunking)
-        carrying = isinstance(self._chunks, LongChunks)
-        self._network = ChunkRunner(pipeline, variables, sampler, batch_size, carrying)
+        on_cpu = tricks.allowed() and processes.local_devices()[0].platform == "cpu"
+        keep = keep and on_cpu and jax.device_count() == 1
+        reach_of = functools.partial(programs.kept_number, look_ahead) if keep else look_ahead
+        self._chunks = chunking_for(pipeline, chunking, on_cpu, reach_of)
+        self._runner = ChunkRunner(
+            pipeline, variables, sampler, batch_size, isinstance(self._chunks, LongChunks)
+        )
+        if keep:
+            self._runner.keep_program(pipeline.frontend.samples(self._chunks.frames))
 
     def __call__(
         self,
@@ -99,6 +111,7 @@ class Transcriber:
 
         Returns:
             For each recording in turn, an object whose `notes()` gives its notes, or raises its error.
+            It may be asked at any time, and more than once.
         """
         widths = {name: head.width for name, head in self.pipeline.heads.items()}
 
@@ -116,9 +129,10 @@ class Transcriber:
                     hearing.error = error
                 yield hearing, None  # so that one with no chunks has its turn too
 
-        for hearing, results in itertools.groupby(self._network(chunks()), lambda result: result[0]):
+        for hearing, results in itertools.groupby(self._runner(chunks()), lambda result: result[0]):
             hearing.blocks = self._chunks.stitch((chunk, rolls) for _, chunk, rolls in results if chunk)
             yield hearing
+            hearing.finish()
 
     def _at_standard_tuning(self, stream: AudioStream) -> tuple[Iterator[Signal], Grid]:
         """The audio, played slower or faster where it must be, and a grid on the recording's own clock."""
@@ -132,11 +146,7 @@ class Transcriber:
         slower = dataclasses.replace(grid, seconds=grid.seconds * STANDARD / hertz)
         return resampled(audio, self._rate * STANDARD / hertz, self._rate), slower
 
-    def keep_program(self) -> None:
-        """Lets a later process skip tracing a bundled model."""
-        self._network.keep_program(self.pipeline.frontend.samples(self._chunks.frames))
-
     def compile_together(self) -> None:
         """On GPUs, several processes share out the tuning, so one with no recording must compile too."""
-        if jax.process_count() > 1:
+        if processes.count() > 1:
             self.analyse(np.zeros(1, np.float32), self._rate)

@@ -6,18 +6,20 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Bool
 
+from amt_jax.errors import UsageError
 from amt_jax.methods.method import Scalar
 from amt_jax.models.layers import Roll
+from amt_jax.models.pipeline import Pipeline
 
 Known = Bool[Array, " batch"]
 
 
 def cross_entropy(logits: Roll, target: Roll, known: Known) -> Scalar:
-    return _mean(optax.sigmoid_binary_cross_entropy(logits, target), known)
+    return mean(optax.sigmoid_binary_cross_entropy(logits, target), known)
 
 
 def mean_squared(output: Roll, target: Roll, known: Known) -> Scalar:
-    return _mean(optax.squared_error(output, target), known)
+    return mean(optax.squared_error(output, target), known)
 
 
 def summed_squared(output: Roll, target: Roll, known: Known) -> Scalar:
@@ -35,7 +37,7 @@ def squared_at_onsets(output: Roll, target: Roll, known: Known, onsets: Roll, le
     return (onsets * ((errors - level) ** 2 + level_weight * level**2)).sum() / jnp.maximum(onsets.sum(), 1)
 
 
-def _mean(losses: Roll, known: Known) -> Scalar:
+def mean(losses: Roll, known: Known) -> Scalar:
     return (losses.mean((1, 2)) * known).sum() / jnp.maximum(known.sum(), 1)
 
 
@@ -44,3 +46,11 @@ CRITERIA: dict[str, Callable[[Roll, Roll, Known], Scalar]] = {
     "mean_squared": mean_squared,
     "summed_squared": summed_squared,
 }
+
+
+def require_probabilities(method: str, pipeline: Pipeline) -> None:
+    if not pipeline.heads["frame"].probability:
+        raise UsageError(
+            f"config.{method} does not suit this model, whose frames are plain values, not probabilities; "
+            "disable it"
+        )

@@ -11,9 +11,9 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from amt_jax.audio.frontends.framing import Features
 from amt_jax.errors import UsageError, unknown
-from amt_jax.models.diffroll import DIFFUSION_STEPS
+from amt_jax.models.diffroll import DIFFUSION_STEPS, DiffRoll
 from amt_jax.models.layers import Roll
-from amt_jax.models.pipeline import Network, Pipeline, Variables
+from amt_jax.models.pipeline import Pipeline, Variables
 
 Denoiser = Callable[[Roll, Int[Array, ""]], Roll]
 Noise = Callable[[Int[Array, ""]], Roll]
@@ -22,12 +22,12 @@ MASKED = -1.0  # stands for "no audio" in a spectrogram, where 0 is silence
 SIGNAL_POWER = np.cumprod(1 - np.linspace(1e-4, 0.02, DIFFUSION_STEPS))  # the paper's alpha-bar
 
 
-def run_conditioner(network: Network, features: Features, train: bool) -> list[Array]:
-    return network.transcriber.conditions(features)
+def run_conditioner(model: DiffRoll, features: Features, train: bool) -> list[Array]:
+    return model.conditions(features)
 
 
-def run_denoiser(network: Network, noisy: Roll, step: Array, conditions: list[Array], train: bool) -> Roll:
-    return network.transcriber.denoise(noisy, step, conditions)
+def run_denoiser(model: DiffRoll, noisy: Roll, step: Array, conditions: list[Array], train: bool) -> Roll:
+    return model.denoise(noisy, step, conditions)
 
 
 def guided_denoiser(
@@ -38,13 +38,11 @@ def guided_denoiser(
     weights, inputs = zip(*[(weight, x) for weight, x in passes if weight], strict=True)
     # An example's passes lie side by side, so that they stay on its device.
     stacked = jnp.stack(inputs, axis=1).reshape(-1, *features.shape[1:])
-    conditions, _ = pipeline.apply(variables, stacked, method=run_conditioner)
+    conditions, _ = pipeline.call(run_conditioner, variables, stacked)
 
     def denoise(noisy: Roll, step: Int[Array, ""]) -> Roll:
         copies = jnp.repeat(noisy, len(weights), axis=0)
-        clean, _ = pipeline.apply(
-            variables, copies, jnp.full(len(copies), step), conditions, method=run_denoiser
-        )
+        clean, _ = pipeline.call(run_denoiser, variables, copies, jnp.full(len(copies), step), conditions)
         clean = clean.reshape(len(noisy), len(weights), *noisy.shape[1:])
         return jnp.sum(clean * jnp.asarray(weights)[:, None, None], axis=1)
 

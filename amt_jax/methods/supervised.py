@@ -1,68 +1,61 @@
-"""Learning from labels, with the reconstruction and VAT terms that can be added to it."""
+"""Learning from labels: the loss that every method starts from."""
 
 import dataclasses
 from typing import Literal
 
 import jax
 import jax.numpy as jnp
-import optax
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import PRNGKeyArray
 
-from amt_jax.errors import unknown
-from amt_jax.methods.losses import CRITERIA, squared_at_onsets
+from amt_jax.errors import UsageError, unknown
+from amt_jax.methods import losses
 from amt_jax.methods.method import Batch, Metrics, Outcome, Scalar
-from amt_jax.methods.vat import VAT
-from amt_jax.models.layers import Rolls
+from amt_jax.models.layers import Roll, Rolls
 from amt_jax.models.pipeline import Pipeline, Variables
 
 
 @dataclasses.dataclass(frozen=True)
 class Supervised:
-    """The transcription loss. A reconstructor makes it eq. 1 of Cheuk et al. (2020), and VAT ReconVAT's."""
+    """The weighted sum of the heads' losses. That of a second pass is only logged, for a method to add."""
 
     pipeline: Pipeline
     criterion: Literal["cross_entropy", "mean_squared", "summed_squared"]  # the frame head's
-    roll_weights: dict[str, float]  # by head; 1 for one that is left out
-    first_weight: float = 1.0
-    spectrogram_weight: float = 1.0
-    second_weight: float = 1.0
-    vat: VAT | None = None
+    weights: dict[str, float]  # by head; 1 for one that is left out
     level_weight: float = 1.0
 
     def __post_init__(self) -> None:
-        if self.criterion not in CRITERIA:
-            raise unknown("loss.criterion", self.criterion, CRITERIA)
+        if self.criterion not in losses.CRITERIA:
+            raise unknown("loss.criterion", self.criterion, losses.CRITERIA)
 
     def __call__(self, variables: Variables, batch: Batch, key: PRNGKeyArray) -> tuple[Scalar, Outcome]:
-        labelled_key, unlabelled_key = jax.random.split(key)
         features = self.pipeline.features(batch["audio"])
-        passes, batch_stats = self.pipeline.apply(variables, features, key=labelled_key)
+        passes, batch_stats = self.pipeline.apply(variables, features, key=dropout_keys(key)[0])
         loss, terms = self._transcription(passes.first, batch)
-
         if passes.second is not None:
-            terms["spectrogram"] = optax.squared_error(passes.reconstruction, features).mean()
             terms["second_pass"], _ = self._transcription(passes.second, batch)
-            loss = (
-                self.first_weight * loss
-                + self.spectrogram_weight * terms["spectrogram"]
-                + self.second_weight * terms["second_pass"]
-            )
-        if self.vat is not None:
-            # With the same key, VAT's clean pass is the one above, and the compiler runs it once.
-            terms["vat_labelled"] = self.vat.loss(self.pipeline, variables, features, labelled_key)
-            unlabelled = self.pipeline.features(batch["unlabelled"])
-            terms["vat_unlabelled"] = self.vat.loss(self.pipeline, variables, unlabelled, unlabelled_key)
-            loss += self.vat.weight * (terms["vat_labelled"] + terms["vat_unlabelled"]) / 2
-        metrics = {f"loss/{name}": value for name, value in terms.items()}
-        return loss, Outcome(self.pipeline.result(passes), batch_stats, metrics)
+        return loss, Outcome(self.pipeline.result(passes), batch_stats, {}, passes).logging(**terms)
 
     def _transcription(self, outputs: Rolls, batch: Batch) -> tuple[Scalar, Metrics]:
+        shapes = {name: getattr(output, "shape", None) for name, output in outputs.items()}
+        if shapes != (wanted := {name: batch[name].shape for name in self.pipeline.heads}):
+            raise UsageError(f"the model gives {shapes}, and its heads are {wanted}; make the two agree")
         terms = {name: self._head_loss(name, output, batch) for name, output in outputs.items()}
-        return jnp.stack([self.roll_weights.get(name, 1) * term for name, term in terms.items()]).sum(), terms
+        return jnp.stack([self.weights.get(name, 1) * term for name, term in terms.items()]).sum(), terms
 
-    def _head_loss(self, name: str, output: Float[Array, "batch time width"], batch: Batch) -> Scalar:
-        loss = self.criterion if name == "frame" else self.pipeline.heads[name].loss
-        given = output, batch[name], batch[f"has_{name}"]
-        if loss == "squared_at_onsets":
-            return squared_at_onsets(*given, batch["onset"], self.level_weight)
-        return CRITERIA[loss](*given)
+    def _head_loss(self, name: str, output: Roll, batch: Batch) -> Scalar:
+        loss, target, known = self.pipeline.heads[name].loss, batch[name], batch[f"has_{name}"]
+        if callable(loss):
+            if jnp.shape(cells := loss(output, target)) != output.shape:
+                raise UsageError(
+                    f"the loss of the head {name} has shape {jnp.shape(cells)}; return one value for each of "
+                    f"the output's, {output.shape}"
+                )
+            return losses.mean(cells, known)
+        if name != "frame" and loss == "squared_at_onsets":
+            return losses.squared_at_onsets(output, target, known, batch["onset"], self.level_weight)
+        return losses.CRITERIA[self.criterion if name == "frame" else loss](output, target, known)
+
+
+def dropout_keys(key: PRNGKeyArray) -> PRNGKeyArray:
+    """For the labelled batch, and for an unlabelled one."""
+    return jax.random.split(key)

@@ -3,13 +3,15 @@
 import flax.linen as nn
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
-from amt_jax.audio.frontends.framing import Frontend
-from amt_jax.errors import UsageError
+from amt_jax.audio.frontends.framing import EXACT, Frontend
+from amt_jax.errors import UsageError, require_positive
 from amt_jax.models.heads import Architecture, Head, values_head
 from amt_jax.models.layers import Conv, Dense, Roll, Rolls, Sequence, kaiming, lecun
 from amt_jax.notes.rolls import Grid
+from amt_jax.registry import register
 
 DIFFUSION_STEPS = 200
 
@@ -45,6 +47,7 @@ class ResidualLayer(nn.Module):
         return (x + residual) / 2**0.5, skip
 
 
+@register("model", "diffroll")
 class DiffRoll(Architecture):
     channels: int = 512
     depth: int = 15
@@ -59,13 +62,14 @@ class DiffRoll(Architecture):
     @nn.nowrap
     def check(self, frontend: Frontend, grid: Grid) -> None:
         super().check(frontend, grid)
+        require_positive("model", self, "channels", "depth", "kernel_size", "dilations")
         if self.kernel_size % 2 == 0:
             raise UsageError("model.kernel_size is even, so it has no centre; give an odd number")
 
     def setup(self) -> None:
         init = kaiming if self.kaiming else lecun
         self.input = Dense(self.channels, kernel_init=init)
-        self.embeddings = [Dense(self.channels) for _ in range(2)]
+        self.embeddings = [Dense(self.channels, precision=EXACT) for _ in range(2)]
         self.layers = [
             ResidualLayer(self.channels, self.kernel_size, self.dilations[i % len(self.dilations)], init)
             for i in range(self.depth)
@@ -77,11 +81,15 @@ class DiffRoll(Architecture):
         """Each layer's view of the spectrogram. It is the same at every step, so a sampler asks once."""
         return [layer.condition(features) for layer in self.layers]
 
-    def denoise(self, noisy: Roll, step: Int[Array, " batch"], conditions: list[Sequence]) -> Roll:
-        """Predicts the clean roll. Steps count from 0."""
-        embedded = jnp.asarray(step_table(), noisy.dtype)[step]
+    def embed(self, step: Int[Array, " batch"], dtype: DTypeLike) -> Float[Array, "batch channel"]:
+        embedded = jnp.asarray(step_table(), dtype)[step]
         for dense in self.embeddings:
             embedded = nn.silu(dense(embedded))
+        return embedded
+
+    def denoise(self, noisy: Roll, step: Int[Array, " batch"], conditions: list[Sequence]) -> Roll:
+        """Predicts the clean roll. Steps count from 0."""
+        embedded = self.embed(step, noisy.dtype)
         x = nn.relu(self.input(noisy))
         skips = jnp.zeros_like(x)
         for layer, condition in zip(self.layers, conditions, strict=True):

@@ -9,10 +9,11 @@ import flax.linen as nn
 from jaxtyping import Array
 
 from amt_jax.audio.frontends.framing import Frontend
-from amt_jax.errors import UsageError
-from amt_jax.notes.rolls import ROLL_NAMES, Grid, HostRoll, Labels, Target
+from amt_jax.errors import UsageError, unknown
+from amt_jax.notes.rolls import PEDAL_ROLLS, ROLL_NAMES, Grid, HostRoll, Labels, Target
 
 LossName = Literal["cross_entropy", "mean_squared", "summed_squared", "squared_at_onsets"]
+_LOSSES = ("cross_entropy", "mean_squared", "summed_squared", "squared_at_onsets")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,9 +22,14 @@ class Head:
 
     Attributes:
         width: Its last axis.
-        target: What it learns: the name of a roll of `Labels`, or a function of those. Where that is None,
-            the crop is left out of this head's loss.
-        loss: How the output is held against the target. For `frame`, the config's `loss.criterion` decides.
+        target: What it learns: `"onset"`, `"offset"`, `"frame"`, `"velocity"`, `"held"` (the keys that are
+            down) or `"pedal"` (one column). Or a function that takes a crop's labels, which have those rolls
+            as NumPy attributes, and returns `[time, width]`. A crop whose target is None is left out of this
+            head's loss.
+        loss: A function that takes the output and the target, and returns an array of their shape, whose
+            mean is the loss. Or `"cross_entropy"` on logits, `"mean_squared"`, `"summed_squared"`, or
+            `"squared_at_onsets"`, which counts only the cells where a note begins. Where the head `frame`
+            has such a name, `config.loss.criterion` takes its place. `config.loss.weights.NAME` scales it.
         activation: Takes the output to the value that is decoded and saved.
         probability: Whether that value is the sigmoid of a logit. VAT smooths those heads alone.
         judged: Whether the adversarial loss shows it to the discriminator. Such heads have one width.
@@ -31,10 +37,16 @@ class Head:
 
     width: int
     target: str | Callable[[Labels], HostRoll | None]
-    loss: LossName = "cross_entropy"
+    loss: LossName | Callable[[Array, Array], Array] = "cross_entropy"
     activation: Callable[[Array], Array] = nn.sigmoid
     probability: bool = True
     judged: bool = False
+
+    def __post_init__(self) -> None:
+        if isinstance(self.target, str) and not hasattr(Labels, self.target):
+            raise unknown("target of a head", self.target, (*ROLL_NAMES, *PEDAL_ROLLS))
+        if isinstance(self.loss, str) and self.loss not in _LOSSES:
+            raise unknown("loss of a head", self.loss, _LOSSES)
 
     def targets(self, name: str) -> dict[str, Target]:
         """What a batch holds for it."""
@@ -49,7 +61,16 @@ def values_head(width: int, target: str, loss: LossName) -> Head:
 
 
 def usual_heads(pitches: int, *names: str) -> dict[str, Head]:
-    """Any of the heads that notes are decoded from; by default, all but the pedal's two."""
+    """The heads that notes are decoded from.
+
+    Args:
+        pitches: The keys in a roll: a model's `self.pitches`.
+        *names: Any of `"onset"`, `"offset"`, `"frame"` and `"velocity"`, which are the default; and of
+            `"held"` and `"pedal"`, which together give key releases and the pedal.
+
+    Returns:
+        The heads by name. `velocity` gives values from 0 to 1, and the others logits.
+    """
     heads = {
         "onset": Head(pitches, "onset", judged=True),
         "offset": Head(pitches, "offset"),
@@ -58,32 +79,41 @@ def usual_heads(pitches: int, *names: str) -> dict[str, Head]:
         "held": Head(pitches, "held"),
         "pedal": Head(1, "pedal"),
     }
+    for name in set(names) - heads.keys():
+        raise unknown("usual head", name, heads)
     return {name: heads[name] for name in names or ROLL_NAMES}
 
 
 class Architecture(nn.Module):
-    """A model: maps features and `train` to an output for each of its heads, among them `frame`."""
+    """A model: a Flax module whose `__call__(features, train)` returns an output for each of its `heads`.
+
+    `features` are `[batch, time, bins]`, and each output is `[batch, time, width]`. While `train` is true,
+    the `dropout` stream gives random keys, and the `batch_stats` collection may change. The module's fields
+    are the keys of `config.model`. It is initialised on a crop of `config.data.frames`, and if the shapes of
+    its weights depend on that length, it transcribes in chunks of that length too.
+
+    Attributes:
+        pitches: The keys in a roll. It is set for you, from `config.rolls.pitches`.
+        fewest_frames: The shortest crop or chunk that it takes.
+    """
 
     pitches: int
     fewest_frames: ClassVar[int] = 1
+    can_stream: ClassVar[bool] = False  # whether it looks along time only through `models/streaming.py`
 
     @property
     def heads(self) -> dict[str, Head]:
+        """By name, and among them `frame`. The default is `usual_heads(self.pitches)`."""
         return usual_heads(self.pitches)
 
     @property
     def is_causal(self) -> bool:
-        """Whether no frame depends on a later one, and all that looks back does so through `Past`."""
+        """Whether it can stream, and no frame depends on a later one."""
         return False
-
-    @property
-    def stream_lag(self) -> int | None:
-        """For a model that looks ahead and yet can be streamed, the frames by which its rolls then trail."""
-        return None
 
     @nn.nowrap
     def check(self, frontend: Frontend, grid: Grid) -> None:
-        """Raises a `UsageError` if the model cannot work on these."""
+        """Raises an `InputError` if a new run cannot use its fields, this front end or these rolls."""
         if not frontend.is_spectrogram:
             raise UsageError(
                 "this model reads a spectrogram, and its front end gives none; keep frontend.name"

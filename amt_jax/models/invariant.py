@@ -7,13 +7,15 @@ import jax.numpy as jnp
 
 from amt_jax.audio.frontends.framing import Features, Frontend, slide
 from amt_jax.audio.frontends.regions import REGION, REGION_STRIDE, REGIONS, Regions
-from amt_jax.errors import UsageError, unknown
-from amt_jax.models.along_frequency import AlongFrequency
+from amt_jax.errors import UsageError, require_positive, unknown
+from amt_jax.models.along_frequency import AcrossRegions, AlongFrequency
 from amt_jax.models.heads import Architecture, Head, values_head
 from amt_jax.models.layers import Dense, Rolls
 from amt_jax.notes.rolls import Grid
+from amt_jax.registry import register
 
 
+@register("model", "invariant")
 class Invariant(Architecture):
     """Given raw windows in place of a filterbank's output, the network learns its own filterbank."""
 
@@ -38,9 +40,8 @@ class Invariant(Architecture):
         elif self.layers == "invariant":
             # Layer two slides along frequency, and layer three joins the regions at each position.
             init = nn.initializers.normal(self.deviation)
-            layer2 = AlongFrequency(self.layer2, self.span, stride=2, kernel_init=init, name="layer2")
-            layer3 = _dense(self.layer3, "layer3", self.deviation)
-            x = nn.relu(layer2.in_order([layer3(nn.relu(lot)) for lot in layer2(x)], x.shape[-1]))
+            positions = AlongFrequency(self.layer2, self.span, stride=2, kernel_init=init, name="layer2")(x)
+            x = AcrossRegions(self.layer3, init, name="layer3")(positions)
         elif self.layers != "two":
             raise unknown("layers", self.layers, ("two", "three", "invariant"))
 
@@ -53,6 +54,8 @@ class Invariant(Architecture):
 
     @nn.nowrap
     def check(self, frontend: Frontend, grid: Grid) -> None:
+        sizes = "learned_filters", "hidden", "span", "layer2", "layer3"
+        require_positive("model", self, *sizes, or_zero=["deviation"])
         if not isinstance(frontend, Regions):
             raise UsageError("the invariant model reads only the regions front end; keep frontend.name")
         filters = self.learned_filters if frontend.filters == "learned" else frontend.count

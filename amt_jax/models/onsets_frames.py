@@ -3,11 +3,49 @@
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
+from amt_jax.audio.frontends.framing import Frontend
+from amt_jax.errors import UsageError, require_positive
 from amt_jax.models.heads import Architecture
-from amt_jax.models.layers import BatchNorm, Conv, Dense, Dropout, Rolls, Sequence, rare_bias
-from amt_jax.models.lstm import BiLSTM
+from amt_jax.models.images import Image, Spectrogram, dropout, normalised_conv3x3, pool_frequency
+from amt_jax.models.layers import Dense, Dropout, Roll, Rolls, Sequence, rare_bias
+from amt_jax.models.lstm import bidirectional_lstms
+from amt_jax.notes.rolls import Grid
+from amt_jax.registry import register
+
+
+@register("model", "onsets_frames")
+class OnsetsFrames(Architecture):
+    channels: int = 48
+    width: int = 768
+    dropout: float = 0.5  # after the dense layer; half of it after each pooling
+
+    @nn.compact
+    def __call__(self, features: Spectrogram, train: bool) -> Rolls:
+        def stack(name: str) -> Sequence:
+            return AcousticStack(self.channels, self.width, self.dropout, train, name=f"{name}_stack")(
+                features
+            )
+
+        def head(name: str, x: Sequence) -> Roll:
+            return Dense(self.pitches, bias_init=rare_bias, name=f"{name}_head")(x)
+
+        units = self.width // 2
+        onset, offset = bidirectional_lstms(units, onset_lstm=stack("onset"), offset_lstm=stack("offset"))
+        onset, offset = head("onset", onset), head("offset", offset)
+        activation = head("activation", stack("activation"))
+        cues = jnp.concatenate([jax.lax.stop_gradient(onset), jax.lax.stop_gradient(offset), activation], -1)
+        frame = head("frame", *bidirectional_lstms(units, frame_lstm=nn.sigmoid(cues)))
+        # Nothing bounds the velocity, so from random weights its loss would swamp the others.
+        velocity = Dense(self.pitches, kernel_init=nn.initializers.zeros, name="velocity_head")
+        return {"onset": onset, "offset": offset, "frame": frame, "velocity": velocity(stack("velocity"))}
+
+    @nn.nowrap
+    def check(self, frontend: Frontend, grid: Grid) -> None:
+        super().check(frontend, grid)
+        require_positive("model", self, "channels", "width")
+        if not 0 <= self.dropout < 0.99:
+            raise UsageError(f"config.model.dropout is {self.dropout}; give 0 or more, and less than 0.99")
 
 
 class AcousticStack(nn.Module):
@@ -17,50 +55,11 @@ class AcousticStack(nn.Module):
     train: bool
 
     @nn.compact
-    def __call__(self, features: Float[Array, "batch time mel"]) -> Sequence:
-        x = features[..., None]
-        for i, channels in enumerate((self.channels, self.channels, 2 * self.channels)):
-            x = Conv(channels, name=f"conv{i}")(x, BatchNorm(self.train, name=f"norm{i}"))
+    def __call__(self, features: Spectrogram) -> Sequence:
+        x = normalised_conv3x3(self.channels, self.train, 0, Image.of(features[..., None])).map(nn.relu)
+        for i, channels in ((1, self.channels), (2, 2 * self.channels)):
             # Pooling before the ReLU gives the same result for half the work.
-            x = Dropout(self.dropout / 2, self.train)(nn.relu(_pool_frequency(x))) if i else nn.relu(x)
-        x = Dense(self.width, name="dense")(x.reshape(*x.shape[:2], -1))
-        return Dropout(self.dropout, self.train)(x)
-
-
-def _pool_frequency(x: Float[Array, "batch time bin channel"]) -> Float[Array, "batch time half channel"]:
-    batch, frames, bins, channels = x.shape
-    low, high = jnp.split(x[:, :, : bins // 2 * 2].reshape(batch, frames, -1, 2 * channels), 2, axis=-1)
-    return jnp.where(low >= high, low, high)
-
-
-class OnsetsFrames(Architecture):
-    channels: int = 48
-    width: int = 768
-    dropout: float = 0.5  # after the dense layer; half of it after each pooling
-
-    @nn.compact
-    def __call__(self, features: Float[Array, "batch time mel"], train: bool) -> Rolls:
-        def stack(name: str) -> Sequence:
-            return AcousticStack(self.channels, self.width, self.dropout, train, name=f"{name}_stack")(
-                features
-            )
-
-        def lstm(name: str, x: Sequence) -> Sequence:
-            return BiLSTM(self.width // 2, name=f"{name}_lstm")(x)
-
-        def head(name: str, x: Sequence) -> Float[Array, "batch time pitch"]:
-            return Dense(self.pitches, bias_init=rare_bias, name=f"{name}_head")(x)
-
-        onset = head("onset", lstm("onset", stack("onset")))
-        offset = head("offset", lstm("offset", stack("offset")))
-        activation = head("activation", stack("activation"))
-        cues = jnp.concatenate([jax.lax.stop_gradient(onset), jax.lax.stop_gradient(offset), activation], -1)
-        return {
-            "onset": onset,
-            "offset": offset,
-            "frame": head("frame", lstm("frame", nn.sigmoid(cues))),
-            # Nothing bounds this output, so from random weights its loss would swamp the others.
-            "velocity": Dense(self.pitches, kernel_init=nn.initializers.zeros, name="velocity_head")(
-                stack("velocity")
-            ),
-        }
+            x = pool_frequency(normalised_conv3x3(channels, self.train, i, x)).map(nn.relu)
+            x = dropout(x, self.dropout / 2, self.train)
+        flat = x.unfolded().reshape(*features.shape[:2], -1)
+        return Dropout(self.dropout, self.train)(Dense(self.width, name="dense")(flat))

@@ -1,9 +1,9 @@
-"""A front end and a network: all that lies between audio and rolls, for training and inference alike."""
+"""All that lies between audio and rolls, for training and inference alike."""
 
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import flax.linen as nn
 import jax
@@ -11,55 +11,39 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from amt_jax.audio.frontends.framing import Audio, Features, Frontend
+from amt_jax.kernels.parallel import gathered, per_device
 from amt_jax.models.heads import Architecture, Head, usual_heads
 from amt_jax.models.layers import Rolls
-from amt_jax.models.parallel import gathered, per_device
+from amt_jax.models.reconstruction import BothPasses, Passes
 from amt_jax.notes.rolls import Grid, Target
 
 Variables = dict[str, PyTree]  # `params` and `batch_stats`
 
-_BLANK_FRAMES = 16
-
-
-class Passes(NamedTuple):
-    first: Rolls
-    reconstruction: Features | None = None
-    second: Rolls | None = None
-
-
-class Network(nn.Module):
-    """A transcriber that, given a reconstructor, runs again on the spectrogram redrawn from its result."""
-
-    transcriber: nn.Module
-    reconstructor: nn.Module | None = None
-
-    def transcribe(self, features: Features, train: bool) -> Rolls:
-        return self.transcriber(features, train)
-
-    def __call__(self, features: Features, train: bool) -> Passes:
-        first = self.transcriber(features, train)
-        if self.reconstructor is None:
-            return Passes(first)
-        reconstruction = self.reconstructor(nn.sigmoid(first["frame"]), features.shape[-1], train)
-        return Passes(first, reconstruction, self.transcriber(reconstruction, train))
-
 
 @dataclasses.dataclass(frozen=True)
 class Pipeline:
+    """A front end and a model, with no weights. A method runs the model through it."""
+
     frontend: Frontend
-    network: Network
+    model: nn.Module
     grid: Grid
+    reconstructor: nn.Module | None = None
     score_second_pass: bool = True
     dtype: str = "float32"
     remat: bool = False
+    frames: int = 16  # of a training crop
+
+    @property
+    def module(self) -> BothPasses:
+        return BothPasses(self.model, self.reconstructor)
 
     @functools.cached_property
     def heads(self) -> dict[str, Head]:
-        """The transcriber's. A plain Flax module declares none, and has the usual ones that it gives."""
-        if isinstance(model := self.network.transcriber, Architecture):
-            return model.heads
+        """The model's. A plain Flax module declares none, and has the usual ones that it gives."""
+        if isinstance(self.model, Architecture):
+            return self.model.heads
         rolls, _ = jax.eval_shape(
-            lambda x: model.init_with_output(jax.random.key(0), x, False), self._blank()
+            lambda: self.model.init_with_output(jax.random.key(0), self.blank(self.frames), False)
         )
         return {name: head for name, head in usual_heads(self.grid.pitches).items() if name in rolls}
 
@@ -72,40 +56,62 @@ class Pipeline:
 
     @property
     def fewest_frames(self) -> int:
-        parts = self.network.transcriber, self.network.reconstructor
-        return max(getattr(part, "fewest_frames", 1) for part in parts)
+        return max(getattr(part, "fewest_frames", 1) for part in (self.model, self.reconstructor))
 
     def features(self, audio: Audio) -> Features:
+        """From `[batch, samples]`, what the model reads."""
         return per_device(self.frontend, audio)
 
-    def init(self, key: PRNGKeyArray) -> Variables:
-        return {"batch_stats": {}, **self.network.init(key, jnp.zeros(self._blank().shape), train=False)}
+    def blank(self, frames: int) -> Features:
+        """Zeros, in the shape of one crop's features."""
+        audio = jax.ShapeDtypeStruct((1, self.frontend.samples(frames)), jnp.float32)
+        return jnp.zeros(jax.eval_shape(self.frontend, audio).shape)
 
-    def _blank(self) -> jax.ShapeDtypeStruct:
-        """A short crop's features. No weight's shape depends on the length."""
-        audio = jax.ShapeDtypeStruct(
-            (1, self.frontend.samples(max(self.fewest_frames, _BLANK_FRAMES))), jnp.float32
-        )
-        return jax.eval_shape(self.frontend, audio)
+    def init(self, key: PRNGKeyArray) -> Variables:
+        return {"batch_stats": {}, **self.module.init(key, self.blank(self.frames), train=False)}
 
     def apply(
+        self, variables: Variables, features: Features, *, key: PRNGKeyArray | None = None
+    ) -> tuple[Passes, PyTree]:
+        """Runs the model, in the config's `dtype`.
+
+        Args:
+            variables: Its weights and batch statistics.
+            features: From `features`.
+            key: For dropout. With one the model runs as in training, and without as in transcribing.
+
+        Returns:
+            The outputs in float32, of which `first` has each head's before its activation; and the new batch
+            statistics.
+        """
+        return self._run(BothPasses.__call__, variables, (features,), key)
+
+    def call(
         self,
+        function: Callable[..., Any],
         variables: Variables,
         *inputs: PyTree,
         key: PRNGKeyArray | None = None,
-        method: Callable[..., Any] = Network.__call__,
     ) -> tuple[Any, PyTree]:
-        """Runs `method(network, *inputs, train)` in the compute type; a dropout `key` means training.
+        """Like `apply`, for `function(model, *inputs, train)`."""
+        return self._run(lambda both, *given: function(both.transcriber, *given), variables, inputs, key)
 
-        Returns float32 outputs and the new batch statistics.
-        """
+    def result(self, passes: Passes) -> Rolls:
+        """The transcription among the outputs of `apply`, after each head's activation."""
+        rolls = passes.second if passes.second is not None and self.score_second_pass else passes.first
+        return {name: self.heads[name].activation(roll) for name, roll in rolls.items()}
+
+    def _run(
+        self, method: Callable[..., Any], variables: Variables, inputs: PyTree, key: PRNGKeyArray | None
+    ) -> tuple[Any, PyTree]:
         train = key is not None
 
         def run(variables: Variables, inputs: PyTree, key: PRNGKeyArray | None) -> tuple[Any, PyTree]:
-            outputs, updated = self.network.apply(
+            outputs, updated = self.module.apply(
                 {**variables, "params": gathered(cast(variables["params"], self.dtype))},
                 *cast(inputs, self.dtype),
-                method=functools.partial(method, train=train),
+                train,
+                method=method,
                 rngs={} if key is None else {"dropout": key},
                 mutable=["batch_stats"],
             )
@@ -114,11 +120,6 @@ class Pipeline:
         if self.remat and train:
             run = jax.checkpoint(run, policy=jax.checkpoint_policies.dots_saveable)
         return run(variables, inputs, key)
-
-    def result(self, passes: Passes) -> Rolls:
-        """The transcription among a network's outputs, after each head's activation."""
-        rolls = passes.second if passes.second is not None and self.score_second_pass else passes.first
-        return {name: self.heads[name].activation(roll) for name, roll in rolls.items()}
 
 
 def cast(tree: PyTree, dtype: str) -> PyTree:

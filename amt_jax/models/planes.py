@@ -2,8 +2,6 @@
 
 Activations are laid out `[channel, batch, time, key]`, in which both mixing channels and mixing keys are
 plain matrix products with no transposition between them.
-
-In a stream, a layer that looks ahead answers that many frames late.
 """
 
 from collections.abc import Callable
@@ -11,48 +9,73 @@ from collections.abc import Callable
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
-from amt_jax.models.cpu import mean_square
-from amt_jax.models.layers import Past, shifted, streaming
+from amt_jax.audio.frontends.log_frequency import BINS_PER_SEMITONE, SEMITONES
+from amt_jax.kernels.products import frame_by_frame, mean_square, mix_channels, mix_keys
+from amt_jax.models.layers import Roll
+from amt_jax.models.streaming import Context, InStep, streaming
 
 Planes = Float[Array, "channel batch time key"]
-Layer = Callable[[Planes], Planes]
+Levels = Float[Array, "window third batch time semitone"]
 
-GATED_REACH = 2  # the taps to either side of a frame
+_TIME = 2
+
+
+class LevelsAndChange(nn.Module):
+    """The front end's levels, centred. Onsets are changes, so the shortest window's change is given too."""
+
+    causal: bool
+
+    @nn.compact
+    def __call__(self, features: Float[Array, "batch time bin"]) -> Levels:
+        levels = features.reshape(*features.shape[:2], -1, SEMITONES, BINS_PER_SEMITONE)
+        levels = (levels.transpose(2, 4, 0, 1, 3) - 0.35) * 8
+        if self.causal or streaming(self):
+            change = jnp.diff(Context(1, 0, axis=3)(levels[:1]), axis=3)
+        else:
+            change = jnp.diff(levels[:1], axis=3, prepend=levels[:1, :, :, :1])
+        return jnp.concatenate([levels, 2 * change])
+
+
+class Harmonics(nn.Module):
+    """For each key, a dense layer over the three bins around multiples of its frequency, in all windows."""
+
+    features: int
+    pitches: int
+    multiples: tuple[float, ...]
+
+    @nn.compact
+    def __call__(self, levels: Levels, train: bool) -> Planes:
+        centres = np.rint(12 * BINS_PER_SEMITONE * np.log2(self.multiples)).astype(int).tolist()
+        places = [
+            divmod(centre + i, BINS_PER_SEMITONE) for centre in centres for i in range(BINS_PER_SEMITONE)
+        ]
+        mix = _mixing(self, len(places) * len(levels), self.features)
+        below, above = -places[0][0], max(0, places[-1][0] + self.pitches - SEMITONES)
+
+        def gather_and_mix(levels: Levels) -> Planes:
+            padded = jnp.pad(levels, [(0, 0)] * 4 + [(below, above)])
+            planes = [padded[:, third, :, :, below + semitone :] for semitone, third in places]
+            return mix(jnp.concatenate([plane[..., : self.pitches] for plane in planes]))
+
+        whole = train or self.is_initializing()
+        return gather_and_mix(levels) if whole else frame_by_frame(gather_and_mix, levels)
 
 
 class Mix(nn.Module):
-    """A dense layer over the channels."""
+    """A dense layer over the channels. `gain` scales its initial weights."""
 
     features: int
     gain: float = 1.0
 
     @nn.compact
     def __call__(self, x: Planes) -> Planes:
-        return mixing(self, len(x), self.features, self.gain)(x)
+        return _mixing(self, len(x), self.features, self.gain)(x)
 
 
-def mixing(owner: nn.Module, inputs: int, features: int, gain: float = 1.0) -> Layer:
-    kernel = owner.param("kernel", nn.initializers.normal(gain / inputs**0.5), (features, inputs))
-    bias = owner.param("bias", nn.initializers.zeros, (features,))
-    return lambda x: (kernel @ x.reshape(inputs, -1) + bias[:, None]).reshape(-1, *x.shape[1:])
-
-
-class Late(nn.Module):
-    """In a stream, holds planes back to keep step with a layer that looks `frames` ahead, unless `causal`."""
-
-    frames: int
-    causal: bool = False
-
-    @nn.compact
-    def __call__(self, x: Planes) -> Planes:
-        if self.causal or not streaming(self):
-            return x
-        return Past(self.frames, axis=2)(x)[:, :, : x.shape[2]]
-
-
-class Moments(nn.Module):
+class MixOverTime(nn.Module):
     """A dense layer over the channels of three frames, `dilation` apart: around this one, or up to it."""
 
     dilation: int
@@ -60,22 +83,18 @@ class Moments(nn.Module):
 
     @nn.compact
     def __call__(self, x: Planes) -> Planes:
-        channels = len(x)
-        kernel = self.param(
-            "kernel", nn.initializers.normal((3 * channels) ** -0.5), (channels, 3 * channels)
-        )
-        bias = self.param("bias", nn.initializers.zeros, (channels,))
+        channels, step = len(x), self.dilation
+        initial = nn.initializers.normal((3 * channels) ** -0.5)
+        kernel = self.param("kernel", initial, (channels, 3 * channels))
+        bias = self.param("bias", nn.initializers.zeros, (channels,))[:, None, None, None]
         if self.causal:
-            past, frames = Past(2 * self.dilation, axis=2)(x), x.shape[2]
-            taps = jnp.concatenate([past[:, :, i * self.dilation :][:, :, :frames] for i in range(3)])
-            return (kernel @ taps.reshape(3 * channels, -1) + bias[:, None]).reshape(x.shape)
+            return (
+                mix_channels(kernel, jnp.concatenate(_taps(Context(2 * step, 0, _TIME)(x), 3, step))) + bias
+            )
         # Shifting the products saves a pass over stacking the shifted inputs.
-        early, now, late = (jnp.vstack(jnp.hsplit(kernel, 3)) @ x.reshape(channels, -1)).reshape(3, *x.shape)
-        if streaming(self):
-            mixed = Late(2 * self.dilation)(early) + Late(self.dilation)(now) + late
-        else:
-            mixed = shifted(early, -self.dilation, axis=2) + now + shifted(late, self.dilation, axis=2)
-        return mixed + bias[:, None, None, None]
+        products = jnp.split(mix_channels(jnp.vstack(jnp.hsplit(kernel, 3)), x), 3)
+        early, now, late = InStep(_TIME, (-step, 0, step))(*products)
+        return early + now + late + bias
 
 
 class Intervals(nn.Module):
@@ -93,53 +112,93 @@ class Intervals(nn.Module):
 
         # A caller that loops can keep the matrix, which XLA would build anew each time round.
         kept = self.has_variable("derived", "matrix") or self.is_mutable_collection("derived")
-        matrix = (
-            self.variable("derived", "matrix", toeplitz).value if kept and streaming(self) else toeplitz()
+        return mix_keys(
+            x, self.variable("derived", "matrix", toeplitz).value if kept and streaming(self) else toeplitz()
         )
-        return (x.reshape(channels, -1, keys) @ matrix).reshape(x.shape)
 
 
 class Block(nn.Module):
+    """Mixes over time, then over intervals, then over channels, and adds that to its input."""
+
     dilation: int
     causal: bool
 
     @nn.compact
     def __call__(self, x: Planes) -> Planes:
-        y = nn.relu(Moments(self.dilation, self.causal, name="time")(x))
-        y = Mix(len(x), gain=0.3, name="output")(Intervals(name="intervals")(y))
-        return Late(self.dilation, self.causal)(x) + y
+        y = nn.relu(MixOverTime(self.dilation, self.causal, name="time")(x))
+        return add(x, Mix(len(x), gain=0.3, name="output")(Intervals(name="intervals")(y)))
 
 
 class GatedBlock(nn.Module):
-    """Each channel is filtered over time and over intervals, and a key lets in what suits its own state."""
+    """Each channel is filtered over five frames and intervals, and a key lets in what suits its state."""
 
     dilation: int
 
     @nn.compact
     def __call__(self, x: Planes) -> Planes:
-        (channels, _, frames, _), reach = x.shape, GATED_REACH * self.dilation
-        taps = self.param("taps", nn.initializers.normal(0.3), (2 * GATED_REACH + 1, channels))
-        taps = jnp.asarray(taps).at[GATED_REACH].add(0.7)[..., None, None, None]
+        channels, reach = len(x), 2 * self.dilation
+        weights = self.param("taps", nn.initializers.normal(0.3), (5, channels))
+        weights = jnp.asarray(weights).at[2].add(0.7)[..., None, None, None]
 
-        if streaming(self):
-            x = Past(2 * reach, axis=2)(x)
-        else:
-            x = jnp.pad(x, [(0, 0), (0, 0), (reach, reach), (0, 0)])
+        x = Context(reach, reach, _TIME)(x)
         power = mean_square(x)
         normal = x * jax.lax.rsqrt(power + 1e-3)
         y = nn.relu(Mix(channels, name="input")(normal)) * (power > 0)  # the padding stays zero
-        moments = [tap * y[:, :, i * self.dilation :][:, :, :frames] for i, tap in enumerate(taps)]
-        y = Intervals(name="intervals")(sum(moments[1:], moments[0]))
+        first, *others = (
+            weight * tap for weight, tap in zip(weights, _taps(y, 5, self.dilation), strict=True)
+        )
+        y = Intervals(name="intervals")(sum(others, first))
         gate = nn.relu(Mix(channels, gain=0.5, name="gate")(normal[:, :, reach:-reach]) + 0.7)
         return x[:, :, reach:-reach] + Mix(channels, gain=0.3, name="output")(y * gate)
 
 
+def add(x: Planes, y: Planes) -> Planes:
+    return jnp.add(*InStep(_TIME)(x, y))
+
+
+def join(*branches: Planes) -> Planes:
+    """The channels of them all."""
+    return jnp.concatenate(InStep(_TIME)(*branches))
+
+
+def add_key_biases(owner: nn.Module, x: Planes) -> Planes:
+    """The only weights that tell one key from another."""
+    return x + owner.param("keys", nn.initializers.zeros, (len(x), 1, 1, x.shape[-1]))
+
+
+def register_means(x: Planes, count: int) -> Planes:
+    """One key wide: each channel's mean over each of so many stretches of the keyboard, standardised."""
+    keys = x.shape[-1]
+    means = x @ (np.eye(count)[np.arange(keys) * count // keys] * count / keys).astype(x.dtype)
+    return nn.standardize(means.transpose(3, 0, 1, 2).reshape(-1, *x.shape[1:3], 1), axis=0)
+
+
 def paired(x: Planes) -> Planes:
     """Half the frames, each with the channels of two."""
-    x = jnp.pad(x, [(0, 0), (0, 0), (0, x.shape[2] % 2), (0, 0)])
+    x = jnp.pad(x, [(0, 0), (0, 0), (0, x.shape[_TIME] % 2), (0, 0)])
     return jnp.concatenate([x[:, :, 0::2], x[:, :, 1::2]])
 
 
-def unpaired(x: Planes, frames: int) -> Planes:
+def unpaired(x: Planes) -> Planes:
     channels, batch, _, keys = x.shape
-    return jnp.stack(jnp.split(x, 2), axis=3).reshape(channels // 2, batch, -1, keys)[:, :, :frames]
+    return jnp.stack(jnp.split(x, 2), axis=3).reshape(channels // 2, batch, -1, keys)
+
+
+def each_frame_twice(x: Planes) -> Planes:
+    return x.repeat(2, axis=_TIME)
+
+
+def as_rolls(x: Planes) -> list[Roll]:
+    """One for each channel."""
+    return list(x)
+
+
+def _mixing(owner: nn.Module, inputs: int, features: int, gain: float = 1.0) -> Callable[[Planes], Planes]:
+    kernel = owner.param("kernel", nn.initializers.normal(gain / inputs**0.5), (features, inputs))
+    bias = owner.param("bias", nn.initializers.zeros, (features,))
+    return lambda x: mix_channels(kernel, x) + bias[:, None, None, None]
+
+
+def _taps(x: Planes, count: int, dilation: int) -> list[Planes]:
+    frames = x.shape[_TIME] - (count - 1) * dilation
+    return [x[:, :, i * dilation :][:, :, :frames] for i in range(count)]

@@ -3,11 +3,13 @@
 import contextlib
 import dataclasses
 import json
+import logging
 import os
+import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -16,16 +18,19 @@ import safetensors.numpy
 from flax import traverse_util
 
 from amt_jax.audio.frontends.mel import Mel
-from amt_jax.errors import InputError, unknown
+from amt_jax.errors import InputError, MissingPart, UsageError, naming, unknown
 from amt_jax.host import buckets
 from amt_jax.host.files import PathLike, write_bytes
 from amt_jax.models.pipeline import Pipeline, Variables
 from amt_jax.models.registry import build_pipeline
 from amt_jax.storage.bundled import BUNDLED
+from amt_jax.storage.limits import check_sizes
 
 FORMAT_VERSION = 1
 
 _FILTERBANK = "frontend/filterbank"
+_CHECKPOINT = re.compile(r"(.+)@(best|last|\d+)")
+_log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,33 +40,47 @@ class StoredModel:
     variables: Variables
 
 
+class _Place(NamedTuple):
+    path: PathLike
+    is_file: bool
+    checkpoint: str = ""  # of a workdir: `best`, `last` or a step
+
+
 def read_config(model: PathLike) -> dict[str, Any]:
-    path, is_file = _locate(model)
-    if is_file:
-        return _read_file(path)[0]
+    place = _locate(model)
+    if place.is_file:
+        return _read_file(place.path)[0]
     from amt_jax.storage import workdir
 
-    return workdir.read_config(path)
+    return workdir.read_config(place.path)
 
 
-def read_model(model: PathLike) -> StoredModel:
-    path, is_file = _locate(model)
-    config, tensors = _read_file(path) if is_file else (read_config(path), None)
+def read_tensors(model: PathLike) -> dict[str, np.ndarray]:
+    """Its variables by path. This needs none of its parts to be registered."""
+    warn_if_hidden(model)
+    return {name: x for name, x in _read(model)[1].items() if name != _FILTERBANK}
+
+
+def read_model(model: PathLike, warn: bool = True) -> StoredModel:
+    if warn:
+        warn_if_hidden(model)
+    config, tensors = _read(model)
     try:
-        pipeline = build_pipeline(config)
-        if tensors and _FILTERBANK in tensors and isinstance(pipeline.frontend, Mel):
+        with naming(model):
+            check_sizes(config)
+            pipeline = build_pipeline(config)
+        if _FILTERBANK in tensors and isinstance(pipeline.frontend, Mel):
             frontend = dataclasses.replace(pipeline.frontend, stored=tensors.pop(_FILTERBANK))
             pipeline = dataclasses.replace(pipeline, frontend=frontend)
-        # Tracing the network takes a while, and the bundled weights' shapes are tested.
+        # Tracing the model takes a while, and the bundled weights' shapes are tested.
         like = (
             {} if model in BUNDLED else jax.eval_shape(pipeline.init, jax.ShapeDtypeStruct((2,), np.uint32))
         )
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{model}: its config is damaged ({error!r}); export the model again") from None
-    if tensors is None:
-        from amt_jax.storage import workdir
-
-        tensors = flat(workdir.read_variables(path, like))
+    except MissingPart as error:
+        raise InputError(str(error)) from None
+    except (ArithmeticError, KeyError, TypeError, ValueError) as error:
+        cause = str(error).removeprefix(f"{model}: ") if isinstance(error, InputError) else repr(error)
+        raise InputError(f"{model}: its config is damaged ({cause}); export the model again") from None
     if like:
         check_tensors(str(model), tensors, flat(like))
     return StoredModel(
@@ -71,16 +90,14 @@ def read_model(model: PathLike) -> StoredModel:
 
 def write_model(path: PathLike, model: StoredModel) -> None:
     """The file names no folder of the machine that wrote it."""
-    tensors = {name: np.ascontiguousarray(x) for name, x in flat(model.variables).items()}
+    tensors = {name: np.array(x, order="C") for name, x in flat(model.variables).items()}
     if isinstance(model.pipeline.frontend, Mel):
         tensors[_FILTERBANK] = model.pipeline.frontend.filterbank
+    starts = {"init_from", "base", "warm_start"} & model.config.keys()
     config = {
         **model.config,
         "data": {**model.config["data"], "dir": ""},
-        **{
-            key: os.path.basename(model.config[key].rstrip("/"))
-            for key in {"init_from", "base"} & {*model.config}
-        },
+        **{key: os.path.basename(model.config[key].rstrip("/")) for key in starts},
     }
     metadata = {"format": "amt-jax", "format_version": str(FORMAT_VERSION), "config": json.dumps(config)}
     write_bytes(path, safetensors.numpy.save(tensors, metadata))
@@ -90,30 +107,56 @@ def flat(variables: Variables) -> dict[str, Any]:
     return traverse_util.flatten_dict(variables, sep="/")
 
 
-def check_tensors(source: str, tensors: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
+def check_tensors(
+    source: str, tensors: Mapping[str, Any], wanted: Mapping[str, Any], cure: str = "use a matching pair"
+) -> None:
     for name in sorted(tensors.keys() | wanted.keys()):
         found, needed = (
             f"has shape {side[name].shape}" if name in side else "is absent" for side in (tensors, wanted)
         )
         if found != needed:
-            raise InputError(f"{source}: {name} {found}, and by the config it {needed}; use a matching pair")
+            raise InputError(f"{source}: {name} {found}, and by the config it {needed}; {cure}")
         if not np.isfinite(tensors[name]).all():
             raise InputError(f"{source}: {name} is not finite; the model is damaged, so export it again")
 
 
-def _locate(model: PathLike) -> tuple[PathLike, bool]:
-    """Where the model is, and whether that is a file rather than a workdir."""
+def warn_if_hidden(model: PathLike) -> None:
+    """A bundled model's name comes before a path."""
+    if isinstance(model, str) and model in BUNDLED and Path(model, "config.json").exists():
+        _log.warning("using the bundled %s; for the workdir of that name, say ./%s", model, model)
+
+
+def _read(model: PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    place = _locate(model)
+    if place.is_file:
+        return _read_file(place.path)
+    from amt_jax.storage import workdir
+
+    return workdir.read_config(place.path), flat(workdir.read_variables(place.path, place.checkpoint))
+
+
+def _locate(model: PathLike) -> _Place:
     name = os.fspath(model)
     if isinstance(model, str) and name in BUNDLED:
-        return BUNDLED[name], True
-    path = buckets.anywhere(name) if buckets.is_remote(name) else Path(name)
-    if path.exists():
-        return model, not path.is_dir()
+        return _Place(BUNDLED[name], True)
+    if (path := _path(name)).exists():
+        return _Place(model, not path.is_dir())
+    if picked := _CHECKPOINT.fullmatch(name):
+        if _path(picked[1]).is_dir():
+            return _Place(picked[1], False, picked[2])
+        if picked[1] in BUNDLED or _path(picked[1]).exists():
+            raise UsageError(f"{name}: only a workdir has checkpoints; leave out @{picked[2]}")
+    elif "@" in name and _path(name.rpartition("@")[0] or name).is_dir():
+        raise UsageError(f"{name}: no such checkpoint; after the @, give best, last or a step")
     if name.isidentifier():
         raise unknown("model (no such file or workdir either)", name, BUNDLED)
     raise InputError(
         f"{name}: no such model; give a workdir, an exported file, or one of {', '.join(BUNDLED)}"
     )
+
+
+def _path(name: str) -> Any:
+    return buckets.anywhere(name) if buckets.is_remote(name) else Path(name)
 
 
 def _read_file(path: PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

@@ -39,7 +39,7 @@ def import_variables(tensors: Mapping[str, np.ndarray], pipeline: Pipeline) -> V
 
     Counters and front-end buffers are passed over. Every other tensor must have its place, and the reverse.
     """
-    layout = _layout(pipeline.network.transcriber)
+    layout = _layout(pipeline.model)
     return _fill(jax.eval_shape(pipeline.init, jax.random.key(0)), layout, tensors)
 
 

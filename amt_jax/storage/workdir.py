@@ -54,14 +54,39 @@ def steps(workdir: PathLike, name: str) -> list[int]:
     return sorted(ocp.utils.checkpoint_steps(root)) if root.exists() else []
 
 
-def read_variables(workdir: PathLike, like: Variables) -> Variables:
-    """The weights that were best on validation, or else the latest."""
-    for name in (BEST, CHECKPOINTS):
-        if saved := steps(workdir, name):
-            path = folder(workdir, name) / str(saved[-1]) / "model"
-            on_host = jax.tree.map(lambda _: ocp.RestoreArgs(restore_type=np.ndarray), like)
-            try:
-                return ocp.PyTreeCheckpointer().restore(path, ocp.args.PyTreeRestore(like, on_host))
-            except Exception as error:  # Orbax and TensorStore raise many kinds, plain ones among them
-                raise InputError(f"{path}: it cannot be read ({error!s:.200}); remove that step") from None
-    raise InputError(f"{workdir}: it has no checkpoint yet; let `train` run for longer")
+def trained_by(workdir: PathLike) -> list[str]:
+    """A digest of each version of the code that has trained it, or "" for those that recorded none."""
+    return list(read_json(workdir, RUN).get("trained_by", [""]))
+
+
+def read_variables(workdir: PathLike, checkpoint: str = "") -> Variables:
+    """The weights of `best`, `last` or a step. By default the best on validation, or without any the last."""
+    path = _checkpoint(workdir, checkpoint) / "model"
+    alone = ocp.options.MultiprocessingOptions(
+        None, {jax.process_index()}, "model"
+    )  # and waiting for no other
+    try:
+        reader = ocp.Checkpointer(ocp.PyTreeCheckpointHandler(), multiprocessing_options=alone)
+        stored = reader.metadata(path).item_metadata.tree
+        on_host = jax.tree.map(lambda _: ocp.RestoreArgs(restore_type=np.ndarray), stored)
+        return reader.restore(path, ocp.args.PyTreeRestore(restore_args=on_host))
+    except Exception as error:  # Orbax and TensorStore raise many kinds, plain ones among them
+        raise InputError(f"{path}: it cannot be read ({error!s:.200}); remove that step") from None
+
+
+def _checkpoint(workdir: PathLike, which: str) -> epath.Path:
+    best, kept = (
+        {step: folder(workdir, name) / str(step) for step in steps(workdir, name)}
+        for name in (BEST, CHECKPOINTS)
+    )
+    if not (every := best | kept):
+        raise InputError(f"{workdir}: it has no checkpoint yet; let `train` run for longer")
+    if not which.isdigit():
+        among = best if best and which != "last" else every
+        return among[max(among)]
+    if int(which) not in every:
+        raise InputError(
+            f"{workdir}: it has no checkpoint of step {which}, only of {', '.join(map(str, sorted(every)))}; "
+            "config.keep.latest and keep.every say which a run keeps"
+        )
+    return every[int(which)]

@@ -1,114 +1,128 @@
 """Turns a config into the typed objects that the loop runs."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import optax
 from ml_collections import ConfigDict
 
+from amt_jax import registry
 from amt_jax.data.augment import Augmentation
-from amt_jax.data.batches import Batches, Pool, parse_mixture
+from amt_jax.data.batches import BatchAt, Batches, Pool, parse_mixture
 from amt_jax.data.datasets import LABELS, Split, open_dataset
+from amt_jax.data.mapped import MappedRecordings
+from amt_jax.data.resident import ResidentBatches, fastest_speed, stored_length
 from amt_jax.errors import UsageError
+from amt_jax.host import code
 from amt_jax.inference.api import settings_of
-from amt_jax.methods.adversarial import Adversarial
-from amt_jax.methods.diffusion import Denoising
-from amt_jax.methods.method import Accumulated, Descent, Loss, Method
+from amt_jax.methods.method import Accumulated, Descent, Learner, Loss, Method
+from amt_jax.methods.resampled import OnResampled, Resampling
 from amt_jax.methods.supervised import Supervised
-from amt_jax.methods.vat import VAT
-from amt_jax.models.discriminator import Discriminator
 from amt_jax.models.pipeline import Pipeline
 from amt_jax.models.registry import build_pipeline
 from amt_jax.training.checks import check_combination, check_config, check_new_run
+from amt_jax.training.freezing import frozen_parameters
 from amt_jax.training.optimizers import Optimizer
 from amt_jax.training.sharding import Sharded, make_mesh
 
-
-@dataclasses.dataclass(frozen=True)
-class Schedule:
-    """What the loop does, and at which steps."""
-
-    steps: int
-    log_every: int
-    checkpoint_every: int
-    eval_every: int
-    fine_tunes: bool
-    profile: bool
-    workers: int
+_TRAINING_CODE = ("training", "methods", "models", "kernels", "data", "audio", "notes")
 
 
-def build_schedule(config: ConfigDict) -> Schedule:
-    steps = config.steps, config.log_every, config.checkpoint_every, config.eval_every
-    return Schedule(*steps, bool(config.init_from), config.profile, config.data.workers)
-
-
-def build(config: ConfigDict, resumed: bool = False) -> tuple[Pipeline, Method]:
+def build(config: ConfigDict, resumed: bool = False) -> tuple[Pipeline, Learner]:
     """A `resumed` run keeps values that its release took and this one refuses."""
-    check_config(config)
-    pipeline = build_pipeline(config.to_dict())
-    check_combination(config, pipeline)
+    check_config(config, resumed)
+    pipeline, methods = build_pipeline(config.to_dict()), enabled_methods(config)
     if not resumed:
         check_new_run(config, pipeline)
+    check_combination(config, pipeline)
+    for method in methods:
+        method.check(pipeline)
     settings_of(config.to_dict())  # first used in validation, but a mistake should show now
-    optimizer = Optimizer(**config.optimizer)
 
-    def accumulating(optimizer: Optimizer) -> optax.GradientTransformation:
-        built = optimizer.build(config.steps)
-        if config.accumulate == 1:
-            return built
-        mean = config.loss.criterion != "summed_squared"
-        return optax.MultiSteps(built, config.accumulate, use_grad_mean=mean).gradient_transformation()
-
-    method: Method
-    method = descent = Descent(pipeline, _loss(config, pipeline), accumulating(optimizer))
-    if (gan := config.adversarial).enabled:
-        slower = dataclasses.replace(optimizer, name="adam", learning_rate=gan.learning_rate, average=0.0)
-        method = Adversarial(
-            descent,
-            Discriminator(gan.channels, tuple(name for name, head in pipeline.heads.items() if head.judged)),
-            accumulating(slower),
-            gan.criterion,
-            gan.mixup,
-            gan.task_weight,
-            gan.mixing,
-        )
-    return pipeline, method if config.accumulate == 1 else Accumulated(method, config.accumulate)
+    loss: Loss = Supervised(
+        pipeline, config.loss.criterion, config.loss.weights.to_dict(), config.loss.level_weight
+    )
+    for method in methods:
+        loss = functools.partial(method.loss, loss, pipeline)
+    learner: Learner = Descent(pipeline, loss, _optimizer(config, frozen_parameters(config.freeze, pipeline)))
+    for method in methods:
+        learner = method.learner(learner, pipeline, functools.partial(_optimizer, config))
+    if is_resident(config, pipeline):
+        learner = OnResampled(learner, build_resampling(config, pipeline))
+    return pipeline, learner if config.accumulate == 1 else Accumulated(learner, config.accumulate)
 
 
-def _loss(config: ConfigDict, pipeline: Pipeline) -> Loss:
-    if config.diffusion.enabled:
-        return Denoising(pipeline, config.diffusion.dropout)
-    return Supervised(
-        pipeline,
-        config.loss.criterion,
-        config.loss.weights.to_dict(),
-        config.reconstruction.first_weight,
-        config.reconstruction.spectrogram_weight,
-        config.reconstruction.second_weight,
-        VAT(config.vat.weight, config.vat.epsilon) if config.vat.enabled else None,
-        config.loss.level_weight,
+def enabled_methods(config: ConfigDict) -> list[Method]:
+    """In the order in which they apply."""
+    methods = [
+        registry.make("method", {"name": name} | {key: x for key, x in section.items() if key != "enabled"})
+        for name, section in sorted(config.to_dict().items())
+        if isinstance(section, dict) and section.get("enabled")
+    ]
+    return sorted(methods, key=lambda method: method.order)
+
+
+def _optimizer(config: ConfigDict, frozen: Any = None, **changes: Any) -> optax.GradientTransformation:
+    built = dataclasses.replace(Optimizer(**config.optimizer), **changes).build(config.steps, frozen)
+    if config.accumulate == 1:
+        return built
+    mean = config.loss.criterion != "summed_squared"
+    return optax.MultiSteps(built, config.accumulate, use_grad_mean=mean).gradient_transformation()
+
+
+def is_resident(config: ConfigDict, pipeline: Pipeline) -> bool:
+    """Whether `data.resident` is on, and nothing is asked that such batches lack."""
+    shifts = {"pitch_shift": config.augment.pitch_shift, "detune": config.augment.detune}
+    linear = Augmentation(
+        **shifts, interpolation="linear" if any(shifts.values()) else config.augment.interpolation
+    )
+    return (
+        config.data.resident
+        and Augmentation(**config.augment) == linear
+        and config.rolls.timing == "instant"
+        and {name: head.target for name, head in pipeline.heads.items()} == {"frame": "frame"}
+        and not enabled_methods(config)
     )
 
 
+def build_resampling(config: ConfigDict, pipeline: Pipeline) -> Resampling:
+    return Resampling(
+        pipeline.frontend.samples(config.data.frames), fastest_speed(Augmentation(**config.augment))
+    )
+
+
+def own_parts(config: ConfigDict) -> list[type]:
+    """The classes that it names, and that are the user's."""
+    named = [registry.find("frontend", config.frontend.name), registry.find("model", config.model.name)]
+    return [part for part in (*named, *map(type, enabled_methods(config))) if not registry.is_shipped(part)]
+
+
+def training_code(config: ConfigDict) -> str:
+    """A digest of the code that would train it now."""
+    return code.digest(_TRAINING_CODE, own_parts(config))
+
+
 def unlabelled_size(config: ConfigDict) -> int:
-    return (config.vat.batch_size or config.batch_size) if config.vat.enabled else 0
+    return max((method.unlabelled_crops(config.batch_size) for method in enabled_methods(config)), default=0)
+
+
+def batch_sizes(config: ConfigDict) -> list[int]:
+    """The labelled batch, and any unlabelled one."""
+    return [size for size in (config.batch_size, unlabelled_size(config)) if size]
 
 
 def build_sharded(
-    config: ConfigDict, pipeline: Pipeline, method: Method, devices: Sequence[jax.Device]
+    config: ConfigDict, pipeline: Pipeline, learner: Learner, devices: Sequence[jax.Device]
 ) -> Sharded:
-    mesh, parts = make_mesh(devices, config.mesh.fsdp), len(devices) * config.accumulate
-    for key, size in uneven_batches(config, parts).items():
-        raise UsageError(f"config.{key} is {size}; give a multiple of {parts} (devices times accumulate)")
-    return Sharded(method, mesh, config.seed, batch_shapes(config, pipeline))
-
-
-def uneven_batches(config: ConfigDict, parts: int) -> dict[str, int]:
-    """By key, the sizes that cannot be split into so many parts. A single example goes to every device."""
-    sizes = {"batch_size": config.batch_size, "vat.batch_size": unlabelled_size(config)}
-    return {key: size for key, size in sizes.items() if size > 1 and size % parts}
+    for size in batch_sizes(config):
+        if size > 1 and size % config.accumulate:
+            raise UsageError(f"config.accumulate is {config.accumulate}; give a divisor of the batch, {size}")
+    mesh = make_mesh(devices, config.mesh.fsdp)
+    return Sharded(learner, mesh, config.seed, batch_shapes(config, pipeline), config.deterministic)
 
 
 def batch_shapes(config: ConfigDict, pipeline: Pipeline) -> dict[str, jax.ShapeDtypeStruct]:
@@ -120,12 +134,18 @@ def batch_shapes(config: ConfigDict, pipeline: Pipeline) -> dict[str, jax.ShapeD
     for name, shape in {**shapes, "audio": (size, samples)}.items():
         batch[name] = jax.ShapeDtypeStruct(shape, jnp.float32)
         batch[f"has_{name}"] = jax.ShapeDtypeStruct((size,), bool)
-    if config.vat.enabled:
-        batch["unlabelled"] = jax.ShapeDtypeStruct((unlabelled_size(config), samples), jnp.float32)
+    if is_resident(config, pipeline):
+        del batch["audio"]
+        batch["stored"] = jax.ShapeDtypeStruct(
+            (size, stored_length(samples, Augmentation(**config.augment))), jnp.int16
+        )
+        batch["scale"] = batch["stride"] = jax.ShapeDtypeStruct((size,), jnp.float32)
+    if unlabelled := unlabelled_size(config):
+        batch["unlabelled"] = jax.ShapeDtypeStruct((unlabelled, samples), jnp.float32)
     return batch
 
 
-def build_batches(config: ConfigDict, pipeline: Pipeline) -> tuple[Batches, dict[str, str]]:
+def build_batches(config: ConfigDict, pipeline: Pipeline) -> tuple[BatchAt, dict[str, str]]:
     """Also returns the fingerprint of each dataset drawn from."""
     fingerprints = {}
 
@@ -138,9 +158,12 @@ def build_batches(config: ConfigDict, pipeline: Pipeline) -> tuple[Batches, dict
         fingerprints.update({dataset.name: dataset.fingerprint for dataset, _ in datasets})
         return Pool.of(datasets, audio, notes, config.data.by_length)
 
-    unlabelled = config.data.unlabelled or config.data.train
+    needs_audio, unlabelled = (
+        all(method.needs_audio for method in enabled_methods(config)),
+        unlabelled_size(config),
+    )
     batches = Batches(
-        labelled=pool(config.data.train, audio=not config.diffusion.enabled, notes=True),
+        labelled=pool(config.data.train, audio=needs_audio, notes=True),
         frontend=pipeline.frontend,
         grid=pipeline.grid,
         targets=pipeline.targets,
@@ -148,10 +171,18 @@ def build_batches(config: ConfigDict, pipeline: Pipeline) -> tuple[Batches, dict
         size=config.batch_size,
         seed=config.seed,
         augmentation=Augmentation(**config.augment),
-        unlabelled=pool(unlabelled, audio=True, notes=False) if config.vat.enabled else None,
-        unlabelled_size=unlabelled_size(config),
+        unlabelled=pool(config.data.unlabelled or config.data.train, True, False) if unlabelled else None,
+        unlabelled_size=unlabelled,
         exact_shares=config.data.exact_shares,
     )
+    if is_resident(config, pipeline):
+        recordings = batches.labelled.recordings
+        if (rate := max(rate for _, rate in recordings)) > pipeline.frontend.sample_rate:
+            raise UsageError(
+                f"config.data.resident needs audio at the front end's rate or below, and some is at {rate} "
+                "Hz; set it to False"
+            )
+        return ResidentBatches(batches, MappedRecordings(recordings, repr(fingerprints))), fingerprints
     return batches, fingerprints
 
 

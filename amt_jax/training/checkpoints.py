@@ -14,25 +14,42 @@ from amt_jax.methods.method import State
 from amt_jax.storage import workdir as layout
 from amt_jax.training.optimizers import inference_variables
 
-_KEPT = 3
-
 
 class Checkpoints:
-    """Saves run in the background. A step appears whole or not at all, before an older one is removed."""
+    """Saves run in the background. A step appears whole or not at all, before an older one is removed.
 
-    def __init__(self, workdir: str) -> None:
-        def manager(name: str, kept: int) -> ocp.CheckpointManager:
+    It keeps so many of the `latest`, and also each multiple of `every`.
+    """
+
+    def __init__(self, workdir: str, latest: int = 3, every: int = 0) -> None:
+        def manager(name: str, kept: int, period: int, *items: str) -> ocp.CheckpointManager:
+            # Orbax names its barriers by step, and other managers may save the same one at the same time.
+            group = ocp.options.MultiprocessingOptions(
+                processes.members()[0], processes.some_members(), f"{name}-{processes.devices()[0].id}"
+            )
             options = ocp.CheckpointManagerOptions(
                 max_to_keep=kept,
+                keep_period=period or None,
                 cleanup_tmp_directories=True,
-                # Orbax names its barriers by step, and both managers may save the same one.
-                multiprocessing_options=ocp.options.MultiprocessingOptions(barrier_sync_key_prefix=name),
+                multiprocessing_options=group,
+                # That would rely on every process having made as many saves, which groups of them have not.
+                async_options=ocp.AsyncOptions(create_directories_asynchronously=False),
+                create=False,
             )
-            return ocp.CheckpointManager(layout.folder(workdir, name), options=options)
+            handlers = {item: ocp.StandardCheckpointHandler(multiprocessing_options=group) for item in items}
+            processes.on_first(lambda: layout.folder(workdir, name).mkdir(parents=True, exist_ok=True))
+            return ocp.CheckpointManager(
+                layout.folder(workdir, name), options=options, item_handlers=handlers
+            )
 
         self._workdir = workdir
         with self._explained("opened"):
-            self._latest, self._best = manager(layout.CHECKPOINTS, _KEPT), manager(layout.BEST, 1)
+            self._latest = manager(layout.CHECKPOINTS, latest, every, "state", "model")
+            self._best = manager(layout.BEST, 1, 0, "model")
+
+    @property
+    def steps(self) -> list[int]:
+        return sorted(self._latest.all_steps())
 
     @property
     def step(self) -> int | None:
@@ -41,9 +58,8 @@ class Checkpoints:
     def restore(self, like: State) -> State:
         """The latest state, laid out like `like` whatever mesh saved it."""
         with self._explained(f"read at step {self.step}"):
-            return self._latest.restore(
-                self.step, args=ocp.args.Composite(state=ocp.args.StandardRestore(like))
-            ).state
+            wanted = ocp.args.Composite(state=ocp.args.StandardRestore(like))
+            return self._latest.restore(self.step, args=wanted).state
 
     def save(self, step: int, state: State) -> None:
         items = {"state": state, "model": inference_variables(state)}

@@ -1,11 +1,12 @@
-"""Refuses a config that makes no sense, before anything is compiled or written."""
+"""Refuses a config that makes no sense, before anything is compiled or written. A part checks its own."""
 
 import math
 
 from ml_collections import ConfigDict
 
+from amt_jax import registry
 from amt_jax.configs.defaults import defaults
-from amt_jax.configs.loading import flatten, neutral_values
+from amt_jax.configs.keys import PARTS, flatten
 from amt_jax.data.datasets import LABELS
 from amt_jax.errors import UsageError, unknown
 from amt_jax.models.heads import Architecture
@@ -15,64 +16,61 @@ from amt_jax.notes.rolls import PEDAL_ROLLS, ROLL_NAMES
 
 _POSITIVE = (
     *("steps", "batch_size", "accumulate", "log_every", "checkpoint_every", "eval_every", "mesh.fsdp"),
-    *("data.frames", "optimizer.decay_every", "optimizer.decay_rate", "rolls.pitches"),
+    *("data.frames", "optimizer.decay_every", "optimizer.decay_rate", "rolls.pitches", "keep.latest"),
 )
 _SIGNED = ("sampler.guidance",)
-_FRACTIONS = ("optimizer.cooldown", "optimizer.momentum", "optimizer.average", "diffusion.dropout")
+_FRACTIONS = ("optimizer.cooldown", "optimizer.momentum", "optimizer.average")
 _CHOICES = {"dtype": ("float32", "bfloat16"), "data.labels": tuple(LABELS)}
 _CHANCES = ("equaliser", "band_limit", "reverb", "echoes", "compression", "noise", "silence", "cut", "cut_in")
 _MOST_SEMITONES = 24
 _HIGHEST = 127  # pitch or velocity
 
 
-def check_config(config: ConfigDict) -> None:
+def check_config(config: ConfigDict, resumed: bool) -> None:
     """Its keys, and each value by itself."""
-    values = flatten(config)
-    expected = {*flatten(defaults("paper")), "frontend.name", "model.name"}
-    for key in sorted(expected - values.keys()):
-        raise UsageError(f"the config has no {key}; begin it with amt_jax.configs.load() or defaults()")
-    for key in sorted(values.keys() - expected):
-        if "." in key and not key.startswith(("frontend.", "model.", "loss.weights.")):
+    values, expected, methods = flatten(config), flatten(defaults("paper")), registry.parts("method")
+    for key in sorted(expected.keys() - values.keys()):
+        if (section := key.split(".")[0]) in config or section not in methods:
+            raise UsageError(f"the config has no {key}; begin it with amt_jax.configs.load() or defaults()")
+    for key in sorted(values.keys() - expected.keys()):
+        section = key.split(".")[0]
+        if f"{section}.enabled" in values.keys() - expected.keys():
+            registry.find("method", section)
+        if not (section in PARTS or key.startswith("loss.weights.") or (resumed and "." not in key)):
             raise unknown("config key", key, expected)
-    neutral = neutral_values(config)
     for key, value in values.items():
+        if not isinstance(value, int | float | str | tuple | None):
+            raise UsageError(
+                f"config.{key} is of type {type(value).__name__}, which cannot be stored; give a number, "
+                "text or a tuple"
+            )
         if key in _CHOICES and value not in _CHOICES[key]:
             raise unknown(key, str(value), _CHOICES[key])
-        if not isinstance(value, int | float) or key in _SIGNED:
-            continue
-        sized = key.startswith(("model.", "frontend.", "reconstruction.model.")) and type(value) is int
-        if (key in _POSITIVE or (sized and neutral.get(key) != 0)) and not value > 0:
-            raise UsageError(f"config.{key} is {value}; give a number above 0")
-        _check_range(key, value, 1 if key in _FRACTIONS else math.inf)
+        if (
+            isinstance(value, int | float)
+            and key not in _SIGNED
+            and key.split(".")[0] not in (*PARTS, *methods)
+        ):
+            if key in _POSITIVE and not value > 0:
+                raise UsageError(f"config.{key} is {value}; give a number above 0")
+            _check_range(key, value, 1 if key in _FRACTIONS else math.inf)
 
 
 def check_combination(config: ConfigDict, pipeline: Pipeline) -> None:
-    """That the methods, the loss and the decoding suit what the model declares."""
+    """That the loss and the decoding suit what the model declares."""
     model, heads = config.model.name, pipeline.heads
     for name in set(config.loss.weights) - {*ROLL_NAMES, *PEDAL_ROLLS, *heads}:
         raise unknown("head in loss.weights:", name, heads)
     if "frame" not in heads or heads["frame"].width != pipeline.grid.pitches:
         raise UsageError(f"{model} has no `frame` head as wide as rolls.pitches; declare one")
-    frame = heads["frame"]
-    for addition in ("adversarial", "reconstruction", "vat"):
-        if config[addition].enabled and not frame.probability:
-            raise UsageError(
-                f"config.{addition} does not suit {model}, whose frames are plain values, not probabilities; "
-                "disable it"
-            )
-    if config.adversarial.enabled and len({head.width for head in heads.values() if head.judged}) != 1:
-        raise UsageError(
-            f"config.adversarial needs {model} to declare `judged` heads of one width; disable it"
-        )
-    if config.diffusion.enabled and not hasattr(pipeline.network.transcriber, "denoise"):
-        raise UsageError(f"config.diffusion needs a denoiser, and {model} takes no noisy roll; disable it")
-    if (config.loss.criterion == "cross_entropy") != (frame.loss == "cross_entropy"):
-        raise UsageError(f"config.loss.criterion does not suit the frames of {model}; use {frame.loss}")
+    loss = heads["frame"].loss
+    if isinstance(loss, str) and (config.loss.criterion == "cross_entropy") != (loss == "cross_entropy"):
+        raise UsageError(f"config.loss.criterion does not suit the frames of {model}; use {loss}")
     if config.decoding.rule in RULES and (lacking := RULES[config.decoding.rule].rolls - heads.keys()):
         raise UsageError(f"config.decoding.rule: {model} gives no {min(lacking)}s; use runs")
     if min(config.data.frames, config.chunks.frames) < pipeline.fewest_frames:
         raise UsageError(
-            f"this network needs data.frames and chunks.frames of {pipeline.fewest_frames} or more"
+            f"this model needs data.frames and chunks.frames of {pipeline.fewest_frames} or more"
         )
 
 
@@ -84,12 +82,11 @@ def check_new_run(config: ConfigDict, pipeline: Pipeline) -> None:
     gain = config.augment.gain
     if len(gain) != 2 or not all(isinstance(x, int | float) and math.isfinite(x) for x in gain):
         raise UsageError(f"config.augment.gain is {gain}; give a range of decibels, such as (-12, 6)")
-    for key, value in flatten(config).items():
-        listed = key.startswith(("model.", "frontend.")) and isinstance(value, tuple)
-        if listed and any(type(x) is int and x <= 0 for x in value):
-            raise UsageError(f"config.{key} is {value}; give numbers above 0")
-    if isinstance(model := pipeline.network.transcriber, Architecture):
-        model.check(pipeline.frontend, pipeline.grid)
+    if config.init_from and config.warm_start:
+        raise UsageError("config.init_from and warm_start are two ways to begin; give one")
+    pipeline.frontend.check()
+    if isinstance(pipeline.model, Architecture):
+        pipeline.model.check(pipeline.frontend, pipeline.grid)
     _check_range("rolls.pitches", config.rolls.pitches, _HIGHEST + 1 - config.rolls.lowest)
     _check_range("decoding.mean_velocity", config.decoding.mean_velocity, _HIGHEST)
 

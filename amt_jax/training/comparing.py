@@ -1,43 +1,63 @@
 """The same arithmetic on this process's first device and on the CPU, with XLA's own kernels there."""
 
-import dataclasses
+import copy
 from collections.abc import Callable
 
 import jax
 import numpy as np
+import optax
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, PyTree
+from ml_collections import ConfigDict
 
-from amt_jax.data.augment import Augmentation
-from amt_jax.data.batches import Batches, HostBatch
-from amt_jax.host import tricks
-from amt_jax.methods.method import Batch, Method, State
+from amt_jax.kernels.choice import forms_of
+from amt_jax.methods.method import Batch, State
 from amt_jax.models.pipeline import Pipeline
+from amt_jax.training.build import build
+from amt_jax.training.sharding import HASTY
+
+_NOISE = 0.02  # for weights that all start alike
 
 
-def front_end_gap(pipeline: Pipeline, batches: Batches) -> float:
+def front_end_gap(pipeline: Pipeline, batch: Batch) -> float:
     """The features' root mean square difference, as a share of their own."""
-    return _gap(pipeline.frontend, _few(batches, 1)["audio"])
+    return _gaps(lambda audio: [pipeline.frontend(audio)], batch["audio"][:1])[0]
 
 
-def loss_gap(method: Method, state: State, batches: Batches, rows: int) -> float:
-    """The difference in one step's loss, as a share of it. Few `rows` keep the CPU's part short."""
+def step_gaps(config: ConfigDict, batch: Batch) -> list[float]:
+    """Likewise for one step's loss, and for its gradient. It takes one row, to keep the CPU's part short."""
+    probe = copy.deepcopy(config)
+    probe.accumulate = 1
+    probe.optimizer.update(name="sgd", clip_norm=0.0, weight_decay=0.0)  # whose state is then the gradient
+    _, learner = build(probe)
 
-    def loss(state: State, batch: Batch) -> Array:
-        return method.step(state, batch, jax.random.key(0))[1]["loss"]
+    def loss_and_gradient(state: State, batch: Batch) -> list[Array]:
+        state, metrics = learner.step(state, batch, jax.random.key(0))
+        return [metrics["loss"], ravel_pytree(optax.tree.get(state.optimizer, "trace"))[0]]
 
-    return _gap(loss, state, _few(batches, rows))
+    init = jax.jit(lambda: learner.init(jax.random.key(0, impl="unsafe_rbg")), compiler_options=HASTY)
+    state, rng = jax.device_get(init()), np.random.default_rng(0)
+    # An output layer of zeros, such as DiffRoll's, would hide all that comes before it.
+    params = jax.tree.map(
+        lambda x: x if np.ptp(x) else x + rng.normal(0, _NOISE, x.shape).astype(x.dtype),
+        state.variables["params"],
+    )
+    state = state._replace(variables={**state.variables, "params": params})
+    return _gaps(loss_and_gradient, state, {name: x[:1] for name, x in batch.items()})
 
 
-def _few(batches: Batches, rows: int) -> HostBatch:
-    return dataclasses.replace(batches, size=rows, unlabelled_size=rows, augmentation=Augmentation())(1)
-
-
-def _gap(function: Callable[..., Array], *inputs: PyTree) -> float:
-    def run(device: jax.Device) -> np.ndarray:
+def _gaps(function: Callable[..., list[Array]], *inputs: PyTree) -> list[float]:
+    def run(device: jax.Device) -> list[np.ndarray]:
         # A new function each time, or JAX would reuse the other side's trace.
-        return np.asarray(jax.jit(lambda *x: function(*x))(*jax.device_put(inputs, device)), np.float64)
+        return [
+            np.asarray(x, np.float64)
+            for x in jax.jit(lambda *x: function(*x))(*jax.device_put(inputs, device))
+        ]
 
     ours = run(jax.local_devices()[0])
-    with tricks.plain(same_draws=True):
+    with forms_of("plain"):
         reference = run(jax.local_devices(backend="cpu")[0])
-    return float(np.linalg.norm(ours - reference) / (np.linalg.norm(reference) + 1e-30))
+    return [
+        float(np.linalg.norm(a - b) / (np.linalg.norm(b) + 1e-30))
+        for a, b in zip(ours, reference, strict=True)
+    ]

@@ -3,17 +3,20 @@
 import collections
 import contextlib
 import dataclasses
+import functools
+import os
 import socket
 import time
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import jax
 import numpy as np
 from ml_collections import ConfigDict
 
+from amt_jax.data.batches import Share
 from amt_jax.errors import InputError
 from amt_jax.host import processes
 from amt_jax.host.buckets import anywhere, is_remote
@@ -21,15 +24,16 @@ from amt_jax.host.files import write_text
 from amt_jax.host.startup import has_tpu
 from amt_jax.methods.method import State
 from amt_jax.training import comparing
-from amt_jax.training.build import build, build_batches, build_sharded
+from amt_jax.training.build import build, build_batches, build_resampling, build_sharded
 from amt_jax.training.checkpoints import Checkpoints
 from amt_jax.training.feeding import prefetched
 from amt_jax.training.validation import Validation
 
 _TIMING_SECONDS = 5.0
 _MOST_TIMED = 200
+_FIRST_ROW = Share((0,), 2**31)
 _TOLERATED_WAIT = 600  # seconds of a whole run
-_TOLERANCES = {"front end": 1e-2, "loss": 5e-2}  # accelerators multiply in fewer bits
+_TOLERANCES = {"front end": 1e-2, "loss": 5e-2, "gradient": 0.25}  # accelerators multiply in fewer bits
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,7 +57,8 @@ def examine(config: ConfigDict, workdir: str | None) -> Iterator[Finding]:
         ("workdir", doctor.storage, {"mesh"}),
         ("data", doctor.data, set()),
         ("front end", doctor.front_end, {"data"}),
-        ("loss", doctor.loss, {"mesh", "data"}),
+        ("loss", doctor.loss, {"data"}),
+        ("gradient", doctor.gradient, {"data"}),
         ("speed", doctor.speed, {"mesh", "data"}),
         ("run", doctor.duration, {"mesh", "data"}),
     ]
@@ -85,24 +90,41 @@ def devices() -> str:
         return f"{socket.gethostname()} ({', '.join(f'{count} x {kind}' for kind, count in kinds.items())})"
 
     hosts = processes.gather(describe)
+    _check_slurm_gpus()
     return f"{len(hosts)} process{'es' if len(hosts) > 1 else ''}: {', '.join(hosts)}"
+
+
+def _check_slurm_gpus() -> None:
+    """Under Slurm, JAX gives each task one GPU, however many that holds."""
+
+    def tally() -> tuple[str, int, int]:
+        used = sum(device.platform == "gpu" for device in jax.local_devices())
+        return socket.gethostname(), used, int(os.environ.get("SLURM_GPUS_ON_NODE") or 0)
+
+    tasks = processes.gather(tally)
+    for host, _, held in tasks:
+        if 0 < (used := sum(count for name, count, _ in tasks if name == host)) < held:
+            raise InputError(
+                f"{host} holds {held} GPUs for this job, and JAX uses {used}; run one task for each GPU, "
+                f"with --ntasks-per-node={held}"
+            )
 
 
 def _unused_accelerator() -> str | None:
     """The extra of JAX that would drive it."""
     if has_tpu():
         return "tpu"
-    return "cuda12" if Path("/dev/nvidia0").exists() else None
+    return "cuda13" if Path("/dev/nvidia0").exists() else None
 
 
 class _Doctor:
     def __init__(self, config: ConfigDict, workdir: str | None) -> None:
         self._config, self._workdir = config, workdir
-        self._pipeline, self._method = build(config)
+        self._pipeline, self._learner = build(config)
         self._seconds_a_step: float | None = None
 
     def mesh(self) -> str:
-        self._sharded = build_sharded(self._config, self._pipeline, self._method, jax.devices())
+        self._sharded = build_sharded(self._config, self._pipeline, self._learner, jax.devices())
         self._state: State = jax.block_until_ready(self._sharded.init())
         shape = self._sharded.mesh.shape
         return f"{shape['data']} data x {shape['fsdp']} FSDP, for a batch of {self._config.batch_size}"
@@ -127,20 +149,30 @@ class _Doctor:
         processes.together(lambda: Validation(self._config, self._pipeline))
         if any(theirs != fingerprints for theirs in processes.gather(lambda: fingerprints)):
             raise InputError("the hosts hold different data; point config.data.dir at one shared copy")
-        return f"{len(self._batches.labelled.recordings)} training recordings of {', '.join(fingerprints)}"
+        return f"every host opens the same {', '.join(fingerprints)}"
 
     def front_end(self) -> str:
         if jax.default_backend() == "cpu":
             raise _Skipped("there is no accelerator to compare with the CPU")
-        gap = max(processes.gather(lambda: comparing.front_end_gap(self._pipeline, self._batches)))
+        gap = max(processes.gather(lambda: comparing.front_end_gap(self._pipeline, self._example)))
         return _judge("front end", gap, "the CPU's")
 
     def loss(self) -> str:
+        return _judge("loss", self._step_gaps[0], "that of XLA's plain CPU kernels")
+
+    def gradient(self) -> str:
+        return _judge("gradient", self._step_gaps[1], "that of XLA's plain CPU kernels")
+
+    @functools.cached_property
+    def _step_gaps(self) -> list[float]:
         """Without an accelerator, this still sets the CPU's tuned kernels against XLA's own."""
-        state = self._sharded.to_host(self._state)
-        rows = self._config.accumulate
-        gap = max(processes.gather(lambda: comparing.loss_gap(self._method, state, self._batches, rows)))
-        return _judge("loss", gap, "that of XLA's plain CPU kernels")
+        return np.max(
+            processes.gather(lambda: comparing.step_gaps(self._config, self._example)), axis=0
+        ).tolist()
+
+    @functools.cached_property
+    def _example(self) -> Any:
+        return build_resampling(self._config, self._pipeline)(self._batches(1, _FIRST_ROW))  # type: ignore[arg-type]
 
     def speed(self) -> str:
         step = self._sharded.compile()

@@ -3,13 +3,14 @@
 import contextlib
 import functools
 import logging
+import pickle
 import signal
 import time
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
-import jax
-
-from amt_jax.data.batches import Batches, HostBatch
+from amt_jax import registry
+from amt_jax.data.batches import BatchAt, HostBatch
 from amt_jax.data.workers import follow_parent
 from amt_jax.methods.method import Batch
 from amt_jax.training.sharding import Sharded
@@ -21,11 +22,11 @@ _log = logging.getLogger(__name__)
 
 @contextlib.contextmanager
 def prefetched(
-    batches: Batches, sharded: Sharded, steps: range, workers: int = 0
+    batches: BatchAt, sharded: Sharded, steps: range, workers: int = 0
 ) -> Iterator[Iterator[Batch]]:
     """These steps' batches on the devices. Each is loaded while earlier steps run."""
-    load = functools.partial(batches, process=jax.process_index(), processes=jax.process_count())
-    with loading(load, steps, workers, threads=min(2 * jax.local_device_count(), 16)) as rows:
+    load = functools.partial(batches, share=sharded.share)
+    with loading(load, steps, workers, threads=min(2 * len(sharded.mesh.local_devices), 16)) as rows:
         yield map(sharded.put_batch, rows)
 
 
@@ -37,7 +38,7 @@ def loading(
     import grain  # which Windows lacks, and is told so as the dataset opens
     from absl import flags
 
-    dataset = grain.MapDataset.source(steps).map(load)
+    dataset = grain.MapDataset.source(steps).map(_Portable(load) if workers else load)
     if workers:
         flags.FLAGS.mark_as_parsed()  # Grain reads some of its own
         in_turn = dataset.to_iter_dataset(grain.ReadOptions(num_threads=0, prefetch_buffer_size=0))
@@ -46,6 +47,26 @@ def loading(
         ahead = dataset.to_iter_dataset(grain.ReadOptions(threads, prefetch_buffer_size=threads + 2))
     with contextlib.closing(iter(ahead)) as rows:
         yield rows
+
+
+class _Portable:
+    """In another process, it imports the user's modules before it unpickles what they define."""
+
+    def __init__(self, load: Callable[[int], HostBatch]) -> None:
+        self._load = load
+
+    def __call__(self, step: int) -> HostBatch:
+        return self._load(step)
+
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[list[str], bytes]]:
+        import cloudpickle
+
+        return _arrived, (registry.imported(), cloudpickle.dumps(self._load))
+
+
+def _arrived(imports: list[str], pickled: bytes) -> _Portable:
+    registry.import_modules(imports)
+    return _Portable(pickle.loads(pickled))
 
 
 def _start_worker(index: int, count: int) -> None:

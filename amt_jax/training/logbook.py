@@ -2,9 +2,13 @@
 
 import json
 import tempfile
+import textwrap
 import time
 from pathlib import Path
 
+import numpy as np
+from jaxtyping import UInt8
+from ml_collections import ConfigDict
 from tensorboardX import SummaryWriter
 
 from amt_jax.host.buckets import anywhere, is_remote
@@ -30,7 +34,7 @@ class Logbook:
     written to a local `folder`, and uploaded from time to time.
     """
 
-    def __init__(self, workdir: str, step: int) -> None:
+    def __init__(self, workdir: str, step: int, config: ConfigDict) -> None:
         self._workdir = anywhere(workdir)
         self._staging = tempfile.TemporaryDirectory() if is_remote(workdir) else None
         self._uploaded_sizes: dict[Path, int] = {}
@@ -38,6 +42,7 @@ class Logbook:
         self.lines = read_lines(workdir, step)
         write_text(self.folder / METRICS, "".join(json.dumps(line) + "\n" for line in self.lines))
         self._events = SummaryWriter(str(self.folder), purge_step=step + 1)
+        self._events.add_text("config", textwrap.indent(json.dumps(config.to_dict(), indent=2), "    "), step)
         self.upload()
 
     def write(self, step: int, values: Line) -> None:
@@ -48,6 +53,9 @@ class Logbook:
             self._events.add_scalar(name, value, step)
         if time.monotonic() > self._next_upload:
             self.upload()
+
+    def show(self, step: int, name: str, picture: UInt8[np.ndarray, "height width 3"]) -> None:
+        self._events.add_image(name, picture, step, dataformats="HWC")
 
     def upload(self) -> None:
         """Call it before a save too, so that a checkpoint never gets ahead of the log."""

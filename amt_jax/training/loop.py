@@ -8,24 +8,26 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 from jaxtyping import Array, Bool
 from ml_collections import ConfigDict
 
-from amt_jax.data.batches import Batches
-from amt_jax.errors import InputError, Preempted, UsageError
+from amt_jax.data.batches import BatchAt
+from amt_jax.errors import InputError, NotFinite, Preempted, UsageError
 from amt_jax.host import processes, progress
 from amt_jax.host.allocator import release_holes
 from amt_jax.methods.method import Metrics, State
 from amt_jax.models.pipeline import count_parameters
 from amt_jax.storage.workdir import begun_config
-from amt_jax.training.build import Schedule, build, build_batches, build_schedule, build_sharded
+from amt_jax.training import preemption
+from amt_jax.training.build import build, build_batches, build_sharded, training_code
 from amt_jax.training.checkpoints import Checkpoints
 from amt_jax.training.claim import exclusive
+from amt_jax.training.divergence import diverged
 from amt_jax.training.feeding import Pace, prefetched
 from amt_jax.training.logbook import Logbook
-from amt_jax.training.optimizers import inference_variables
-from amt_jax.training.preemption import Preemption
-from amt_jax.training.resuming import record_run
+from amt_jax.training.optimizers import Optimizer, inference_variables
+from amt_jax.training.resuming import Origin, record_run
 from amt_jax.training.sharding import IN_FLIGHT, Sharded
 from amt_jax.training.start import first_state
 from amt_jax.training.validation import Validation
@@ -34,39 +36,33 @@ _PROFILED = range(3, 8)  # of the steps since the start
 _log = logging.getLogger(__name__)
 
 
-def train(config: ConfigDict, workdir: str, recipe_steps: int | None = None) -> None:
-    """Trains to `config.steps`, from the workdir's latest checkpoint if it has one.
-
-    `recipe_steps` is recorded for a later command that does not override `steps`.
-    """
-    pipeline, method = build(config, resumed=processes.on_first(lambda: bool(begun_config(workdir))))
-    sharded = build_sharded(config, pipeline, method, jax.devices())
+def train(config: ConfigDict, workdir: str, origin: Origin | None = None) -> None:
+    """Trains to `config.steps`, from the workdir's latest checkpoint if it has one."""
+    pipeline, learner = build(config, resumed=processes.on_first(lambda: bool(begun_config(workdir))))
+    sharded = build_sharded(config, pipeline, learner, processes.devices())
     batches, fingerprints = processes.together(lambda: build_batches(config, pipeline))
     validation = processes.together(lambda: Validation(config, pipeline))
-    preemption = Preemption(sharded)
 
     with contextlib.ExitStack() as stack:
 
         def claim() -> None:
             stack.enter_context(exclusive(workdir))
-            record_run(workdir, config, fingerprints, recipe_steps or config.steps)
+            record_run(workdir, config, fingerprints, origin or Origin(config.steps), training_code(config))
 
         stack.enter_context(preemption.watching())
         processes.on_first(claim)
-        checkpoints = stack.enter_context(contextlib.closing(Checkpoints(workdir)))
+        checkpoints = stack.enter_context(contextlib.closing(Checkpoints(workdir, **config.keep)))
         done = checkpoints.step or 0
         if done > config.steps:
             raise UsageError(f"{workdir}: it is at step {done} already; raise config.steps above that")
         state = checkpoints.restore(sharded.like) if done else first_state(sharded, config)
-        logbook = processes.together(lambda: Logbook(workdir, done) if processes.is_first() else None)
+        logbook = processes.together(lambda: Logbook(workdir, done, config) if processes.is_first() else None)
         if logbook:
             stack.callback(logbook.close)
         count = count_parameters(state.variables)
         _log.info("%s parameters on %d device(s), at step %d", f"{count:,}", sharded.mesh.size, done)
 
-        run = _Run(
-            build_schedule(config), workdir, sharded, batches, validation, checkpoints, logbook, preemption
-        )
+        run = _Run(Schedule.of(config), workdir, sharded, batches, validation, checkpoints, logbook)
         run.catch_up(state, done)
         if done < config.steps:
             run.go(sharded.compile(), state, done)
@@ -76,20 +72,44 @@ def train(config: ConfigDict, workdir: str, recipe_steps: int | None = None) -> 
         processes.gather(preemption.check)  # a late signal must still stop a table's next training
 
 
+@dataclasses.dataclass(frozen=True)
+class Schedule:
+    """What the loop does, and at which steps."""
+
+    steps: int
+    log_every: int
+    checkpoint_every: int
+    eval_every: int
+    fine_tunes: bool
+    profile: bool
+    workers: int
+    learning_rate: optax.Schedule
+
+    @classmethod
+    def of(cls, config: ConfigDict) -> "Schedule":
+        steps = config.steps, config.log_every, config.checkpoint_every, config.eval_every
+        rate = Optimizer(**config.optimizer).schedule(config.steps)
+        return cls(*steps, bool(config.init_from), config.profile, config.data.workers, rate)
+
+    def is_due(self, step: int, every: int) -> bool:
+        return step % every == 0 or step == self.steps
+
+
 @dataclasses.dataclass
 class _Run:
     schedule: Schedule
     workdir: str
     sharded: Sharded
-    batches: Batches
+    batches: BatchAt
     validation: Validation
     checkpoints: Checkpoints
     logbook: Logbook | None
-    preemption: Preemption
+    # Beside those that are logged: the first, and the first after each checkpoint.
+    telling_losses: dict[int, float] = dataclasses.field(default_factory=dict)
 
     def catch_up(self, state: State, done: int) -> None:
         """A run may have stopped between a save and its validation. Fine-tuning must beat its start."""
-        due = self._is_due(done, self.schedule.eval_every) and (done or self.schedule.fine_tunes)
+        due = self.schedule.is_due(done, self.schedule.eval_every) and (done or self.schedule.fine_tunes)
         if due and not self._validated(done):
             self._validate(done, state)
 
@@ -97,6 +117,7 @@ class _Run:
         schedule, steps = self.schedule, range(done + 1, self.schedule.steps + 1)
         unread: list[Metrics] = []
         pace = Pace((compiled.cost_analysis() or {}).get("flops", 0.0) * self.sharded.mesh.size)
+        votes = preemption.Votes(self.sharded)
         with (
             prefetched(self.batches, self.sharded, steps, schedule.workers) as batches,
             progress.task("training", schedule.steps, "step", done) as advance,
@@ -113,13 +134,14 @@ class _Run:
                 if step - done == _PROFILED[-1]:
                     trace.close()
 
-                stop, logged = self.preemption.due(), self._is_due(step, schedule.log_every)
-                validated = self._is_due(step, schedule.eval_every)
-                saved = stop or validated or self._is_due(step, schedule.checkpoint_every)
+                stop, logged = votes.to_stop(), schedule.is_due(step, schedule.log_every)
+                validated = schedule.is_due(step, schedule.eval_every)
+                saved = stop or validated or schedule.is_due(step, schedule.checkpoint_every)
                 if logged or saved:
                     values = self._read(step, unread)
                     if logged and self.logbook:
-                        self.logbook.write(step, {**values, **pace.read()})
+                        rate = float(schedule.learning_rate(step - 1))
+                        self.logbook.write(step, {**values, "learning_rate": rate, **pace.read()})
                     if saved:
                         self._save(step, state)
                     if stop:
@@ -129,13 +151,12 @@ class _Run:
                     unread = []
                     pace.restart()
 
-    def _is_due(self, step: int, every: int) -> bool:
-        return step % every == 0 or step == self.schedule.steps
-
     def _read(self, step: int, unread: list[Metrics]) -> dict[str, float]:
         """The last step's metrics, once every loss since the previous reading is known to be finite."""
         fetched = jax.device_get(unread)
         for number, metrics in enumerate(fetched, start=step + 1 - len(fetched)):
+            if number - 1 == (self.checkpoints.step or 0):
+                self.telling_losses[number] = float(metrics["loss"])
             if not math.isfinite(metrics["loss"]):
                 raise self._diverged(f"the loss is not finite at step {number}")
         return {name: float(value) for name, value in fetched[-1].items()}
@@ -148,12 +169,10 @@ class _Run:
         self.checkpoints.save(step, state)
 
     def _diverged(self, what: str) -> InputError:
-        kept = (
-            f"the checkpoint of step {self.checkpoints.step} is kept" if self.checkpoints.step else "stopped"
-        )
-        return InputError(
-            f"{self.workdir}: {what}; {kept}, so lower config.optimizer.learning_rate and go on"
-        )
+        logged = {
+            int(x["step"]): x["loss"] for x in (self.logbook.lines if self.logbook else []) if "loss" in x
+        }
+        return diverged(self.workdir, what, self.checkpoints.steps, logged | self.telling_losses)
 
     def _validated(self, step: int) -> bool:
         lines = self.logbook.lines if self.logbook else []
@@ -164,10 +183,15 @@ class _Run:
     def _validate(self, step: int, state: State) -> None:
         if not self.validation:
             return
-        scores = self.validation(self.sharded.to_host(inference_variables(state)), self.preemption.check)
+        variables = self.sharded.to_host(inference_variables(state))
+        try:
+            scores, picture = self.validation(variables, preemption.check)
+        except NotFinite:
+            raise self._diverged(f"the model's output is not finite after step {step}") from None
         self.checkpoints.save_if_best(step, state, scores[self.validation.metric])
         if self.logbook:
             self.logbook.write(step, scores)
+            self.logbook.show(step, "validation/predictions_over_labels", picture)
             self.logbook.upload()
             headline = (scores[f"validation/{name}_f1"] for name in ("note", "note_offset", "frame"))
             _log.info("step %d: validation F1 %.3f note, %.3f with offsets, %.3f frame", step, *headline)

@@ -47,7 +47,8 @@ class Optimizer:
 
         return rate
 
-    def build(self, steps: int) -> optax.GradientTransformation:
+    def build(self, steps: int, frozen: PyTree | None = None) -> optax.GradientTransformation:
+        """`frozen` is true for the parameters that stay as they are."""
         rate, decay = self.schedule(steps), self.weight_decay
         if self.name == "adam":
             descent = optax.adamw(rate, b1=self.momentum, weight_decay=decay)
@@ -63,6 +64,9 @@ class Optimizer:
                 muon_weight_dimension_numbers=_wide_matrices,
             )
         clip = optax.clip_by_global_norm(self.clip_norm) if self.clip_norm else optax.identity()
+        if frozen:  # before, so that they do not count in the norm; and after, so that they do not decay
+            still = optax.masked(optax.set_to_zero(), frozen)
+            clip, descent = optax.chain(still, clip), optax.chain(descent, still)
         return optax.chain(clip, descent, _moving_average(self.average) if self.average else optax.identity())
 
 
@@ -88,7 +92,9 @@ def _moving_average(decay: float) -> optax.GradientTransformation:
 
     def update(updates: PyTree, state: _Average, params: PyTree) -> tuple[PyTree, _Average]:
         share = jnp.maximum(1 - decay, 9 / (state.count + 9))
-        averaged = optax.incremental_update(optax.apply_updates(params, updates), state.averaged, share)
+        # In this form, rounding does not move a weight that is frozen.
+        new = optax.apply_updates(params, updates)
+        averaged = jax.tree.map(lambda x, old: old + share * (x - old), new, state.averaged)
         return updates, _Average(state.count + 1, averaged)
 
     return optax.GradientTransformation(lambda params: _Average(jnp.zeros((), int), params), update)

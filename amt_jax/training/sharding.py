@@ -1,5 +1,6 @@
-"""A method's step, compiled once for a mesh of a data axis and an FSDP axis."""
+"""A learner's step, compiled once for a mesh of a data axis and an FSDP axis."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -11,10 +12,11 @@ from jax.experimental import mesh_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Bool, Int, PyTree
 
-from amt_jax.data.batches import HostBatch
+from amt_jax.data.batches import HostBatch, Share
 from amt_jax.errors import UsageError
 from amt_jax.host import processes
-from amt_jax.methods.method import Batch, Method, Metrics, State
+from amt_jax.kernels.parallel import first_rows
+from amt_jax.methods.method import Batch, Learner, Metrics, State
 
 BatchShapes = dict[str, jax.ShapeDtypeStruct]  # of the global batch
 
@@ -23,71 +25,102 @@ HASTY: dict[str, Any] = {"xla_backend_optimization_level": 0}  # for code that r
 IN_FLIGHT = 2  # steps queued on the devices: enough to keep them busy, and few enough to stop promptly
 
 _SMALLEST_SHARDED = 256  # elements; splitting less costs more messages than it saves memory
+_SMALLEST_SPREAD = 2**18  # of an optimizer's array, for every device to update a part of it
 
 
 def make_mesh(devices: Sequence[jax.Device], fsdp: int) -> Mesh:
-    """`fsdp` devices share each copy of the state."""
+    """`fsdp` devices share each copy of the weights."""
     if len(devices) % fsdp:
         raise UsageError(f"mesh.fsdp is {fsdp}; give a divisor of the number of devices, {len(devices)}")
     shape = (len(devices) // fsdp, fsdp)
     # Only a TPU's links depend on a device's place. Elsewhere the plain order keeps FSDP within a host.
     if devices[0].platform == "tpu":
-        return Mesh(mesh_utils.create_device_mesh(shape, devices, allow_split_physical_axes=True), AXES)
+        with contextlib.suppress(AssertionError, NotImplementedError, ValueError):  # a group that is no box
+            return Mesh(mesh_utils.create_device_mesh(shape, devices, allow_split_physical_axes=True), AXES)
     return Mesh(np.array(devices).reshape(shape), AXES)
 
 
 class Sharded:
-    """The state is split along the FSDP axis, and the batch along both. A single row goes to every device."""
+    """The batch is split along both axes, and so are the optimizer's large arrays; the rest along FSDP's.
 
-    def __init__(self, method: Method, mesh: Mesh, seed: int, batch: BatchShapes) -> None:
+    A batch arrives with enough rows added to fill every device, and the step drops those before anything else
+    sees them. A single row goes to every device.
+    """
+
+    def __init__(
+        self, learner: Learner, mesh: Mesh, seed: int, batch: BatchShapes, deterministic: bool = False
+    ) -> None:
         def init() -> State:
-            return method.init(jax.random.key(seed, impl="unsafe_rbg"))
+            return learner.init(jax.random.key(seed, impl="unsafe_rbg"))
 
-        def step(state: State, batch: Batch, number: Int[Array, ""]) -> tuple[State, Metrics]:
+        def step(state: State, padded: Batch, number: Int[Array, ""]) -> tuple[State, Metrics]:
             with jax.sharding.use_abstract_mesh(mesh.abstract_mesh):
-                return method.step(state, batch, jax.random.fold_in(jax.random.key(seed), number))
+                rows = {name: first_rows(x, len(batch[name])) for name, x in padded.items()}
+                return learner.step(state, rows, jax.random.fold_in(jax.random.key(seed), number))
 
         self.mesh = mesh
         self._rows, self._whole = (
             NamedSharding(mesh, PartitionSpec(AXES)),
             NamedSharding(mesh, PartitionSpec()),
         )
-        self._batch = batch
-        self._batch_layout = {
-            name: self._rows if x.shape[0] > 1 else self._whole for name, x in batch.items()
-        }
-        self.like: State = jax.tree.map(self._placed, jax.eval_shape(init))
-        layout = jax.tree.map(lambda x: x.sharding, self.like)
+        self.batch_like = jax.tree.map(self._filling, batch)
+        shapes = jax.eval_shape(init)
+        self.like: State = jax.tree.map(self._placed, shapes)._replace(
+            optimizer=jax.tree.map(self._spread, shapes.optimizer)
+        )
+        layout, batch_layout = jax.tree.map(lambda x: x.sharding, (self.like, self.batch_like))
         # It runs once, so compiling is its whole cost: minutes for a U-net with the default keys and options.
         self.init = jax.jit(init, out_shardings=layout, compiler_options=HASTY)
         self.step = jax.jit(
             step,
-            in_shardings=(layout, self._batch_layout, self._whole),
+            in_shardings=(layout, batch_layout, self._whole),
             out_shardings=(layout, self._whole),
             donate_argnums=0,
+            compiler_options={"xla_gpu_deterministic_ops": True} if deterministic else None,
         )
         self._any = jax.jit(jnp.any, out_shardings=self._whole)
 
     def trace(self) -> jax.stages.Traced:
-        return self.step.trace(self.like, self._batch, jax.ShapeDtypeStruct((), jnp.int32))
+        return self.step.trace(self.like, self.batch_like, jax.ShapeDtypeStruct((), jnp.int32))
 
     def compile(self) -> jax.stages.Compiled:
         """The step, once every process has compiled it: a collective would give up on a slow one."""
         return processes.together(lambda: self.trace().lower().compile())
 
+    def _filling(self, x: jax.ShapeDtypeStruct) -> jax.ShapeDtypeStruct:
+        if len(x) == 1:
+            return jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=self._whole)
+        return jax.ShapeDtypeStruct(
+            (len(x) + -len(x) % self.mesh.size, *x.shape[1:]), x.dtype, sharding=self._rows
+        )
+
     def _placed(self, x: jax.ShapeDtypeStruct) -> jax.ShapeDtypeStruct:
+        return self._split(x, ("fsdp",) if x.size >= _SMALLEST_SHARDED else ())
+
+    def _spread(self, x: jax.ShapeDtypeStruct) -> jax.ShapeDtypeStruct:
+        evenly = x.size >= _SMALLEST_SPREAD and any(size % self.mesh.size == 0 for size in x.shape)
+        return self._split(x, AXES[::-1]) if evenly and self.mesh.shape["data"] > 1 else self._placed(x)
+
+    def _split(self, x: jax.ShapeDtypeStruct, names: tuple[str, ...]) -> jax.ShapeDtypeStruct:
         """Splits the first axis that divides evenly, which keeps a shard's memory in one piece."""
-        fsdp = self.mesh.shape["fsdp"]
-        axes = [axis for axis, size in enumerate(x.shape) if size % fsdp == 0]
-        split = axes and fsdp > 1 and math.prod(x.shape) >= _SMALLEST_SHARDED
-        spec = PartitionSpec(*[None] * axes[0], "fsdp") if split else PartitionSpec()
+        parts = math.prod(self.mesh.shape[name] for name in names)
+        axes = [axis for axis, size in enumerate(x.shape) if size % parts == 0]
+        spec = PartitionSpec(*[None] * axes[0], names) if axes and parts > 1 else PartitionSpec()
         return jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=NamedSharding(self.mesh, spec))
 
+    @property
+    def share(self) -> Share:
+        """The parts of a batch that this process's devices take."""
+        local = self.mesh.local_devices
+        return Share(
+            tuple(i for i, device in enumerate(self.mesh.devices.flat) if device in local), self.mesh.size
+        )
+
     def put_batch(self, rows: HostBatch) -> Batch:
-        """The global batch, from this process's rows of it."""
+        """The global batch, from this process's `share` of it."""
         return {
-            name: jax.make_array_from_process_local_data(sharding, rows[name], self._batch[name].shape)
-            for name, sharding in self._batch_layout.items()
+            name: jax.make_array_from_process_local_data(like.sharding, rows[name], like.shape)
+            for name, like in self.batch_like.items()
         }
 
     def any_process(self, flag: bool) -> Bool[Array, ""]:

@@ -1,25 +1,61 @@
 """The state that a run begins with."""
 
+import logging
+from collections.abc import Iterable
+from typing import Any
+
 import jax
 from flax import traverse_util
 from ml_collections import ConfigDict
 
+from amt_jax.errors import UsageError
 from amt_jax.methods.method import State
-from amt_jax.storage.stored import check_tensors, flat, read_model
+from amt_jax.storage.stored import check_tensors, flat, read_model, read_tensors
 from amt_jax.training.sharding import Sharded
+
+_log = logging.getLogger(__name__)
 
 
 def first_state(sharded: Sharded, config: ConfigDict) -> State:
-    """Fresh, or with a model's weights. A reconstructor is taken only where both sides have one."""
-    state, init_from = sharded.init(), config.init_from or config.base
-    if not init_from:
-        return state
-    fresh, source = flat(state.variables), flat(read_model(init_from).variables)
+    """Fresh, or with a model's weights."""
+    fresh = flat(sharded.like.variables)
+    if config.warm_start:
+        taken = _those_that_fit(config.warm_start, fresh)
+    elif config.init_from or config.base:
+        taken = _all_of(config.init_from or config.base, fresh)
+    else:
+        taken = {}
+    state = sharded.init()
+    placed = {name: jax.device_put(x, fresh[name].sharding) for name, x in taken.items()}
+    variables = traverse_util.unflatten_dict(flat(state.variables) | placed, sep="/")
+    return state._replace(variables={**state.variables, **variables})
+
+
+def _all_of(model: str, fresh: dict[str, Any]) -> dict[str, Any]:
+    """A reconstructor is taken only where both sides have one."""
+    source = flat(read_model(model).variables)
     shared = {name for name in fresh.keys() | source.keys() if "/reconstructor/" not in name}
     shared |= fresh.keys() & source.keys()
-    check_tensors(
-        init_from, *({name: side[name] for name in shared & side.keys()} for side in (source, fresh))
-    )
-    taken = {name: jax.device_put(source[name], fresh[name].sharding) for name in shared}
-    variables = traverse_util.unflatten_dict({**fresh, **taken}, sep="/")
-    return state._replace(variables={**state.variables, **variables})
+    theirs, ours = ({name: side[name] for name in shared & side.keys()} for side in (source, fresh))
+    check_tensors(model, theirs, ours, cure="keep its architecture, or take what fits with warm_start")
+    return {name: source[name] for name in shared}
+
+
+def _those_that_fit(model: str, fresh: dict[str, Any]) -> dict[str, Any]:
+    source = read_tensors(model)
+    taken = {name: x for name, x in source.items() if name in fresh and x.shape == fresh[name].shape}
+    if not taken:
+        raise UsageError(
+            f"config.warm_start: no weight of {model} has a name and shape of this model's; leave it out"
+        )
+    check_tensors(model, taken, taken)
+    _log.info("took %d of the model's %d arrays from %s", len(taken), len(fresh), model)
+    if left := fresh.keys() - taken.keys():
+        _log.info("these start afresh: %s", _listed(left))
+    if unused := source.keys() - fresh.keys():
+        _log.info("these have no place here: %s", _listed(unused))
+    return taken
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(sorted(name.removeprefix("params/") for name in names))

@@ -35,8 +35,8 @@ class Trial:
 
 def try_training(config: ConfigDict, steps: int) -> Trial:
     """Takes the first `steps` of the config's own schedule."""
-    pipeline, method = build(config)
-    sharded = build_sharded(config, pipeline, method, jax.devices())
+    pipeline, learner = build(config)
+    sharded = build_sharded(config, pipeline, learner, processes.devices())
     batches, _ = processes.together(lambda: build_batches(config, pipeline))
     state, step = first_state(sharded, config), sharded.compile()
 

@@ -5,18 +5,25 @@ import logging
 import statistics
 from collections.abc import Callable
 
+import numpy as np
+from jaxtyping import UInt8
 from ml_collections import ConfigDict
 
 from amt_jax.data.datasets import Split
 from amt_jax.errors import unknown
-from amt_jax.evaluation.evaluate import evaluate, scorable
+from amt_jax.evaluation.evaluate import analyse, evaluate, scorable
 from amt_jax.evaluation.metrics import score
 from amt_jax.inference.api import settings_of
 from amt_jax.inference.transcriber import Transcriber
 from amt_jax.models.pipeline import Pipeline, Variables
 from amt_jax.notes.notes import Notes
+from amt_jax.notes.rolls import Labels
 from amt_jax.training.build import validation_data
 
+Picture = UInt8[np.ndarray, "pitch time 3"]
+
+_SHOWN_SECONDS = 20.0
+_BLUE_INK, _ORANGE_INK = np.array([0.9, 0.5, 0.1]), np.array([0.05, 0.5, 0.9])  # together, nearly black
 _log = logging.getLogger(__name__)
 
 
@@ -40,8 +47,8 @@ class Validation:
     def __bool__(self) -> bool:
         return bool(self._splits["validation"].recordings)
 
-    def __call__(self, variables: Variables, check: Callable[[], None]) -> dict[str, float]:
-        """`check` is called after every block of audio, and may raise to stop."""
+    def __call__(self, variables: Variables, check: Callable[[], None]) -> tuple[dict[str, float], Picture]:
+        """The scores, and a picture. `check` is called after every block of audio, and may raise to stop."""
         transcriber = Transcriber(self._pipeline, variables, *self._settings)
         scores = {
             f"{split}/{name}": value
@@ -49,10 +56,18 @@ class Validation:
             for name, value in evaluate(transcriber, dataset, seconds=self._seconds, check=check).mean.items()
             if name.endswith(("_f1", "_precision", "_recall", "accuracy"))
         }
-        return {
-            **scores,
-            self.metric: statistics.fmean(scores[f"validation/{name}"] for name in self._criteria),
-        }
+        scores[self.metric] = statistics.fmean(scores[f"validation/{name}"] for name in self._criteria)
+        return scores, self._picture(transcriber)
+
+    def _picture(self, transcriber: Transcriber) -> Picture:
+        """The frames of a recording's opening: blue where only labelled, orange where only heard."""
+        split = self._splits["validation"]
+        first = split.recordings[0]
+        heard = analyse(transcriber, split, first, end=min(self._seconds or _SHOWN_SECONDS, _SHOWN_SECONDS))
+        predicted = heard.rolls["frame"].clip(0, 1)
+        labelled = Labels(first.notes(), heard.grid, len(predicted)).frame
+        shades = (1 - labelled[..., None] * _BLUE_INK) * (1 - predicted[..., None] * _ORANGE_INK)
+        return (255 * shades).astype(np.uint8).transpose(1, 0, 2)[::-1].repeat(3, axis=0)
 
 
 def _sample(dataset: Split, count: int) -> Split:

@@ -2,8 +2,6 @@
 
 from amt_jax.experiments.table import Overrides, Row, Run, Table
 
-COLUMNS = {"Note F1": "note_f1", "Offset F1": "note_offset_f1", "Frame F1": "frame_f1"}
-
 
 def on_maps(config: str, overrides: Overrides | None = None, paper: Overrides | None = None) -> Run:
     return Run(
@@ -53,8 +51,6 @@ TABLES = [
     Table(
         name="comparison",
         title="The five systems and piano, on MAPS under one protocol",
-        source="",
-        columns=COLUMNS,
         rows=[
             *(Row(label, run) for label, run in SYSTEMS.items()),
             Row("Piano", on_maps("piano")),
@@ -66,8 +62,6 @@ TABLES = [
     Table(
         name="claims",
         title="Each paper's central idea, with and without, on MAPS under one protocol",
-        source="",
-        columns=COLUMNS,
         rows=[row for label in SYSTEMS for row in claim(label)],
         test_recordings=60,
         protocol="default",

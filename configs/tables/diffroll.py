@@ -13,7 +13,8 @@ TABLE_1 = {
     (1, 2, 4, 8): (72.2, 74.0, 75.9, 76.1),
 }
 
-ON_MAPS: Overrides = {"data.train": "maps", "steps": 10_000 * (139 // 16), "validation.recordings": 0}
+# 10,000 epochs of 139 recordings, each with its last, partial batch.
+ON_MAPS: Overrides = {"data.train": "maps", "steps": 90_000, "validation.recordings": 0}
 # A reduced size has no second dataset, so it masks the audio of its own.
 PRE_TRAINING = Run(
     "diffroll", {"diffusion.dropout": 1.0, "eval_every": 10**9}, {"paper": {"data.train": "maestro/v2-midi"}}
@@ -24,7 +25,6 @@ BOTH: Overrides = {
     "data.train": "maps,maestro/v2-midi",
     "data.exact_shares": True,
     "batch_size": 32,
-    "steps": 90_000,
     "diffusion.dropout": 0.0,
 }
 TABLE_2 = {
@@ -87,6 +87,7 @@ TABLES = [
         ],
         test_recordings=178,
         protocol="frame_runs",
+        checkpoint="last",
     ),
     Table(
         name="diffroll-table2",
@@ -104,6 +105,7 @@ TABLES = [
         ],
         test_recordings=60,
         protocol="frame_runs",
+        checkpoint="last",
     ),
     Table(
         name="diffroll-ablations",
@@ -121,6 +123,7 @@ TABLES = [
         ],
         test_recordings=178,
         protocol="frame_runs",
+        checkpoint="last",
         figures=[
             chart("figure3", "Dropout p", BY_DROPOUT, {}),
             chart("figure4", "Guidance w", BY_GUIDANCE, {"U-net": U_NET}),

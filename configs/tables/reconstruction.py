@@ -84,7 +84,7 @@ def both_passes(frontend: str) -> list[Row]:
     return [Row(first, run, second_pass=False), Row(f"{frontend}, second pass", run, against=first)]
 
 
-# It is validated only at its end, or labels would choose its checkpoint.
+# Validation would tell nothing, so it is left to the end.
 ALONE = Run(
     "unet_reconstruction",
     {"reconstruction.first_weight": 0.0, "reconstruction.second_weight": 0.0, "eval_every": 10**9},
@@ -110,6 +110,7 @@ TABLES = [
         ],
         test_recordings=60,
         protocol="through_onsets",
+        checkpoint="last",
         pedal=True,
         deviations=True,
         figures=[
@@ -129,6 +130,7 @@ TABLES = [
         ],
         test_recordings=60,
         protocol="through_onsets",
+        checkpoint="last",
         pedal=True,
         figures=[
             Figure(
@@ -153,6 +155,7 @@ TABLES = [
         ],
         test_recordings=178,
         protocol="through_onsets",
+        checkpoint="last",
         deviations=True,
         notes=["The paper names no version of MAESTRO. This takes v2, as its authors' DiffRoll does."],
     ),
@@ -173,6 +176,7 @@ TABLES = [
         ],
         test_recordings=3,
         protocol="through_onsets",
+        checkpoint="last",
         deviations=True,
     ),
 ]

@@ -44,6 +44,7 @@ TABLES = [
         ],
         test_recordings=60,
         protocol="through_onsets",
+        checkpoint="last",
         notes=NOTES,
     ),
     Table(
@@ -54,6 +55,7 @@ TABLES = [
         rows=four_rows("", family("strings"), (None, 61.0, 41.6)),
         test_recordings=4,
         protocol="through_onsets",
+        checkpoint="last",
         notes=NOTES,
     ),
     Table(
@@ -64,6 +66,7 @@ TABLES = [
         rows=four_rows("", family("woodwinds")),
         test_recordings=2,
         protocol="through_onsets",
+        checkpoint="last",
         notes=[*NOTES, "No published figure could be confirmed."],
     ),
 ]

@@ -1,7 +1,8 @@
 import pytest
 
 from amt_jax.configs.defaults import SIZES
-from amt_jax.configs.loading import flatten, names, resolve
+from amt_jax.configs.keys import flatten
+from amt_jax.configs.loading import names, resolve
 from amt_jax.training.build import build
 
 KEYS = """
@@ -52,7 +53,13 @@ def test_fine_tuning_a_bundled_model_needs_no_data_but_the_users(name):
         ("piano --config.steps=0", ["config.steps"]),
         ("piano --config.dtype=float16", ["dtype"]),
         ("piano --config.mesh.fsdp=3", ["mesh.fsdp", "divisor"]),
-        ("piano --config.batch_size=6", ["batch_size", "multiple of 4"]),
+        ("piano --config.accumulate=3", ["accumulate", "divisor"]),
+        ("piano --config.steps=1.5", ["config.steps", "1.5"]),
+        ("piano --config.model.channels=0", ["model.channels", "above 0"]),
+        ("piano --config.frontend.hop_length=0", ["frontend.hop_length", "above 0"]),
+        ("reconvat --config.frontend.n_mel=9", ["did you mean 'frontend.n_mels'"]),
+        ("reconvat --config.vat.epsilon=-1", ["vat.epsilon", "0 or more"]),
+        ("piano --config.freeze=stme", ["freeze", "stme", "transcriber/stem"]),
         ("piano --config.diffusion.enabled", ["denoiser"]),
         ("piano --config.frontend.name=mel", ["front end"]),
         ("diffroll --config.vat.enabled=true", ["vat", "not probabilities"]),
@@ -80,3 +87,43 @@ def test_a_mistake_is_refused_before_anything_is_written(cli, tmp_path, argument
 
 def test_missing_data_names_the_command_that_prepares_it(cli, tmp_path):
     assert cli("train", "--workdir", tmp_path, "--config=piano:small").refused(1, "amt-jax prepare maps")
+
+
+def own_file(folder, *lines, start="load('piano:smoke')"):
+    body = "".join(f"    {line}\n" for line in (f"config = {start}", *lines, "return config"))
+    (folder / "mine.py").write_text(f"from amt_jax.configs import defaults, load\ndef get_config():\n{body}")
+    return str(folder / "mine.py")
+
+
+def test_a_whole_number_may_have_an_exponent():
+    assert [resolve("piano", {"steps": text}).steps for text in ("1e5", "2.5e3", "7")] == [100_000, 2_500, 7]
+
+
+def test_a_misspelt_key_or_an_error_in_a_file_is_named(cli, tmp_path):
+    assert cli("config", "--config", own_file(tmp_path, "config.stepz = 3")).refused(
+        2, "did you mean 'steps'"
+    )
+    assert cli("config", "--config", own_file(tmp_path, "", "1 / 0")).refused(
+        2, "mine.py, line 5", "Division"
+    )
+    assert cli("config", "--config", own_file(tmp_path, "if")).refused(2, "mine.py, line 4", "Syntax")
+
+
+def test_init_from_keeps_what_the_file_set(tmp_path, caplog):
+    lines = "config.init_from = 'piano'", "config.steps = 77", "config.optimizer.learning_rate = 0.5"
+    config = resolve(
+        own_file(tmp_path, *lines, "config.frontend.windows = (512,)", start="load('piano:small')")
+    )
+    assert (config.steps, config.optimizer.learning_rate, config.frontend.windows) == (77, 0.5, (512,))
+    assert config.optimizer.warmup_steps == 20 and config.model == resolve("piano").model
+
+    own = "config.frontend, config.model = {'name': 'log_frequency'}, {'name': 'piano', 'channels': 7}"
+    assert resolve(own_file(tmp_path, own, *lines, start="defaults('smoke')")).steps == 77
+    assert "model.channels" in caplog.text and "warm_start" in caplog.text
+
+
+@pytest.mark.parametrize("arguments", ["reconvat", "piano:small --config.init_from=light --config.steps=9"])
+def test_a_printed_config_is_taken_back(cli, tmp_path, arguments):
+    (saved := tmp_path / "saved.json").write_text(cli("config", "--config", *arguments.split()).out)
+    assert cli("config", "--config", saved).out == saved.read_text() != ""
+    assert '"seed": 5' in cli("config", "--config", saved, "--config.seed=5").out

@@ -9,7 +9,7 @@ from amt_jax import InputError
 from amt_jax.audio.frontends.mel import Mel
 from amt_jax.audio.frontends.regions import Regions
 from amt_jax.data.augment import Augmentation
-from amt_jax.data.batches import Batches, Pool, parse_mixture
+from amt_jax.data.batches import Batches, Pool, Share, parse_mixture
 from amt_jax.data.datasets import open_dataset
 from amt_jax.data.preparing import prepare
 from amt_jax.notes.rolls import Grid, Target
@@ -40,7 +40,7 @@ def test_a_batch_depends_on_seed_and_step_and_not_on_the_number_of_processes(bat
     batches = dataclasses.replace(
         batches, augmentation=everything, unlabelled=batches.labelled, unlabelled_size=4
     )
-    whole, halves = batches(3), [batches(3, process, 2) for process in range(2)]
+    whole, halves = batches(3), [batches(3, Share((process,), 2)) for process in range(2)]
     np.testing.assert_equal(whole, {key: np.concatenate([half[key] for half in halves]) for key in whole})
     for other in (batches(4), dataclasses.replace(batches, seed=1)(3)):
         assert (other["audio"] != whole["audio"]).any()
@@ -130,6 +130,6 @@ def test_exact_shares_give_each_dataset_its_half_of_every_batch(batches, dataset
 
 def test_a_single_crop_is_the_same_for_every_process(batches):
     single = dataclasses.replace(batches, size=1, unlabelled=batches.labelled, unlabelled_size=2)
-    first, second = (single(1, process, 2) for process in range(2))
+    first, second = (single(1, Share((process,), 2)) for process in range(2))
     np.testing.assert_equal(first["audio"], second["audio"])
     assert first["audio"].shape == first["unlabelled"].shape == (1, 48 * 512)

@@ -29,7 +29,6 @@ def jobs(name, size="paper", **setting):
 
 def test_the_tables_are_listed_one_a_line(cli):
     assert [line.split()[0] for line in cli("reproduce").out.splitlines()] == list(TABLES)
-    assert len(TABLES) == 16
 
 
 @pytest.mark.parametrize("name", TABLES)

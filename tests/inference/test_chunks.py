@@ -9,7 +9,6 @@ from toys import BINS, Raw, finish, start
 
 import amt_jax
 from amt_jax.audio.encode import write_wav
-from amt_jax.host import tricks
 from amt_jax.inference.activations import joined
 from amt_jax.inference.carrying import LongChunks
 from amt_jax.inference.chunks import Chunking
@@ -48,10 +47,10 @@ def test_a_note_across_many_seams_stays_one_note_though_each_chunk_fails_at_its_
 
 
 @pytest.mark.parametrize("frames", [30, 1_000])
-def test_the_bundled_model_in_an_accelerators_chunks_equals_one_pass(frames, music):
+def test_the_bundled_model_in_an_accelerators_chunks_equals_one_pass(frames, music, monkeypatch):
     model, audio = read_model("piano"), np.resize(music[1], frames * 512)
-    with tricks.plain():
-        transcriber = amt_jax.load()
+    monkeypatch.setenv("AMT_PLAIN", "1")
+    transcriber = amt_jax.load()
     pipeline, chunked = model.pipeline, transcriber.analyse(audio, 16_000).rolls
     whole = jax.jit(lambda v, x: pipeline.result(pipeline.apply(v, pipeline.features(x))[0]))
     padded = np.pad(audio, (64 * 512, (1_064 - frames) * 512))
@@ -120,6 +119,18 @@ def test_a_kept_program_is_not_traced_again_and_a_damaged_one_is_replaced(song, 
 
     compiled, notes = transcribed("first.csv")
     assert compiled and notes.count(b"\n") > 5 and transcribed("second.csv") == (False, notes)
-    (program,) = tmp_path.glob("amt-jax/programs/*")
-    program.write_bytes(program.read_bytes()[:1_000])
+    program = max(tmp_path.glob("amt-jax/programs/*"), key=lambda path: path.stat().st_size)
+    whole = program.read_bytes()
+    program.write_bytes(whole[:2_000] + bytes(len(whole) - 4_000) + whole[-2_000:])  # which still unpickles
     assert transcribed("third.csv") == (True, notes) and transcribed("fourth.csv") == (False, notes)
+
+
+def test_each_recordings_notes_can_be_asked_for_late_and_twice(music, one_device):
+    transcriber, recordings = amt_jax.load("light"), [music[1], music[1][:40_000]]
+    expected = [transcriber(audio, 16_000) for audio in recordings]
+    first, second, missing = transcriber.each([*recordings, "absent.wav"], 16_000)
+    assert [second.notes(), first.notes(), first.notes()] == [expected[1], expected[0], expected[0]]
+    assert len(expected[0]) > len(expected[1]) > 0
+    for ask in (missing.notes, missing.notes, first.activations):
+        with pytest.raises(amt_jax.InputError):
+            ask()

@@ -6,7 +6,7 @@ import optax
 import pytest
 from toys import assert_trees_close, toy_batch, toy_pipeline
 
-from amt_jax.methods.adversarial import Adversarial, mix_rolls
+from amt_jax.methods.adversarial import Adversarial, Contest, mix_rolls
 from amt_jax.methods.method import Descent
 from amt_jax.methods.supervised import Supervised
 
@@ -29,9 +29,8 @@ class Judge(nn.Module):
 def test_each_side_descends_its_own_loss_alone_and_the_discriminator_moves_first(criterion, distance):
     pipeline, batch = toy_pipeline(), toy_batch()
     task = Supervised(pipeline, "cross_entropy", {"frame": 1.0})
-    method = Adversarial(
-        Descent(pipeline, task, optax.sgd(0.1)), Judge(), optax.sgd(0.5), criterion, 0.3, 7.0
-    )
+    rules = Adversarial(criterion, mixup=0.3, task_weight=7.0)
+    method = Contest(rules, Descent(pipeline, task, optax.sgd(0.1)), Judge(), optax.sgd(0.5))
     state = jax.jit(method.init)(KEY)
 
     def losses(generator, discriminator):

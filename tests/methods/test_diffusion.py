@@ -9,18 +9,18 @@ from toys import PITCHES, Raw, toy_batch
 from amt_jax.methods.diffusion import Denoising
 from amt_jax.methods.sampling import MASKED, SIGNAL_POWER, Sampler, frame_noise, guided_denoiser
 from amt_jax.models.diffroll import DiffRoll
-from amt_jax.models.pipeline import Network, Pipeline
+from amt_jax.models.pipeline import Pipeline
 from amt_jax.notes.rolls import Grid
 
 KEY = jax.random.key(0)
-SYSTEM = Pipeline(Raw(), Network(DiffRoll(PITCHES, 8, 1, 3)), Grid(0.032, pitches=PITCHES))
+PIPELINE = Pipeline(Raw(), DiffRoll(PITCHES, 8, 1, 3), Grid(0.032, pitches=PITCHES))
 
 
 @functools.cache
 def variables():
     """Random throughout, since a fresh model's output is zero."""
     rng = np.random.default_rng(0)
-    return jax.tree.map(lambda x: rng.normal(0, 0.3, x.shape).astype("f"), jax.eval_shape(SYSTEM.init, KEY))
+    return jax.tree.map(lambda x: rng.normal(0, 0.3, x.shape).astype("f"), jax.eval_shape(PIPELINE.init, KEY))
 
 
 @pytest.mark.parametrize("kind", ["ddpm", "ddim"])
@@ -42,10 +42,10 @@ def test_a_perfect_denoiser_leads_to_the_true_roll_through_the_training_distribu
 
 
 def test_guidance_extrapolates_from_the_unconditional_pass_and_at_minus_one_ignores_the_audio():
-    features, other = (SYSTEM.features(toy_batch(seed)["audio"]) for seed in (0, 1))
+    features, other = (PIPELINE.features(toy_batch(seed)["audio"]) for seed in (0, 1))
 
     def denoise(features, guidance):
-        run = jax.jit(lambda x: guided_denoiser(SYSTEM, variables(), x, guidance)(toy_batch()["frame"], 7))
+        run = jax.jit(lambda x: guided_denoiser(PIPELINE, variables(), x, guidance)(toy_batch()["frame"], 7))
         return run(features)
 
     heard, deaf = denoise(features, 0.0), denoise(jnp.full_like(features, MASKED), 0.0)
@@ -58,7 +58,7 @@ def test_guidance_extrapolates_from_the_unconditional_pass_and_at_minus_one_igno
     ("dropout", "has_audio", "listens"), [(0, True, True), (1, True, False), (0, False, False)]
 )
 def test_training_hides_the_spectrogram_on_dropout_and_for_unpaired_rolls(dropout, has_audio, listens):
-    loss = jax.jit(Denoising(SYSTEM, float(dropout)).__call__)
+    loss = jax.jit(functools.partial(Denoising(float(dropout)).loss, None, PIPELINE))
     batch = {**toy_batch(), "has_audio": np.full(4, has_audio)}
     value, outcome = loss(variables(), batch, KEY)
     assert (loss(variables(), {**batch, "audio": batch["unlabelled"]}, KEY)[0] != value) == listens

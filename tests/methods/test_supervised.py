@@ -7,6 +7,7 @@ from toys import Redraw, assert_trees_close, toy_batch, toy_pipeline
 
 from amt_jax.methods.losses import cross_entropy, mean_squared, squared_at_onsets, summed_squared
 from amt_jax.methods.method import Accumulated, Descent, Outcome
+from amt_jax.methods.reconstruction import Reconstruction
 from amt_jax.methods.supervised import Supervised
 from amt_jax.models.onsets_frames import OnsetsFrames
 
@@ -45,8 +46,10 @@ def test_reconstruction_weighs_three_losses_and_shares_the_transcriber():
         return 2 * errors[0] + 3 * jnp.mean((redrawn - features) ** 2) + 5 * errors[1]
 
     def ours(params):
-        loss = Supervised(pipeline, "cross_entropy", {"frame": 1.0}, 2.0, 3.0, 5.0)
-        return loss({**variables, "params": params}, batch, KEY)[0]
+        method = Reconstruction(first_weight=2.0, spectrogram_weight=3.0, second_weight=5.0)
+        return method.loss(
+            Supervised(pipeline, "cross_entropy", {}), pipeline, {**variables, "params": params}, batch, KEY
+        )[0]
 
     assert_trees_close(*(jax.jit(jax.value_and_grad(f))(variables["params"]) for f in (ours, by_hand)))
 
@@ -73,4 +76,4 @@ def test_accumulating_gives_the_step_of_the_whole_batch():
     whole = Descent(pipeline, loss, optax.sgd(1.0))
     parts = Accumulated(Descent(pipeline, loss, optax.MultiSteps(optax.sgd(1.0), 2)), 2)
     (a, a_metrics), (b, b_metrics) = (jax.jit(m.step)(m.init(KEY), toy_batch(), KEY) for m in (whole, parts))
-    assert_trees_close((a.variables, a_metrics), (b.variables, b_metrics))
+    assert_trees_close((a.variables, a_metrics["loss"]), (b.variables, b_metrics["loss"]))

@@ -8,15 +8,15 @@ from amt_jax.methods.supervised import Supervised
 from amt_jax.methods.vat import VAT, adversarial_direction, unit_frames
 
 KEY = jax.random.key(0)
-SYSTEM = toy_pipeline()
+PIPELINE = toy_pipeline()
 
 
 def logits(variables, features):
-    return SYSTEM.apply(variables, features, key=KEY)[0].first["frame"]
+    return PIPELINE.apply(variables, features, key=KEY)[0].first["frame"]
 
 
 def test_the_direction_raises_the_loss_far_more_than_a_random_one():
-    variables, features = SYSTEM.init(KEY), SYSTEM.features(toy_batch()["audio"])
+    variables, features = PIPELINE.init(KEY), PIPELINE.features(toy_batch()["audio"])
     direction, target = adversarial_direction(lambda x: logits(variables, x), features, KEY)
 
     def loss(change):
@@ -28,7 +28,7 @@ def test_the_direction_raises_the_loss_far_more_than_a_random_one():
 
 
 def test_no_gradient_flows_through_the_target_or_the_direction():
-    variables, features = SYSTEM.init(KEY), SYSTEM.features(toy_batch()["audio"])
+    variables, features = PIPELINE.init(KEY), PIPELINE.features(toy_batch()["audio"])
     probe_key = jax.random.fold_in(KEY, 1)
     direction, target = adversarial_direction(lambda x: logits(variables, x), features, probe_key)
 
@@ -37,16 +37,15 @@ def test_no_gradient_flows_through_the_target_or_the_direction():
             logits(variables, features + 0.5 * direction), target
         ).mean()
 
-    ours = jax.jit(jax.grad(lambda v: VAT(epsilon=0.5).loss(SYSTEM, v, features, KEY)))(variables)
+    ours = jax.jit(jax.grad(lambda v: VAT(epsilon=0.5).smoothness(PIPELINE, v, features, KEY)[0]))(variables)
     assert_trees_close(ours, jax.jit(jax.grad(with_both_fixed))(variables))
 
 
 def test_vat_adds_the_mean_of_its_two_terms_and_leaves_the_batch_statistics_alone():
-    inputs = SYSTEM.init(KEY), toy_batch(), KEY
-    plain, before = Supervised(SYSTEM, "cross_entropy", {"frame": 1.0})(*inputs)
-    total, after = jax.jit(Supervised(SYSTEM, "cross_entropy", {"frame": 1.0}, vat=VAT(3.0)).__call__)(
-        *inputs
-    )
+    inputs = PIPELINE.init(KEY), toy_batch(), KEY
+    supervised = Supervised(PIPELINE, "cross_entropy", {"frame": 1.0})
+    plain, before = supervised(*inputs)
+    total, after = jax.jit(lambda *x: VAT(3.0).loss(supervised, PIPELINE, *x))(*inputs)
     terms = after.metrics["loss/vat_labelled"] + after.metrics["loss/vat_unlabelled"]
     np.testing.assert_allclose(total, plain + 1.5 * terms, rtol=1e-5)
     assert_trees_close(after.batch_stats, before.batch_stats)

@@ -1,4 +1,4 @@
-from unittest import mock
+import contextlib
 
 import flax.linen as nn
 import jax
@@ -6,17 +6,29 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from amt_jax.models.layers import BatchNorm, Dropout, shifted
-from amt_jax.models.lstm import BiLSTM
+from amt_jax.kernels.choice import forms_of
+from amt_jax.models.images import BatchNorm, Image
+from amt_jax.models.layers import Dense, Dropout
+from amt_jax.models.lstm import bidirectional_lstms
 
 UNITS = 5
 
 
-def plain_lstm(variables, x):
+class TwoLSTMs(nn.Module):
+    @nn.compact
+    def __call__(self, x):
+        return jnp.stack(bidirectional_lstms(UNITS, a=x, b=x[..., 1:]))
+
+
+def plain_lstms(variables, x):
+    return jnp.stack([plain_lstm(variables["params"][name], x[..., i:]) for i, name in enumerate("ab")])
+
+
+def plain_lstm(params, x):
     """One direction after the other, with nothing hoisted and JAX's own derivatives."""
 
     def direction(index):
-        weights = {name: value[index] for name, value in variables["params"].items()}
+        weights = {name: value[index] for name, value in params.items()}
 
         def step(state, frame):
             hidden, cell = state
@@ -41,10 +53,12 @@ def forward_mode(lstm, variables, x):
 
 
 def hidden_kernel_alone(lstm, variables, x):
-    def loss(kernel):
-        return jnp.sum(lstm({"params": {**variables["params"], "hidden_kernel": kernel}}, x) ** 2)
+    params = variables["params"]
 
-    return jax.grad(loss)(variables["params"]["hidden_kernel"])
+    def loss(kernel):
+        return jnp.sum(lstm({"params": {**params, "a": {**params["a"], "hidden_kernel": kernel}}}, x) ** 2)
+
+    return jax.grad(loss)(params["a"]["hidden_kernel"])
 
 
 def gradient_of_linearized(lstm, variables, x):
@@ -57,15 +71,23 @@ def rematerialized(lstm, variables, x):
 
 
 @pytest.mark.parametrize(
-    "derivative", [gradient, forward_mode, hidden_kernel_alone, gradient_of_linearized, rematerialized]
+    ("derivative", "platform"),
+    [
+        *(
+            (x, None)
+            for x in (gradient, forward_mode, hidden_kernel_alone, gradient_of_linearized, rematerialized)
+        ),
+        *((gradient, "plain"), (gradient, "tpu"), (gradient_of_linearized, "tpu")),
+    ],
 )
-def test_lstm_equals_the_plain_one(derivative):
+def test_lstms_equal_the_plain_ones(derivative, platform):
     generator = np.random.default_rng(0)
-    x = generator.standard_normal((2, 7, 3), np.float32)
-    shapes = jax.eval_shape(BiLSTM(UNITS).init, jax.random.key(0), x)
+    x = generator.standard_normal((2, 19, 3), np.float32)
+    shapes = jax.eval_shape(TwoLSTMs().init, jax.random.key(0), x)
     variables = jax.tree.map(lambda like: generator.standard_normal(like.shape, np.float32) / 2, shapes)
-    run = jax.jit(derivative, static_argnums=0)
-    ours, plain = (jax.tree.leaves(run(lstm, variables, x)) for lstm in (BiLSTM(UNITS).apply, plain_lstm))
+    run = jax.jit(lambda lstm, *given: derivative(lstm, *given), static_argnums=0)
+    with forms_of(platform) if platform else contextlib.nullcontext():
+        ours, plain = (jax.tree.leaves(run(lstm, variables, x)) for lstm in (TwoLSTMs().apply, plain_lstms))
     for value, expected in zip(ours, plain, strict=True):
         np.testing.assert_allclose(value, expected, rtol=0, atol=1e-5 * np.abs(expected).max())
 
@@ -88,16 +110,17 @@ def test_batch_norm_equals_that_of_flax(train):
     theirs = derivatives(
         lambda variables, x, offset, mutable: flax.apply(variables, x + offset, mutable=mutable)
     )
-    for value, expected in zip(
-        *map(jax.tree.leaves, (derivatives(BatchNorm(train).apply), theirs)), strict=True
-    ):
+
+    def apply(variables, x, offset, mutable):
+        y, moved = BatchNorm(train).apply(variables, Image.of(x), offset, mutable=mutable)
+        return y.unfolded(), moved
+
+    for value, expected in zip(*map(jax.tree.leaves, (derivatives(apply), theirs)), strict=True):
         np.testing.assert_allclose(value, expected, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("rate", [0.25, 0.5, 25 / 256])
-@pytest.mark.parametrize("plain", ["0", "1"])
-def test_dropout_drops_its_share_and_keeps_the_mean(rate, plain, monkeypatch):
-    monkeypatch.setenv("AMT_PLAIN", plain)
+def test_dropout_drops_its_share_and_keeps_the_mean(rate):
     x = np.ones((20_000, 7), "f")
     y = np.asarray(jax.jit(Dropout(rate, train=True).apply)({}, x, rngs={"dropout": jax.random.key(0)}))
     np.testing.assert_allclose(np.unique(y), [0, 1 / (1 - rate)], rtol=1e-6)
@@ -106,27 +129,7 @@ def test_dropout_drops_its_share_and_keeps_the_mean(rate, plain, monkeypatch):
     np.testing.assert_array_equal(Dropout(rate, train=False).apply({}, x), x)
 
 
-@pytest.mark.parametrize(
-    ("by", "expected"), [(1, [2, 3, 0]), (-2, [0, 0, 1]), (5, [0, 0, 0]), (-5, [0, 0, 0])]
-)
-def test_shifted(by, expected):
-    np.testing.assert_array_equal(shifted(jnp.array([[1, 2, 3]]), by, axis=1), [expected])
-
-
-def test_an_accelerator_and_the_switch_get_the_plain_forms(monkeypatch):
-    x = np.ones((2, 7, 3), "f")
-    variables = BiLSTM(UNITS).init(jax.random.key(0), x)
-
-    def program():
-        def run(x):
-            return Dropout(0.5, True).apply({}, BiLSTM(UNITS).apply(variables, x), rngs=jax.random.key(0))
-
-        return str(jax.make_jaxpr(run)(x))
-
-    tuned = program()
-    with mock.patch.object(jax, "default_backend", return_value="tpu"):
-        on_a_tpu = program()
-    monkeypatch.setenv("AMT_PLAIN", "1")
-    assert "custom_jvp_call" in tuned and "bernoulli" not in tuned
-    assert "custom_jvp_call" not in on_a_tpu and "bernoulli" in on_a_tpu and program() == on_a_tpu
-    np.testing.assert_allclose(BiLSTM(UNITS).apply(variables, x), plain_lstm(variables, x), atol=1e-6)
+def test_dense_keeps_the_precision_that_it_is_given():
+    layer, x = Dense(2, precision="highest"), np.ones((2, 3, 4), "f")
+    traced = jax.jit(layer.apply).trace(jax.eval_shape(layer.init, jax.random.key(0), x), x)
+    assert all("HIGHEST" in traced.lower(lowering_platforms=(name,)).as_text() for name in ("cpu", "tpu"))

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from reference_files import SYSTEMS, reference_outputs, reference_tensors
+from reference_files import PIPELINES, reference_outputs, reference_tensors
 
 from amt_jax.models.diffroll import step_table
 from amt_jax.models.discriminator import Discriminator
@@ -27,12 +27,12 @@ def count(params):
 
 def run(shared, name):
     """Our features, passes and the outputs of the transcriber's layers, and the authors' results."""
-    pipeline, theirs = SYSTEMS[name], reference_outputs(shared, name)
+    pipeline, theirs = PIPELINES[name], reference_outputs(shared, name)
 
     @jax.jit
     def forward(variables, audio):
         features = pipeline.features(audio)
-        passes, kept = pipeline.network.apply(variables, features, train=False, capture_intermediates=True)
+        passes, kept = pipeline.module.apply(variables, features, train=False, capture_intermediates=True)
         layers = kept["intermediates"]["transcriber"]
         return features, passes, {k: v["__call__"][0] for k, v in layers.items() if isinstance(v, dict)}
 
@@ -52,7 +52,7 @@ def run(shared, name):
     ],
 )
 def test_parameter_count(name, expected):
-    assert count(jax.eval_shape(SYSTEMS[name].init, jax.random.key(0))["params"]) == expected
+    assert count(jax.eval_shape(PIPELINES[name].init, jax.random.key(0))["params"]) == expected
 
 
 def test_discriminator_parameter_count():
@@ -63,7 +63,7 @@ def test_discriminator_parameter_count():
 
 def test_onsets_frames(shared):
     features, passes, layers, theirs = run(shared, "onsets_frames")
-    ours = SYSTEMS["onsets_frames"].result(passes)
+    ours = PIPELINES["onsets_frames"].result(passes)
     ours |= {"features": features, "activation": nn.sigmoid(layers["activation_head"])}
     assert set(ours) == set(theirs) - {"audio"}
     assert_match(ours, theirs)
@@ -76,7 +76,7 @@ def test_unets(shared, name):
         "features": features,
         "frame1": nn.sigmoid(passes.first["frame"]),
         "reconstruction": passes.reconstruction,
-        "frame2": SYSTEMS[name].result(passes)["frame"],
+        "frame2": PIPELINES[name].result(passes)["frame"],
     }
     if name != "reconvat":
         ours["unet1"] = nn.sigmoid(layers["unet"])
@@ -85,17 +85,17 @@ def test_unets(shared, name):
 
 
 def test_diffroll(shared):
-    pipeline, theirs = SYSTEMS["diffroll"], reference_outputs(shared, "diffroll")
+    pipeline, theirs = PIPELINES["diffroll"], reference_outputs(shared, "diffroll")
     names = ["conditional_0", "unconditional_0", "conditional_150", "unconditional_150"]
 
-    def denoise(network, noisy, features, train):
-        conditions = network.transcriber.conditions(jnp.concatenate([features, -jnp.ones_like(features)] * 2))
-        return network.transcriber.denoise(jnp.stack([noisy] * 4), jnp.array([0, 0, 150, 150]), conditions)
+    def denoise(model, noisy, features, train):
+        conditions = model.conditions(jnp.concatenate([features, -jnp.ones_like(features)] * 2))
+        return model.denoise(jnp.stack([noisy] * 4), jnp.array([0, 0, 150, 150]), conditions)
 
     @jax.jit
     def forward(variables, audio, noisy):
         features = pipeline.features(audio)
-        return features, pipeline.apply(variables, noisy, features, method=denoise)[0]
+        return features, pipeline.call(denoise, variables, noisy, features)[0]
 
     variables = import_variables(reference_tensors(shared, "diffroll"), pipeline)
     features, rolls = forward(variables, theirs["audio"][None], theirs["noisy_roll"])

@@ -20,7 +20,7 @@ def random_weights(module, *inputs):
 def test_pairing_is_undone(frames):
     x = RANDOM.random((3, 2, frames, 4), np.float32)
     assert paired(x).shape == (6, 2, (frames + 1) // 2, 4)
-    np.testing.assert_array_equal(unpaired(paired(x), frames), x)
+    np.testing.assert_array_equal(unpaired(paired(x))[:, :, :frames], x)
 
 
 @pytest.mark.parametrize("frames", [128, 7])

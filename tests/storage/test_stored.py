@@ -6,7 +6,8 @@ import safetensors
 import safetensors.numpy
 
 import amt_jax
-from amt_jax.storage.stored import BUNDLED
+from amt_jax import InputError
+from amt_jax.storage.stored import BUNDLED, read_model, write_model
 
 pytestmark = pytest.mark.usefixtures("one_device")
 
@@ -48,3 +49,22 @@ def test_a_newer_workdir_and_a_plain_folder_are_told_apart(trained, tmp_path):
     (workdir / "run.json").write_text(json.dumps({"format_version": 2}))
     with pytest.raises(amt_jax.InputError, match="newer"):
         amt_jax.load(workdir)
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("rolls.pitches", 10**9),
+        ("frontend.windows", [1024, 2**30]),
+        ("frontend.hop_length", 0),
+        ("model.dilations", [1] * 10**5),
+        ("chunks.frames", 10**9),
+    ],
+)
+def test_absurd_sizes_are_refused_before_anything_is_made_of_them(tmp_path, key, value):
+    model = read_model("light")
+    section, name = key.split(".")
+    model.config[section][name] = value
+    write_model(tmp_path / "absurd", model)
+    with pytest.raises(InputError, match=f"absurd: .*{key}"):
+        read_model(tmp_path / "absurd")

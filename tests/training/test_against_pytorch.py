@@ -61,6 +61,8 @@ def compare(name, overrides, weights, their_step, keys=("loss",), extra=None, re
             variables = import_variables(rejoin(), pipeline)
             apart = ravel_pytree(variables["params"])[0] - ravel_pytree(state.variables["params"])[0]
             assert np.median(np.abs(apart)) < 0.01 * config.optimizer.learning_rate
+            moved = (ravel_pytree(x["batch_stats"])[0] for x in (state.variables, variables))
+            np.testing.assert_allclose(*moved, rtol=5e-3, atol=5e-4)  # PyTorch's variance divides by n - 1
             state = state._replace(variables=variables)
     np.testing.assert_allclose(ours, theirs, rtol=1e-3)
 
@@ -131,6 +133,7 @@ def test_reconstruction():
 def test_reconvat():
     """In float64, the authors' probe step of 1e-6 is well above rounding.
 
+    It makes their eight passes, in their order, so the running statistics are compared too.
     VAT magnifies rounding: with noise of 1e-6 on its input, PyTorch is 1e-3 from itself after ten steps.
     """
     weights = unet.reconvat_names(arrays(model := unet.Network(True, 2, 4)))
@@ -149,7 +152,7 @@ def test_reconvat():
 
     def their_step(batch, key):
         mel, unlabelled = (model.mel(batch[name]) for name in ("audio", "unlabelled"))
-        smoothness = vat(mel, jax.random.split(key)[0]) + vat(unlabelled, jax.random.split(key)[1])
+        smoothness = vat(unlabelled, jax.random.split(key)[1]) + vat(mel, jax.random.split(key)[0])
         descend(optimizer, loss := three_losses(model, mel, batch["frame"]) + smoothness / 2)
         return [loss]
 

@@ -1,13 +1,17 @@
+import os
 import shutil
 import time
+from unittest import mock
 
 import jax
 import pytest
 
+from amt_jax import InputError
 from amt_jax.audio.frontends.mel import Mel
+from amt_jax.cli import process
 from amt_jax.data.batches import Batches
-from amt_jax.host import tricks
-from amt_jax.models import cpu
+from amt_jax.kernels import convolution
+from amt_jax.kernels.choice import by_platform
 from amt_jax.training import doctor
 
 DOCTOR = ("doctor", "--config=diffroll:smoke", "--config.mesh.fsdp=2")
@@ -47,7 +51,7 @@ def test_each_fault_fails_its_line_and_names_the_cure(cli, tmp_path, monkeypatch
         "workdir",
         "data",
     ]
-    assert verdicts(cli(*DOCTOR, "--config.batch_size=6"))["mesh"] == "FAIL"
+    assert verdicts(cli(*DOCTOR, "--config.mesh.fsdp=3"))["mesh"] == "FAIL"
 
 
 def test_wrong_arithmetic_and_a_slow_pipeline_are_found(cli, monkeypatch):
@@ -56,7 +60,7 @@ def test_wrong_arithmetic_and_a_slow_pipeline_are_found(cli, monkeypatch):
         return real(*arguments, **process)
 
     def features(self, audio):  # as if the tuned side were an accelerator with a broken kernel
-        return real(self, audio) * (50 if tricks._fast_kernels else 1)
+        return real(self, audio) * by_platform(plain=lambda: 1.0, cpu=lambda: 50.0)
 
     real = Mel.__call__
     monkeypatch.setattr(Mel, "__call__", features)
@@ -67,8 +71,26 @@ def test_wrong_arithmetic_and_a_slow_pipeline_are_found(cli, monkeypatch):
     assert "more cores" in outcome.out
 
 
-def test_a_wrong_kernel_shows_in_the_loss(cli, monkeypatch):
-    monkeypatch.setattr(
-        cpu, "_on_cpu", lambda product, x, kernel, dilation: jax.numpy.nan * cpu._xla(x, kernel, 1)
-    )
-    assert verdicts(cli(*DOCTOR))["loss"] == "FAIL"
+def test_a_wrong_kernel_shows_though_the_output_layer_starts_at_zero(cli, monkeypatch):
+    def wrong_backwards(x, kernel, dilation):
+        y = convolution._xla(x, kernel, dilation)
+        return 100 * y - 99 * jax.lax.stop_gradient(y)
+
+    monkeypatch.setattr(convolution, "_on_cpu", wrong_backwards)
+    found = verdicts(cli(*DOCTOR))
+    assert (found["loss"], found["gradient"]) == ("ok", "FAIL")
+
+
+def test_a_slurm_task_that_holds_four_gpus_and_uses_one_fails(monkeypatch):
+    monkeypatch.setattr(doctor.jax, "local_devices", lambda: [mock.Mock(platform="gpu", device_kind="H100")])
+    monkeypatch.setenv("SLURM_GPUS_ON_NODE", "1")
+    assert "1 x H100" in doctor.devices()
+    monkeypatch.setenv("SLURM_GPUS_ON_NODE", "4")
+    with pytest.raises(InputError, match="--ntasks-per-node=4"):
+        doctor.devices()
+
+
+def test_the_cpu_stays_at_hand_beside_the_platform_that_is_asked_for(monkeypatch):
+    monkeypatch.setenv("JAX_PLATFORMS", "cuda")
+    process.start_runtime([], cluster=False)
+    assert os.environ["JAX_PLATFORMS"] == "cuda,cpu"

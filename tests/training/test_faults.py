@@ -69,10 +69,15 @@ def test_a_lease_is_refused_while_it_is_renewed_and_taken_once_it_is_stale(tmp_p
         assert path.read_text() != "left by a killed run"
 
 
-def test_a_loss_that_is_not_finite_stops_the_run_and_keeps_the_checkpoint(cli, workdir):
-    outcome = cli(*TRAIN, "--config.steps=20", "--config.optimizer.learning_rate=1e30", "--workdir", workdir)
-    assert outcome.refused(1, "not finite", "step 4 is kept")
-    assert steps(workdir, CHECKPOINTS) == [4]
+@pytest.mark.parametrize(
+    ("saving", "advice"), [(50, "step 4 is kept"), (1, "warm_start={}@4")], ids=["sound", "past saving"]
+)
+def test_after_a_loss_that_is_not_finite_the_advice_works(cli, workdir, tmp_path, saving, advice):
+    train = (*TRAIN, "--config.steps=20", f"--config.checkpoint_every={saving}")
+    outcome = cli(*train, "--config.optimizer.learning_rate=1e30", "--workdir", workdir)
+    assert outcome.refused(1, "not finite", advice.format(workdir))
+    where = [tmp_path / "other", f"--config.{advice.format(workdir)}"] if "@" in advice else [workdir]
+    assert cli(*train, "--config.optimizer.learning_rate=1e-3", "--workdir", *where).status == 0
 
 
 def test_a_full_disk_damages_no_earlier_checkpoint(cli, workdir, monkeypatch):

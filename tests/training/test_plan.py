@@ -1,12 +1,13 @@
 import math
+import sys
 
 import jax
 import pytest
 from toys import finish, start
 
 from amt_jax.configs.loading import names, resolve
-from amt_jax.training.build import uneven_batches
-from amt_jax.training.plan import Transfer, plan, transfers
+from amt_jax.training.hlo import Transfer, cycles_by_layer, transfers
+from amt_jax.training.plan import plan
 
 
 def test_collectives_are_read_from_the_compiled_text():
@@ -39,11 +40,34 @@ def test_no_step_gathers_the_batch(name):
 
 
 def test_the_command_simulates_the_devices_and_marks_its_estimates():
-    out, err = finish(start("plan", "--config=diffroll:smoke", "--devices=16"))
+    out, _ = finish(start("plan", "--config=diffroll:smoke", "--devices=16"))
     assert "16 (1 a device)" in out and out.count("(estimate)") == 3
-    assert "--config.batch_size=16" in err
 
 
-def test_both_batches_must_split_over_the_devices():
-    assert uneven_batches(resolve("reconvat:small"), 16) == {"batch_size": 8, "vat.batch_size": 4}
-    assert uneven_batches(resolve("reconvat"), 8) == {}
+def test_a_loops_cycles_count_once_a_trip_and_go_to_their_layer():
+    def op(cycles, origin):
+        cost = f'backend_config={{"estimated_cycles":"{cycles}"}}'
+        return f'  %f = f32[] fusion(), metadata={{op_name="{origin}"}}, {cost}'
+
+    lines = [
+        *("%body (p: f32[]) -> f32[] {", op(10, "jit(step)/while/body/tanh"), "}"),
+        *("%test (p: f32[]) -> pred[] {", "  %c = s32[] constant(80)", "}"),
+        *("%unused (p: f32[]) -> f32[] {", op(999, "fused"), "}"),
+        "ENTRY %main (p: f32[]) -> f32[] {",
+        '  %w = f32[] while(%p), condition=%test, body=%body, metadata={op_name="jit(step)/lstm/while"}',
+        op(7, "jit(step)/transpose(jvp(BothPasses))/transcriber/unet/down0/mul"),
+        *(op(5, "jit(step)/add"), "}"),
+    ]
+    assert cycles_by_layer("\n".join(lines)) == {
+        "lstm (loop)": 800,
+        "unet/down0": 7,
+        "(outside the model)": 5,
+    }
+
+
+def test_without_its_compiler_a_target_names_the_package(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "libtpu", None)
+    monkeypatch.setitem(sys.modules, "jax_plugins", None)
+    assert cli("plan", "--config=piano", "--target=v5e-8").refused(1, "jax[tpu]")
+    assert cli("plan", "--config=piano", "--target=h100x8").refused(1, "jax[cuda13]")
+    assert cli("plan", "--config=piano", "--target=v4-12").refused(2, "v4-12", "v4-32")

@@ -7,10 +7,11 @@ import shutil
 import pytest
 from toys import later_release, logged
 
-from amt_jax.configs.loading import flatten, names, resolve
+from amt_jax.configs.keys import flatten
+from amt_jax.configs.loading import names, resolve
 from amt_jax.errors import UsageError
 from amt_jax.storage.workdir import read_config
-from amt_jax.training.resuming import config_for, record_run
+from amt_jax.training.resuming import Origin, config_for, record_run
 
 SPECS = [f"{name}:{size}" for name in names() for size in ("paper", "small", "smoke")]
 OWN = """
@@ -28,10 +29,10 @@ def begin(tmp_path, monkeypatch):
     """Records a run as `train` does, without training it."""
 
     def record(spec, overrides=None, first_release=False):
-        config, recipe_steps = config_for(spec, overrides or {}, str(tmp_path / "absent"))
+        config, origin = config_for(spec, overrides or {}, str(tmp_path / "absent"))
         stored = {key: x for key, x in config.to_dict().items() if key != "recipe" or not first_release}
         (tmp_path / "config.json").write_text(json.dumps(stored))
-        (tmp_path / "run.json").write_text(json.dumps({"format_version": 1, "recipe_steps": recipe_steps}))
+        (tmp_path / "run.json").write_text(json.dumps({"format_version": 1, **vars(origin)}))
         (tmp_path / "checkpoints/1").mkdir(parents=True, exist_ok=True)
         return flatten(config)
 
@@ -94,9 +95,21 @@ def test_fine_tuning_resumes_without_the_file_that_it_began_from(cli, trained, t
 
 @pytest.mark.parametrize("best", [0, 4])
 def test_a_start_that_was_only_scored_is_forgotten_and_trained_weights_are_not(tmp_path, best):
-    record_run(str(tmp_path), resolve("diffroll:smoke", {"seed": 1}), {}, 4)
+    record_run(str(tmp_path), resolve("diffroll:smoke", {"seed": 1}), {}, Origin(4))
     (tmp_path / f"best/{best}").mkdir(parents=True)
     (tmp_path / "metrics.jsonl").write_text('{"step": 0, "validation/score": 0.9}\n')
     with pytest.raises(UsageError, match="seed") if best else contextlib.nullcontext():
-        record_run(str(tmp_path), resolve("diffroll:smoke"), {}, 4)
+        record_run(str(tmp_path), resolve("diffroll:smoke"), {}, Origin(4))
     assert (tmp_path / "best").exists() == (tmp_path / "metrics.jsonl").exists() == bool(best)
+
+
+@pytest.mark.parametrize("start", ["load('diffroll:smoke')", "load('diffroll:smoke'); config.recipe = ''"])
+def test_an_overridden_rate_outlasts_ones_own_file_until_that_is_edited(begin, resume, tmp_path, start):
+    def own(rate):
+        body = f"config = {start}; config.optimizer.learning_rate = {rate}; return config"
+        (tmp_path / "own.py").write_text(f"from amt_jax.configs import load\ndef get_config(): {body}")
+        return str(tmp_path / "own.py")
+
+    begun = begin(own(0.5), {"optimizer.learning_rate": "0.25", "seed": 4})
+    assert resume(own(0.5)) == begun and begun["optimizer.learning_rate"] == 0.25
+    assert resume(own(0.125))["optimizer.learning_rate"] == 0.125

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 
 import jax
 import numpy as np
@@ -15,10 +16,6 @@ from amt_jax.methods.sampling import Sampler
 from amt_jax.training.build import batch_shapes, build, build_sharded
 
 ADDITIONS = {f"{name}.enabled": True for name in ("adversarial", "reconstruction", "vat")}
-
-
-def test_there_are_ten_configs():
-    assert len(names()) == 10
 
 
 @pytest.mark.parametrize("name", names())
@@ -44,13 +41,26 @@ def test_one_device_gives_the_losses_of_four_with_fsdp(name, trained):
     assert losses_on(resolve(f"{name}:smoke"), devices=1) == pytest.approx(sharded, rel=2e-3)
 
 
+@pytest.mark.parametrize(
+    ("name", "size"),
+    [(name, size) for name in names() for size in (3, 10)]
+    if EXHAUSTIVE
+    else [("onsets_frames_gan", 3), ("reconvat", 3), ("diffroll", 10), ("invariant", 10)],
+)
+def test_any_batch_on_any_devices_gives_the_losses_of_one(name, size):
+    config = resolve(f"{name}:smoke", {"batch_size": size})
+    devices = {3: jax.device_count(), 10: 4}[size]
+    assert losses_on(config, devices) == pytest.approx(losses_on(config, 1), rel=2e-3)
+
+
 @pytest.mark.parametrize("name", names())
-def test_the_paper_step_lowers_for_tpu_and_cuda(name):
+def test_the_paper_step_lowers_for_tpu_and_cuda_without_the_cpus_forms(name):
     config = resolve(name, {"mesh.fsdp": 2})
-    pipeline, method = build(config)
-    traced = build_sharded(config, pipeline, method, jax.devices()[:2]).trace()
+    traced = build_sharded(config, *build(config), jax.devices()[:2]).trace()
     for platform in ("tpu", "cuda"):
-        assert "stablehlo.dot_general" in traced.lower(lowering_platforms=(platform,)).as_text()
+        text = traced.lower(lowering_platforms=(platform,)).as_text(debug_info=True)
+        assert "stablehlo.dot_general" in text
+        assert not re.search("_on_cpu|_kernel_gradient|on_flat_", text)
 
 
 def test_the_paper_sampler_lowers_for_tpu_and_cuda():

@@ -8,8 +8,11 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from amt_jax.audio.frontends.framing import EXACT, Audio, Frontend, hann, min_max
+from amt_jax.errors import require_positive
+from amt_jax.registry import register
 
 
+@register("frontend", "cqt")
 @dataclasses.dataclass(frozen=True)
 class ConstantQ(Frontend):
     """Log magnitudes under Hann-windowed complex kernels, scaled to [0, 1]."""
@@ -53,6 +56,9 @@ class ConstantQ(Frontend):
             parts = functools.reduce(jnp.add, [products[:, i : i + frames, i] for i in range(len(bank))])
             octaves.append(jnp.hypot(*jnp.split(parts, 2, axis=-1)))
         return jnp.concatenate(octaves, axis=-1)
+
+    def check(self) -> None:
+        require_positive("frontend", self, "n_bins", "bins_per_octave", "fmin")
 
     def __call__(self, audio: Audio) -> Float[Array, "batch time bin"]:
         return min_max(jnp.log(self.magnitudes(audio) + 1e-5))

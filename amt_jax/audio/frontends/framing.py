@@ -19,12 +19,25 @@ EXACT = jax.lax.Precision.HIGHEST
 
 @dataclasses.dataclass(frozen=True)
 class Frontend(abc.ABC):
-    """Maps `samples(n)` samples to `n` frames. Frame `i` is centred on sample `lead + i * hop_length`."""
+    """Turns audio into the features that a model reads, in JAX, as a part of the compiled step.
+
+    A subclass defines `__call__`, and its fields are the keys of `config.frontend`. It is given
+    `[batch, samples(n)]` floats, and returns `[batch, n, bins]`. Frame `i` is centred on sample
+    `lead + i * hop_length`. Override `samples` and `lead` to hear more than `n` hops, and `bounded` where
+    the features lie in [0, 1].
+
+    Attributes:
+        sample_rate: In Hz. Audio at any other rate is resampled.
+        hop_length: The samples from one frame to the next.
+    """
 
     sample_rate: int = 16_000
     hop_length: int = 512
     is_spectrogram: ClassVar[bool] = True  # whether the features are `[batch, time, bin]`
     is_causal: ClassVar[bool] = False  # whether a frame needs only the audio up to a short way past it
+
+    def check(self) -> None:  # noqa: B027
+        """Raises an `InputError` for a field's value that a new run cannot use."""
 
     @property
     def lead(self) -> int:
@@ -48,14 +61,15 @@ class Frontend(abc.ABC):
 
 
 def slide(
-    signal: Float[Array, "batch sample"], length: int, hop_length: int, count: int
-) -> Float[Array, "batch count length"]:
+    signal: Float[Array, "*batch sample"], length: int, hop_length: int, count: int
+) -> Float[Array, "*batch count length"]:
     """The first `count` windows of a signal, put together from whole hops so that nothing is gathered."""
+    *batch, samples = signal.shape
     span = -(-length // hop_length)
     needed = (count + span - 1) * hop_length
-    signal = jnp.pad(signal, ((0, 0), (0, max(0, needed - signal.shape[1]))))[:, :needed]
-    hops = signal.reshape(len(signal), -1, hop_length)
-    return jnp.concatenate([hops[:, i : i + count] for i in range(span)], axis=-1)[..., :length]
+    signal = jnp.pad(signal, [*[(0, 0)] * len(batch), (0, max(0, needed - samples))])[..., :needed]
+    hops = signal.reshape(*batch, -1, hop_length)
+    return jnp.concatenate([hops[..., i : i + count, :] for i in range(span)], axis=-1)[..., :length]
 
 
 def hann(length: int) -> Float[np.ndarray, " length"]:

@@ -9,8 +9,10 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from amt_jax.audio.frontends.framing import EXACT, Audio, Frontend, Spectrum, power, stft
+from amt_jax.errors import require_positive
 from amt_jax.notes.notes import LOWEST_KEY
 from amt_jax.notes.pitches import to_hertz
+from amt_jax.registry import register
 
 BINS_PER_SEMITONE = 3
 SEMITONES = 98  # from the lowest key to just under 8 kHz
@@ -19,6 +21,7 @@ _LOTS = 8
 _FORETELLING = 2  # the frames that novelty looks back on
 
 
+@register("frontend", "log_frequency")
 @dataclasses.dataclass(frozen=True)
 class LogFrequency(Frontend):
     """Levels at three bins a semitone, for one window after another along the last axis.
@@ -35,6 +38,9 @@ class LogFrequency(Frontend):
         centre = to_hertz(pitch) * n_fft / self.sample_rate
         width = np.maximum(centre * (2 ** (1 / 12 / BINS_PER_SEMITONE) - 1), 1)
         return np.maximum(1 - np.abs(np.arange(n_fft // 2 + 1)[:, None] - centre) / width, 0).astype("f")
+
+    def check(self) -> None:
+        require_positive("frontend", self, "windows", "novelty_windows")
 
     def __call__(self, audio: Audio) -> Float[Array, "batch time bin"]:
         frames = audio.shape[1] // self.hop_length

@@ -9,11 +9,13 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from amt_jax.audio.frontends.framing import EXACT, Audio, Frontend, hann, min_max, power, stft
-from amt_jax.errors import unknown
+from amt_jax.errors import require_positive, unknown
+from amt_jax.registry import register
 
 _STYLES = ("onsets_frames", "unet", "diffroll")
 
 
+@register("frontend", "mel")
 @dataclasses.dataclass(frozen=True)
 class Mel(Frontend):
     """A log-mel spectrogram, in the `style` of one system's released code.
@@ -53,6 +55,9 @@ class Mel(Frontend):
             htk=self.style != "unet",
             norm=None if self.style == "diffroll" else "slaney",
         ).T.copy()
+
+    def check(self) -> None:
+        require_positive("frontend", self, "n_fft", "n_mels")
 
     def __call__(self, audio: Audio) -> Float[Array, "batch time mel"]:
         frames = audio.shape[1] // self.hop_length

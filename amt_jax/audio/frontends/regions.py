@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from amt_jax.audio.frontends.framing import EXACT, Audio, Features, Frontend, slide
-from amt_jax.errors import unknown
+from amt_jax.errors import require_positive, unknown
+from amt_jax.registry import register
 
 WINDOW = 16_384
 REGION = 4_096
@@ -17,6 +18,7 @@ REGIONS = (WINDOW - REGION) // REGION_STRIDE + 1
 _FILTERS = ("log", "linear", "learned")
 
 
+@register("frontend", "regions")
 @dataclasses.dataclass(frozen=True)
 class Regions(Frontend):
     """Gives `[batch, time, region, filter]` for windows scaled to unit norm.
@@ -44,6 +46,9 @@ class Regions(Frontend):
 
     def samples(self, frames: int) -> int:
         return (frames - 1) * self.hop_length + WINDOW
+
+    def check(self) -> None:
+        require_positive("frontend", self, "count", or_zero=["floor"])
 
     def __call__(self, audio: Audio) -> Features:
         frames = (audio.shape[1] - WINDOW) // self.hop_length + 1

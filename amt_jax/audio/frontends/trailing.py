@@ -9,10 +9,13 @@ from jaxtyping import Array, Float
 
 from amt_jax.audio.frontends.framing import Audio, Spectrum, hann, slide
 from amt_jax.audio.frontends.log_frequency import LogFrequency
+from amt_jax.errors import require_positive
+from amt_jax.registry import register
 
 EARLIER = 2  # the spectra before a frame's own, from which its novelty is found
 
 
+@register("frontend", "trailing")
 @dataclasses.dataclass(frozen=True)
 class Trailing(LogFrequency):
     look_ahead: int = 1_024  # samples from a frame's centre to the newest one that it hears
@@ -29,6 +32,9 @@ class Trailing(LogFrequency):
 
     def samples(self, frames: int) -> int:
         return self.span + (EARLIER + frames - 1) * self.hop_length
+
+    def check(self) -> None:
+        require_positive("frontend", self, "windows", "novelty_windows", "look_ahead")
 
     def __call__(self, audio: Audio) -> Float[Array, "batch time bin"]:
         return self.levels(self.spectra(audio), EARLIER)

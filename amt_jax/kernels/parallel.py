@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import jax
+import jax.numpy as jnp
 from jax.sharding import PartitionSpec
 from jaxtyping import Array, PyTree
 
@@ -17,7 +18,19 @@ def gathered(params: PyTree) -> PyTree:
 def per_device(function: Callable[[Array], Array], batch: Array) -> Array:
     """Applies a function of single examples where each lies. XLA would gather the batch for an FFT."""
     mesh = jax.sharding.get_abstract_mesh()
-    if mesh.empty or len(batch) % mesh.size:
+    if mesh.empty or len(batch) == 1:
         return function(batch)
-    spread = PartitionSpec(mesh.axis_names)
-    return jax.shard_map(function, in_specs=spread, out_specs=spread)(batch)
+    spread, rows = PartitionSpec(mesh.axis_names), len(batch)
+    padded = jnp.pad(batch, [(0, -rows % mesh.size)] + [(0, 0)] * (batch.ndim - 1))
+    return first_rows(jax.shard_map(function, in_specs=spread, out_specs=spread)(padded), rows)
+
+
+def first_rows(padded: Array, rows: int) -> Array:
+    """Drops the rows that were added to fill every device, and leaves the others where they are.
+
+    XLA then pads again by itself, and keeps that padding out of every sum.
+    """
+    mesh = jax.sharding.get_abstract_mesh()
+    if rows == len(padded):
+        return padded
+    return jax.lax.with_sharding_constraint(padded[:rows], PartitionSpec(mesh.axis_names))

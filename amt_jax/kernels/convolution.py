@@ -1,7 +1,7 @@
 """Forms of convolution that are fast on CPUs. Other platforms get XLA's own kernels."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -9,13 +9,12 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero, linear_call
 from jaxtyping import Array, Float
 
-from amt_jax.host import tricks
+from amt_jax.kernels.choice import by_platform
 
 Image = Float[Array, "batch height width channel"]
 Kernel = Float[Array, "tall wide channel out"]
 Padding = list[tuple[int, int]]
 
-_TILE_FRAMES = 64
 _CHUNK_PIXELS = 2_048  # few enough for their shifts to stay in the cache
 # Winograd's transforms, from interpolation at 0, 1, -1, 2 and infinity.
 _INPUT_MIX = ((2, -1, -2, 1, 0), (0, -2, -1, 1, 0), (0, 2, -3, 1, 0), (0, -1, 0, 1, 0), (0, 2, -1, -2, 1))
@@ -31,41 +30,18 @@ _OUTPUT_MIX = ((1, 1, 1, 1, 0), (0, 1, -1, 2, 0), (0, 1, 1, 4, 1))
 
 def convolve(x: Image, kernel: Kernel, stride: int = 1, dilation: int = 1) -> Image:
     """Cross-correlation with an odd-sized kernel, centred by zero padding as PyTorch does it."""
-    if not tricks.fast_kernels() or stride > 1:
-        return _xla(x, kernel, dilation, stride)
+    plain = functools.partial(_xla, dilation=dilation, stride=stride)
+    if stride > 1:
+        return plain(x, kernel)
+    return by_platform(x, kernel, plain=plain, cpu=functools.partial(_on_cpu, dilation=dilation))
+
+
+def _on_cpu(x: Image, kernel: Kernel, dilation: int) -> Image:
     tall, wide, _, outputs = kernel.shape
     if wide > 1:
         return (_tuned if outputs > 1 else _forward)(x, kernel, dilation)
     winograd = tall % 3 == 0 and x.dtype == jnp.float32  # its sums would cost bfloat16 too many bits
-    return _on_cpu(_winograd_column if winograd else _column_product, x, kernel, dilation)
-
-
-def mean_square(x: Float[Array, "channel *rest"]) -> Float[Array, "*rest"]:
-    """Over the channels. On a CPU, a product is twice as fast as a sum along the first axis."""
-    if not tricks.fast_kernels() or x.dtype != jnp.float32:
-        return jnp.square(x).mean(axis=0)
-    return (jnp.full((1, len(x)), 1 / len(x)) @ jnp.square(x).reshape(len(x), -1)).reshape(x.shape[1:])
-
-
-def in_tiles(function: Callable[[Array], Array], x: Float[Array, "*batch time width"]) -> Array:
-    """Applies a function of single frames to a few at a time, so that it works in the cache."""
-    frames = x.shape[-2]
-    if not tricks.fast_kernels() or frames % _TILE_FRAMES:
-        return function(x)
-
-    def tile(first: Array) -> Array:
-        return function(lax.dynamic_slice_in_dim(x, first, _TILE_FRAMES, axis=-2))
-
-    def fill(number: Array, y: Array) -> Array:
-        return lax.dynamic_update_slice_in_dim(y, tile(number * _TILE_FRAMES), number * _TILE_FRAMES, axis=-2)
-
-    *batch, _, width = jax.eval_shape(tile, 0).shape
-    return lax.fori_loop(0, frames // _TILE_FRAMES, fill, jnp.zeros((*batch, frames, width), x.dtype))
-
-
-def _on_cpu(product: Callable[..., Image], x: Image, kernel: Kernel, dilation: int) -> Image:
-    cpu, default = (functools.partial(path, dilation=dilation) for path in (product, _xla))
-    return lax.platform_dependent(x, kernel, cpu=cpu, default=default)
+    return (_winograd_column if winograd else _column_product)(x, kernel, dilation)
 
 
 def _padding(kernel_shape: tuple[int, ...], dilation: int) -> Padding:
@@ -86,10 +62,10 @@ def _xla(x: Image, kernel: Kernel, dilation: int, stride: int = 1, padding: Padd
 def _forward(x: Image, kernel: Kernel, dilation: int) -> Image:
     *_, channels, outputs = kernel.shape
     if outputs == 1:
-        return _on_cpu(_single_output, x, kernel, dilation)
+        return _single_output(x, kernel, dilation)
     # Summing the rows' planes costs too much time where they are many, and too many bits in bfloat16.
     if outputs <= 2 * channels and x.dtype == jnp.float32:
-        return _on_cpu(_by_rows, x, kernel, dilation)
+        return _by_rows(x, kernel, dilation)
     return _xla(x, kernel, dilation)
 
 
@@ -103,15 +79,7 @@ def _tuned_jvp(
     """A custom JVP rather than a custom VJP, because VAT differentiates forward."""
     (x, kernel), (dx, dkernel) = primals, tangents
     conv = functools.partial(_forward, dilation=dilation)
-    like = jax.ShapeDtypeStruct(kernel.shape, kernel.dtype)
-
-    def kernel_gradient(x: Image, cotangent: Image) -> Kernel:
-        return lax.platform_dependent(
-            x,
-            cotangent,
-            cpu=lambda x, g: _kernel_gradient(x, g, like.shape, dilation),
-            default=lambda x, g: jax.linear_transpose(lambda k: _xla(x, k, dilation), like)(g)[0],
-        )
+    kernel_gradient = functools.partial(_kernel_gradient, shape=kernel.shape, dilation=dilation)
 
     def image_gradient(kernel: Kernel, cotangent: Image) -> Image:
         return conv(cotangent, kernel[::-1, ::-1].mT)

@@ -4,47 +4,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from forms import assert_same_as_plain, random
 from jax.sharding import NamedSharding, PartitionSpec
 
-from amt_jax.host import tricks
-from amt_jax.models import cpu
-
-
-def random(*shapes):
-    generator = np.random.default_rng(0)
-    return [generator.standard_normal(shape, np.float32) for shape in shapes]
-
-
-def assert_same_as_plain(function, *arguments, tolerance=1e-5):
-    tuned = jax.jit(lambda *given: function(*given))(*arguments)  # a new function is traced anew
-    with tricks.plain():
-        plain = jax.jit(lambda *given: function(*given))(*arguments)
-    for ours, theirs in zip(jax.tree.leaves(tuned), jax.tree.leaves(plain), strict=True):
-        assert ours.dtype == theirs.dtype
-        ours, theirs = np.float32(ours), np.float32(theirs)
-        np.testing.assert_allclose(ours, theirs, rtol=0, atol=tolerance * np.abs(theirs).max())
+from amt_jax.kernels import convolution
 
 
 def loss(x, kernel):
-    return jnp.sin(cpu.convolve(x, kernel) / 4).sum()
-
-
-@pytest.mark.parametrize("frames", [192, 50])
-def test_tiles_give_the_result_of_one_pass(frames):
-    assert_same_as_plain(
-        lambda x: cpu.in_tiles(lambda y: y.sum(0).cumsum(-1)[..., 1:], x), *random((3, 2, frames, 5))
-    )
-
-
-def test_the_mean_square_is_the_plain_one():
-    assert_same_as_plain(cpu.mean_square, *random((6, 2, 7, 5)))
+    return jnp.sin(convolution.convolve(x, kernel) / 4).sum()
 
 
 def test_convolution_is_centred_cross_correlation():
     x, kernel = random((1, 6, 8, 2), (3, 3, 2, 4))
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(x[0], ((1, 1), (1, 1), (0, 0))), (3, 3), (0, 1))
     expected = np.einsum("hwcij,ijco->hwo", windows[::2, ::2], kernel)
-    np.testing.assert_allclose(cpu.convolve(x, kernel, stride=2)[0], expected, atol=1e-5)
+    np.testing.assert_allclose(convolution.convolve(x, kernel, stride=2)[0], expected, atol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -62,7 +36,7 @@ def test_convolution_is_centred_cross_correlation():
     ],
 )
 def test_values_and_both_modes_of_derivative(image, kernel, stride, dilation):
-    convolve = functools.partial(cpu.convolve, stride=stride, dilation=dilation)
+    convolve = functools.partial(convolution.convolve, stride=stride, dilation=dilation)
 
     def everything(x, kernel, dx, dkernel):
         y, pull_back = jax.vjp(convolve, x, kernel)
@@ -76,7 +50,7 @@ def curvature(x, kernel):
 
 
 def gradient_of_linearized(x, kernel):
-    linear = jax.linearize(lambda x: cpu.convolve(x, kernel), x)[1]
+    linear = jax.linearize(lambda x: convolution.convolve(x, kernel), x)[1]
     return jax.grad(lambda change: jnp.sum(linear(change) ** 2))(x)
 
 

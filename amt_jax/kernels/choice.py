@@ -1,0 +1,40 @@
+"""Picks a kernel by the platform that a program is compiled for, which need not be the one compiling it."""
+
+import contextlib
+import contextvars
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, Literal, TypeVar
+
+import jax
+
+from amt_jax.host import tricks
+
+Forms = Literal["plain", "cpu", "tpu"]
+Result = TypeVar("Result")
+
+_settled = contextvars.ContextVar[Forms | None]("forms", default=None)
+
+
+def by_platform(*inputs: Any, plain: Callable[..., Result], **faster: Callable[..., Result]) -> Result:
+    """Calls the form for `cpu` or `tpu` where there is one, and elsewhere the plain one. All are traced."""
+    if settled := _settled.get() or (None if tricks.allowed() else "plain"):
+        return faster.get(settled, plain)(*inputs)
+
+    def within(platform: Any, form: Callable[..., Result], *inputs: Any) -> Result:
+        with forms_of(platform):  # so that a choice within this one traces only its own form
+            return form(*inputs)
+
+    branches = {platform: functools.partial(within, platform, form) for platform, form in faster.items()}
+    default = functools.partial(within, "plain", plain) if {*faster} == {"cpu", "tpu"} else plain
+    return jax.lax.platform_dependent(*inputs, default=default, **branches)
+
+
+@contextlib.contextmanager
+def forms_of(platform: Forms) -> Iterator[None]:
+    """What is traced within takes these forms wherever it runs, so that one machine can compare them all."""
+    token = _settled.set(platform)
+    try:
+        yield
+    finally:
+        _settled.reset(token)

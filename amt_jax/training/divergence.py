@@ -1,0 +1,27 @@
+"""What to tell a user whose run has stopped being finite."""
+
+from collections.abc import Mapping, Sequence
+
+from amt_jax.errors import InputError
+
+_ROOM = 2  # times the run's first loss
+
+
+def diverged(workdir: str, what: str, checkpoints: Sequence[int], losses: Mapping[int, float]) -> InputError:
+    """A checkpoint may be finite and yet past saving. The next loss that is known after it tells."""
+
+    def is_sound(checkpoint: int) -> bool:
+        later = [step for step in losses if step > checkpoint]
+        return bool(later) and abs(losses[min(later)]) <= _ROOM * abs(losses[min(losses)])
+
+    sound, lower = list(filter(is_sound, checkpoints)), "lower config.optimizer.learning_rate"
+    if sound and sound[-1] == checkpoints[-1]:
+        cure = f"the checkpoint of step {sound[-1]} is kept, so {lower} and run the same command"
+    elif sound:
+        cure = (
+            f"the weights were last sound at step {sound[-1]}, so {lower}, and train in another workdir with "
+            f"--config.warm_start={workdir}@{sound[-1]}"
+        )
+    else:
+        cure = f"no checkpoint has sound weights, so {lower}, and train in another workdir"
+    return InputError(f"{workdir}: {what}; {cure}")
