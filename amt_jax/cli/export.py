@@ -1,11 +1,17 @@
 import argparse
 
 from amt_jax.cli import options, process
+from amt_jax.errors import UsageError, naming
+from amt_jax.host.files import write_bytes
+
+_SECONDS = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "workdir", metavar="MODEL", help="a workdir, with @best, @last or @STEP to pick a checkpoint"
+        "workdir",
+        metavar="MODEL",
+        help="a bundled model, or a workdir, with @best, @last or @STEP to pick a checkpoint",
     )
     parser.add_argument(
         "-o",
@@ -13,14 +19,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=options.AnyPath,
         required=True,
         metavar="FILE",
-        help="the safetensors file to write",
+        help="the file to write: ONNX if it ends in .onnx, and otherwise safetensors",
+    )
+    parser.add_argument(
+        "--seconds", type=float, metavar="N", help=f"the audio that an ONNX file takes (default: {_SECONDS})"
     )
 
 
 def run(args: argparse.Namespace) -> int:
+    is_onnx = args.output.lower().endswith(".onnx")
+    if args.seconds is not None and not is_onnx:
+        raise UsageError("--seconds applies only to an .onnx file; leave it out")
     process.start_sharing(args.imports, "cpu")
     from amt_jax.storage.stored import read_model, write_model
 
-    write_model(args.output, read_model(args.workdir))
+    if is_onnx:
+        from amt_jax.inference.portable import as_onnx, check_export
+
+        check_export(seconds := _SECONDS if args.seconds is None else args.seconds)
+        model = read_model(args.workdir)
+        with naming(args.workdir):
+            data = as_onnx(model, seconds)
+        write_bytes(args.output, data)
+    else:
+        write_model(args.output, read_model(args.workdir))
     print(args.output)
     return 0

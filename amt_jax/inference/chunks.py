@@ -12,7 +12,7 @@ from amt_jax.audio.sources import Signal
 from amt_jax.errors import UsageError, unknown
 from amt_jax.notes.rolls import HostRolls
 
-_STEADY = 0.94  # half a decibel
+STEADY = 0.94  # half a decibel
 
 
 class Chunk(NamedTuple):
@@ -102,6 +102,6 @@ def _before(opening: Signal, length: int, rate: int) -> Signal:
     tenth = rate // 10
     if len(opening) >= 3 * tenth:
         levels = opening[: 3 * tenth].reshape(3, -1).std(axis=1)
-        if levels.min() > _STEADY * levels.max():
+        if levels.min() > STEADY * levels.max():
             return np.pad(opening[:tenth], (length, 0), mode="wrap")[:length]
     return np.zeros(length, np.float32)

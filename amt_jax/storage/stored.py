@@ -101,6 +101,9 @@ def write_model(path: PathLike, model: StoredModel) -> None:
     }
     metadata = {"format": "amt-jax", "format_version": str(FORMAT_VERSION), "config": json.dumps(config)}
     write_bytes(path, safetensors.numpy.save(tensors, metadata))
+    if (suffix := Path(path).suffix.lower())[1:2].isalpha() and suffix != ".safetensors":
+        cure = "name it .safetensors, or for ONNX use `export` with .onnx"
+        _log.warning("%s: written as safetensors, whatever %s suggests; %s", path, suffix, cure)
 
 
 def flat(variables: Variables) -> dict[str, Any]:
@@ -170,6 +173,10 @@ def _read_file(path: PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     except InputError:
         raise
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError):
+        if Path(path).suffix.lower() == ".onnx":
+            raise InputError(
+                f"{path}: an ONNX file is for other programs; give the model that it came from"
+            ) from None
         raise InputError(
             f"{path}: it is damaged, or no amt-jax model; write one with `amt-jax export` or `import-torch`"
         ) from None

@@ -1,0 +1,102 @@
+import re
+from pathlib import Path
+from unittest import mock
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from toys import require_module
+
+import amt_jax
+from amt_jax.inference.portable import as_onnx
+from amt_jax.storage.stored import BUNDLED, read_model
+
+pytestmark = pytest.mark.usefixtures("one_device")
+
+RATE = 16_000
+onnxruntime = require_module("onnxruntime")
+
+
+def run(model, **inputs):
+    session = onnxruntime.InferenceSession(model)
+    return dict(zip((x.name for x in session.get_outputs()), session.run(None, inputs), strict=True))
+
+
+def translated(function, x):
+    from amt_jax.storage.onnx_graph import to_onnx
+
+    return to_onnx(function, {"x": jax.ShapeDtypeStruct(x.shape, x.dtype)}, {})
+
+
+def assert_agrees(model, name, audio):
+    theirs, ours = run(model, audio=audio[None]), amt_jax.load(name, tuning=440).analyse(audio, RATE).rolls
+    assert theirs.keys() == ours.keys() and ours["onset"].max() > 0.3
+    for head, roll in ours.items():
+        np.testing.assert_allclose(theirs[head], roll[None], atol=1e-3, strict=True)
+
+
+@pytest.mark.parametrize("name", sorted(BUNDLED.keys() - {"piano"}))
+def test_a_bundled_model_gives_our_activations_to_both_ends(name, music):
+    hum = 0.01 * np.sin(2 * np.pi * 50 * np.arange(2 * RATE) / RATE, dtype=np.float32)  # a steady opening
+    audio = hum + np.pad(music[1], (RATE // 2, 0))[: 2 * RATE]
+    assert_agrees(as_onnx(read_model(name), 2), name, audio)
+
+
+def test_the_docs_example_finds_our_notes(cli, song, music, monkeypatch):
+    monkeypatch.chdir(song.parent)
+    assert cli("export", "piano", "-o", "piano.onnx", "--seconds=8") == (0, "piano.onnx\n", "")
+    assert_agrees("piano.onnx", "piano", np.resize(music[1], 8 * RATE))
+
+    page = (Path(__file__).parents[2] / "docs/onnx.md").read_text()
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], names := {})
+    assert len(names["windows"]) > 1
+    found = amt_jax.Notes(*np.transpose(names["notes"]), [64] * len(names["notes"]))
+    scores = amt_jax.score(amt_jax.transcribe(song), found)
+    assert scores["note_f1"] > 0.98 and scores["frame_f1"] > 0.85
+    assert cli("transcribe", song, "--model=piano.onnx").refused(1, "ONNX file is for other programs")
+
+
+@pytest.mark.quick
+def test_primitives_mean_the_same():
+    def function(x):
+        spectrum = jnp.fft.rfft(x)
+        positive = jnp.abs(x) + 1
+        return {
+            "turned": (spectrum[1:] * spectrum[:-1].conj() * (1 + 2j) - spectrum[1:]).imag,
+            "curves": jnp.tanh(-x) + jnp.exp(x) * jnp.log(positive) / jnp.sqrt(positive) + positive**-3,
+            "compared": jnp.where(x < 0, x >= -1, x <= 1) * jnp.minimum(x, x.max(0)),
+            "moved": jax.lax.pad(x[::-1, :, ::-1], 2.0, [(1, 0, 0), (0, 0, 0), (-1, 2, 0)])
+            .at[1]
+            .add(x[0, 0, 0]),
+            "product": jnp.einsum("abc,dbc->bda", x, jnp.stack(jnp.unstack(x)[::2])),
+        }
+
+    x = np.random.default_rng(0).standard_normal((3, 2, 8), np.float32)
+    theirs = run(translated(function, x), x=x)
+    for name, ours in jax.jit(function)(x).items():
+        np.testing.assert_allclose(theirs[name], ours, atol=1e-4, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    ("function", "name"),
+    [(jnp.sort, "sort"), (jnp.fft.fft, "fft"), (lambda x: jax.lax.pad(x, 0.0, [(0, 0, 1)]), "pad")],
+)
+def test_another_primitive_is_refused_by_name(function, name):
+    with pytest.raises(amt_jax.InputError, match=f"primitive '{name}'"):
+        translated(lambda x: {"y": function(x).real}, np.zeros(4, np.float32))
+
+
+def test_mistakes_write_nothing(cli, tmp_path):
+    assert cli("export", "light", "-o", tmp_path / "a.onnx", "--seconds=nan").refused(2, "--seconds")
+    assert cli("export", "light", "-o", tmp_path / "a.safetensors", "--seconds=5").refused(2, ".onnx")
+    with mock.patch.dict("sys.modules", onnx=None):
+        assert cli("export", "light", "-o", tmp_path / "a.onnx").refused(1, "amt-jax[onnx]")
+    assert not list(tmp_path.iterdir())
+
+
+def test_another_formats_suffix_gets_a_warning(cli, tmp_path):
+    outcome = cli("export", "live", "-o", tmp_path / "a.tflite")
+    assert outcome.status == 0 and "written as safetensors" in outcome.err
+    for name in ("a.safetensors", "a", "a-0.5"):
+        assert not cli("export", "live", "-o", tmp_path / name).err
