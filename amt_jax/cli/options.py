@@ -23,6 +23,7 @@ MODEL_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "lowest": (str, "leave out pitches below this name or MIDI number, such as E2 or 40"),
     "highest": (str, "leave out pitches above this one"),
     "tuning": (_auto_or_number, "auto, or the hertz of the A above middle C"),
+    "program": (str, "the General MIDI instrument: a name such as violin, or a number from 0"),
     "batch_size": (int, "chunks that a device takes at once"),
     "steps": (int, "a diffusion model's sampling steps, 1 to 200"),
     "guidance": (float, "a diffusion model's guidance weight"),

@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from amt_jax.host.files import PathLike, atomic_path
 from amt_jax.notes.decoding import Decoding, decode
-from amt_jax.notes.notes import Notes
+from amt_jax.notes.notes import Notes, played_on
 from amt_jax.notes.rolls import Grid, HostRolls
 
 _NPZ_VERSION = 1
@@ -23,20 +23,23 @@ class Activations:
     grid: Grid
     decoding: Decoding
     start: float = 0.0
+    program: int | None = None
 
     @property
     def times(self) -> Float[np.ndarray, " time"]:
         """The seconds into the recording at which each row is centred."""
         return self.start + np.arange(len(self.rolls["frame"])) * self.grid.seconds
 
-    def notes(self, **options: Any) -> Notes:
+    def notes(self, *, program: int | str | None = None, **options: Any) -> Notes:
         """Decodes the rolls, which neither compiles nor runs the network.
 
         Args:
+            program: The notes' instrument, as in `amt_jax.load`; by default, the transcriber's own.
             **options: `onset_threshold`, `frame_threshold`, `shortest_note`, `lowest`, `highest` and
                 `monophonic`, as in `amt_jax.load`. Each defaults to the transcriber's own.
         """
-        return decode([self.rolls], self.grid, self.decoding.changed(**options)).shifted(self.start)
+        notes = decode([self.rolls], self.grid, self.decoding.changed(**options)).shifted(self.start)
+        return played_on(notes, self.program if program is None else program)
 
     def save(self, path: PathLike) -> None:
         """Writes an .npz file of the rolls, with the `times` of their rows and the `pitches` of the keys."""

@@ -18,6 +18,8 @@ from amt_jax.notes.decoding import Decoding
 from amt_jax.notes.notes import Notes
 from amt_jax.storage.stored import BUNDLED, StoredModel, read_model, warn_if_hidden
 
+_PROGRAMS = {"general": 48}  # strings, which hold a note, span the keyboard and do not transpose
+
 
 @functools.cache
 def _read_bundled(name: str) -> StoredModel:
@@ -43,23 +45,25 @@ def load(model: PathLike = "piano", **options: Any) -> Transcriber:
             `lowest` and `highest`: the range of pitches, as MIDI numbers or names such as `"C4"`.
             `monophonic`: whether to keep one note at a time.
             `tuning`: the hertz of the A above middle C, or `"auto"`, the default for a bundled model.
+            `program`: the notes' General MIDI instrument, as a number from 0 or a name such as `"violin"`.
             `batch_size`: the chunks that a device takes at once; by default 1 on a CPU, and otherwise 8.
             `steps` and `guidance`: those of a diffusion model's sampler.
 
     Returns:
         A transcriber, to call on any number of recordings.
     """
-    return transcriber_of(_read(model), False, **_with_tuning(model, options))
+    return transcriber_of(_read(model), False, **_with_defaults(model, options))
 
 
 def load_for_a_command(model: PathLike, **options: Any) -> Transcriber:
     """Unlike the library, a command may keep a bundled model's program in the user's cache."""
-    return transcriber_of(_read(model), model in BUNDLED, **_with_tuning(model, options))
+    return transcriber_of(_read(model), model in BUNDLED, **_with_defaults(model, options))
 
 
-def _with_tuning(model: PathLike, options: dict[str, Any]) -> dict[str, Any]:
-    """Another model than a bundled one may have been trained for one instrument's own tuning."""
-    return options | {"tuning": "auto"} if model in BUNDLED and options.get("tuning") is None else options
+def _with_defaults(model: PathLike, options: dict[str, Any]) -> dict[str, Any]:
+    """Another model than a bundled one may have been trained for one instrument, and its own tuning."""
+    defaults = {"tuning": "auto", "program": _PROGRAMS.get(str(model))} if model in BUNDLED else {}
+    return options | {name: value for name, value in defaults.items() if options.get(name) is None}
 
 
 def transcribe(
@@ -113,6 +117,7 @@ def transcriber_of(
     /,
     *,
     tuning: float | str | None = None,
+    program: int | str | None = None,
     batch_size: int | None = None,
     steps: int | None = None,
     guidance: float | None = None,
@@ -132,6 +137,7 @@ def transcriber_of(
         STANDARD if tuning is None else tuning,
         batch_size,
         keep,
+        program,
     )
 
 

@@ -11,7 +11,7 @@ from amt_jax.errors import InputError, NotFinite, UsageError
 from amt_jax.host import progress as display
 from amt_jax.inference.activations import Activations, joined
 from amt_jax.notes.decoding import Decoding, Event, decode, events
-from amt_jax.notes.notes import Notes
+from amt_jax.notes.notes import Notes, played_on
 from amt_jax.notes.rolls import Grid, HostRolls
 
 Progress = Callable[[float, float | None], object]  # takes the seconds done, and their total if it is known
@@ -27,6 +27,7 @@ class Hearing:
     decoding: Decoding
     widths: dict[str, int]
     start: float
+    program: int | None = None
     stream: AudioStream | None = None
     blocks: Iterator[HostRolls] = dataclasses.field(default_factory=lambda: iter(()))
     error: Exception | None = None
@@ -43,7 +44,7 @@ class Hearing:
         """They grow with the recording, so they are kept only if they are the first thing asked for."""
         if self._activations is None:
             rolls = joined(self._checked(progress), self.widths)
-            self._activations = Activations(rolls, self.grid, self.decoding, self.start)
+            self._activations = Activations(rolls, self.grid, self.decoding, self.start, self.program)
         return self._activations
 
     def events(self) -> Iterator[Event]:
@@ -61,7 +62,8 @@ class Hearing:
         if self._notes is None and self._activations is not None:
             self._notes = self._activations.notes()
         elif self._notes is None:
-            self._notes = decode(self._checked(progress), self.grid, self.decoding).shifted(self.start)
+            notes = decode(self._checked(progress), self.grid, self.decoding)
+            self._notes = played_on(notes.shifted(self.start), self.program)
 
     def _checked(self, progress: Progress | None) -> Iterator[HostRolls]:
         if self._begun:

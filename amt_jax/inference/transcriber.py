@@ -23,6 +23,7 @@ from amt_jax.inference.runner import ChunkRunner
 from amt_jax.methods.sampling import Sampler
 from amt_jax.models.pipeline import Pipeline, Variables
 from amt_jax.notes.decoding import Decoding, Event
+from amt_jax.notes.general_midi import parse_program
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.rolls import Grid
 
@@ -40,9 +41,11 @@ class Transcriber:
         tuning: float | str = STANDARD,
         batch_size: int | None = None,
         keep: bool = False,
+        program: int | str | None = None,
     ) -> None:
         """With `keep`, a later process need not trace the model. That is safe only for a bundled one."""
         check_tuning(tuning)
+        self._program = None if program is None else parse_program(program)
         self._tuning, self._rate = tuning, pipeline.frontend.sample_rate
         self.pipeline, self.chunking, self.decoding, self.sampler = pipeline, chunking, decoding, sampler
         on_cpu = tricks.allowed() and processes.local_devices()[0].platform == "cpu"
@@ -117,7 +120,7 @@ class Transcriber:
 
         def chunks() -> Iterator[tuple[Hearing, Chunk | None]]:
             for source in sources:
-                hearing = Hearing(self.pipeline.grid, self.decoding, widths, start)
+                hearing = Hearing(self.pipeline.grid, self.decoding, widths, start, self._program)
                 try:
                     stream = open_audio(
                         source, self._rate, sample_rate=sample_rate, start=start, end=end, track=track

@@ -10,6 +10,7 @@ from amt_jax.host.files import PathLike
 from amt_jax.notes.arrays import FIELDS, Bends, NoteArrays, ranges
 from amt_jax.notes.arrays import Presses as Presses
 from amt_jax.notes.formats import MIDI_SUFFIXES, is_sounding
+from amt_jax.notes.general_midi import parse_program
 from amt_jax.notes.interchange import to_pretty_midi
 from amt_jax.notes.writing import saved_suffix, write_notes
 
@@ -111,6 +112,11 @@ def changed(notes: Notes, **arrays: Any) -> Notes:
     if "offset" in arrays and "bends" not in arrays:
         arrays["bends"] = bends_before(notes.bends, np.asarray(arrays["offset"]))
     return Notes(**{name: getattr(notes, name) for name in (*_EACH_NOTE, "pedal", "bends")} | arrays)
+
+
+def played_on(notes: Notes, program: int | str | None) -> Notes:
+    """All on one General MIDI instrument, by its number or its name. None changes nothing."""
+    return notes if program is None else changed(notes, program=parse_program(program))
 
 
 def bends_before(bends: Bends | None, ends: Float[np.ndarray, " note"]) -> Bends | None:

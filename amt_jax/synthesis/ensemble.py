@@ -13,6 +13,7 @@ from amt_jax.errors import InputError
 from amt_jax.notes.notes import Notes
 from amt_jax.synthesis import bending, phrasing, singer
 from amt_jax.synthesis.instruments import default_soundfont
+from amt_jax.synthesis.keyboard import within_scale
 from amt_jax.synthesis.sample_folder import SampleFolder
 from amt_jax.synthesis.sampler import Bank
 from amt_jax.synthesis.soundfont import SoundFont
@@ -42,6 +43,17 @@ def play_parts(score: Notes, specs: Sequence[str], rate: int, seed: int) -> tupl
         playing = sound[np.abs(sound) > 1e-3 * np.abs(sound).max()]
         audio += sound * (_LEVEL * 10 ** (rng.normal(0, 3) / 20) / playing.std() if len(playing) else 0)
     return audio, played
+
+
+def play_plainly(notes: Notes, rate: int) -> Signal:
+    """Each note on its program of the default SoundFont, just as it is written."""
+    assert notes.program is not None
+    audio, rng = np.zeros(round((notes.end + _TAIL_SECONDS) * rate), np.float32), np.random.default_rng(0)
+    for program in np.unique(notes.program).tolist():
+        bank, sustains = _soundfont(default_soundfont(), program), _KINDS[_kind(program)] != "plucked"
+        gestures = phrasing.gestures(notes[notes.program == program], phrasing.Style(), rng)
+        bending.play_line(audio, list(gestures), bank, sustains, rate, rng)
+    return within_scale(audio * np.float32(_LEVEL))
 
 
 def _play_part(

@@ -9,4 +9,10 @@ _RATE = 22_050
 
 
 def save_playback(notes: Notes, path: PathLike) -> None:
-    write_wav(path, default_instrument().render(notes, _RATE), _RATE)
+    if notes.program is not None and notes.program.any():
+        from amt_jax.synthesis.ensemble import play_plainly  # which loads SciPy
+
+        audio = play_plainly(notes, _RATE)
+    else:
+        audio = default_instrument().render(notes, _RATE)
+    write_wav(path, audio, _RATE)

@@ -27,6 +27,7 @@ from amt_jax.host.files import PathLike
 from amt_jax.inference.api import listen
 from amt_jax.notes import loading
 from amt_jax.notes.decoding import Event, to_notes
+from amt_jax.notes.general_midi import program_names
 from amt_jax.notes.notes import Notes
 from amt_jax.web import uploads
 from amt_jax.web.guard import OwnPageOnly
@@ -87,6 +88,7 @@ async def _settings(request: Request) -> Response:
         {
             "models": list(models),
             "purposes": {name: _PURPOSES.get(model, "your own") for name, model in models.items()},
+            "programs": program_names(),
             "mostBytes": uploads.MOST_BYTES,
         }
     )
@@ -144,13 +146,13 @@ def _while_wanted(request: Request) -> Iterator[Callable[[], None]]:
 
 def _notes(request: Request) -> Response:
     transcription = _transcription(request)
-    return JSONResponse(view(transcription.notes(**_thresholds(request)), transcription.reference))
+    return JSONResponse(view(transcription.notes(**_decoding(request)), transcription.reference))
 
 
 def _download(request: Request) -> Response:
     if (format := request.path_params["format"]) not in _MEDIA_TYPES:
         raise UsageError(f"there is no such format; choose from {', '.join(_MEDIA_TYPES)}")
-    _transcription(request).notes(**_thresholds(request)).save(file := io.BytesIO(), format=format)
+    _transcription(request).notes(**_decoding(request)).save(file := io.BytesIO(), format=format)
     return Response(file.getvalue(), media_type=_MEDIA_TYPES[format])
 
 
@@ -217,12 +219,9 @@ def _transcription(request: Request) -> Transcription:
     return request.app.state.transcriptions[request.path_params["id"]]
 
 
-def _thresholds(request: Request) -> dict[str, float]:
-    return {
-        name: _number(request, name)
-        for name in _transcription(request).thresholds
-        if name in request.query_params
-    }
+def _decoding(request: Request) -> dict[str, Any]:
+    thresholds = _transcription(request).thresholds.keys() & request.query_params.keys()
+    return {"program": request.query_params.get("program"), **{x: _number(request, x) for x in thresholds}}
 
 
 def _track(request: Request) -> int | None:

@@ -15,7 +15,7 @@ from amt_jax.inference.activations import Activations
 from amt_jax.inference.api import load
 from amt_jax.inference.hearing import Progress
 from amt_jax.notes.marks import RULES
-from amt_jax.notes.notes import Notes
+from amt_jax.notes.notes import Notes, played_on
 from amt_jax.notes.reading import read_notes
 
 _KEPT = 4  # an hour's activations take 200 MB
@@ -34,8 +34,11 @@ class Transcription:
     result: Activations | Notes
     reference: Notes | None = None
 
-    def notes(self, **thresholds: float) -> Notes:
-        return self.result if isinstance(self.result, Notes) else self.result.notes(**thresholds)
+    def notes(self, program: str | None = None, **thresholds: float) -> Notes:
+        notes = (
+            self.result if isinstance(self.result, Notes) else self.result.notes(program=None, **thresholds)
+        )
+        return played_on(notes, program)
 
     @property
     def thresholds(self) -> dict[str, float]:

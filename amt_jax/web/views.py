@@ -13,8 +13,10 @@ from amt_jax.notes.reading import read_notes
 
 def view(notes: Notes, reference: Notes | None = None) -> dict[str, Any]:
     """A note is a row of onset, offset, pitch and velocity. `hits` are indices into the `notes`."""
+    program = 0 if notes.program is None else int(notes.program.max(initial=0))
+    played = {"pedal": _presses(notes), "program": program}
     if reference is None:
-        return {"notes": _rows(notes), "pedal": _presses(notes)}
+        return {"notes": _rows(notes), **played}
     # MIDI rounds the times, and the scores are to be those of the saved file. That lacks the pedal's.
     notes.save(midi := io.BytesIO())
     saved = read_notes(midi.getvalue())
@@ -25,7 +27,7 @@ def view(notes: Notes, reference: Notes | None = None) -> dict[str, Any]:
         "pedal": _presses(reference),
         "scores": score(reference, notes) | score(reference, saved),
     }
-    return {"notes": _rows(saved), "pedal": _presses(notes), "comparison": comparison}
+    return {"notes": _rows(saved), **played, "comparison": comparison}
 
 
 def _rows(notes: Notes) -> list[list[float]]:

@@ -74,7 +74,7 @@ window.spy = {
     return {
       phase: document.body.dataset.state,
       ...Object.fromEntries(["name", "error", "notice", "stage", "clock", "play"].map((id) => [id, text(id)])),
-      ...Object.fromEntries(["model", "tuning", "track"].map((id) => [id, value(id)])),
+      ...Object.fromEntries(["model", "tuning", "track", "program"].map((id) => [id, value(id)])),
       notes: text("count") && Number.parseInt(text("count"), 10),
       by: text("count")?.match(/the (.*) model/)?.[1] ?? null,
       threshold: value("onset_threshold") && Number(value("onset_threshold")),

@@ -86,6 +86,12 @@ def test_a_model_chosen_during_the_first_run_makes_the_notes(page, song):
     expected = amt_jax.transcribe(song, model="general")
     np.testing.assert_allclose(amt_jax.read_notes(page.save("csv")).offset, expected.offset, atol=1e-5)
     assert "general: voice" in page.text_content("#model")
+    page.shows(program="48")
+    page.click("[value=notes]")
+    page.click("#play")
+    page.until("spy.heard() === '0011'")
+    page.select_option("#program", label="Acoustic Grand Piano")
+    assert set(amt_jax.read_notes(page.save("mid")).program) == {0}
 
 
 def test_a_refused_microphone_leaves_a_run_alone(page, song, heard):

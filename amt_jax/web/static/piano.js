@@ -1,7 +1,17 @@
 // A small piano made of decaying partials, so that the page needs no samples.
+// An instrument that holds its notes gets a steady tone instead.
 
 const RATE = 22050;
 const DAMPER_SECONDS = 0.05;
+// The first and last of General MIDI's organs, bowed strings, ensembles, winds and synthesisers.
+const HOLDING = [
+  [16, 23],
+  [40, 44],
+  [48, 54],
+  [56, 103],
+  [109, 111],
+];
+const STEADY_LEVEL = 0.3; // at which it is about as loud as a string
 
 export class Piano {
   constructor(context, output) {
@@ -9,15 +19,18 @@ export class Piano {
   }
 
   // Sounds a note from `start` to `stop` on the context's clock. `late` is how much of it has passed.
-  play(pitch, velocity, start, stop, late) {
+  play(pitch, velocity, start, stop, late, program) {
     const { context } = this;
-    const source = new AudioBufferSourceNode(context, { buffer: this.string(pitch) });
+    const holds = HOLDING.some(([first, last]) => first <= program && program <= last);
+    const source = holds
+      ? new OscillatorNode(context, { type: "sawtooth", frequency: hertz(pitch) })
+      : new AudioBufferSourceNode(context, { buffer: this.string(pitch) });
     const touch = velocity / 127;
     const felt = new BiquadFilterNode(context, {
       frequency: Math.min(hertz(pitch) * 2 + 7000 * touch ** 2, 10000),
       Q: 0,
     });
-    const level = new GainNode(context, { gain: 0.5 * touch ** 1.6 });
+    const level = new GainNode(context, { gain: (holds ? STEADY_LEVEL : 1) * 0.5 * touch ** 1.6 });
     level.gain.setTargetAtTime(0, stop, DAMPER_SECONDS);
     source.connect(felt).connect(level).connect(this.output);
     source.start(start, late);

@@ -10,6 +10,7 @@ export class Player {
   audio = new Audio();
   recording = null;
   notes = new Timeline();
+  program = 0;
   mix = "recording";
   start = 0; // where it begins, and begins again
   position = 0;
@@ -70,8 +71,8 @@ export class Player {
     this.restartNotes();
   }
 
-  setNotes(notes) {
-    this.notes = notes;
+  setNotes(notes, program = 0) {
+    Object.assign(this, { notes, program });
     this.restartNotes();
   }
 
@@ -100,6 +101,7 @@ export class Player {
           clock + Math.max(onset - now, 0),
           clock + offset - now,
           Math.max(now - onset, 0),
+          this.program,
         );
       }
     }

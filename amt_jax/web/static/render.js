@@ -26,6 +26,7 @@ function renderHeader({ phase, subject, settings, microphone }) {
   setName(isLive ? (microphone.isStopping ? "Finishing\u2026" : "Listening\u2026") : subject.recording.name);
   if (!$("model").length && settings.models.length) {
     $("model").append(...settings.models.map((x) => new Option(`${x}: ${settings.purposes[x]}`, x)));
+    $("program").append(...settings.programs.map((name, number) => new Option(name, number)));
     write("limit", size(settings.mostBytes));
   }
   // Setting it would disturb a list that is open.
@@ -68,7 +69,9 @@ function renderResult(shown, viewer) {
   const { transcription, decoding, view } = shown;
   viewer.show(view, shown.audio, transcription.seconds);
   write("count", `${counted(view.notes.length, "note")} from the ${transcription.model} model`);
-  $("thresholds").hidden = !Object.keys(decoding).length;
+  const program = String(decoding.program ?? view.program ?? 0);
+  if ($("program").value !== program) $("program").value = program;
+  $("thresholds").hidden = !Object.keys(transcription.thresholds).length;
   for (const slider of $("thresholds").querySelectorAll("input")) {
     slider.parentElement.hidden = !(slider.id in decoding);
     slider.value = decoding[slider.id];

@@ -60,7 +60,7 @@ export class Result {
     const { decoding } = this;
     return this.ask((id) => api.download(id, format, decoding)).catch((error) => {
       if (!this.isTake) throw error;
-      return takeFile(this.transcription.notes, format);
+      return takeFile(this.transcription.notes, format, Number(decoding.program ?? 0));
     });
   }
 

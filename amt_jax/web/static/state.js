@@ -10,7 +10,7 @@ import { Result } from "./result.js";
 const LARGEST_REFERENCE = 100e6; // bytes
 
 export class State {
-  settings = { models: [], purposes: {}, mostBytes: Infinity };
+  settings = { models: [], purposes: {}, programs: [], mostBytes: Infinity };
   model = ""; // for the next file
   shown = null; // a Result
   run = null; // a file on its way to a result

@@ -3,12 +3,12 @@
 const TICKS_A_BEAT = 500; // at MIDI's default tempo, a tick is then a millisecond
 
 // `rows` are of onset, offset, pitch and velocity.
-export function takeFile(rows, format) {
+export function takeFile(rows, format, program = 0) {
   const ticked = rows.map(([onset, offset, ...key]) => {
     const start = Math.round(1000 * onset);
     return [start, Math.max(Math.round(1000 * offset), start + 1), ...key];
   });
-  return new File([format === "csv" ? table(ticked) : midi(ticked)], `microphone.${format}`);
+  return new File([format === "csv" ? table(ticked) : midi(ticked, program)], `microphone.${format}`);
 }
 
 function table(rows) {
@@ -16,7 +16,7 @@ function table(rows) {
   return `onset,offset,pitch,velocity\n${lines.join("")}`;
 }
 
-function midi(rows) {
+function midi(rows, program) {
   const events = rows
     .flatMap(([start, stop, pitch, velocity]) => [
       [start, 0x90, pitch, velocity],
@@ -28,7 +28,7 @@ function midi(rows) {
     ...message,
   ]);
   const header = chunk("MThd", [0, 0, 0, 1, TICKS_A_BEAT >> 8, TICKS_A_BEAT & 0xff]);
-  return Uint8Array.from([...header, ...chunk("MTrk", [...track, 0, 0xff, 0x2f, 0])]);
+  return Uint8Array.from([...header, ...chunk("MTrk", [0, 0xc0, program, ...track, 0, 0xff, 0x2f, 0])]);
 }
 
 function chunk(name, bytes) {

@@ -27,7 +27,7 @@ export class Viewer {
     if (isOtherSound) this.player.load(recording, seconds);
     if (view !== this.view) {
       this.roll.show(view);
-      this.player.setNotes(this.roll.notes);
+      this.player.setNotes(this.roll.notes, view.program);
       this.showScores(view);
     }
     Object.assign(this, { view, recording, microphone: null });
