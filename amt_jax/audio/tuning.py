@@ -1,12 +1,12 @@
 """The pitch that a recording is tuned to, from where its partials lie between the semitones."""
 
-import itertools
 import logging
 import math
-from collections.abc import Iterable, Iterator
 
 import numpy as np
+from jaxtyping import Float, Int
 
+from amt_jax.audio.opening import Opening
 from amt_jax.audio.sources import Signal
 from amt_jax.errors import UsageError
 
@@ -15,10 +15,12 @@ STANDARD = 440.0
 _LOWEST, _HIGHEST = 220.0, 880.0
 _WINDOW_SECONDS = 0.5
 _BAND = (150.0, 1_500.0)  # hertz; a piano's higher partials are sharp
-_ENOUGH_SECONDS, _MOST_SECONDS = 30, 150
 # Lengths of the partials' mean direction, where 1 has them all agree. Fast staccato gives 0.2, a singer 0.1.
 _CERTAIN, _LIKELY = 0.4, 0.17
 _HARMLESS_CENTS = 18  # which the models take in their stride
+# Near the halfway point sharp is the likelier: old pianos stand at 452.4 Hz, and all have sharp partials.
+_FLATTEST_CENTS = -46
+_VIBRATO_SEMITONES = 1.4  # to either side
 _log = logging.getLogger(__name__)
 
 
@@ -29,38 +31,36 @@ def check_tuning(tuning: float | str) -> None:
         )
 
 
-def estimate(blocks: Iterable[Signal], rate: int, name: str) -> tuple[float, Iterator[Signal]]:
-    """The frequency of A, and the same blocks again. It holds only the opening that it has listened to.
-
-    A recording that is near the standard, or whose partials do not agree, counts as standard.
-    """
-    blocks, opening = iter(blocks), [np.zeros(0, np.float32)]
-    for seconds in (_ENOUGH_SECONDS, _MOST_SECONDS):
-        while sum(map(len, opening)) < seconds * rate and (block := next(blocks, None)) is not None:
-            opening.append(block)
-        direction = _mean_direction(np.concatenate(opening)[: seconds * rate], rate)
-        if abs(direction) >= _CERTAIN:
+def estimate(opening: Opening) -> float:
+    """The frequency of A. A recording that is near the standard, or whose partials disagree, counts as that."""
+    for audio in opening.ever_longer():
+        if abs(direction := _mean_direction(audio, opening.rate)) >= _CERTAIN:
             break
-    cents = 100 * np.angle(direction) / math.tau
-    hertz = STANDARD
-    if abs(direction) >= _LIKELY and abs(cents) > _HARMLESS_CENTS:
-        hertz = float(STANDARD * 2 ** (cents / 1200))
-        other = hertz * 2 ** (-np.sign(cents) / 12)
-        _log.warning(
-            "%s: following its tuning of about %.0f Hz; if every note is a semitone off, give --tuning %.0f",
-            *(name, hertz, other),
-        )
-    return hertz, itertools.chain(opening[1:], blocks)
+    cents = (100 * np.angle(direction) / math.tau - _FLATTEST_CENTS) % 100 + _FLATTEST_CENTS
+    if abs(direction) < _LIKELY or abs(cents) <= _HARMLESS_CENTS:
+        return STANDARD
+    hertz = float(STANDARD * 2 ** (cents / 1200))
+    _log.warning(
+        "%s: following its tuning of about %.0f Hz; if every note is a semitone off, give --tuning %.0f",
+        *(opening.name, hertz, hertz * 2 ** (-np.sign(cents) / 12)),
+    )
+    return hertz
 
 
 def _mean_direction(audio: Signal, rate: int) -> complex:
-    """Each spectral peak points to its place within its semitone, on a circle. Louder ones count more."""
+    """Each spectral peak points to its place within its semitone, on a circle. Louder ones count more.
+
+    A wide vibrato dwells at its extremes, so its peaks point away from its pitch. The centres of the power
+    around them do not, though a trill turns those. Where the two are opposed, there is no direction.
+    """
     size = round(_WINDOW_SECONDS * rate)
     frames = audio[: len(audio) // size * size].reshape(-1, size)
     low, high = (round(hertz * _WINDOW_SECONDS) for hertz in _BAND)
+    kept = min(2 * high, size // 2)
     window = np.hanning(size).astype(np.float32)
-    bands = [np.abs(np.fft.rfft(frame * window)[low:high]) for frame in frames]  # all at once costs 60 MB
-    levels = np.log(np.reshape(bands, (-1, high - low)).astype(np.float64) + 1e-9)
+    bands = [np.abs(np.fft.rfft(frame * window)[:kept]) for frame in frames]  # all at once costs 60 MB
+    spectra = np.reshape(bands, (-1, kept)).astype(np.float64)
+    levels = np.log(spectra[:, low:high] + 1e-9)
     before, level, after = levels[:, :-2], levels[:, 1:-1], levels[:, 2:]
     loud = level > level.max(axis=1, keepdims=True, initial=-np.inf) - np.log(20)
     peaks = (level > before) & (level >= after) & loud
@@ -68,6 +68,26 @@ def _mean_direction(audio: Signal, rate: int) -> complex:
         return 0j
     before, level, after = before[peaks], level[peaks], after[peaks]
     to_parabolas_top = (after - before) / (2 * (2 * level - before - after))
-    bins = low + 1 + np.nonzero(peaks)[1] + to_parabolas_top
-    semitones, weights = 12 * np.log2(bins / _WINDOW_SECONDS / STANDARD), np.exp(level / 2)
-    return complex(np.sum(weights * np.exp(1j * math.tau * semitones)) / weights.sum())
+    frame, place = np.nonzero(peaks)
+    bins, weights = low + 1 + place + to_parabolas_top, np.exp(level / 2)
+
+    def direction(bins: Float[np.ndarray, " peak"]) -> complex:
+        semitones = 12 * np.log2(bins / _WINDOW_SECONDS / STANDARD)
+        return complex(np.sum(weights * np.exp(1j * math.tau * semitones)) / weights.sum())
+
+    of_peaks, of_centres = direction(bins), direction(_centres(spectra**2, frame, bins))
+    return 0j if (of_peaks * of_centres.conjugate()).real < 0 else of_peaks
+
+
+def _centres(
+    power: Float[np.ndarray, "frame bin"], frame: Int[np.ndarray, " peak"], bins: Float[np.ndarray, " peak"]
+) -> Float[np.ndarray, " peak"]:
+    """Moves each peak to the centre of the power around it, and on from there."""
+    mass, moment = np.cumsum(power, axis=1), np.cumsum(power * np.arange(power.shape[1]), axis=1)
+    reach = 2 ** (_VIBRATO_SEMITONES / 12)
+    for _ in range(3):
+        low = np.clip(bins / reach - 1, 0, power.shape[1] - 1).astype(int)
+        high = np.clip(bins * reach + 1, 0, power.shape[1] - 1).astype(int)
+        around = mass[frame, high] - mass[frame, low]
+        bins = np.divide(moment[frame, high] - moment[frame, low], around, out=bins.copy(), where=around > 0)
+    return bins

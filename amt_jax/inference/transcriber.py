@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from amt_jax.audio.decode import AudioInput, AudioStream, open_audio, resampled
+from amt_jax.audio.opening import Opening
 from amt_jax.audio.sources import Signal
 from amt_jax.audio.tuning import STANDARD, check_tuning, estimate
 from amt_jax.errors import InputError
@@ -139,11 +140,9 @@ class Transcriber:
 
     def _at_standard_tuning(self, stream: AudioStream) -> tuple[Iterator[Signal], Grid]:
         """The audio, played slower or faster where it must be, and a grid on the recording's own clock."""
-        if self._tuning == "auto":
-            hertz, audio = estimate(stream, self._rate, stream.name)
-        else:
-            hertz, audio = float(self._tuning), iter(stream)
-        grid = self.pipeline.grid
+        opening = Opening(dataclasses.replace(stream, warns_of_clipping=True))
+        hertz = estimate(opening) if self._tuning == "auto" else float(self._tuning)
+        audio, grid = opening.whole(), self.pipeline.grid
         if hertz == STANDARD:
             return audio, grid
         slower = dataclasses.replace(grid, seconds=grid.seconds * STANDARD / hertz)

@@ -123,3 +123,8 @@ def test_a_forked_worker_is_told_to_spawn(music, clean):
 def test_bundled_weights_are_small_and_fit_the_shipped_recipe(name):
     stored, recipe = read_model(BUNDLED[name]), build_pipeline(amt_jax.configs.load(name).to_dict())
     assert stored.pipeline == recipe and BUNDLED[name].stat().st_size <= 5_000_000
+
+
+def test_heavy_clipping_is_warned_of_once(music, caplog):
+    amt_jax.transcribe(np.clip(100 * music[1][: 2 * RATE], -1, 1), RATE)
+    assert caplog.text.count("heavily clipped") == 1
