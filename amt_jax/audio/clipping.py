@@ -36,13 +36,13 @@ def _is_clipped(counts: Int[np.ndarray, " level"]) -> bool:
     """A steady tone also dwells at its peaks, but only 2.4 times as long as just below them."""
     share, excess, top = _pile(counts, _ROUNDED_STEPS)
     if share >= 0.01:  # a tone whose period is a few samples has gaps between its levels
-        return excess >= 6 and np.mean(counts[max(top - _STEPS, 0) : top] > 0) > 0.9
+        return excess >= 6 and float(np.mean(counts[max(top - _STEPS, 0) : top] > 0)) > 0.9
     share, excess, top = _pile(counts, _BLURRED_STEPS)
     return share >= 0.05 and excess >= 1.3 and top / _STEPS + _QUIETEST > -0.5  # 3 dB below full scale
 
 
 def _pile(counts: Int[np.ndarray, " level"], width: int) -> tuple[float, float, int]:
-    """The fullest band with little above it: its share, how many times that of the next below, and its top."""
+    """The fullest band with little above it: its share, its ratio to the next band below, and its top."""
     bands = np.convolve(counts, np.ones(width, int))[: len(counts)]
     above = counts.sum() - np.cumsum(counts)
     top = int(np.argmax(bands * (above < 0.3 * bands)))

@@ -32,7 +32,7 @@ def check_tuning(tuning: float | str) -> None:
 
 
 def estimate(opening: Opening) -> float:
-    """The frequency of A. A recording that is near the standard, or whose partials disagree, counts as that."""
+    """The frequency of A. It is the standard for a recording near that, or one whose partials disagree."""
     for audio in opening.ever_longer():
         if abs(direction := _mean_direction(audio, opening.rate)) >= _CERTAIN:
             break
