@@ -131,7 +131,7 @@ def start_pair(*arguments):
 
 
 def wait_until(condition, *processes):
-    """Fails if one of the processes ends first, or after five minutes."""
+    """Fails if one of the processes ends first, or after ten minutes."""
     deadline = time.monotonic() + 600
     while not condition():
         for process in processes:

@@ -24,7 +24,7 @@ from amt_jax.host.files import write_text
 from amt_jax.inference.api import load, transcriber_of
 from amt_jax.models.pipeline import count_parameters
 from amt_jax.storage.stored import StoredModel, read_config, read_model
-from amt_jax.storage.workdir import trained_by
+from amt_jax.storage.workdir import CHECKPOINTS, steps, trained_by
 from amt_jax.training import preemption
 from amt_jax.training.build import own_parts, training_code
 from amt_jax.training.logbook import read_lines
@@ -87,7 +87,7 @@ class Runner:
         rows = [row for row in self._table.rows if job in self._by_row.get(row.label, ())]
         for row in rows:
             self._trained_result(row, job)
-        if not rows:  # a first stage has no row of its own
+        if not rows and not processes.on_first(lambda: _has_ended(job)):  # a first stage has no row
             self._train(job)
 
     def results(self) -> Results:
@@ -181,6 +181,10 @@ class Runner:
         elif not name:
             raise UsageError(f"the table {table.name} trains nothing, so it needs a dataset= to score on")
         return select(open_dataset(name, "test", data_dir, pedal=pedal), self._setting.only)
+
+
+def _has_ended(job: Job) -> bool:
+    return job.config(staged=False).steps in steps(job.workdir, CHECKPOINTS)
 
 
 def _as_scored(model: StoredModel, row: Row) -> StoredModel:

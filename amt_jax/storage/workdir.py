@@ -62,12 +62,11 @@ def trained_by(workdir: PathLike) -> list[str]:
 def read_variables(workdir: PathLike, checkpoint: str = "") -> Variables:
     """The weights of `best`, `last` or a step. By default the best on validation, or without any the last."""
     path = _checkpoint(workdir, checkpoint) / "model"
-    alone = ocp.options.MultiprocessingOptions(
-        None, {jax.process_index()}, "model"
-    )  # and waiting for no other
+    waiting_for_no_other = ocp.options.MultiprocessingOptions(None, {jax.process_index()}, "model")
     try:
-        reader = ocp.Checkpointer(ocp.PyTreeCheckpointHandler(), multiprocessing_options=alone)
-        stored = reader.metadata(path).item_metadata.tree
+        handler = ocp.PyTreeCheckpointHandler()
+        reader = ocp.Checkpointer(handler, multiprocessing_options=waiting_for_no_other)
+        stored = handler.metadata(path).tree
         on_host = jax.tree.map(lambda _: ocp.RestoreArgs(restore_type=np.ndarray), stored)
         return reader.restore(path, ocp.args.PyTreeRestore(restore_args=on_host))
     except Exception as error:  # Orbax and TensorStore raise many kinds, plain ones among them

@@ -12,6 +12,7 @@ from amt_jax.host import processes
 from amt_jax.host.buckets import is_remote
 from amt_jax.methods.method import State
 from amt_jax.storage import workdir as layout
+from amt_jax.training import group_saving
 from amt_jax.training.optimizers import inference_variables
 
 
@@ -23,10 +24,7 @@ class Checkpoints:
 
     def __init__(self, workdir: str, latest: int = 3, every: int = 0) -> None:
         def manager(name: str, kept: int, period: int, *items: str) -> ocp.CheckpointManager:
-            # Orbax names its barriers by step, and other managers may save the same one at the same time.
-            group = ocp.options.MultiprocessingOptions(
-                processes.members()[0], processes.some_members(), f"{name}-{processes.devices()[0].id}"
-            )
+            group = group_saving.options(name)
             options = ocp.CheckpointManagerOptions(
                 max_to_keep=kept,
                 keep_period=period or None,
@@ -36,7 +34,7 @@ class Checkpoints:
                 async_options=ocp.AsyncOptions(create_directories_asynchronously=False),
                 create=False,
             )
-            handlers = {item: ocp.StandardCheckpointHandler(multiprocessing_options=group) for item in items}
+            handlers = {item: group_saving.handler(group) for item in items}
             processes.on_first(lambda: layout.folder(workdir, name).mkdir(parents=True, exist_ok=True))
             return ocp.CheckpointManager(
                 layout.folder(workdir, name), options=options, item_handlers=handlers
@@ -58,14 +56,15 @@ class Checkpoints:
     def restore(self, like: State) -> State:
         """The latest state, laid out like `like` whatever mesh saved it."""
         with self._explained(f"read at step {self.step}"):
-            wanted = ocp.args.Composite(state=ocp.args.StandardRestore(like))
+            layouts = ocp.checkpoint_utils.construct_restore_args(like)
+            wanted = ocp.args.Composite(state=ocp.args.PyTreeRestore(like, restore_args=layouts))
             return self._latest.restore(self.step, args=wanted).state
 
     def save(self, step: int, state: State) -> None:
         items = {"state": state, "model": inference_variables(state)}
         with self._explained("written"):
             self._latest.save(
-                step, args=ocp.args.Composite(**{k: ocp.args.StandardSave(v) for k, v in items.items()})
+                step, args=ocp.args.Composite(**{k: group_saving.savable(v) for k, v in items.items()})
             )
 
     def save_if_best(self, step: int, state: State, score: float) -> None:
@@ -78,7 +77,7 @@ class Checkpoints:
         with self._explained("written"):
             # In a bucket, Orbax tells the other processes that a step which they saved is unfinished.
             if processes.on_first(is_best):
-                model = ocp.args.Composite(model=ocp.args.StandardSave(inference_variables(state)))
+                model = ocp.args.Composite(model=group_saving.savable(inference_variables(state)))
                 self._best.save(step, args=model, custom_metadata={"score": score})
                 self._best.wait_until_finished()
 

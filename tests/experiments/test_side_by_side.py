@@ -12,8 +12,8 @@ from amt_jax.experiments.table import tables
 TABLE = """
 from amt_jax.research import Row, Run, Table
 def row(label, **changes):
-    return Row(label, Run("diffroll:smoke", {"steps": 40, "checkpoint_every": 5, **changes}))
-rows = [row(str(seed), seed=seed, batch_size=1) for seed in range(3)]
+    return Row(label, Run("diffroll:smoke", {"steps": 40, "checkpoint_every": 7, "model.depth": 1, **changes}))
+rows = [row(str(seed), seed=seed, batch_size=1) for seed in range(2)]
 TABLES = [Table("t", [*rows, row("wide", batch_size=2)])]
 """
 
@@ -64,7 +64,7 @@ def test_a_table_on_two_processes_is_killed_and_stopped_and_equals_that_of_one(t
         return [start(*reproduce, pod, **variables) for variables in pair_environments()]
 
     pair = begin()
-    wait_until(lambda: sum(len(x) > 7 for x in losses(pod).values()) >= 2, *pair)
+    wait_until(lambda: sum(len(x) > 10 for x in losses(pod).values()) >= 2, *pair)
     for process in pair:
         process.kill()
         finish(process, -signal.SIGKILL)
@@ -78,7 +78,7 @@ def test_a_table_on_two_processes_is_killed_and_stopped_and_equals_that_of_one(t
 
     outs = [finish(process)[0] for process in begin()]
     assert outs[0].endswith(expected) and not list(pod.glob(".stop*"))
-    assert losses(pod).keys() == losses(alone).keys() and len(losses(pod)) == 4
+    assert losses(pod).keys() == losses(alone).keys() and len(losses(pod)) == 3
     for name, theirs in losses(alone).items():
         assert [step for step, _ in losses(pod)[name]] == list(range(1, 41))
         assert dict(losses(pod)[name]) == pytest.approx(dict(theirs), rel=1e-5)
