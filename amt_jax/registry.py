@@ -129,15 +129,17 @@ def import_module(spec: str) -> types.ModuleType:
     is_file = path.suffix == ".py" or os.sep in spec or "/" in spec
     if is_file and not path.is_file():
         raise UsageError(f"{spec}: no such file; give the path of a Python file")
+    key = str(path) if is_file else spec
     try:
         module = _import_file(path) if is_file else importlib.import_module(spec)
     except InputError:
         raise
     except Exception as error:
+        _imported.pop(key, None)  # it may have run before an edit broke it
         if isinstance(error, ModuleNotFoundError) and f"{spec}.".startswith(f"{error.name}."):
             raise UsageError(f"no module is named {spec}; install it, or give its file's path") from None
         raise UsageError(f"{failure(spec, error)}; mend that") from error
-    _imported[str(path) if is_file else spec] = None
+    _imported[key] = None
     return module
 
 

@@ -4,12 +4,13 @@ import collections
 import itertools
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from amt_jax import registry
 from amt_jax.errors import InputError
@@ -24,14 +25,9 @@ def run_in_order(jobs: Sequence[Callable[[], Result]], workers: int | None) -> G
         yield from (job() for job in jobs)
         return
     # Spawned, because a forked copy of a process with JAX's or ArrayRecord's threads can deadlock.
-    pool = ProcessPoolExecutor(
-        workers,
-        multiprocessing.get_context("spawn"),
-        initializer=_start_worker,
-        initargs=(registry.imported(),),
-    )
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_start_worker)
     try:
-        futures = (pool.submit(job) for job in jobs)
+        futures = (pool.submit(_run, registry.imported(), pickle.dumps(job)) for job in jobs)
         running = collections.deque(itertools.islice(futures, 2 * workers))
         while running:
             yield running.popleft().result()
@@ -47,11 +43,16 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _start_worker(modules: list[str]) -> None:
+def _start_worker() -> None:
     # Every core has a worker already, and NumPy's idle threads would spin. It reads this as it is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     follow_parent()
+
+
+def _run(modules: list[str], job: bytes) -> Any:
+    """A job is opened once the user's modules have run, and here, where their errors reach the parent."""
     registry.import_modules(modules)
+    return pickle.loads(job)()
 
 
 def follow_parent() -> None:

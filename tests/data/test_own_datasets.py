@@ -14,6 +14,7 @@ from trees import NOTE, listing, write_audio, write_pair
 from amt_jax import InputError, Notes, registry
 from amt_jax.data.datasets import open_dataset
 from amt_jax.data.sources.manifest import read_manifest
+from amt_jax.data.workers import run_in_order
 
 TONES = """
 import functools, os
@@ -169,3 +170,14 @@ def test_control_characters_in_a_name_do_not_reach_the_terminal(cli, here):
     NOTE.save("source/\x1b[2J.mid")
     _, out, err = cli("prepare", "folder", "--source=source", "--workers=1")
     assert "\\x1b[2J: the audio lasts" in err and "\x1b" not in out + err
+
+
+def test_a_file_that_an_edit_has_broken_is_named_and_then_forgotten(tmp_path, own_parts):
+    (path := tmp_path / "edited.py").write_text("")
+    registry.import_module(str(path))
+    path.write_text("def (")
+    with pytest.raises(InputError, match=r"edited\.py, line 1"):
+        list(run_in_order([int, int], workers=2))
+    with pytest.raises(InputError, match=r"edited\.py, line 1"):
+        registry.import_module(str(path))
+    assert str(path) not in registry.imported()
