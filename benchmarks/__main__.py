@@ -3,21 +3,26 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import commands, feeding, pipeline, systems
+from benchmarks import accelerator, commands, feeding, pipeline, systems
 
-PARTS = {"systems": systems, "commands": commands, "pipeline": pipeline, "feeding": feeding}
+USUAL = {"systems": systems, "commands": commands, "pipeline": pipeline, "feeding": feeding}
+PARTS = USUAL | {"accelerator": accelerator}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all)")
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all but the last)"
+    )
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--systems", nargs="+", choices=systems.NAMES, default=systems.NAMES)
     parser.add_argument("--no-bfloat16", dest="bfloat16", action="store_false")
     parser.add_argument("--recordings", type=Path, help="a folder of recordings, for `commands`")
     parser.add_argument("--basic-pitch", default="basic-pitch", help="that command, from its own environment")
+    parser.add_argument("--batch-size", type=int, help="for `accelerator` (default: the paper's, up to 8)")
+    parser.add_argument("--minutes", type=float, default=7.5, help="the time that `accelerator` may take")
     args = parser.parse_args()
-    parts = args.parts or list(PARTS)
+    parts = args.parts or list(USUAL)
     if set(parts) - set(PARTS) or ("commands" in parts and not args.recordings):
         parser.error(f"choose from {', '.join(PARTS)}; commands needs --recordings")
     rows = {
@@ -25,6 +30,7 @@ def main() -> None:
         "commands": commands.rows(args.recordings, args.basic_pitch, args.repeats),
         "pipeline": pipeline.rows(args.repeats),
         "feeding": feeding.rows(args.repeats),
+        "accelerator": accelerator.rows(args.systems, args.batch_size, args.minutes),
     }
     for part in parts:
         headings = PARTS[part].HEADINGS

@@ -16,6 +16,7 @@ from amt_jax.models.pipeline import Pipeline
 from amt_jax.training.build import build
 from amt_jax.training.sharding import HASTY
 
+TOLERANCES = {"front end": 1e-2, "loss": 5e-2, "gradient": 0.25}  # accelerators multiply in fewer bits
 _NOISE = 0.02  # for weights that all start alike
 
 

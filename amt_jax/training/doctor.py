@@ -33,7 +33,6 @@ _TIMING_SECONDS = 5.0
 _MOST_TIMED = 200
 _FIRST_ROW = Share((0,), 2**31)
 _TOLERATED_WAIT = 600  # seconds of a whole run
-_TOLERANCES = {"front end": 1e-2, "loss": 5e-2, "gradient": 0.25}  # accelerators multiply in fewer bits
 
 
 @dataclasses.dataclass(frozen=True)
@@ -202,7 +201,7 @@ class _Doctor:
 
 def _judge(subject: str, gap: float, reference: str) -> str:
     seen = f"differs from {reference} by {gap:.1e} of its size"
-    if not gap <= _TOLERANCES[subject]:
+    if not gap <= comparing.TOLERANCES[subject]:
         raise InputError(f"it {seen}; try config.dtype=float32, or JAX_DEFAULT_MATMUL_PRECISION=highest")
     return seen
 

@@ -14,7 +14,7 @@ class LogMel(nn.Module):
     def __init__(self, style: str) -> None:
         super().__init__()
         self.style = style
-        self.register_buffer("bands", torch.from_numpy(Mel(style=style).filterbank), persistent=False)
+        self.register_buffer("bands", torch.tensor(Mel(style=style).filterbank), persistent=False)
         self.register_buffer("window", torch.hann_window(2048), persistent=False)
 
     def forward(self, audio: Audio) -> Frames:

@@ -36,7 +36,7 @@ class Layer(nn.Module):
 class Denoiser(nn.Module):
     def __init__(self, width: int = 512, depth: int = 15) -> None:
         super().__init__()
-        self.mel, self.table = LogMel("diffroll"), torch.from_numpy(step_table())
+        self.mel, self.table = LogMel("diffroll"), torch.tensor(step_table())
         self.diffusion_embedding = nn.ModuleDict(
             {"projection1": nn.Linear(128, width), "projection2": nn.Linear(width, width)}
         )
@@ -58,7 +58,7 @@ class Denoiser(nn.Module):
 
 class DiffRoll:
     def __init__(self) -> None:
-        self.model, self.power = Denoiser(), torch.from_numpy(SIGNAL_POWER).float()
+        self.model, self.power = Denoiser(), torch.tensor(SIGNAL_POWER).float()
         self.optimizer = torch.optim.Adam(self.model.parameters(), 1e-5)
 
     def transcribe(self, batch: Batch) -> Frames:
