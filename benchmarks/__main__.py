@@ -12,7 +12,7 @@ PARTS = USUAL | {"accelerator": accelerator}
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument(
-        "parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all but the last)"
+        "parts", nargs="*", metavar="PART", help=f"{', '.join(USUAL)} (default: those), or accelerator"
     )
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--systems", nargs="+", choices=systems.NAMES, default=systems.NAMES)

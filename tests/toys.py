@@ -157,7 +157,7 @@ log = pathlib.Path(__file__).resolve().with_name(f"rank{{rank}}")
 with log.open("a") as file:
     print(json.dumps(sys.argv[1:]), file=file)
 status = os.environ["STATUSES"].split()[len(log.read_text().splitlines()) - 1]
-print("recorded", flush=True)
+os.write(1, b"recorded\\n")  # in one piece, as the hosts share a pipe
 while status == "hang" and not log.with_name("go").exists():
     time.sleep(0.05)
 sys.exit(0 if status == "hang" else int(status))

@@ -12,7 +12,8 @@ from amt_jax.experiments.table import tables
 TABLE = """
 from amt_jax.research import Row, Run, Table
 def row(label, **changes):
-    return Row(label, Run("diffroll:smoke", {"steps": 40, "checkpoint_every": 7, "model.depth": 1, **changes}))
+    changes |= {"steps": 40, "checkpoint_every": 7, "model.depth": 1}
+    return Row(label, Run("diffroll:smoke", changes))
 rows = [row(str(seed), seed=seed, batch_size=1) for seed in range(2)]
 TABLES = [Table("t", [*rows, row("wide", batch_size=2)])]
 """
