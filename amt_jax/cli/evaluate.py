@@ -6,7 +6,7 @@ from amt_jax.host.files import refuse_overwriting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_model(parser, *options.MODEL_OPTIONS)
+    options.add_model(parser, *(name for name in options.MODEL_OPTIONS if name != "program"))
     parser.add_argument("--dataset", required=True, help="a prepared dataset's name")
     parser.add_argument("--split", default="test", choices=["train", "validation", "test", "all"])
     options.add_only(parser)

@@ -30,12 +30,17 @@ MODEL_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
 }
 
 
-def add_model(parser: argparse.ArgumentParser, *names: str, default: str | None = "piano") -> None:
+def add_model(
+    parser: argparse.ArgumentParser, *names: str, default: str | None = "piano", auto: bool = False
+) -> None:
     bundled = {
         "piano": "piano (solo piano), light (the same, quicker), general (voice, strings, winds, guitar)",
         "live": "live",
     }
-    explained = ", ".join(filter(None, [bundled.get(default or ""), "a workdir or an exported file"]))
+    picking = "auto (piano or general, for each recording)" if auto else ""
+    explained = ", ".join(
+        filter(None, [bundled.get(default or ""), picking, "a workdir or an exported file"])
+    )
     if default:
         explained += f" (default: {default})"
     parser.add_argument("--model", default=default, required=not default, help=explained)

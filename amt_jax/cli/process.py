@@ -28,10 +28,10 @@ def start_sharing(
 
     Left alone, JAX takes a whole TPU, or three quarters of a GPU. The bundled models need neither.
     """
-    from amt_jax.storage.bundled import BUNDLED
+    from amt_jax.storage.bundled import AUTO, BUNDLED
 
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    if device == "cpu" or not (device or os.environ.get("JAX_PLATFORMS") or set(models) - set(BUNDLED)):
+    if device == "cpu" or not (device or os.environ.get("JAX_PLATFORMS") or set(models) - {AUTO, *BUNDLED}):
         os.environ["JAX_PLATFORMS"] = "cpu"
     elif device and os.environ.get("JAX_PLATFORMS") == "cpu":
         del os.environ["JAX_PLATFORMS"]

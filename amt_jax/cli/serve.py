@@ -8,6 +8,7 @@ from pathlib import Path
 from amt_jax.cli import options, process
 from amt_jax.errors import InputError, UsageError
 from amt_jax.host import progress
+from amt_jax.storage.bundled import AUTO, BUNDLED
 
 _USUAL_PORT = 8765
 
@@ -28,13 +29,14 @@ def run(args: argparse.Namespace) -> int:
     process.trim_overhead()
     with _listening(args.port) as listener:
         process.start_sharing(args.imports, args.device, args.model)
-        from amt_jax.storage.stored import BUNDLED, read_config
+        from amt_jax.storage.stored import read_config
         from amt_jax.web.running import serve
         from amt_jax.web.server import make_app
 
         for model in args.model:
-            read_config(model)  # so that a mistake shows now
-        models = _by_name([*args.model, "piano", *sorted(BUNDLED)])
+            if model != AUTO:
+                read_config(model)  # so that a mistake shows now
+        models = offered(args.model)
         port = listener.getsockname()[1]
         app, address = make_app(models, port), f"http://127.0.0.1:{port}/"
         progress.show(False)
@@ -43,6 +45,11 @@ def run(args: argparse.Namespace) -> int:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         serve(app, listener)
     return 0
+
+
+def offered(own: list[str]) -> dict[str, str]:
+    """The page starts with the first."""
+    return _by_name([*own, AUTO, "piano", *sorted(BUNDLED)])
 
 
 def _by_name(models: list[str]) -> dict[str, str]:

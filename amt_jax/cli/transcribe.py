@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="write key releases and the sustain pedal to MIDI; it sounds the same",
     )
-    options.add_model(parser, *options.MODEL_OPTIONS)
+    options.add_model(parser, *options.MODEL_OPTIONS, auto=True)
     options.add_device(parser)
 
 
@@ -60,9 +60,10 @@ def run(args: argparse.Namespace) -> int:
     process.start_sharing(args.imports, args.device, [args.model], cluster=True)
     from amt_jax.host import processes
     from amt_jax.inference.api import load_for_a_command
+    from amt_jax.inference.transcriber import Transcriber
 
     transcriber = load_for_a_command(args.model, **options.model_options(args))
-    if args.pedal and "pedal" not in transcriber.pipeline.heads:
+    if args.pedal and isinstance(transcriber, Transcriber) and "pedal" not in transcriber.pipeline.heads:
         raise UsageError(f"{args.model} does not hear the pedal; leave out --pedal, or use --model piano")
     transcriber.compile_together()
     failures: list[Exception] = []

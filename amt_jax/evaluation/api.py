@@ -14,7 +14,7 @@ from amt_jax.evaluation.protocols import protocol_named
 from amt_jax.evaluation.report import Report
 from amt_jax.evaluation.thresholds import best_thresholds
 from amt_jax.host.files import PathLike
-from amt_jax.inference.api import load
+from amt_jax.inference.api import load_one
 
 _log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ def evaluate_model(
         **options: Those of `amt_jax.load`.
     """
     rules, pedal = protocol_named(protocol), False if key_release else None
-    transcriber = load(model, **options)
+    transcriber = load_one(model, **options)
     recordings = select(
         open_dataset(dataset, split, data_dir, pedal=pedal), [only] if isinstance(only, str) else only
     )

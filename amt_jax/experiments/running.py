@@ -21,7 +21,7 @@ from amt_jax.experiments.table import Row, Table
 from amt_jax.host import code, processes
 from amt_jax.host.buckets import anywhere
 from amt_jax.host.files import write_text
-from amt_jax.inference.api import load, transcriber_of
+from amt_jax.inference.api import load_one, transcriber_of
 from amt_jax.models.pipeline import count_parameters
 from amt_jax.storage.stored import StoredModel, read_config, read_model
 from amt_jax.storage.workdir import CHECKPOINTS, steps, trained_by
@@ -152,7 +152,7 @@ class Runner:
         else:
             model = _as_scored(read_model(row.model), row)
             changed = row.sampler or row.second_pass is not None
-            report = evaluate(transcriber_of(model) if changed else load(row.model), test_set, protocol)
+            report = evaluate(transcriber_of(model) if changed else load_one(row.model), test_set, protocol)
             parameters = count_parameters(model.variables)
         fingerprints = {test_set.name: test_set.fingerprint}
         return Result(row, None, test_set, fingerprints, self._checked(report), parameters)

@@ -24,6 +24,7 @@ class Activations:
     decoding: Decoding
     start: float = 0.0
     program: int | None = None
+    picked: str | None = None  # the model, where `auto` picked it
 
     @property
     def times(self) -> Float[np.ndarray, " time"]:

@@ -6,16 +6,19 @@ from collections.abc import Mapping
 from typing import Any
 
 from amt_jax.audio.decode import AudioInput
-from amt_jax.audio.tuning import STANDARD
+from amt_jax.audio.tuning import STANDARD, check_tuning
 from amt_jax.errors import UsageError
 from amt_jax.host.files import PathLike
+from amt_jax.inference.auto import AutoTranscriber
 from amt_jax.inference.chunks import Chunking
 from amt_jax.inference.hearing import Progress
 from amt_jax.inference.live import Listener
-from amt_jax.inference.transcriber import Transcriber
+from amt_jax.inference.transcriber import BaseTranscriber, Transcriber
 from amt_jax.methods.sampling import Sampler
 from amt_jax.notes.decoding import Decoding
+from amt_jax.notes.general_midi import parse_program
 from amt_jax.notes.notes import Notes
+from amt_jax.storage.bundled import AUTO
 from amt_jax.storage.stored import BUNDLED, StoredModel, read_model, warn_if_hidden
 
 _PROGRAMS = {"general": 48}  # strings, which hold a note, span the keyboard and do not transpose
@@ -32,12 +35,12 @@ def _read(model: PathLike) -> StoredModel:
     return _read_bundled(model) if model in BUNDLED else read_model(model)
 
 
-def load(model: PathLike = "piano", **options: Any) -> Transcriber:
+def load(model: PathLike = "piano", **options: Any) -> BaseTranscriber:
     """Makes a model ready to transcribe.
 
     Args:
         model: A bundled model's name, a workdir or an exported file. `WORKDIR@best`, `WORKDIR@last` and
-            `WORKDIR@STEP` pick a checkpoint.
+            `WORKDIR@STEP` pick a checkpoint. `"auto"` picks `piano` or `general` for each recording.
         **options: Each defaults to the model's own setting.
             `onset_threshold`: lower finds more notes, and more false ones.
             `frame_threshold`: lower holds notes longer.
@@ -52,12 +55,31 @@ def load(model: PathLike = "piano", **options: Any) -> Transcriber:
     Returns:
         A transcriber, to call on any number of recordings.
     """
-    return transcriber_of(_read(model), False, **_with_defaults(model, options))
+    return _auto(False, options) if model == AUTO else load_one(model, **options)
 
 
-def load_for_a_command(model: PathLike, **options: Any) -> Transcriber:
+def load_one(model: PathLike, keep: bool = False, /, **options: Any) -> Transcriber:
+    return transcriber_of(_read(model), keep, **_with_defaults(model, options))
+
+
+def load_for_a_command(model: PathLike, **options: Any) -> BaseTranscriber:
     """Unlike the library, a command may keep a bundled model's program in the user's cache."""
-    return transcriber_of(_read(model), model in BUNDLED, **_with_defaults(model, options))
+    if model == AUTO:
+        return _auto(True, options)
+    transcriber = load_one(model, model in BUNDLED, **options)
+    transcriber.points_to_general = model in ("piano", "light")
+    return transcriber
+
+
+def _auto(keep: bool, options: dict[str, Any]) -> AutoTranscriber:
+    """Neither model is made yet, so the options' values are checked here."""
+    warn_if_hidden(AUTO, [AUTO])
+    tuning, program = options.get("tuning"), options.get("program")
+    check_tuning("auto" if tuning is None else tuning)
+    parse_program(0 if program is None else program)
+    others = ("tuning", "program", "batch_size", "steps", "guidance")
+    Decoding().changed(**{name: value for name, value in options.items() if name not in others})
+    return AutoTranscriber(lambda model: load_one(model, keep, **options))
 
 
 def _with_defaults(model: PathLike, options: dict[str, Any]) -> dict[str, Any]:
@@ -82,7 +104,7 @@ def transcribe(
     Args:
         source: An audio or video file, as a path, bytes or an open file; or an array of samples.
         sample_rate: An array's rate, in Hz.
-        model: A bundled model's name, a workdir or an exported file.
+        model: A bundled model's name, `"auto"`, a workdir or an exported file.
         start: Where to begin, in seconds.
         end: Where to stop; by default, where the recording does.
         track: Which of a file's audio tracks, counted from 1; by default, its main one.

@@ -28,6 +28,7 @@ class Hearing:
     widths: dict[str, int]
     start: float
     program: int | None = None
+    picked: str | None = None  # the model, where `auto` picked it
     stream: AudioStream | None = None
     blocks: Iterator[HostRolls] = dataclasses.field(default_factory=lambda: iter(()))
     error: Exception | None = None
@@ -44,7 +45,9 @@ class Hearing:
         """They grow with the recording, so they are kept only if they are the first thing asked for."""
         if self._activations is None:
             rolls = joined(self._checked(progress), self.widths)
-            self._activations = Activations(rolls, self.grid, self.decoding, self.start, self.program)
+            self._activations = Activations(
+                rolls, self.grid, self.decoding, self.start, self.program, self.picked
+            )
         return self._activations
 
     def events(self) -> Iterator[Event]:

@@ -1,14 +1,16 @@
 """A model made ready to transcribe recordings of any length."""
 
+import abc
 import dataclasses
 import functools
 import itertools
+import logging
 from collections.abc import Iterable, Iterator
 
 import jax
 import numpy as np
 
-from amt_jax.audio.decode import AudioInput, AudioStream, open_audio, resampled
+from amt_jax.audio.decode import AudioInput, open_audio, resampled
 from amt_jax.audio.opening import Opening
 from amt_jax.audio.sources import Signal
 from amt_jax.audio.tuning import STANDARD, check_tuning, estimate
@@ -17,6 +19,7 @@ from amt_jax.host import processes, tricks
 from amt_jax.inference import programs
 from amt_jax.inference.activations import Activations
 from amt_jax.inference.carrying import LongChunks, look_ahead
+from amt_jax.inference.choosing import is_piano
 from amt_jax.inference.chunks import Chunk, Chunking
 from amt_jax.inference.fitting import chunking_for
 from amt_jax.inference.hearing import Hearing, Progress
@@ -28,36 +31,15 @@ from amt_jax.notes.general_midi import parse_program
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.rolls import Grid
 
+Opened = Opening | InputError | OSError  # a recording, or why it cannot be read
 
-class Transcriber:
-    """Runs a network and decodes its activations. It compiles once, and takes any number of recordings."""
+_log = logging.getLogger(__name__)
 
-    def __init__(
-        self,
-        pipeline: Pipeline,
-        variables: Variables,
-        chunking: Chunking,
-        decoding: Decoding,
-        sampler: Sampler | None = None,
-        tuning: float | str = STANDARD,
-        batch_size: int | None = None,
-        keep: bool = False,
-        program: int | str | None = None,
-    ) -> None:
-        """With `keep`, a later process need not trace the model. That is safe only for a bundled one."""
-        check_tuning(tuning)
-        self._program = None if program is None else parse_program(program)
-        self._tuning, self._rate = tuning, pipeline.frontend.sample_rate
-        self.pipeline, self.chunking, self.decoding, self.sampler = pipeline, chunking, decoding, sampler
-        on_cpu = tricks.allowed() and processes.local_devices()[0].platform == "cpu"
-        keep = keep and on_cpu and jax.device_count() == 1
-        reach_of = functools.partial(programs.kept_number, look_ahead) if keep else look_ahead
-        self._chunks = chunking_for(pipeline, chunking, on_cpu, reach_of)
-        self._runner = ChunkRunner(
-            pipeline, variables, sampler, batch_size, isinstance(self._chunks, LongChunks)
-        )
-        if keep:
-            self._runner.keep_program(pipeline.frontend.samples(self._chunks.frames))
+
+class BaseTranscriber(abc.ABC):
+    """The ways to ask for notes, whether one model hears every recording or each has its own."""
+
+    _rate: int
 
     def __call__(
         self,
@@ -117,17 +99,71 @@ class Transcriber:
             For each recording in turn, an object whose `notes()` gives its notes, or raises its error.
             It may be asked at any time, and more than once.
         """
+
+        def opened(source: AudioInput) -> Opened:
+            try:
+                stream = open_audio(
+                    source, self._rate, sample_rate=sample_rate, start=start, end=end, track=track
+                )
+            except (InputError, OSError) as error:
+                return error
+            return Opening(dataclasses.replace(stream, warns_of_clipping=True))
+
+        return self.hear(map(opened, sources), start)
+
+    @abc.abstractmethod
+    def hear(self, recordings: Iterable[Opened], start: float) -> Iterator[Hearing]: ...
+
+    @abc.abstractmethod
+    def compile_together(self) -> None: ...
+
+
+class Transcriber(BaseTranscriber):
+    """Runs a network and decodes its activations. It compiles once, and takes any number of recordings."""
+
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        variables: Variables,
+        chunking: Chunking,
+        decoding: Decoding,
+        sampler: Sampler | None = None,
+        tuning: float | str = STANDARD,
+        batch_size: int | None = None,
+        keep: bool = False,
+        program: int | str | None = None,
+    ) -> None:
+        """With `keep`, a later process need not trace the model. That is safe only for a bundled one."""
+        check_tuning(tuning)
+        self._program = None if program is None else parse_program(program)
+        self.points_to_general = False  # with a warning for each recording that is of no piano
+        self._tuning, self._rate = tuning, pipeline.frontend.sample_rate
+        self.pipeline, self.chunking, self.decoding, self.sampler = pipeline, chunking, decoding, sampler
+        on_cpu = tricks.allowed() and processes.local_devices()[0].platform == "cpu"
+        keep = keep and on_cpu and jax.device_count() == 1
+        reach_of = functools.partial(programs.kept_number, look_ahead) if keep else look_ahead
+        self._chunks = chunking_for(pipeline, chunking, on_cpu, reach_of)
+        self._runner = ChunkRunner(
+            pipeline, variables, sampler, batch_size, isinstance(self._chunks, LongChunks)
+        )
+        if keep:
+            self._runner.keep_program(pipeline.frontend.samples(self._chunks.frames))
+
+    def hear(self, recordings: Iterable[Opened], start: float) -> Iterator[Hearing]:
         widths = {name: head.width for name, head in self.pipeline.heads.items()}
 
         def chunks() -> Iterator[tuple[Hearing, Chunk | None]]:
-            for source in sources:
+            for recording in recordings:
                 hearing = Hearing(self.pipeline.grid, self.decoding, widths, start, self._program)
                 try:
-                    stream = open_audio(
-                        source, self._rate, sample_rate=sample_rate, start=start, end=end, track=track
-                    )
-                    audio, hearing.grid = self._at_standard_tuning(stream)
-                    hearing.stream = stream
+                    if not isinstance(recording, Opening):
+                        raise recording
+                    if self.points_to_general and not is_piano(recording):
+                        _log.warning(
+                            "%s: it does not sound like a solo piano; try --model general", recording.name
+                        )
+                    audio, hearing.grid = self._at_standard_tuning(recording)
+                    hearing.stream = recording.stream
                     yield from ((hearing, chunk) for chunk in self._chunks.cut(audio, self.pipeline.frontend))
                 except (InputError, OSError) as error:
                     hearing.error = error
@@ -138,9 +174,8 @@ class Transcriber:
             yield hearing
             hearing.finish()
 
-    def _at_standard_tuning(self, stream: AudioStream) -> tuple[Iterator[Signal], Grid]:
+    def _at_standard_tuning(self, opening: Opening) -> tuple[Iterator[Signal], Grid]:
         """The audio, played slower or faster where it must be, and a grid on the recording's own clock."""
-        opening = Opening(dataclasses.replace(stream, warns_of_clipping=True))
         hertz = estimate(opening) if self._tuning == "auto" else float(self._tuning)
         audio, grid = opening.whole(), self.pipeline.grid
         if hertz == STANDARD:

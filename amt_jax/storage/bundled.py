@@ -3,3 +3,5 @@
 from pathlib import Path
 
 BUNDLED = {path.stem: path for path in sorted((Path(__file__).parent / "weights").glob("*.safetensors"))}
+AUTO = "auto"  # no model, but `piano` or `general` for each recording
+CHOOSER = Path(__file__).parent / "weights/auto.npz"

@@ -7,7 +7,7 @@ import logging
 import os
 import re
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ from amt_jax.host import buckets
 from amt_jax.host.files import PathLike, write_bytes
 from amt_jax.models.pipeline import Pipeline, Variables
 from amt_jax.models.registry import build_pipeline
-from amt_jax.storage.bundled import BUNDLED
+from amt_jax.storage.bundled import AUTO, BUNDLED
 from amt_jax.storage.limits import check_sizes
 
 FORMAT_VERSION = 1
@@ -123,9 +123,9 @@ def check_tensors(
             raise InputError(f"{source}: {name} is not finite; the model is damaged, so export it again")
 
 
-def warn_if_hidden(model: PathLike) -> None:
+def warn_if_hidden(model: PathLike, names: Container[str] = BUNDLED) -> None:
     """A bundled model's name comes before a path."""
-    if isinstance(model, str) and model in BUNDLED and Path(model, "config.json").exists():
+    if isinstance(model, str) and model in names and Path(model, "config.json").exists():
         _log.warning("using the bundled %s; for the workdir of that name, say ./%s", model, model)
 
 
@@ -151,6 +151,8 @@ def _locate(model: PathLike) -> _Place:
             raise UsageError(f"{name}: only a workdir has checkpoints; leave out @{picked[2]}")
     elif "@" in name and _path(name.rpartition("@")[0] or name).is_dir():
         raise UsageError(f"{name}: no such checkpoint; after the @, give best, last or a step")
+    if name == AUTO:
+        raise UsageError(f"auto picks a model only for transcribing files; give one of {', '.join(BUNDLED)}")
     if name.isidentifier():
         raise unknown("model (no such file or workdir either)", name, BUNDLED)
     raise InputError(

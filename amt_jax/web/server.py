@@ -37,6 +37,7 @@ from amt_jax.web.views import view
 
 _MEDIA_TYPES = {"mid": "audio/midi", "csv": "text/csv"}
 _PURPOSES = {
+    "auto": "piano or general, by the sound",
     "piano": "solo piano",
     "general": "voice, strings, winds, guitar",
     "light": "solo piano, quicker",

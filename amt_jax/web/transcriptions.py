@@ -81,7 +81,7 @@ class Transcriptions:
             activations = transcriber.analyse(file, track=track, progress=progress)
         return {
             **self.keep(activations),
-            "model": model,
+            "model": activations.picked or model,
             "seconds": len(activations.times) * activations.grid.seconds,
             "warnings": [_for_the_page(warning) for warning in warnings],
             "hasTracks": track is not None or any("--track" in warning.msg for warning in warnings),

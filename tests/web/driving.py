@@ -9,7 +9,7 @@ from pathlib import Path
 
 import uvicorn
 
-from amt_jax.storage.bundled import BUNDLED
+from amt_jax.cli.serve import offered
 from amt_jax.web.running import settings_for
 from amt_jax.web.server import make_app
 
@@ -22,7 +22,7 @@ def serving(port=0):
     """Yields the page's address."""
     with socket.create_server(("127.0.0.1", port)) as listener:
         port = listener.getsockname()[1]
-        app = make_app({name: name for name in ("piano", *BUNDLED)}, port)
+        app = make_app(offered(["piano"]), port)
         server = uvicorn.Server(settings_for(app))
         (thread := threading.Thread(target=server.run, args=[[listener]])).start()
         try:

@@ -94,6 +94,12 @@ def test_a_model_chosen_during_the_first_run_makes_the_notes(page, song):
     assert set(amt_jax.read_notes(page.save("mid")).program) == {0}
 
 
+def test_auto_says_which_model_made_the_notes(page, song, heard):
+    page.select_option("#model", "auto")
+    page.drop(song)
+    page.shows(model="auto", by="piano", notes=len(heard), program="0", notice=None)
+
+
 def test_a_refused_microphone_leaves_a_run_alone(page, song, heard):
     page.evaluate("spy.refusing = true")
     page.hold("POST api/transcriptions", lambda: page.drop(song))

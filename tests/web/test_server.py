@@ -103,6 +103,10 @@ def test_a_port_in_use_is_named(cli, address):
     assert cli("serve", "--port", urlsplit(address).port).refused(1, "in use", "--port")
 
 
+def test_the_page_starts_with_auto():
+    assert list(serve.offered([]))[:2] == ["auto", "piano"]
+
+
 def test_models_of_one_name_are_all_offered():
     offered = serve._by_name(["runs/piano", "a/run", "b/run", "c/mine", "piano", "piano"])
     assert offered == {"mine": "c/mine"} | {x: x for x in ("runs/piano", "a/run", "b/run", "piano")}
