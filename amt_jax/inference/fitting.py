@@ -8,6 +8,7 @@ import jax
 from amt_jax import registry
 from amt_jax.inference.carrying import LONG_FRAMES, LongChunks, look_ahead
 from amt_jax.inference.chunks import Chunking
+from amt_jax.kernels.choice import forms_of
 from amt_jax.models.pipeline import Pipeline
 
 
@@ -40,7 +41,8 @@ def _takes(pipeline: Pipeline, frames: int) -> bool:
     ):  # tracing those would cost time
         return True
     try:
-        jax.eval_shape(lambda: pipeline.apply(pipeline.init(jax.random.key(0)), pipeline.blank(frames)))
+        with forms_of("plain"):  # one form is quicker to trace than all
+            jax.eval_shape(lambda: pipeline.apply(pipeline.init(jax.random.key(0)), pipeline.blank(frames)))
     except Exception:  # whatever a model raises for shapes that do not agree
         return False
     return True

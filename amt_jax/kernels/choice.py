@@ -17,8 +17,11 @@ _settled = contextvars.ContextVar[Forms | None]("forms", default=None)
 
 
 def by_platform(*inputs: Any, plain: Callable[..., Result], **faster: Callable[..., Result]) -> Result:
-    """Calls the form for `cpu` or `tpu` where there is one, and elsewhere the plain one. All are traced."""
-    if settled := _settled.get() or (None if tricks.allowed() else "plain"):
+    """Calls the form for `cpu` or `tpu` where there is one, and elsewhere the plain one.
+
+    A mesh says which devices the program is for. Without one, every form is traced, and compiling picks.
+    """
+    if settled := _settled.get() or (_of_the_mesh() if tricks.allowed() else "plain"):
         return faster.get(settled, plain)(*inputs)
 
     def within(platform: Any, form: Callable[..., Result], *inputs: Any) -> Result:
@@ -38,3 +41,10 @@ def forms_of(platform: Forms) -> Iterator[None]:
         yield
     finally:
         _settled.reset(token)
+
+
+def _of_the_mesh() -> Forms | None:
+    if (device := jax.sharding.get_abstract_mesh().abstract_device) is None:
+        return None
+    kind = device.device_kind.lower()
+    return "cpu" if kind == "cpu" else "tpu" if kind.startswith("tpu") else "plain"

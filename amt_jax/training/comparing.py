@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import optax
 from jax.flatten_util import ravel_pytree
+from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, PyTree
 from ml_collections import ConfigDict
 
@@ -50,10 +51,9 @@ def step_gaps(config: ConfigDict, batch: Batch) -> list[float]:
 def _gaps(function: Callable[..., list[Array]], *inputs: PyTree) -> list[float]:
     def run(device: jax.Device) -> list[np.ndarray]:
         # A new function each time, or JAX would reuse the other side's trace.
-        return [
-            np.asarray(x, np.float64)
-            for x in jax.jit(lambda *x: function(*x))(*jax.device_put(inputs, device))
-        ]
+        with jax.set_mesh(Mesh(np.array([device]), "one")):
+            results = jax.jit(lambda *x: function(*x))(*jax.device_put(inputs, PartitionSpec()))
+        return [np.asarray(x, np.float64) for x in results]
 
     ours = run(jax.local_devices()[0])
     with forms_of("plain"):

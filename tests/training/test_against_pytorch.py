@@ -13,6 +13,7 @@ from jax.flatten_util import ravel_pytree
 from toys import require_module
 
 from amt_jax.configs.loading import resolve
+from amt_jax.kernels.choice import forms_of
 from amt_jax.storage.torch_names import import_variables
 from amt_jax.training.build import build, build_batches
 
@@ -54,7 +55,8 @@ def compare(name, overrides, weights, their_step, keys=("loss",), extra=None, re
     batches, step, ours, theirs = build_batches(config, pipeline)[0], jax.jit(method.step), [], []
     for number in range(1, 11):
         batch, key = batches(number), jax.random.key(number)
-        state, metrics = step(state, batch, key)
+        with forms_of("plain"):
+            state, metrics = step(state, batch, key)
         ours.append([float(metrics[name]) for name in keys])
         theirs.append([x.item() for x in their_step({name: tensor(x) for name, x in batch.items()}, key)])
         if rejoin:

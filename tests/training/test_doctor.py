@@ -35,7 +35,9 @@ def test_a_healthy_machine_passes_and_the_workdir_is_untouched(cli, trained, tmp
     before = contents(shutil.copytree(trained("diffroll"), tmp_path / "run").parent)
     for workdir in (tmp_path / "run", tmp_path / "new/run"):
         outcome = cli(*DOCTOR, "--workdir", workdir)
-        passed = dict.fromkeys(["devices", "mesh", "workdir", "data", "loss", "speed", "run"], "ok")
+        passed = dict.fromkeys(
+            ["devices", "mesh", "workdir", "data", "loss", "gradient", "speed", "run"], "ok"
+        )
         assert outcome.status == 0 and verdicts(outcome) == {**passed, "front end": "skip"}
         assert "4 x cpu" in outcome.out and "hours for 4 steps" in outcome.out
     assert contents(tmp_path) == before

@@ -12,6 +12,7 @@ from toys import EXHAUSTIVE, logged, losses_on
 import amt_jax
 from amt_jax.configs.loading import names, resolve
 from amt_jax.inference.runner import forward
+from amt_jax.kernels.choice import forms_of
 from amt_jax.methods.sampling import Sampler
 from amt_jax.training.build import batch_shapes, build, build_sharded
 
@@ -56,8 +57,9 @@ def test_any_batch_on_any_devices_gives_the_losses_of_one(name, size):
 @pytest.mark.parametrize("name", names())
 def test_the_paper_step_lowers_for_tpu_and_cuda_without_the_cpus_forms(name):
     config = resolve(name, {"mesh.fsdp": 2})
-    traced = build_sharded(config, *build(config), jax.devices()[:2]).trace()
-    for platform in ("tpu", "cuda"):
+    for platform, forms in (("tpu", "tpu"), ("cuda", "plain")):
+        with forms_of(forms):  # as a mesh of those devices would have it
+            traced = build_sharded(config, *build(config), jax.devices()[:2]).trace()
         text = traced.lower(lowering_platforms=(platform,)).as_text(debug_info=True)
         assert "stablehlo.dot_general" in text
         assert not re.search("_on_cpu|_kernel_gradient|on_flat_", text)
@@ -87,9 +89,9 @@ def test_all_three_methods_combine(name):
     config = resolve(f"{name}:smoke", ADDITIONS)
     pipeline, method = build(config)
     key = jax.random.key(0)
-    _, metrics = jax.eval_shape(
-        method.step, jax.eval_shape(method.init, key), batch_shapes(config, pipeline), key
-    )
+    with forms_of("plain"):
+        state = jax.eval_shape(method.init, key)
+        _, metrics = jax.eval_shape(method.step, state, batch_shapes(config, pipeline), key)
     assert {"loss/adversarial", "loss/spectrogram", "loss/vat_unlabelled"} <= metrics.keys()
 
 
