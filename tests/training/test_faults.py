@@ -85,7 +85,7 @@ def test_a_full_disk_damages_no_earlier_checkpoint(cli, workdir, monkeypatch):
         raise OSError(28, os.strerror(28))
 
     with monkeypatch.context() as patch:
-        patch.setattr(ocp.StandardCheckpointHandler, "async_save", no_space)
+        patch.setattr(ocp.PyTreeCheckpointHandler, "async_save", no_space)
         assert cli(*TRAIN, "--config.steps=6", "--workdir", workdir).refused(1, "No space", "untouched")
     assert steps(workdir, CHECKPOINTS) == [4]
     assert cli(*TRAIN, "--config.steps=6", "--workdir", workdir).status == 0

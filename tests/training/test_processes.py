@@ -70,7 +70,7 @@ def test_loading_workers_give_the_same_losses_and_outlast_a_sigterm_to_them_all(
 
 def in_pair(program):
     """Processes that run `program` once they have joined as the commands do, with no cache to share."""
-    start = "from amt_jax import runtime, startup; import jax, time; startup.start()\n"
+    start = "from amt_jax.host import processes, startup; import jax, time; startup.start()\n"
     inherited = {**os.environ, "XLA_FLAGS": one_device_flags()}
     return [
         subprocess.Popen(
