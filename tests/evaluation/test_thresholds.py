@@ -23,7 +23,7 @@ def rolls(onset, frame):
 
 def tuned(transcriber, splits=SPLITS, **options):
     with (
-        mock.patch("amt_jax.evaluation.api.load", return_value=transcriber),
+        mock.patch("amt_jax.evaluation.api.load_one", return_value=transcriber),
         mock.patch("amt_jax.evaluation.api.open_dataset", lambda name, split, *_, **__: splits[split]),
     ):
         return evaluate_model("model", "data", tune=True, **options)
