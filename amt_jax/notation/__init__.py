@@ -1,0 +1,1 @@
+"""Notes to sheet music: beats, metre, rhythm, staves and spelling; MusicXML."""
