@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from amt_jax.errors import InputError
     from amt_jax.evaluation.metrics import score
     from amt_jax.inference.api import listen, load, transcribe
+    from amt_jax.notation.sheet import notate
     from amt_jax.notes.notes import Notes
     from amt_jax.notes.reading import read_notes
 
@@ -21,6 +22,7 @@ __all__ = [
     "configs",
     "listen",
     "load",
+    "notate",
     "read_notes",
     "research",
     "score",
@@ -32,6 +34,7 @@ _HOMES = {
     "Notes": "notes.notes",
     "listen": "inference.api",
     "load": "inference.api",
+    "notate": "notation.sheet",
     "read_notes": "notes.reading",
     "score": "evaluation.metrics",
     "transcribe": "inference.api",

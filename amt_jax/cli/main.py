@@ -19,6 +19,7 @@ from amt_jax.host import buckets, progress
 COMMANDS = {
     "demo": "render a short piece, transcribe it and score the result",
     "transcribe": "turn recordings into MIDI",
+    "notate": "turn recordings or note files into sheet music",
     "listen": "transcribe the microphone, or a stream, as it plays",
     "serve": "open a local page to transcribe, hear and see recordings",
     "score": "compare note files with reference note files",

@@ -1,4 +1,4 @@
-"""Which files a transcription command reads and writes."""
+"""Which files `transcribe` and `notate` read and write."""
 
 import collections
 import contextlib
@@ -8,14 +8,16 @@ import logging
 import os
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.cli.console import print_name
 from amt_jax.errors import InputError, UsageError, unknown
 from amt_jax.host.buckets import local
 from amt_jax.host.files import refuse_overwriting, walk
+from amt_jax.notes.formats import NOTE_SUFFIXES
 
 SUFFIXES = {
     "mid": ".mid",
@@ -25,16 +27,33 @@ SUFFIXES = {
     "npz": ".npz",
     "wav": ".notes.wav",
     "html": ".html",
+    "musicxml": ".musicxml",
 }
 STANDARD_STREAM = Path("-")  # standard input as a source, and standard output as a target
 
-_FORMAT_OF = {".midi": "mid"} | {f".{name}": name for name in SUFFIXES}
 _OTHER_FORMATS = AUDIO_SUFFIXES | {
-    *(".musicxml", ".mxl", ".xml", ".mei", ".mscz", ".mscx", ".sib", ".mus", ".ly", ".abc", ".gp", ".gp5"),
+    *SUFFIXES.values(),
+    *(".mxl", ".xml", ".mei", ".mscz", ".mscx", ".sib", ".mus", ".ly", ".abc", ".gp", ".gp5"),
     *(".kar", ".smf", ".rmi", ".pdf", ".svg", ".jpg", ".jpeg", ".gif", ".htm"),
     *(".txt", ".json", ".jams", ".lab", ".xlsx", ".npy", ".zip"),
 }
 _log = logging.getLogger(__name__)
+
+
+class Work(NamedTuple):
+    """What a command reads and writes."""
+
+    suffixes: dict[str, str]  # by format, the default first
+    inputs: Collection[str]  # the suffixes that it takes from a folder
+    input_name: str
+
+
+TRANSCRIPTIONS = Work(SUFFIXES, AUDIO_SUFFIXES, "audio or video file")
+SHEETS = Work(
+    {name: f".{name}" for name in ("musicxml", "mxl", "svg", "mid")},
+    {*AUDIO_SUFFIXES, *NOTE_SUFFIXES} - {".txt"},
+    "recording or note file",
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,37 +62,38 @@ class Conversion:
     targets: dict[str, Path]  # by format
 
 
-def plan_conversions(inputs: Sequence[str], output: str, formats: Sequence[str] = ()) -> list[Conversion]:
+def plan_conversions(
+    inputs: Sequence[str], output: str, formats: Sequence[str] = (), work: Work = TRANSCRIPTIONS
+) -> list[Conversion]:
     """A conversion for each recording, with no two sharing a target.
 
     `output` is a folder, unless it has a format's suffix. An input that is missing or an empty folder is
     kept, so that it fails in its turn.
     """
     for name in formats:
-        if name not in SUFFIXES:
-            raise unknown("format", name, SUFFIXES)
-    found = dict(pair for text in inputs for path in _expanded(text) for pair in _recordings(path))
+        if name not in work.suffixes:
+            raise unknown("format", name, work.suffixes)
+    format_of = {".midi": "mid"} | {f".{name}": name for name in work.suffixes}
+    chosen = formats or list(work.suffixes)[:1]
+    found = dict(pair for text in inputs for path in _expanded(text) for pair in _recordings(path, work))
     sources = {os.path.realpath(source): source for source in found}.values()
     place, is_folder = local(output), output.endswith(("/", os.sep))
     if output == "-":
         if len(sources) > 1 or len(formats) > 1:
             raise UsageError("standard output takes one recording in one format; give a folder for more")
-        return [Conversion(source, {(formats or ["mid"])[0]: STANDARD_STREAM}) for source in sources]
+        return [Conversion(source, {chosen[0]: STANDARD_STREAM}) for source in sources]
     suffix = "" if is_folder or place.is_dir() else place.suffix.lower()
-    named = _FORMAT_OF.get(suffix)
+    named = format_of.get(suffix)
     if named is None and suffix in _OTHER_FORMATS:
-        raise UsageError(
-            f"{output}: {suffix} files are not written; use {', '.join(_FORMAT_OF)}, or a folder"
-        )
+        raise UsageError(f"{output}: {suffix} files are not written; use {', '.join(format_of)}, or a folder")
     if named is None:
         stems = _distinct({source: found[source] for source in sources})
-        return [
-            Conversion(source, _targets(place / stem, formats or ["mid"])) for source, stem in stems.items()
-        ]
+        return [Conversion(source, _targets(place / stem, chosen, work)) for source, stem in stems.items()]
     if len(sources) > 1:
         raise UsageError(f"{output} names one file, and there are {len(sources)} recordings; give a folder")
     return [
-        Conversion(source, _targets(place.with_suffix(""), formats) | {named: place}) for source in sources
+        Conversion(source, _targets(place.with_suffix(""), formats, work) | {named: place})
+        for source in sources
     ]
 
 
@@ -84,12 +104,12 @@ def _expanded(text: str) -> list[Path]:
     return [local(name) for name in matches or [text]]
 
 
-def _recordings(path: Path) -> Iterator[tuple[Path, Path]]:
+def _recordings(path: Path, work: Work) -> Iterator[tuple[Path, Path]]:
     """Each recording, and its place relative to the output folder."""
     if path == STANDARD_STREAM:
         yield path, Path("stdin")
         return
-    files = walk(path, AUDIO_SUFFIXES) if path.is_dir() else ()
+    files = walk(path, work.inputs) if path.is_dir() else ()
     inside = [file for file in files if not file.name.endswith(SUFFIXES["wav"])]
     yield from [(file, file.relative_to(path)) for file in inside] or [(path, Path(path.name or "input"))]
 
@@ -110,15 +130,17 @@ def _distinct(places: dict[Path, Path]) -> dict[Path, str]:
     return result
 
 
-def _targets(stem: Path, formats: Sequence[str]) -> dict[str, Path]:
-    return {name: stem.with_name(stem.name + SUFFIXES[name]) for name in formats}
+def _targets(stem: Path, formats: Sequence[str], work: Work) -> dict[str, Path]:
+    return {name: stem.with_name(stem.name + work.suffixes[name]) for name in formats}
 
 
-def wanted(conversion: Conversion, sources: Sequence[Path], overwrite: bool) -> dict[str, Path]:
+def wanted(
+    conversion: Conversion, sources: Sequence[Path], overwrite: bool, work: Work = TRANSCRIPTIONS
+) -> dict[str, Path]:
     """By format, the files that are to be written."""
     piped = conversion.source == STANDARD_STREAM
     if not piped and conversion.source.is_dir():
-        raise InputError(f"{conversion.source}: no audio or video file is in this folder; check the path")
+        raise InputError(f"{conversion.source}: no {work.input_name} is in this folder; check the path")
     targets = dict(conversion.targets)
     for name, path in conversion.targets.items():
         if path != STANDARD_STREAM and path.exists():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from amt_jax.cli import options, process
 from amt_jax.cli.main import report
-from amt_jax.errors import InputError, UsageError
+from amt_jax.errors import InputError, UsageError, naming
 from amt_jax.host import progress
 
 if TYPE_CHECKING:
@@ -28,7 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="a folder, one input's file, or - for standard output",
     )
-    parser.add_argument("--format", default="", help="any of mid,csv,tsv,png,npz,wav,html (default: mid)")
+    parser.add_argument(
+        "--format", default="", help="any of mid,csv,tsv,png,npz,wav,html,musicxml (default: mid)"
+    )
     parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
     parser.add_argument("--start", type=float, default=0.0, help="begin this many seconds in")
     parser.add_argument("--end", type=float, help="stop this many seconds in")
@@ -112,5 +114,13 @@ def _save(hearing: "Hearing", source: Any, targets: dict[str, Path], args: argpa
 
                 sound = decode.open_audio(source, encode.MP3_RATE, end=args.end, track=args.track)
                 save_page(notes, encode.to_mp3(sound), Path(source.name).name, path, args.tempo, args.pedal)
+            elif name == "musicxml":
+                from amt_jax.cli.notate import tell
+                from amt_jax.notation.sheet import notate
+
+                with naming(source.name):
+                    sheet = notate(notes, title=Path(source.name).stem)
+                tell(sheet, source.name)
+                sheet.save(path)
             else:
                 notes.save(path, tempo=args.tempo, pedal=args.pedal)

@@ -20,6 +20,7 @@ from amt_jax.notes.arrays import MAX_NOTES, TOO_MANY
 NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, PRESSURE, BEND = 0x80, 0x90, 0xB0, 0xC0, 0xD0, 0xE0
 SYSEX, ESCAPE, META = 0xF0, 0xF7, 0xFF
 TEXT, TRACK_NAME, PORT, TEMPO, END_OF_TRACK = 0x01, 0x03, 0x21, 0x51, 0x2F
+TIME_SIGNATURE, KEY_SIGNATURE = 0x58, 0x59
 SOUNDING_LENGTHS = (
     "Sounding lengths: any pedal is part of the notes"  # the text that marks such files of ours
 )
@@ -48,6 +49,8 @@ class Sequence:
     division: int
     tracks: list[Track] = dataclasses.field(default_factory=list)
     tempos: list[tuple[int, int]] = dataclasses.field(default_factory=list)  # tick, microseconds a beat
+    times: list[tuple[int, int, int]] = dataclasses.field(default_factory=list)  # tick, and as in 6/8
+    keys: list[tuple[int, int]] = dataclasses.field(default_factory=list)  # tick, sharps or minus flats
     texts: set[str] = dataclasses.field(default_factory=set)
     end: int = 0
     strikes: int = 0  # but for those of drums
@@ -140,6 +143,10 @@ def _add_track(sequence: Sequence, data: bytes) -> None:
                 if len(body) != 3 or not any(body):
                     raise _damaged("a tempo is invalid")
                 sequence.tempos.append((tick, int.from_bytes(body)))
+            elif meta == TIME_SIGNATURE and len(body) >= 2:
+                sequence.times.append((tick, body[0], 2 ** body[1]))
+            elif meta == KEY_SIGNATURE and body:
+                sequence.keys.append((tick, int.from_bytes(body[:1], signed=True)))
         blocks.append(messages)
         sequence.strikes += len(strikes(pitched(messages)))
         if sequence.strikes > MAX_NOTES:

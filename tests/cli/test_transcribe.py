@@ -113,7 +113,7 @@ def test_inputs_with_one_stem_get_different_names():
         ("transcribe a.wav --format midi", 2, "did you mean 'mid'"),
         ("transcribe a.wav --model pinao", 2, "did you mean 'piano'"),
         ("transcribe a.wav --start 5 --end 2", 2, "time range"),
-        ("transcribe a.wav -o song.musicxml", 2, ".musicxml files are not written"),
+        ("transcribe a.wav -o song.pdf", 2, ".pdf files are not written"),
         ("transcribe a.wav b.wav -o -", 2, "standard output"),
         ("transcribe a.wav --lowest H2", 2, "no pitch"),
         ("transcribe a.wav --lowest C5 --highest 60", 2, "above the highest"),

@@ -1,0 +1,82 @@
+import argparse
+import functools
+import logging
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from amt_jax.cli import options, process
+from amt_jax.cli.main import report
+from amt_jax.errors import InputError
+
+if TYPE_CHECKING:
+    from amt_jax.notation.sheet import Sheet
+
+_GUESSES = ("time", "key", "bpm", "pickup", "staves")
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs", nargs="+", metavar="INPUT", help="note files, recordings, or folders of them"
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        default=".",
+        metavar="PATH",
+        help="a folder, one input's file, or - for standard output",
+    )
+    parser.add_argument("--format", default="", help="any of musicxml,mxl,svg,mid (default: musicxml)")
+    parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
+    parser.add_argument("--title", metavar="TEXT", help="default: the input's name")
+    guessed = parser.add_argument_group("guessed unless given")
+    guessed.add_argument("--time", metavar="3/4", help="the time signature")
+    guessed.add_argument("--key", help="such as Eb, or F#m for a minor key")
+    guessed.add_argument("--bpm", type=float, metavar="N", help="roughly the tempo, in the metre's beats")
+    guessed.add_argument(
+        "--pickup", type=float, metavar="BEATS", help="from the first note to the first barline"
+    )
+    guessed.add_argument("--staves", type=int, metavar="1|2")
+    options.add_model(parser)
+    options.add_device(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    process.trim_overhead()
+    from amt_jax.cli.outputs import SHEETS, STANDARD_STREAM, plan_conversions, wanted, written
+    from amt_jax.notation.engraving import import_verovio
+    from amt_jax.notation.options import Options
+
+    given = Options(**{name: getattr(args, name) for name in (*_GUESSES, "title")})
+    conversions = plan_conversions(
+        args.inputs, args.output, args.format.lower().replace(",", " ").split(), SHEETS
+    )
+    if any("svg" in conversion.targets for conversion in conversions):
+        import_verovio()
+
+    process.start_sharing(args.imports, args.device, [args.model])
+    import amt_jax
+    from amt_jax.notation.sheet import sheet_of
+
+    transcriber, status = functools.cache(lambda: amt_jax.load(args.model)), 0
+    for conversion in conversions:
+        try:
+            if targets := wanted(conversion, [x.source for x in conversions], args.overwrite, SHEETS):
+                piped = conversion.source == STANDARD_STREAM
+                source = sys.stdin.buffer.read() if piped else conversion.source
+                sheet = sheet_of(source, given, lambda recording: transcriber()(recording))
+                tell(sheet, conversion.source)
+                for name, target in targets.items():
+                    with written(target, name) as path:
+                        sheet.save(path)
+        except (InputError, OSError) as error:
+            report(error)
+            status = 1
+    return status
+
+
+def tell(sheet: "Sheet", source: Path | str) -> None:
+    """What was guessed, as the flags that would correct it."""
+    flags = f"--time {sheet.time} --key {sheet.key} --bpm {sheet.bpm:.0f} --pickup {sheet.pickup:.3g}"
+    _log.info("%s: written with %s --staves %d", source, flags, sheet.staves)

@@ -1,0 +1,189 @@
+"""Sheet music, and the function that makes it."""
+
+import collections
+import dataclasses
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from amt_jax.errors import InputError, naming
+from amt_jax.host.files import PathLike, write_bytes
+from amt_jax.notation import engraving, musicxml
+from amt_jax.notation.marks import bpm_of
+from amt_jax.notation.options import SUFFIXES, Options
+from amt_jax.notation.reading import Reading
+from amt_jax.notation.stated import stated_by
+from amt_jax.notation.timeline import beat_length
+from amt_jax.notes.formats import MIDI_SUFFIXES, NOTE_SUFFIXES
+from amt_jax.notes.loading import read_bytes
+from amt_jax.notes.notes import Notes
+from amt_jax.notes.reading import read_notes
+
+
+class Sheet:
+    """A score, with what was guessed for it. Each guess is in the form that `notate` takes it in."""
+
+    def __init__(self, reading: Reading, options: Options) -> None:
+        self._reading, self._options, self._layout = reading, options, reading.layout(options)
+
+    def __repr__(self) -> str:
+        return f"<Sheet of {len(self._layout.keys)} bars: {self.time}, {self.key}, {self.bpm:.0f} a minute>"
+
+    @property
+    def time(self) -> str:
+        """The time signature of most bars, such as `"3/4"`."""
+        return str(collections.Counter(self._layout.timeline.metres).most_common(1)[0][0])
+
+    @property
+    def key(self) -> str:
+        """The key of most bars, such as `"Eb"` or `"F#m"`."""
+        return str(collections.Counter(self._layout.keys).most_common(1)[0][0])
+
+    @property
+    def bpm(self) -> float:
+        """The usual number of the metre's beats in a minute."""
+        return bpm_of(self._layout.timeline, 0, len(self._layout.keys))
+
+    @property
+    def pickup(self) -> float:
+        """The beats from the first note to the first barline, or 0 if it is on one."""
+        timeline = self._layout.timeline
+        return float(-self._layout.starts.min() % timeline.bar_ticks[1] / beat_length(timeline.metres[0]))
+
+    @property
+    def staves(self) -> int:
+        return len(self._layout.bars)
+
+    @property
+    def title(self) -> str:
+        return self._options.title or ""
+
+    @property
+    def beats(self) -> Float[np.ndarray, " beat"]:
+        """When each beat was played, in seconds, from the first note to the end of the last."""
+        return self._heard(self._layout.timeline.beat_ticks[:-1])
+
+    @property
+    def downbeats(self) -> Float[np.ndarray, " bar"]:
+        """Those of `beats` that begin a bar."""
+        return self._heard(self._layout.timeline.bar_ticks[:-1])
+
+    def _heard(self, ticks: np.ndarray) -> np.ndarray:
+        layout = self._layout
+        return layout.timeline.seconds_of(ticks[(ticks >= layout.starts.min()) & (ticks < layout.last_tick)])
+
+    @property
+    def barlines(self) -> Float[np.ndarray, " bar+1"]:
+        """Seconds, such that the element of id `bar7` is played from `barlines[7]` to `barlines[8]`."""
+        return self._layout.timeline.seconds_of(
+            [self._layout.first_tick, *self._layout.timeline.bar_ticks[1:]]
+        )
+
+    @property
+    def notes(self) -> Notes:
+        """As played. The element of id `note7` is `notes[7]`, and one tied to it is like `note7-960`."""
+        return self._reading.notes
+
+    def changed(self, **options: Any) -> "Sheet":
+        """The same notes, written with some of `notate`'s options changed. None has one guessed again."""
+        return Sheet(self._reading, dataclasses.replace(self._options, **options))
+
+    def pickup_for(self, downbeat: float) -> float:
+        """The `pickup` that puts a barline on the note that is struck nearest to this second."""
+        timeline, starts = self._layout.timeline, self._layout.starts
+        tick = starts[np.abs(self.notes.onset - downbeat).argmin()]
+        bar = timeline.bar_of(tick)
+        late = (tick - timeline.bar_ticks[bar]) / beat_length(timeline.metres[bar])
+        return float((self.pickup + late) % timeline.metres[0].beats)
+
+    @functools.cached_property
+    def musicxml(self) -> str:
+        return musicxml.to_musicxml(self._layout, self.title)
+
+    def pages(self, width: int = 210) -> list[str]:
+        """Engraved as SVG, on paper of `width` millimetres. This needs the extra `sheet`."""
+        return engraving.pages_of(self.musicxml, width)
+
+    def save(self, path: PathLike) -> None:
+        """Writes a file, whole or not at all.
+
+        Args:
+            path: Its suffix picks the format: .musicxml; .mxl, which is that packed; .svg, engraved; or .mid,
+                which has the notes as played over a tempo map and metre that fit them.
+        """
+        suffix = Path(path).suffix.lower()
+        with naming(path):
+            if suffix in MIDI_SUFFIXES:
+                from amt_jax.notation.midi import to_midi
+
+                data = to_midi(self._reading.played, self._layout)
+            elif suffix == ".mxl":
+                data = musicxml.packed(self.musicxml)
+            elif suffix in SUFFIXES:
+                data = (engraving.stacked(self.pages()) if suffix == ".svg" else self.musicxml).encode()
+            else:
+                raise InputError(f"the suffix names no format for sheet music; use {', '.join(SUFFIXES)}")
+        write_bytes(path, data)
+
+
+def notate(
+    source: Notes | PathLike,
+    *,
+    time: str | None = None,
+    key: str | None = None,
+    bpm: float | None = None,
+    pickup: float | None = None,
+    staves: int | None = None,
+    title: str | None = None,
+) -> Sheet:
+    """Makes sheet music. What is not given is guessed.
+
+    Args:
+        source: Notes; or the path of a note file; or that of a recording, which `piano` transcribes. A MIDI
+            file whose notes keep to its own bars keeps them, unless `bpm` or another `time` is given.
+        time: The time signature, such as `"3/4"`.
+        key: Such as `"Eb"`, or `"F#m"` for a minor key.
+        bpm: Roughly the tempo, in the metre's beats. Those of 6/8 are dotted quarters.
+        pickup: The beats from the first note to the first barline.
+        staves: 1 or 2.
+        title: By default a file's name.
+
+    Returns:
+        The sheet, which says what was guessed and saves itself.
+    """
+    options = Options(time, key, bpm, pickup, staves, title)
+    if isinstance(source, Notes):
+        return Sheet(Reading(source), options)
+    return sheet_of(source, options, _transcribe)
+
+
+def _transcribe(recording: PathLike | bytes) -> Notes:
+    from amt_jax.inference.api import transcribe
+
+    return transcribe(recording)
+
+
+def sheet_of(
+    file: PathLike | bytes, options: Options, transcribe: Callable[[PathLike | bytes], Notes]
+) -> Sheet:
+    """Of a note file or a recording, by its path or as the bytes of standard input."""
+    if isinstance(file, bytes):
+        name, is_midi = "standard input", file.startswith(b"MThd")
+        has_notes = is_midi or file.startswith(b"onset")
+    else:
+        name, suffix = os.fspath(file), Path(file).suffix.lower()
+        is_midi, has_notes = suffix in MIDI_SUFFIXES, suffix in NOTE_SUFFIXES
+        if suffix in (".musicxml", ".mxl"):
+            raise InputError(f"{name}: it is sheet music already; give a recording, or a MIDI file")
+        if options.title is None:
+            options = dataclasses.replace(options, title=Path(file).stem)
+    notes, stated = read_notes(file) if has_notes else transcribe(file), None
+    with naming(name):
+        if is_midi and len(notes):
+            stated = stated_by(file if isinstance(file, bytes) else read_bytes(file), notes)
+        return Sheet(Reading(notes, stated), options)

@@ -1,0 +1,97 @@
+"""Shares the notes between the staves, and sets each staff's in time and in voices."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from amt_jax.notation.evidence import Evidence
+from amt_jax.notation.features import Features, releases
+from amt_jax.notation.outputs import GRACE
+from amt_jax.notation.rhythm import Timing, quantise
+from amt_jax.notation.timeline import Timeline
+from amt_jax.notation.voices import Chord, Struck, voices_of
+from amt_jax.notes.notes import Notes
+
+_LONGEST_LEAD = 0.25  # seconds from a grace note to the next note
+
+
+class Staff(NamedTuple):
+    voices: list[list[Chord]]
+    divisions: dict[int, tuple[int, ...]]  # by beat
+
+
+def first_start(staves: list[Staff]) -> int:
+    return min(voice[0].start for staff in staves for voice in staff.voices if voice)
+
+
+def is_one_line(notes: Notes) -> bool:
+    """Whether the notes come one at a time, and one clef holds them."""
+    overlap = np.maximum.accumulate(releases(notes))[:-1] - notes.onset[1:]
+    together = overlap > np.minimum(0.5 * (releases(notes) - notes.onset)[1:], 0.2)
+    low, high = np.percentile(notes.pitch, [3, 97])
+    return bool(together.sum() <= 0.2 * len(notes) and (low >= 53 or high <= 69 or high - low <= 24))
+
+
+def staff_of(notes: Notes, features: Features, evidence: Evidence) -> Int[np.ndarray, " note"]:
+    """0 for the upper staff. Each chord is cut in two at one pitch, where the model finds that likeliest."""
+    order = np.lexsort((notes.pitch, features.chord_of))
+    staff, lower = np.zeros(len(notes), int), evidence.staff[:, 1] - evidence.staff[:, 0]
+    for chord in np.split(order, np.flatnonzero(np.diff(features.chord_of[order])) + 1):
+        staff[chord[: np.argmax([0, *lower[chord].cumsum()])]] = 1
+    return staff
+
+
+def set_staff(
+    notes: Notes,
+    which: Bool[np.ndarray, " note"],
+    features: Features,
+    evidence: Evidence,
+    timeline: Timeline,
+    exact: bool,
+) -> Staff:
+    """`exact` says that a sequencer placed the notes, so that their times count for more than the model."""
+    if not len(numbers := np.flatnonzero(which)):
+        return Staff([[], []], {})
+    onset, release, ending = notes.onset[which], releases(notes)[which], np.exp(evidence.ending[which])
+    _, chord = np.unique(onset.round(2) if exact else features.chord_of[which], return_inverse=True)
+    next_onset = np.append(onset, np.inf)[np.searchsorted(chord, chord, "right")]
+    leads = (ending[:, GRACE] > 0.5) & (next_onset - onset < _LONGEST_LEAD) & (not exact)
+
+    # A chord of nothing but grace notes takes no time, and goes with the next.
+    timed = np.bincount(chord, ~leads) > 0
+    slot = (timed.cumsum() - timed)[chord]
+    seconds = np.bincount(slot, onset * ~leads) / np.bincount(slot, ~leads)
+    heard = features.chord_of[numbers[np.searchsorted(slot, np.arange(len(seconds)), "right") - 1]]
+    apart = np.concatenate(
+        [[0], np.cumsum(np.minimum(evidence.joined[:, 0] - evidence.joined[:, 1], 8).clip(-1))]
+    )
+    joining = np.diff(apart[heard + 1], prepend=0) + 2
+    timing = (
+        Timing(seconds, None, np.full(len(seconds), 12.0))
+        if exact
+        else Timing(seconds, evidence.phase[heard], joining)
+    )
+    starts, divisions = quantise(timing, timeline)
+
+    start = starts[slot]
+    is_grace = (leads & ~timed[chord]) | _ornaments(notes[which], start)
+    columns = (numbers, notes.pitch[which], start, timeline.ticks(onset), timeline.ticks(release), is_grace)
+    rows = zip(
+        *(column.tolist() for column in columns), [None] * len(start) if exact else ending, strict=True
+    )
+    return Staff(voices_of([Struck(*row) for row in rows], divisions, timeline), divisions)
+
+
+def _ornaments(notes: Notes, start: Int[np.ndarray, " note"]) -> Bool[np.ndarray, " note"]:
+    """Of notes that fall together, those that were let go before the last, or that step to a later one.
+
+    The others are a rolled chord.
+    """
+    found = releases(notes) < notes.onset[np.searchsorted(start, start, "right") - 1] - 0.01
+    for ahead in range(1, min(5, len(notes))):
+        early, late = slice(-ahead), slice(ahead, None)
+        steps = (np.abs(notes.pitch[late] - notes.pitch[early]) <= 2) & (start[late] == start[early])
+        is_brief = releases(notes)[early] < releases(notes)[late] - 0.02
+        found[early] |= steps & (notes.onset[late] - notes.onset[early] > 0.03) & is_brief
+    return found

@@ -1,0 +1,138 @@
+"""Finds the bars: first the metre and rough tempo of each passage, and then each chord's place in its bar."""
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from amt_jax.notation.echoes import PASSAGE
+from amt_jax.notation.evidence import Evidence, pulse_of, weigh
+from amt_jax.notation.features import Features, PerChord
+from amt_jax.notation.metre import METRES, Metre, kind_of
+from amt_jax.notation.outputs import FIRST_COUNT, PERIODS, PHASES
+from amt_jax.notation.paths import steadiest
+from amt_jax.notation.timeline import Timeline
+
+# Costs are negative log-probabilities. These were chosen on ASAP's validation split.
+NEW_METRE, NEW_TEMPO, TEMPO_DRIFT = 25.0, 20.0, 40.0
+PULSE_WEIGHT, METRE_WEIGHT, TEMPO_WEIGHT, BROAD, FLOOR = 1.0, 0.5, 0.5, 0.1, 0.003
+PHASE_WEIGHT, COUNT_WEIGHT, JOINED_WEIGHT, PERIOD_WEIGHT = 1.0, 0.5, 0.5, 1.0
+JITTER, RUBATO, TAIL = 0.02, 0.15, 2.5  # a gap's error in seconds and as a share; how rare larger ones are
+MEMORY, PULL = 1.0, 0.3  # the beats over which the tempo is averaged, and its pull to the model's each beat
+_KEPT = 32  # ways that are followed at once
+_HINT_SPREAD = 0.15  # how far the tempo strays from the user's, as a logarithm
+
+
+def track(features: Features, metre: Metre | None, bpm: float | None) -> tuple[Timeline, Evidence]:
+    """Takes what the user says of metre and tempo, and guesses the rest."""
+    kinds, rough = _pulse(features, kind_of(metre) if metre else -1, np.log(60 / bpm) if bpm else np.nan)
+    kinds = np.full(len(kinds), kind_of(metre)) if metre else kinds
+    evidence = weigh(features, kinds, rough)
+    near = evidence.period - 0.5 * ((PERIODS - rough[:, None]) / _HINT_SPREAD) ** 2
+    shares = np.exp(near - near.max(axis=1, keepdims=True))
+    periods = shares @ PERIODS / shares.sum(axis=1)
+    metres = [metre] if metre else [METRES[kind] for kind in np.unique(kinds)]
+    allowed = kinds[:, None] == np.unique(kinds)
+    costs = np.hstack([_place_costs(evidence, x) + 2 * ~allowed[:, [i]] for i, x in enumerate(metres)])
+    bars, positions = _follow(features.seconds, costs, evidence.joined, periods, metres)
+    return _timeline(bars, positions, features, periods), evidence
+
+
+def _pulse(features: Features, kind: int, period: float) -> tuple[Int[np.ndarray, " chord"], PerChord]:
+    """The metre and the rough period at each chord, by both networks. -1 and NaN are not given."""
+    firsts, chords = np.arange(0, len(features.seconds), PASSAGE), len(features.seconds)
+    if kind >= 0 and np.isfinite(period):
+        return np.full(chords, kind), np.full(chords, period)
+    first = weigh(features, np.array([kind]), np.array([period]))
+    sizes = np.diff(firsts, append=chords)[:, None]
+    metres, periods = (np.add.reduceat(np.exp(x), firsts) / sizes for x in (first.metre, first.period))
+    apart = np.abs(PERIODS[:, None] - PERIODS)
+    near = np.exp(-0.5 * (apart / BROAD) ** 2)
+    costs = -PULSE_WEIGHT * np.log(near @ np.exp(pulse_of(features)) + FLOOR)
+    costs -= (
+        METRE_WEIGHT * np.log(metres + 0.02)[:, None]
+        + TEMPO_WEIGHT * np.log(periods @ near + 0.02)[..., None]
+    )
+    costs *= sizes[..., None] / PASSAGE
+    if kind >= 0:
+        costs[..., np.arange(len(METRES)) != kind] = np.inf
+    if np.isfinite(period):
+        costs[:, np.abs(PERIODS - period) > 0.15] = np.inf
+    slide = np.minimum(TEMPO_DRIFT * apart, NEW_TEMPO)[:, None, :, None]
+    changes = np.maximum(slide, NEW_METRE * (1 - np.eye(len(METRES)))[None, :, None, :])
+    path = steadiest(costs.reshape(len(costs), -1), changes.reshape(costs[0].size, -1))
+    index, kinds = np.divmod(path.repeat(PASSAGE)[:chords], len(METRES))
+    return kinds, np.full(chords, period) if np.isfinite(period) else PERIODS[index]
+
+
+def _place_costs(evidence: Evidence, metre: Metre) -> Float[np.ndarray, "chord place"]:
+    """For each of the `PHASES` places of each beat in the bar."""
+    shares = np.exp(evidence.count)
+    if metre.beats in FIRST_COUNT:
+        beat = shares[:, FIRST_COUNT[metre.beats] :][:, : metre.beats]
+    else:
+        down = shares[:, list(FIRST_COUNT.values())].sum(axis=1, keepdims=True)
+        beat = np.hstack([down, np.tile((1 - down) / 2, metre.beats - 1)])
+    beat = (beat + 1e-6) / (beat + 1e-6).sum(axis=1, keepdims=True)
+    phase = np.log(np.exp(evidence.phase) + 1e-3)
+    costs = -COUNT_WEIGHT * np.log(beat + 0.01)[:, :, None] - PHASE_WEIGHT * phase[:, None, :]
+    return costs.reshape(len(costs), -1)
+
+
+def _follow(
+    seconds: PerChord,
+    costs: Float[np.ndarray, "chord place"],
+    joined: Float[np.ndarray, "chord 2"],
+    periods: PerChord,
+    metres: list[Metre],
+) -> tuple[list[Metre], PerChord]:
+    """Viterbi over the places in a bar of each metre, where each way carries its own tempo.
+
+    Returns the metre of each bar, and the position of each chord.
+    """
+    sizes = np.array([metre.beats * PHASES for metre in metres])
+    metre_at, step_at = np.arange(len(metres)).repeat(sizes), np.concatenate([np.arange(x) for x in sizes])
+    distances, changes = step_at - step_at[:, None], metre_at != metre_at[:, None]
+    fewest_bars, everywhere = (distances < 0) | changes, np.arange(len(step_at))
+
+    places = np.argsort(costs[0])[:_KEPT]
+    total, period = costs[0, places], np.full(len(places), periods[0])
+    history = [(places, np.zeros_like(places), np.zeros_like(places))]
+    for chord, gap in enumerate(np.diff(seconds), 1):
+        step, size = np.exp(period)[:, None] / PHASES, sizes[metre_at[places], None]
+        bars = np.maximum(np.rint((gap / step - distances[places]) / size), fewest_bars[places])
+        steps = distances[places] + bars * size
+        # Lateness is measured as a ratio, which is softened for short gaps.
+        late = np.log((gap + JITTER / RUBATO) / (steps * step + JITTER / RUBATO))
+        ways = TAIL * np.log1p((late / RUBATO) ** 2 / 4) + total[:, None] + 3 * changes[places]
+        ways -= JOINED_WEIGHT * np.where(steps == 0, joined[chord, 1], joined[chord, 0])
+        source = ways.argmin(axis=0)
+        reached = ways[source, everywhere] + costs[chord]
+        places = np.argsort(reached)[:_KEPT]
+        source, total = source[places], reached[places]
+        history.append((places, source, bars[source, places].astype(int)))
+
+        beats = steps[source, places] / PHASES
+        period = period[source] + np.clip(late[source, places], -0.3, 0.3) * beats / (beats + MEMORY)
+        period += (periods[chord] - period) * (1 - np.exp(-PULL * gap / np.exp(periods[chord])))
+
+    way, path = 0, []
+    for places, source, bars in reversed(history):
+        path.append((places[way], bars[way]))
+        way = source[way]
+    place, crossed = np.transpose(path[::-1])
+    # The bars that a gap crosses have the metre before it.
+    of_bars = np.append(np.repeat(metre_at[place[:-1]], crossed[1:]), metre_at[place[-1]])
+    barlines = np.concatenate([[0], sizes[of_bars].cumsum()])
+    return [metres[index] for index in of_bars], (barlines[crossed.cumsum()] + step_at[place]) / PHASES
+
+
+def _timeline(metres: list[Metre], positions: PerChord, features: Features, periods: PerChord) -> Timeline:
+    """A knot at each beat, which lies between its neighbours if nothing is struck on it."""
+    known, group = np.unique(positions, return_inverse=True)
+    sizes = np.bincount(features.chord_of)
+    seconds = np.bincount(group, sizes * features.seconds) / np.bincount(group, sizes)
+    known = np.concatenate([[known[0] - 1], known, [known[-1] + 1]])
+    seconds = np.concatenate(
+        [[seconds[0] - np.exp(periods[0])], seconds, [seconds[-1] + np.exp(periods[-1])]]
+    )
+    knots = np.union1d(known[[0, 1, -2, -1]], np.arange(np.ceil(known[0]), known[-1]))
+    return Timeline(tuple(metres), knots, np.interp(knots, known, seconds))
