@@ -66,6 +66,7 @@ def bars_of(staff: Staff, timeline: Timeline, first: int) -> list[Bar]:
                 for value in values_of(start, end, barline, metre, tuplets, chord is None)
             ]
             _show_leading_rests(items, barline, beat_length(metre))
+            items = list(_with_rests_joined(items, barline, metre, tuplets))
             _beam(items, barline, metre)
             bars[-1][number] = items
     return bars
@@ -104,6 +105,17 @@ def _show_leading_rests(items: list[Item], barline: int, beat: int) -> None:
     for item in items:
         leads = entered.get((item.value.start - barline) // beat, -1) > item.value.start
         item.hidden &= not (leads or item.value.tuplet in sounding)
+
+
+def _with_rests_joined(
+    items: list[Item], barline: int, metre: Metre, tuplets: list[Tuplet]
+) -> Iterator[Item]:
+    for is_shown_rest, run in itertools.groupby(items, lambda item: not (item.chord or item.hidden)):
+        row = list(run)
+        if is_shown_rest:
+            values = values_of(row[0].value.start, row[-1].value.end, barline, metre, tuplets, True)
+            row = [Item(value, None) for value in values]
+        yield from row
 
 
 def _beam(items: list[Item], barline: int, metre: Metre) -> None:

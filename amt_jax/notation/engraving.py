@@ -10,6 +10,7 @@ _OPTIONS = {
     "adjustPageHeight": True,
     "footer": "none",
     "pedalStyle": "line",
+    "spacingLinear": 0.3,
     "svgViewBox": True,
     "xmlIdSeed": 1,
 }

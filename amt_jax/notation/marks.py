@@ -53,7 +53,9 @@ def clefs_of(bars: list[Bar], usual: str | None) -> list[Clef]:
         return [CLEFS[costs[:, :2].sum(axis=0).argmin()]] * len(bars)
     costs += [0.25 * (clef.sign != usual) + 0.9 * abs(clef.octave) for clef in CLEFS]
     changes = [[0.8 if old.sign != new.sign else 0.2 for new in CLEFS] for old in CLEFS]
-    return [CLEFS[index] for index in steadiest(costs, np.array(changes))]
+    # A tie between two clefs, or into an octave sign, reads as a slur between two notes.
+    tied = np.array([any(items[0].chord and not items[0].begins for items in bar.values()) for bar in bars])
+    return [CLEFS[index] for index in steadiest(costs, np.array(changes) + 3 * tied[:, None, None])]
 
 
 def tempos_of(timeline: Timeline) -> dict[int, float]:

@@ -5,14 +5,14 @@ from jaxtyping import Float, Int
 
 
 def steadiest(
-    costs: Float[np.ndarray, "step choice"], change: float | Float[np.ndarray, "choice choice"]
+    costs: Float[np.ndarray, "step choice"], change: float | Float[np.ndarray, "*step choice choice"]
 ) -> Int[np.ndarray, " step"]:
     """The choice at each step that costs least in all, when going from one to another costs `change`."""
     count = costs.shape[1]
-    moves, total = change * (1 - np.eye(count)), np.zeros(count)
+    moves, total = np.broadcast_to(change * (1 - np.eye(count)), (len(costs), count, count)), np.zeros(count)
     came_from = np.zeros(costs.shape, np.int16)
     for step, cost in enumerate(costs):
-        ways = total[:, None] + moves
+        ways = total[:, None] + moves[step]
         came_from[step], total = ways.argmin(axis=0), ways.min(axis=0) + cost
     return traced_back(came_from, int(total.argmin()))
 
