@@ -116,19 +116,21 @@ class Sheet:
             path: Its suffix picks the format: .musicxml; .mxl, which is that packed; .svg, engraved; or .mid,
                 which has the notes as played over a tempo map and metre that fit them.
         """
-        suffix = Path(path).suffix.lower()
         with naming(path):
-            if suffix in MIDI_SUFFIXES:
-                from amt_jax.notation.midi import to_midi
-
-                data = to_midi(self._reading.played, self._layout)
-            elif suffix == ".mxl":
-                data = musicxml.packed(self.musicxml)
-            elif suffix in SUFFIXES:
-                data = (engraving.stacked(self.pages()) if suffix == ".svg" else self.musicxml).encode()
-            else:
-                raise InputError(f"the suffix names no format for sheet music; use {', '.join(SUFFIXES)}")
+            data = self.encoded(Path(path).suffix.lower())
         write_bytes(path, data)
+
+    def encoded(self, suffix: str) -> bytes:
+        """What `save` writes to a file of that suffix."""
+        if suffix in MIDI_SUFFIXES:
+            from amt_jax.notation.midi import to_midi
+
+            return to_midi(self._reading.played, self._layout)
+        if suffix not in SUFFIXES:
+            raise InputError(f"the suffix names no format for sheet music; use {', '.join(SUFFIXES)}")
+        if suffix == ".mxl":
+            return musicxml.packed(self.musicxml)
+        return (engraving.stacked(self.pages()) if suffix == ".svg" else self.musicxml).encode()
 
 
 def notate(

@@ -5,7 +5,8 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocketClose
 
-_POLICY = "default-src 'self'; media-src blob:; img-src 'self' data:; frame-ancestors 'none'"
+# An engraved page carries its own font.
+_POLICY = "default-src 'self'; media-src blob:; img-src 'self' data:; font-src data:; frame-ancestors 'none'"
 
 
 class OwnPageOnly:

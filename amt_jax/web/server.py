@@ -25,11 +25,13 @@ from amt_jax.audio.sources import Signal
 from amt_jax.errors import InputError, UsageError
 from amt_jax.host.files import PathLike
 from amt_jax.inference.api import listen
+from amt_jax.notation.options import Options
+from amt_jax.notation.sheet import Sheet
 from amt_jax.notes import loading
 from amt_jax.notes.decoding import Event, to_notes
 from amt_jax.notes.general_midi import program_names
 from amt_jax.notes.notes import Notes
-from amt_jax.web import uploads
+from amt_jax.web import sheets, uploads
 from amt_jax.web.guard import OwnPageOnly
 from amt_jax.web.single_file import STATIC
 from amt_jax.web.transcriptions import Forgotten, Transcription, Transcriptions, read_labels
@@ -63,6 +65,8 @@ def make_app(models: Mapping[str, str], port: int) -> Starlette:
             Route("/api/transcriptions", _transcribe, methods=["POST"]),
             Route("/api/transcriptions/{id}", _notes),
             Route("/api/transcriptions/{id}/notes.{format}", _download),
+            Route("/api/transcriptions/{id}/sheet", _sheet),
+            Route("/api/transcriptions/{id}/sheet.{format}", _download_sheet),
             Route("/api/transcriptions/{id}/reference", _compare, methods=["PUT", "DELETE"]),
             Route("/api/takes", _keep_take, methods=["POST"]),
             Route("/api/playable", _playable, methods=["POST"]),
@@ -155,6 +159,23 @@ def _download(request: Request) -> Response:
         raise UsageError(f"there is no such format; choose from {', '.join(_MEDIA_TYPES)}")
     _transcription(request).notes(**_decoding(request)).save(file := io.BytesIO(), format=format)
     return Response(file.getvalue(), media_type=_MEDIA_TYPES[format])
+
+
+def _sheet(request: Request) -> Response:
+    return JSONResponse(sheets.sheet_view(_corrected(request), _number(request, "width")))
+
+
+def _download_sheet(request: Request) -> Response:
+    if (format := request.path_params["format"]) not in sheets.MEDIA_TYPES:
+        raise UsageError(f"there is no such format; choose from {', '.join(sheets.MEDIA_TYPES)}")
+    return Response(_corrected(request).encoded(f".{format}"), media_type=sheets.MEDIA_TYPES[format])
+
+
+def _corrected(request: Request) -> Sheet:
+    time, key, title = map(request.query_params.get, ("time", "key", "title"))
+    bpm, downbeat = (_number(request, x) if x in request.query_params else None for x in ("bpm", "downbeat"))
+    reading = _transcription(request).reading(**_decoding(request))
+    return sheets.corrected(reading, Options(time, key, bpm, title=title), downbeat)
 
 
 async def _compare(request: Request) -> Response:

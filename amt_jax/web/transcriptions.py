@@ -14,6 +14,7 @@ from amt_jax.errors import InputError, unknown
 from amt_jax.inference.activations import Activations
 from amt_jax.inference.api import load
 from amt_jax.inference.hearing import Progress
+from amt_jax.notation.reading import Reading
 from amt_jax.notes.marks import RULES
 from amt_jax.notes.notes import Notes, played_on
 from amt_jax.notes.reading import read_notes
@@ -33,12 +34,19 @@ class Transcription:
 
     result: Activations | Notes
     reference: Notes | None = None
+    _read: tuple[dict[str, Any], Reading] | None = None
 
     def notes(self, program: str | None = None, **thresholds: float) -> Notes:
         notes = (
             self.result if isinstance(self.result, Notes) else self.result.notes(program=None, **thresholds)
         )
         return played_on(notes, program)
+
+    def reading(self, **decoding: Any) -> Reading:
+        """For sheet music. The last is kept, so that a correction repeats only what it must."""
+        if not (read := self._read) or read[0] != decoding:
+            self._read = read = decoding, Reading(self.notes(**decoding))
+        return read[1]
 
     @property
     def thresholds(self) -> dict[str, float]:

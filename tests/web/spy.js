@@ -79,6 +79,7 @@ window.spy = {
       by: text("count")?.match(/the (.*) model/)?.[1] ?? null,
       threshold: value("onset_threshold") && Number(value("onset_threshold")),
       reference: text("reference-name"),
+      sheet: text("sheet-state"),
       hits: text("scores") && Number(document.querySelector("dd").textContent),
       seconds: text("clock") && Math.round(element("seek").max),
       audio: text("hear") && Math.round(spy.audio.duration),

@@ -67,6 +67,14 @@ export function download(id, format, decoding) {
   return request(`transcriptions/${id}/notes.${format}`, decoding, {}, (response) => response.blob());
 }
 
+export function sheet(id, query) {
+  return request(`transcriptions/${id}/sheet`, query);
+}
+
+export function downloadSheet(id, format, query) {
+  return request(`transcriptions/${id}/sheet.${format}`, query, {}, (response) => response.blob());
+}
+
 export function setReference(id, file) {
   const route = `transcriptions/${id}/reference`;
   return file ? upload(route, "PUT", file) : request(route, {}, { method: "DELETE" });

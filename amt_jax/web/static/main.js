@@ -3,17 +3,23 @@
 import { bindControls } from "./controls.js";
 import { $, counted, download, onSave, setName, write } from "./dom.js";
 import { render } from "./render.js";
+import { SheetPanel } from "./sheet-panel.js";
 import { State } from "./state.js";
 import { Viewer } from "./viewer.js";
 
 const LEAD_SECONDS = 1;
 
 function showServed(viewer) {
+  const sheetPanel = new SheetPanel(viewer);
   const state = new State(
-    () => render(state, viewer),
+    () => {
+      render(state, viewer);
+      sheetPanel.render(state);
+    },
     (question) => confirm(question),
   );
   bindControls(state);
+  sheetPanel.bind(state);
 }
 
 function showAlone(viewer, bundle) {

@@ -1,6 +1,7 @@
 // A finished transcription of one recording. Its notes follow the sliders and the reference.
 
 import * as api from "./api.js";
+import { Sheet } from "./sheet.js";
 import { takeFile } from "./take.js";
 
 const NO_REFERENCE = { reference: null, warnings: [] };
@@ -14,6 +15,7 @@ export class Result {
     this.sent = NO_REFERENCE; // the one that the server has, with its warnings
     this.asking = false;
     this.saved = false;
+    this.sheet = new Sheet(this);
   }
 
   get isTake() {

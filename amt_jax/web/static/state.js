@@ -17,6 +17,7 @@ export class State {
   microphone = null;
   // A recording has a name, a file unless it is a take, and a reference. This stands in until there is one.
   blank = { name: "", reference: null };
+  sheetWidth = null; // millimetres, while the sheet music is looked at
   error = "";
 
   // `changed` is called after each change. `confirm` puts a question to the user.
@@ -113,6 +114,23 @@ export class State {
     shown.saved = true;
   }
 
+  // Null goes back to the roll.
+  lookAtSheet(width) {
+    this.sheetWidth = width;
+    this.changeSheet((sheet) => sheet.retry());
+  }
+
+  changeSheet(change) {
+    change(this.shown.sheet);
+    this.catchUp();
+  }
+
+  // Its MIDI gets another name than that of the plain notes.
+  async saveSheet(format, deliver) {
+    const { sheet, recording } = this.shown;
+    deliver(await sheet.file(format), recording.name, format === "mid" ? "bars.mid" : format);
+  }
+
   // Whatever else is going on goes on until the microphone is really heard.
   async listen() {
     if (!this.mayReplaceTake()) return;
@@ -193,11 +211,14 @@ export class State {
     return new Result(recording, options, transcription, view, await audio);
   }
 
-  // One request at a time, until the shown notes are what the controls say.
+  // One request at a time for each, until the shown notes and their sheet are what the controls say.
   catchUp() {
-    const { shown } = this;
-    if (this.run || !shown?.isBehind || shown.asking) return;
-    this.reporting(() => shown.catchUp(() => this.shown === shown)).then(() => this.catchUp());
+    const { shown, sheetWidth } = this;
+    if (this.run || !shown) return;
+    if (shown.isBehind && !shown.asking)
+      this.reporting(() => shown.catchUp(() => this.shown === shown)).then(() => this.catchUp());
+    if (sheetWidth && shown.sheet.isBehind(sheetWidth) && !shown.sheet.asking)
+      this.reporting(() => shown.sheet.catchUp(sheetWidth)).then(() => this.catchUp());
   }
 }
 

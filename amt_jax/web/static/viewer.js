@@ -10,6 +10,8 @@ const ZOOM = 1.4;
 const SCORES = { note_f1: "Note F1", note_offset_f1: "With offsets", frame_f1: "Frame F1" };
 
 export class Viewer {
+  onDraw = null; // is called with the time that is shown
+
   constructor() {
     this.roll = new Roll($("roll"));
     this.player = new Player(() => this.redraw());
@@ -64,6 +66,7 @@ export class Viewer {
       Object.assign($("seek"), { max: player.seconds, value: player.time });
       write("clock", `${clock(player.time)} / ${clock(player.seconds)}`);
       write("play", player.playing ? "Pause" : "Play");
+      this.onDraw?.(player.time);
       if (microphone || player.playing) this.redraw();
     });
   }
