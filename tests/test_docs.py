@@ -39,7 +39,7 @@ def folder(song, music, monkeypatch):
     return song.parent
 
 
-@pytest.mark.parametrize("page", ["transcribing", "scoring", "error-report", "training"])
+@pytest.mark.parametrize("page", ["transcribing", "scoring", "error-report", "training", "sheet-music"])
 def test_a_pages_first_commands_run(page, cli, folder):
     assert {cli(*words).status for words in commands(blocks(f"docs/{page}.md", "sh")[0])} == {0}
 
