@@ -13,6 +13,7 @@ from amt_jax.notation.rhythm import is_dotted
 from amt_jax.notation.timeline import QUARTER, beat_length
 from amt_jax.notation.values import Value
 from amt_jax.notation.voices import UPPER
+from amt_jax.notes.general_midi import program_names
 
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 _DOCTYPE = (
@@ -22,10 +23,11 @@ _DOCTYPE = (
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def to_musicxml(layout: Layout, title: str) -> str:
-    instrument = tag("score-instrument", tag("instrument-name", "Piano"), id="I1")
-    sound = tag("midi-instrument", tag("midi-channel", 1), tag("midi-program", 1), id="I1")
-    listed = tag("score-part", tag("part-name", "Piano", print_object="no"), instrument, sound, id="P1")
+def to_musicxml(layout: Layout, title: str, program: int) -> str:
+    name = program_names()[program] if program else "Piano"
+    instrument = tag("score-instrument", tag("instrument-name", name), id="I1")
+    sound = tag("midi-instrument", tag("midi-channel", 1), tag("midi-program", program + 1), id="I1")
+    listed = tag("score-part", tag("part-name", name, print_object="no"), instrument, sound, id="P1")
     head = [
         tag("work", tag("work-title", escape(_NOT_XML.sub(" ", title)))) if title else "",
         tag("identification", tag("encoding", tag("software", "amt-jax"))),

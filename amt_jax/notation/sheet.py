@@ -103,7 +103,10 @@ class Sheet:
 
     @functools.cached_property
     def musicxml(self) -> str:
-        return musicxml.to_musicxml(self._layout, self.title)
+        """For the notes' instrument if they have just one, and otherwise for the piano."""
+        programs = self._reading.played.program
+        program = 0 if programs is None or np.ptp(programs) else int(programs[0])
+        return musicxml.to_musicxml(self._layout, self.title, program)
 
     def pages(self, width: int = 210) -> list[str]:
         """Engraved as SVG, on paper of `width` millimetres. This needs the extra `sheet`."""

@@ -10,6 +10,7 @@ from toys import require_module
 import amt_jax
 from amt_jax import Notes
 from amt_jax.notation import weights
+from amt_jax.notes.notes import played_on
 from amt_jax.synthesis.demo_piece import demo_piece
 
 BEAT = 60 / 108
@@ -59,6 +60,12 @@ def test_a_single_line_gets_one_staff(minuet, written, shift, clef):
     line = minuet[minuet.pitch > 60]
     sheet = amt_jax.notate(Notes(line.onset, line.offset, line.pitch + shift, line.velocity))
     assert (sheet.staves, sheet.time, written(sheet, "clef/sign")) == (1, "3/4", [clef])
+
+
+def test_the_score_is_for_the_notes_instrument(minuet, sheet, written):
+    assert written(sheet, "part-name") == ["Piano"]
+    violin = amt_jax.notate(played_on(minuet, "violin"))
+    assert written(violin, "part-name") + written(violin, "midi-program") == ["Violin", "41"]
 
 
 def test_a_leading_note_is_a_sharp_and_a_rolled_chord_is_a_chord(minuet, written):
