@@ -14,6 +14,7 @@ from amt_jax.notation.timeline import Timeline
 # Costs are negative log-probabilities. These were chosen on ASAP's validation split.
 NEW_METRE, NEW_TEMPO, TEMPO_DRIFT = 25.0, 20.0, 40.0
 PULSE_WEIGHT, METRE_WEIGHT, TEMPO_WEIGHT, BROAD, FLOOR = 1.0, 0.5, 0.5, 0.1, 0.003
+PACE_WEIGHT, USUAL_BPM = 1.0, 80  # of two tempos that fit alike, the more moderate is written
 PHASE_WEIGHT, COUNT_WEIGHT, JOINED_WEIGHT, PERIOD_WEIGHT = 1.0, 0.5, 0.5, 1.0
 JITTER, RUBATO, TAIL = 0.02, 0.15, 2.5  # a gap's error in seconds and as a share; how rare larger ones are
 MEMORY, PULL = 1.0, 0.3  # the beats over which the tempo is averaged, and its pull to the model's each beat
@@ -51,6 +52,7 @@ def _pulse(features: Features, kind: int, period: float) -> tuple[Int[np.ndarray
         METRE_WEIGHT * np.log(metres + 0.02)[:, None]
         + TEMPO_WEIGHT * np.log(periods @ near + 0.02)[..., None]
     )
+    costs += PACE_WEIGHT * (PERIODS[:, None] - np.log(60 / USUAL_BPM)) ** 2
     costs *= sizes[..., None] / PASSAGE
     if kind >= 0:
         costs[..., np.arange(len(METRES)) != kind] = np.inf
