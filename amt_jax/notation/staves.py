@@ -1,12 +1,13 @@
 """Shares the notes between the staves, and sets each staff's in time and in voices."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Int
 
 from amt_jax.notation.evidence import Evidence
-from amt_jax.notation.features import Features, releases
+from amt_jax.notation.features import Features, PerNote, log_seconds, releases
 from amt_jax.notation.outputs import GRACE
 from amt_jax.notation.rhythm import Timing, quantise
 from amt_jax.notation.timeline import Timeline
@@ -14,6 +15,8 @@ from amt_jax.notation.voices import Chord, Struck, voices_of
 from amt_jax.notes.notes import Notes
 
 _LONGEST_LEAD = 0.25  # seconds from a grace note to the next note
+CRUSH_SECONDS, CRUSH_BEATS = 0.1, 1 / 6
+FIGURE_REACH, ALIKE_SEMITONES, ALIKE_LENGTHS = 96, 4, 0.6  # in notes; and the last as a logarithm
 
 
 class Staff(NamedTuple):
@@ -36,10 +39,24 @@ def is_one_line(notes: Notes) -> bool:
 def staff_of(notes: Notes, features: Features, evidence: Evidence) -> Int[np.ndarray, " note"]:
     """0 for the upper staff. Each chord is cut in two at one pitch, where the model finds that likeliest."""
     order = np.lexsort((notes.pitch, features.chord_of))
-    staff, lower = np.zeros(len(notes), int), evidence.staff[:, 1] - evidence.staff[:, 0]
+    staff, lower = np.zeros(len(notes), int), _shared(evidence.staff[:, 1] - evidence.staff[:, 0], notes)
     for chord in np.split(order, np.flatnonzero(np.diff(features.chord_of[order])) + 1):
         staff[chord[: np.argmax([0, *lower[chord].cumsum()])]] = 1
     return staff
+
+
+def _shared(odds: PerNote, notes: Notes) -> PerNote:
+    """Averaged over like notes in like figures nearby, so that a figure that repeats stays in its hand."""
+    pitch = notes.pitch / ALIKE_SEMITONES
+    lengths = log_seconds(releases(notes) - notes.onset) / ALIKE_LENGTHS
+    traits = np.stack([pitch, lengths, np.diff(pitch, prepend=pitch[0]), np.diff(pitch, append=pitch[-1])])
+    sums, weights = odds.astype(float), np.ones(len(odds))
+    for lag in range(1, min(FIGURE_REACH, len(odds))):
+        alike = np.exp(-((traits[:, lag:] - traits[:, :-lag]) ** 2).sum(axis=0))
+        for own, other in itertools.permutations([slice(lag, None), slice(-lag)]):
+            sums[own] += alike * odds[other]
+            weights[own] += alike
+    return sums / weights
 
 
 def set_staff(
@@ -56,7 +73,8 @@ def set_staff(
     onset, release, ending = notes.onset[which], releases(notes)[which], np.exp(evidence.ending[which])
     _, chord = np.unique(onset.round(2) if exact else features.chord_of[which], return_inverse=True)
     next_onset = np.append(onset, np.inf)[np.searchsorted(chord, chord, "right")]
-    leads = (ending[:, GRACE] > 0.5) & (next_onset - onset < _LONGEST_LEAD) & (not exact)
+    leads = (ending[:, GRACE] > 0.5) & (next_onset - onset < _LONGEST_LEAD)
+    leads = (leads | _crushed(notes[which], timeline)) & (not exact)
 
     # A chord of nothing but grace notes takes no time, and goes with the next.
     timed = np.bincount(chord, ~leads) > 0
@@ -81,6 +99,18 @@ def set_staff(
         *(column.tolist() for column in columns), [None] * len(start) if exact else ending, strict=True
     )
     return Staff(voices_of([Struck(*row) for row in rows], divisions, timeline), divisions)
+
+
+def _crushed(notes: Notes, timeline: Timeline) -> Bool[np.ndarray, " note"]:
+    """Lone notes that step to the next sooner than any rhythm around them would."""
+    gaps = np.diff(notes.onset, prepend=-np.inf, append=np.inf)
+    before, lead, beats = gaps[:-1], gaps[1:], np.diff(timeline.position(notes.onset), append=np.inf)
+    steps = np.isin(np.diff(notes.pitch, append=-9), (-2, -1, 1, 2))
+    is_let_go = releases(notes) - notes.onset < 2 * lead
+    is_quick = (
+        (lead < CRUSH_SECONDS) & (beats < CRUSH_BEATS) & (np.minimum(before, np.roll(lead, -1)) > 2 * lead)
+    )
+    return steps & is_let_go & is_quick
 
 
 def _ornaments(notes: Notes, start: Int[np.ndarray, " note"]) -> Bool[np.ndarray, " note"]:
