@@ -52,8 +52,9 @@ class Endings:
     def end_of(self, note: Struck, following: int | None) -> int:
         """`following` is when the staff's next chord begins."""
         beat = self._beat(note.start)[1]
-        if following is None:
-            return self._nearest(note, note.release, note.start, self.beats[-1])
+        if following is None:  # the last note fills its beat
+            end = self._nearest(note, note.release, note.start, self.beats[-1])
+            return end if note.ending is None else self.beats[bisect.bisect_left(self.beats, end)]
         gap, held = following - note.start, note.release - note.onset
         if note.ending is None:
             is_held, is_early = note.release > following + gap / 4, held < 0.7 * gap and gap - held > beat / 5
