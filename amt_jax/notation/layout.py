@@ -65,5 +65,5 @@ def layout_of(
         keys,
         marks.tempos_of(timeline),
         marks.dynamics_of(notes, starts, timeline),
-        marks.pedalling_of(notes, starts, timeline) if len(staves) == 2 else {},
+        marks.pedalling_of(notes, starts, timeline, bars[1]) if len(staves) == 2 else {},
     )

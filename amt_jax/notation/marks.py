@@ -91,19 +91,32 @@ def dynamics_of(notes: Notes, starts: Int[np.ndarray, " note"], timeline: Timeli
     return {int(starts[order][firsts[bar]]): list(DYNAMICS)[levels[bar]] for bar in changes}
 
 
-def pedalling_of(notes: Notes, starts: Int[np.ndarray, " note"], timeline: Timeline) -> dict[int, str]:
-    """By tick, "start", "change" or "stop". Only a press that holds on for over a beat is written."""
+def pedalling_of(
+    notes: Notes, starts: Int[np.ndarray, " note"], timeline: Timeline, lower: list[Bar]
+) -> dict[int, str]:
+    """By tick, "start", "change" or "stop". Only a press that holds on for over a beat is written.
+
+    Editors hang the marks on the notes and rests of the `lower` staff, so a press shrinks to fit those.
+    """
     marks: dict[int, str] = {}
     if notes.pedal is None:
         return marks
     points = np.unique([*starts, *timeline.beat_ticks[timeline.beat_ticks > starts.min()]])
+    hooks = np.unique([*_shared_starts(lower), *timeline.bar_ticks[1:]])
     for down, up in notes.pedal:
         # The pedal goes down after the chord that it is to hold, and comes up about the next.
         caught = np.searchsorted(notes.onset, down + 0.05) - 1
         held = notes.onset[caught] > down - 0.6 if caught >= 0 else False
         first = int(starts[min(caught + (not held), len(starts) - 1)])
         last = int(points[np.abs(points - timeline.ticks(up)).argmin()])
+        first, last = int(hooks[hooks >= first][0]), int(hooks[hooks <= last].max(initial=0))
         beats = np.interp([first, last], timeline.beat_ticks, np.arange(len(timeline.beat_ticks)))
         if beats[1] - beats[0] > 1.25 and up - down > 0.6 and first >= next(reversed(marks), 0):
             marks[first], marks[last] = "change" if first in marks else "start", "stop"
     return marks
+
+
+def _shared_starts(bars: list[Bar]) -> Iterator[int]:
+    """Where all of a staff's voices begin a note or a rest."""
+    for bar in filter(None, bars):
+        yield from set.intersection(*({item.value.start for item in items} for items in bar.values()))

@@ -10,6 +10,7 @@ from toys import require_module
 import amt_jax
 from amt_jax import Notes
 from amt_jax.notation import weights
+from amt_jax.notation.timeline import QUARTER
 from amt_jax.notes.notes import played_on
 from amt_jax.synthesis.demo_piece import demo_piece
 
@@ -92,6 +93,14 @@ def test_the_pedal_is_marked_and_lengthens_no_note(minuet, written):
     )
     assert re.findall(r'pedal type="(\w+)"', pedalled.musicxml) == ["start", "change", "stop"]
     assert written(pedalled, "note/duration") == written(amt_jax.notate(minuet), "note/duration")
+
+
+def test_pedal_marks_hang_on_the_lower_staffs_notes(minuet):
+    """The press begins within a half note there, and MuseScore finds no place for such a mark."""
+    pedal = 1 + BEAT * np.array([[2.2, 7]])
+    sheet = amt_jax.notate(Notes(minuet.onset, minuet.offset, minuet.pitch, minuet.velocity, pedal=pedal))
+    (start,) = re.findall(r'(\d+)</duration></forward>\n.*pedal type="start"', sheet.musicxml)
+    assert int(start) == 2 * QUARTER
 
 
 @pytest.mark.parametrize("shift", [-0.98, -0.5, 0, 7])

@@ -1,6 +1,7 @@
 """MuseScore opens our scores, and finds nothing to complain of."""
 
 import json
+import re
 
 import amt_jax
 from amt_jax.synthesis.compose import compose
@@ -18,6 +19,6 @@ def test_musescore_opens_scores(network, tmp_path):
         program := network.start("musescore3", "--job", tmp_path / "jobs.json", environment=apart)
     ).communicate()
     assert program.returncode == 0
-    assert not [line for line in (out + err).splitlines() if "error" in line.lower() or "incomplete" in line]
+    assert not [line for line in (out + err).splitlines() if re.search("(?i)error|incomplete|pedal", line)]
     for job in jobs:
         assert set(amt_jax.read_notes(job["out"]).pitch) == set(notes.pitch)
