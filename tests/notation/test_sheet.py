@@ -167,7 +167,7 @@ def test_weights_of_another_version_are_refused(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("name", "time", "bpm"), [("waltz", "3/4", 120), ("metronome", "4/4", 90)])
-def test_from_audio(shared, name, time, bpm):
+def test_from_audio(shared, one_device, name, time, bpm):
     sheet = amt_jax.notate(shared / f"data/faults/music/{name}.ogg")
     played = amt_jax.read_notes(shared / f"data/faults/music/{name}.csv")
     assert (sheet.time, round(sheet.bpm), sheet.pickup) == (time, bpm, 0)
