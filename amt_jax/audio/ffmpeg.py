@@ -28,6 +28,7 @@ _ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__
 _FORMATS_THAT_MAY_BE_EMPTY = ("wav", "w64", "aiff", "caf", "au", "flac")
 # The samples that the usual encoders put before the sound, for files that do not declare them.
 _ENCODER_DELAYS = {"aac": 1024, "ac3": 256, "eac3": 256, "mp2": 481, "mp3": 1105}
+_SHORT_MP3_FRAME = 576  # up to 24 kHz, newer FFmpegs declare just one such frame of their encoder's delay
 # A shorter jump in the timestamps is jitter, and a longer one is a clock that was reset.
 _SHORTEST_GAP_SECONDS, _LONGEST_GAP_SECONDS = 0.2, 600
 _LENGTH_TOLERANCE_SECONDS = 0.5
@@ -153,6 +154,8 @@ class _Track:
         codec = self.stream.codec_context.codec.canonical_name
         if codec in ("wmav1", "wmav2") and self.container.metadata.get("encoder", "").startswith("Lavf"):
             return first.samples / first.rate  # FFmpeg's decoder drops a frame more than its encoder adds
+        if self.container.format.name == "mp3" and round((first.time or 0) * first.rate) == _SHORT_MP3_FRAME:
+            return (_SHORT_MP3_FRAME - _ENCODER_DELAYS["mp3"]) / first.rate
         return 0 if self.declares_delay else -_ENCODER_DELAYS.get(codec, 0) / first.rate
 
     def _packets(self) -> Iterator[av.Packet]:
