@@ -24,7 +24,7 @@ import jax
 import numpy as np
 import pytest
 import soundfile
-from toys import later_release, logged, toy_batch, toy_pipeline
+from toys import later_release, logged, thorough_but, toy_batch, toy_pipeline
 
 import amt_jax
 from amt_jax.configs.keys import flatten
@@ -159,7 +159,9 @@ def test_the_notes_are_the_same_and_the_api_example_runs(cli, fe40855, song):
     assert names["scores"]["note_f1"] > 0.9
 
 
-@pytest.mark.parametrize("name", ["piano", "onsets_frames_gan", "reconvat", "invariant"])
+@pytest.mark.parametrize(
+    "name", thorough_but(["piano", "invariant"], ["piano", "onsets_frames_gan", "reconvat", "invariant"])
+)
 def test_a_run_gives_the_same_activations_and_goes_on_as_it_would_have(cli, c83f430, name):
     model = "invariant.safetensors" if name == "invariant" else name
     with np.load(f"{name}.npz") as then:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import soundfile
-from toys import finish, logged, start
+from toys import finish, logged, start, thorough_but
 
 import amt_jax
 from amt_jax import configs, registry, research
@@ -48,7 +48,7 @@ def installed(folder):
     return {"PYTHONPATH": os.pathsep.join([os.path.abspath("site"), os.environ.get("PYTHONPATH", "")])}
 
 
-@pytest.mark.parametrize("as_plug_in", [False, True])
+@pytest.mark.parametrize("as_plug_in", thorough_but([False], [False, True]))
 def test_the_examples_train_resume_export_and_transcribe(song, tmp_path, as_plug_in):
     shutil.copytree(EXAMPLES, mine := tmp_path / "mine")
     assert all(len(path.read_text().splitlines()) <= 80 for path in mine.glob("*.py"))

@@ -27,6 +27,7 @@ from amt_jax.training.build import build, build_batches, build_sharded
 
 BINS, PITCHES, FRAMES = 24, 6, 16
 EXHAUSTIVE = bool(os.environ.get("TEST_EVERY_CONFIG"))  # for tests that take a minute a config
+thorough = pytest.mark.skipif(not os.environ.get("TEST_THOROUGHLY"), reason="slow; TEST_THOROUGHLY=1 runs it")
 LAUNCH = Path(__file__).parents[1] / "launch"
 AWKWARD = ["train", "--config.model.dilations=(1, 2)", 'it\'s "$HOME" `id`; *', "", "a\nb & \\"]
 
@@ -50,6 +51,11 @@ class Redraw(nn.Module):
     @nn.compact
     def __call__(self, frame, bins, train):
         return nn.Dense(bins)(frame)
+
+
+def thorough_but(usual, cases):
+    """Parameters, of which only the usual ones are always run."""
+    return [pytest.param(x, marks=() if x in usual else thorough) for x in cases]
 
 
 def toy_pipeline(reconstructor=None):

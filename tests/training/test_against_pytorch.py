@@ -10,7 +10,7 @@ import jax
 import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
-from toys import require_module
+from toys import require_module, thorough
 
 from amt_jax.configs.loading import resolve
 from amt_jax.kernels.choice import forms_of
@@ -132,6 +132,7 @@ def test_reconstruction():
     compare("unet_reconstruction", NARROW_UNET, weights, their_step)
 
 
+@thorough
 def test_reconvat():
     """In float64, the authors' probe step of 1e-6 is well above rounding.
 

@@ -3,7 +3,7 @@ import sys
 
 import jax
 import pytest
-from toys import finish, start
+from toys import finish, start, thorough_but
 
 from amt_jax.configs.loading import names, resolve
 from amt_jax.training.hlo import Transfer, cycles_by_layer, transfers
@@ -30,7 +30,7 @@ def test_cost_a_device_stays_level_and_fsdp_splits_the_state():
     assert not one.transfers and four.transfers
 
 
-@pytest.mark.parametrize("name", names())
+@pytest.mark.parametrize("name", thorough_but(["diffroll", "onsets_frames_gan", "piano"], names()))
 def test_no_step_gathers_the_batch(name):
     prime = 37  # divides no weight's axis, so it shows the batch even when merged with another axis
     size = prime * jax.device_count()
@@ -41,7 +41,7 @@ def test_no_step_gathers_the_batch(name):
 
 def test_the_command_simulates_the_devices_and_marks_its_estimates():
     out, _ = finish(start("plan", "--config=diffroll:smoke", "--devices=16"))
-    assert "16 (1 a device)" in out and out.count("(estimate)") == 3
+    assert "16 (16 data" in out and "8 (1 a device)" in out and out.count("(estimate)") == 3
 
 
 def test_a_loops_cycles_count_once_a_trip_and_go_to_their_layer():

@@ -6,7 +6,6 @@ from unittest import mock
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pytest
 from jax.extend.core import primitives
 
 from amt_jax.configs.loading import resolve
@@ -63,7 +62,7 @@ def test_the_front_ends_and_the_step_embedding_keep_their_precision(music):
     exact, emulated = both_ways(everything, music[1][None, 16_000:], random_variables(diffroll))
     for ours, theirs in zip(exact[:-1], emulated, strict=False):
         np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-5)
-    assert exact[-1] != pytest.approx(emulated[-1], rel=1e-6)  # so the emulation is at work
+    assert not np.allclose(exact[-1], emulated[-1], rtol=1e-6, atol=0)  # so the emulation is at work
 
 
 def test_vats_direction_keeps_its_precision(music):

@@ -6,7 +6,16 @@ import subprocess
 import sys
 
 import pytest
-from toys import EXHAUSTIVE, finish, logged, one_device_flags, pair_environments, start_pair, wait_until
+from toys import (
+    EXHAUSTIVE,
+    finish,
+    logged,
+    one_device_flags,
+    pair_environments,
+    start_pair,
+    thorough,
+    wait_until,
+)
 
 from amt_jax.configs.loading import names
 
@@ -33,6 +42,7 @@ def test_two_processes_share_out_the_recordings(cli, song, tmp_path):
     assert len(two["recordings"]) == 2 and two["mean"] == pytest.approx(one["mean"], abs=1e-3)
 
 
+@thorough
 def test_two_processes_save_the_latest_and_the_best_at_every_step(tmp_path):
     every = ("--config.steps=12", "--config.checkpoint_every=1", "--config.eval_every=1")
     for process in start_pair("train", "--config=invariant:smoke", *every, "--workdir", tmp_path):
@@ -84,6 +94,7 @@ def in_pair(program):
     ]
 
 
+@thorough
 def test_processes_outwait_a_stale_lease_keep_no_cache_of_their_own_and_end_on_sigterm():
     pair = in_pair(
         "processes.gather(lambda: None); processes.on_first(lambda: time.sleep(35))\n"

@@ -7,7 +7,7 @@ import re
 import jax
 import numpy as np
 import pytest
-from toys import EXHAUSTIVE, logged, losses_on
+from toys import EXHAUSTIVE, logged, losses_on, thorough, thorough_but
 
 import amt_jax
 from amt_jax.configs.loading import names, resolve
@@ -35,7 +35,10 @@ def test_smoke_trains_exports_reloads_and_transcribes(name, trained, cli, song, 
 
 
 @pytest.mark.parametrize(
-    "name", names() if EXHAUSTIVE else ["diffroll", "onsets_frames_gan", "piano", "reconvat"]
+    "name",
+    names()
+    if EXHAUSTIVE
+    else thorough_but(["diffroll", "piano"], ["diffroll", "onsets_frames_gan", "piano", "reconvat"]),
 )
 def test_one_device_gives_the_losses_of_four_with_fsdp(name, trained):
     sharded = [loss for _, loss in logged(trained(name))]
@@ -46,7 +49,12 @@ def test_one_device_gives_the_losses_of_four_with_fsdp(name, trained):
     ("name", "size"),
     [(name, size) for name in names() for size in (3, 10)]
     if EXHAUSTIVE
-    else [("onsets_frames_gan", 3), ("reconvat", 3), ("diffroll", 10), ("invariant", 10)],
+    else [
+        ("onsets_frames_gan", 3),
+        pytest.param("reconvat", 3, marks=thorough),
+        ("diffroll", 10),
+        ("invariant", 10),
+    ],
 )
 def test_any_batch_on_any_devices_gives_the_losses_of_one(name, size):
     config = resolve(f"{name}:smoke", {"batch_size": size})
@@ -54,7 +62,7 @@ def test_any_batch_on_any_devices_gives_the_losses_of_one(name, size):
     assert losses_on(config, devices) == pytest.approx(losses_on(config, 1), rel=2e-3)
 
 
-@pytest.mark.parametrize("name", names())
+@pytest.mark.parametrize("name", thorough_but(["diffroll", "piano", "unet_reconstruction"], names()))
 def test_the_paper_step_lowers_for_tpu_and_cuda_without_the_cpus_forms(name):
     config = resolve(name, {"mesh.fsdp": 2})
     for platform, forms in (("tpu", "tpu"), ("cuda", "plain")):
@@ -95,6 +103,7 @@ def test_all_three_methods_combine(name):
     assert {"loss/adversarial", "loss/spectrogram", "loss/vat_unlabelled"} <= metrics.keys()
 
 
+@thorough
 def test_piano_learns_with_all_three_in_bfloat16_with_accumulation_and_rematerialisation():
     overrides = {**ADDITIONS, "dtype": "bfloat16", "accumulate": 2, "remat": True, "batch_size": 2}
     losses = losses_on(resolve("piano:smoke", overrides), devices=1, steps=8, fixed_batch=True)
