@@ -149,6 +149,7 @@ def test_a_files_bars_count_for_nothing_if_its_notes_ignore_them(minuet, tmp_pat
     assert amt_jax.notate(tmp_path / "a.mid").time == "3/4"
 
 
+@pytest.mark.quick
 def test_the_engraving_can_follow_the_music_from_any_thread(sheet):
     require_module("verovio")
     with concurrent.futures.ThreadPoolExecutor() as pool:
