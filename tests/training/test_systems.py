@@ -19,7 +19,7 @@ from amt_jax.training.build import batch_shapes, build, build_sharded
 ADDITIONS = {f"{name}.enabled": True for name in ("adversarial", "reconstruction", "vat")}
 
 
-@pytest.mark.parametrize("name", names())
+@pytest.mark.parametrize("name", thorough_but({*names()} - {"general", "light", "live", "reconvat"}, names()))
 def test_smoke_trains_exports_reloads_and_transcribes(name, trained, cli, song, tmp_path):
     workdir, exported = trained(name), tmp_path / "model.safetensors"
     assert [step for step, _ in logged(workdir)] == [1, 2, 3, 4]
@@ -86,6 +86,7 @@ def test_the_paper_sampler_lowers_for_tpu_and_cuda():
     )
 
 
+@thorough
 def test_onsets_frames_overfits_one_batch():
     overrides = {"batch_size": 2, "model.dropout": 0.0, "model.width": 64, "optimizer.learning_rate": 0.01}
     losses = losses_on(resolve("onsets_frames:smoke", overrides), devices=1, steps=300, fixed_batch=True)
