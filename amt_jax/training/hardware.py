@@ -91,7 +91,9 @@ class Hardware:
             for doubling in range(self.chips.bit_length() - 1):
                 sides[doubling % len(sides)] *= 2
             shape = "x".join(map(str, sorted(sides) if min(sides) > 1 else sides))
-            return topologies.get_topology_desc(f"{self.kind}:{shape}", "tpu").devices
+            # In use, a chip's two cores are one device.
+            joined = {"chip_config_name": "megacore"} if self.chip.cores == 2 else {}
+            return topologies.get_topology_desc(f"{self.kind}:{shape}", "tpu", **joined).devices
         hosts = -(-self.chips // _GPUS_A_HOST)
         shape = f"1x{hosts}x{self.chips // hosts}"
         return topologies.get_topology_desc(
