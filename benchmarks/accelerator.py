@@ -40,16 +40,15 @@ class Result:
 def rows(names: Sequence[str], batch_size: int | None, minutes: float) -> Iterator[Sequence[str]]:
     """Exits with an error, after the last row, if a system failed or disagrees with the CPU."""
     start, results = time.monotonic(), {name: Result() for name in names}
-    configs = {name: _config(name, batch_size) for name in names}
-    _time_twins(configs, results, start + 60 * minutes * _TWINS_END)
+    _time_twins(results, batch_size, start + 60 * minutes * _TWINS_END)
     with multiprocessing.get_context("spawn").Pool(1) as pool:  # leaving it ends a compiler that is late
         seconds = start + 60 * minutes * _COMPILING_ENDS - time.monotonic()
-        ours = _outcome(pool.apply_async(_time_ours, (configs, results, seconds)), start + 120 * minutes)
+        ours = _outcome(pool.apply_async(_time_ours, (results, batch_size, seconds)), start + 120 * minutes)
     if isinstance(ours, str):  # a pool waits for ever for a process that has crashed
         raise SystemExit(f"error: the process that runs JAX gave no result ({ours})")
     device, results = ours
     for name, result in results.items():
-        yield f"`{name}`", device, str(configs[name].batch_size), *_cells(result)
+        yield f"`{name}`", device, str(_config(name, batch_size).batch_size), *_cells(result)
     if wrong := [name for name, result in results.items() if _is_wrong(result)]:
         raise SystemExit(f"error: {', '.join(wrong)} failed, or disagreed with the CPU")
 
@@ -73,14 +72,14 @@ def _made_up_batch(config: ConfigDict) -> Arrays:
     return batch
 
 
-def _time_twins(configs: dict[str, ConfigDict], results: dict[str, Result], deadline: float) -> None:
+def _time_twins(results: dict[str, Result], batch_size: int | None, deadline: float) -> None:
     """In a process that ends before ours begins, since the two frameworks do not share a GPU well."""
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        for name, config in configs.items():
-            results[name].twin = _outcome(pool.apply_async(_time_twin, (name, config)), deadline)
+        for name, result in results.items():
+            result.twin = _outcome(pool.apply_async(_time_twin, (name, batch_size)), deadline)
 
 
-def _time_twin(name: str, config: ConfigDict) -> float | str:
+def _time_twin(name: str, batch_size: int | None) -> float | str:
     from amt_jax.host.startup import has_tpu
 
     if has_tpu() or not importlib.util.find_spec("torch"):
@@ -96,7 +95,8 @@ def _time_twin(name: str, config: ConfigDict) -> float | str:
     torch.set_default_device(device)
     torch.set_float32_matmul_precision("high" if device.type == "cuda" else "highest")  # as JAX does
     torch.backends.cudnn.benchmark = True
-    twin, batch = BASELINES[name](), {key: torch.tensor(x) for key, x in _made_up_batch(config).items()}
+    twin = BASELINES[name]()
+    batch = {key: torch.tensor(x) for key, x in _made_up_batch(_config(name, batch_size)).items()}
 
     def step() -> None:
         twin.train_step(batch)
@@ -106,12 +106,13 @@ def _time_twin(name: str, config: ConfigDict) -> float | str:
 
 
 def _time_ours(
-    configs: dict[str, ConfigDict], results: dict[str, Result], seconds: float
+    results: dict[str, Result], batch_size: int | None, seconds: float
 ) -> tuple[str, dict[str, Result]]:
     """Everything compiles at once, a thread for each. Then the steps are timed one at a time."""
     deadline = time.monotonic() + seconds
     import jax
 
+    configs = {name: _config(name, batch_size) for name in results}
     pool = ThreadPool(min(2 * len(configs), os.cpu_count() or 1))
     compiling = {name: pool.apply_async(_compile, (config,)) for name, config in configs.items()}
     checking = {name: pool.apply_async(_check, (config,)) for name, config in configs.items()}
