@@ -60,7 +60,8 @@ class Jax:
         from amt_jax.training.build import build
 
         size = len(inputs(name, "training")["audio"])
-        self._name, self._config = name, resolve(name, {"dtype": dtype, "batch_size": size})
+        changes = {"dtype": dtype, "batch_size": size, "data.resident": False}  # both sides take floats
+        self._name, self._config = name, resolve(name, changes)
         self._pipeline, self._method = build(self._config)
         self._variables = _imported(name, self._pipeline, weights)
 
