@@ -30,7 +30,7 @@ _RENDERING: dict[str, tuple[str, dict[str, Any]]] = {
             "help": "for each file's parts: FILE.sf2[:PROGRAM], FOLDER:PROGRAM or `voice`; repeat it",
         },
     ),
-    "compose": ("--compose", {**_COUNT, "help": "add this many generated pieces for those instruments"}),
+    "compose": ("--compose", {**_COUNT, "help": "add this many generated pieces, or piano studies"}),
     "rooms": ("--rooms", {"metavar": "DIR", "help": "a folder of impulse responses"}),
     "backgrounds": (
         "--background",

@@ -1,4 +1,4 @@
-"""Generated music for other instruments: melodies, chorales, guitar pieces and songs."""
+"""Generated music for other instruments: melodies, chorales, guitar pieces, bass lines and songs."""
 
 import dataclasses
 import itertools
@@ -23,7 +23,9 @@ _SECTIONS = (
     {70: (36, 62), 42: (36, 60), 67: (38, 60), 58: (31, 53), 43: (30, 52)},
 )
 _LEADS = {22: (60, 84), 11: (55, 84), 12: (50, 84), 26: (48, 79), 29: (48, 79), 80: (55, 84), 45: (50, 79)}
-_GUITARS, _KEYBOARDS, _BASSES = (24, 24, 25, 25, 25, 26, 27), (0, 0, 4, 6, 46, 48), (32, 33)
+# SoundFonts' other organs sound as much an octave below their keys, which would blur the labels.
+_ELECTRONIC, _ORGANS, _OVERDRIVEN = (80, 80, 81, 81, 82, 84, 85, 89, 90), (19, 20), (29, 30)
+_GUITARS, _KEYBOARDS, _BASSES = (24, 24, 25, 25, 25, 26, 27), (0, 0, 4, 6, 46, 48), (32, 33, 34, 35, 38)
 _OPEN_STRINGS = (40, 45, 50, 55, 59, 64)
 _SHORTEST_SECONDS = 0.06
 
@@ -49,14 +51,14 @@ class _Piece:
         return min(choices, key=lambda choice: abs(choice - aim))
 
 
-def _melody(piece: _Piece, low: int, high: int, gaps: float) -> Iterator[Note]:
+def _melody(piece: _Piece, low: int, high: int, gaps: float, slower: float = 1) -> Iterator[Note]:
     """`gaps` is the share of its notes that stop short of the next, for a consonant or a new breath."""
     rng, pitch, beat = piece.rng, (low + high) // 2, 0.0
     lengths = piece.pick(
         [(0.25, 0.25, 0.25, 0.5), (0.25, 0.5, 0.5, 1, 1.5), (0.5, 0.5, 1, 1, 2), (0.5, 1, 2, 3)]
     )
     while beat < len(piece.roots):
-        length = piece.pick(lengths) * rng.lognormal(0, 0.07)
+        length = slower * piece.pick(lengths) * rng.lognormal(0, 0.07)
         choices = [x for x in (piece.scale if rng.random() < 0.9 else range(128)) if low <= x <= high]
         others = [x for x in choices if x != pitch or rng.random() < 0.5]
         pitch = piece.near(0.9 * pitch + 0.05 * (low + high), others, piece.pick([2, 2, 2, 6]))
@@ -71,8 +73,8 @@ def _solo(piece: _Piece) -> Iterator[Part]:
 
 
 def _sung(piece: _Piece) -> Iterator[Part]:
-    low = int(piece.rng.integers(41, 64))
-    yield singer.PROGRAM, list(_melody(piece, low, low + 17, gaps=piece.rng.uniform(0.3, 0.9)))
+    low = int(piece.rng.integers(*piece.pick([(38, 48), (41, 66)])))
+    yield singer.PROGRAM, list(_melody(piece, low, low + 15, gaps=piece.rng.uniform(0.3, 0.95)))
 
 
 def _chorale(piece: _Piece) -> Iterator[Part]:
@@ -129,18 +131,57 @@ def _guitar(piece: _Piece, programs: Sequence[int] = _GUITARS) -> Iterator[Part]
 
 def _plucked_solo(piece: _Piece) -> Iterator[Part]:
     low = int(piece.rng.integers(40, 58))
-    yield piece.pick(_GUITARS), list(_melody(piece, low, low + 22, gaps=0.3))
+    yield (
+        piece.pick(_GUITARS + _OVERDRIVEN),
+        list(_melody(piece, low, low + 26, 0.3, slower=piece.pick([1, 1, 2]))),
+    )
+
+
+def _electronic_solo(piece: _Piece) -> Iterator[Part]:
+    low = int(piece.rng.integers(40, 80))
+    yield piece.pick(_ELECTRONIC), list(_melody(piece, low, low + 22, gaps=piece.rng.random()))
+
+
+def _bass_line(piece: _Piece) -> Iterator[Part]:
+    low = int(piece.rng.integers(21, 33))
+    program = 38 if low < 27 else piece.pick([*_BASSES, 38, 39])
+    yield program, list(_melody(piece, low, low + 19, gaps=piece.rng.uniform(0.3, 1)))
+
+
+def _held_chords(piece: _Piece) -> Iterator[Part]:
+    """A chorale on one keyboard."""
+    notes = {(round(note[0]), note[2]): note for _, part in _chorale(piece) for note in part}
+    yield piece.pick(_ORGANS + _ELECTRONIC[-5:]), list(notes.values())
+
+
+def _riff(piece: _Piece) -> Iterator[Part]:
+    """Power chords: a low root with its fifth, and at times its octave."""
+    rng, notes, beat = piece.rng, [], 0.0
+    shape, lengths = (
+        piece.pick([(0, 7), (0, 7), (0, 7, 12), (0, 5), (0,)]),
+        piece.pick([(0.5,), (0.5, 0.5, 1, 2)]),
+    )
+    roots, touch = [x for x in piece.scale if 38 <= x <= 54], rng.uniform(0.6, 0.98)
+    root, apart = piece.pick(roots), rng.uniform(0, 0.012) / piece.beat
+    while beat < len(piece.roots):
+        length, root = piece.pick(lengths), root if rng.random() < 0.5 else piece.near(root, roots, 4)
+        notes += [(beat + i * apart, beat + touch * length, root + x) for i, x in enumerate(shape)]
+        beat += length
+    yield piece.pick(_OVERDRIVEN), notes
 
 
 def _song(piece: _Piece) -> Iterator[Part]:
-    yield from piece.pick([_sung, _sung, _solo])(piece)
+    yield from piece.pick([_sung, _sung, _sung, _solo, _solo, _electronic_solo])(piece)
     yield from _guitar(piece, _GUITARS + _KEYBOARDS)
     if piece.rng.random() < 0.5:
         beats = range(0, len(piece.roots), 2)
         yield piece.pick(_BASSES), [(x, x + 1.8, piece.pick(piece.tones(x, 30, 45))) for x in beats]
 
 
-_FORMS = {_solo: 0.15, _sung: 0.17, _chorale: 0.33, _guitar: 0.17, _plucked_solo: 0.06, _song: 0.12}
+_FORMS = {
+    **{_solo: 0.12, _sung: 0.16, _chorale: 0.27, _guitar: 0.1, _plucked_solo: 0.08, _song: 0.09},
+    **{_electronic_solo: 0.05, _bass_line: 0.05, _held_chords: 0.04, _riff: 0.04},
+}
 
 
 def arrange(seed: int, seconds: float) -> Notes:
@@ -151,7 +192,10 @@ def arrange(seed: int, seconds: float) -> Notes:
     scale = [tonic + 12 * octave + step for octave in range(10) for step in steps]
     chords = rng.choice([0, 0, 1, 2, 3, 3, 4, 4, 5, 6], int(seconds / beat) + 1)
     piece = _Piece(
-        rng, scale, chords.repeat(1 if form is _chorale else BEATS_PER_BAR)[: len(chords)].tolist(), beat
+        rng,
+        scale,
+        chords.repeat(1 if form in (_chorale, _held_chords) else BEATS_PER_BAR)[: len(chords)].tolist(),
+        beat,
     )
 
     rows = []

@@ -10,39 +10,51 @@ import numpy as np
 
 from amt_jax.audio.sources import Signal
 from amt_jax.errors import InputError
-from amt_jax.notes.notes import Notes
-from amt_jax.synthesis import bending, phrasing, singer
+from amt_jax.notes.curves import bend_at
+from amt_jax.notes.notes import Notes, changed
+from amt_jax.synthesis import bending, phrasing, singer, synthesiser
 from amt_jax.synthesis.instruments import default_soundfont
 from amt_jax.synthesis.keyboard import within_scale
 from amt_jax.synthesis.sample_folder import SampleFolder
 from amt_jax.synthesis.sampler import Bank
+from amt_jax.synthesis.sf2 import is_soundfont
 from amt_jax.synthesis.soundfont import SoundFont
 
-_VOICE = "voice"
+_VOICE, _SYNTHESISER = "voice", "synthesiser"
 _LEVEL = 0.05  # the RMS of a part while it plays
 _TAIL_SECONDS = 0.5
 _REACH = 4  # semitones beyond a folder's recordings
 _FIRST_UNPITCHED = 115
 # Each kind's first General MIDI program, counted from 0, and the family whose phrasing it has.
 _KINDS = {
-    **{0: "plucked", 8: "plucked", 16: "blown", 24: "plucked", 32: "plucked", 40: "bowed", 45: "plucked"},
-    **{48: "bowed", 52: "sung", 55: "plucked", 56: "blown", 64: "blown", 80: "blown", 104: "plucked"},
-    **{109: "blown", 112: "plucked"},
+    **{0: "plucked", 8: "plucked", 16: "organ", 21: "blown", 24: "fretted", 32: "fretted", 38: "electronic"},
+    **{40: "bowed", 45: "plucked", 48: "bowed", 52: "sung", 55: "plucked", 56: "blown", 64: "blown"},
+    **{80: "electronic", 104: "plucked", 109: "blown", 112: "plucked"},
 }
+_DYING = ("plucked", "fretted")
+_CLEAN_GUITAR, _OVERDRIVEN = 27, (29, 30)
+_SYNTH_BASSES = (38, 39)
+_AMPLIFIED = 0.7  # the chance that an overdriven part is a clean guitar's, through our amplifier
 
 
 def play_parts(score: Notes, specs: Sequence[str], rate: int, seed: int) -> tuple[Signal, Notes]:
-    """The sound, and its notes, which leave out the unpitched programs. Nobody uses a pedal."""
+    """The sound, and its notes with their pitch curves. They leave out the unpitched programs."""
     rng = np.random.default_rng([seed, 7])
     programs = np.zeros(len(score), int) if score.program is None else score.program
     pitched = programs < _FIRST_UNPITCHED
-    played = Notes(*dataclasses.astuple(score), program=score.program)[pitched]
-    audio = np.zeros(round((played.end + _TAIL_SECONDS) * rate), np.float32)
+    notes = Notes(*dataclasses.astuple(score))[pitched]
+    audio = np.zeros(round((notes.end + _TAIL_SECONDS) * rate), np.float32)
+    played: list[phrasing.Gesture] = []
+    played_on: list[int] = []
     for program in np.unique(programs[pitched]).tolist():
-        sound = _play_part(played[programs[pitched] == program], program, specs, len(audio), rate, rng)
+        sound, gestures = _play_part(
+            notes[programs[pitched] == program], program, specs, len(audio), rate, rng
+        )
+        played, played_on = played + gestures, played_on + [program] * len(gestures)
         playing = sound[np.abs(sound) > 1e-3 * np.abs(sound).max()]
         audio += sound * (_LEVEL * 10 ** (rng.normal(0, 3) / 20) / playing.std() if len(playing) else 0)
-    return audio, played
+    labels = phrasing.as_notes(played, played_on)
+    return audio, changed(labels, program=None) if score.program is None else labels
 
 
 def play_plainly(notes: Notes, rate: int) -> Signal:
@@ -50,36 +62,54 @@ def play_plainly(notes: Notes, rate: int) -> Signal:
     assert notes.program is not None
     audio, rng = np.zeros(round((notes.end + _TAIL_SECONDS) * rate), np.float32), np.random.default_rng(0)
     for program in np.unique(notes.program).tolist():
-        bank, sustains = _soundfont(default_soundfont(), program), _KINDS[_kind(program)] != "plucked"
-        gestures = phrasing.gestures(notes[notes.program == program], phrasing.Style(), rng)
-        bending.play_line(audio, list(gestures), bank, sustains, rate, rng)
+        bank, sustains = _soundfont(default_soundfont(), program), _KINDS[_kind(program)] not in _DYING
+        part = notes[notes.program == program]
+        gestures = [
+            note._replace(
+                pitch=note.pitch
+                + bend_at(part, np.full(len(note.time), i), np.maximum(note.time, note.onset))
+            )
+            for i, note in enumerate(phrasing.gestures(part, phrasing.Style(), rng))
+        ]
+        bending.play_line(audio, gestures, bank, sustains, rate, rng)
     return within_scale(audio * np.float32(_LEVEL))
 
 
 def _play_part(
     part: Notes, program: int, specs: Sequence[str], length: int, rate: int, rng: np.random.Generator
-) -> Signal:
+) -> tuple[Signal, list[phrasing.Gesture]]:
+    amplified = program in _OVERDRIVEN and rng.random() < _AMPLIFIED
+    program = _CLEAN_GUITAR if amplified else program
     players = list(_players(part, program, specs)) or [_soundfont(default_soundfont(), program)]
     player, family = players[rng.integers(len(players))], _KINDS[_kind(program)]
     style, sound = phrasing.Style.draw(family, rng), np.zeros(length, np.float32)
-    for line in phrasing.lines(part):
-        gestures = list(phrasing.gestures(line, style, rng))
-        if player is None:
+    patch = synthesiser.Patch.draw(family == "organ", program in _SYNTH_BASSES, rng)
+    lines, played = phrasing.lines(part), []
+    if len(lines) > 2:  # chords are seldom bent
+        style = dataclasses.replace(style, bending=0.0, vibrato=min(style.vibrato, 0.3))
+    for line in lines:
+        played += (gestures := list(phrasing.gestures(line, style, rng)))
+        if not isinstance(player, str):
+            bending.play_line(sound, gestures, player, family not in _DYING, rate, rng)
+        elif player == _VOICE:
             singer.sing_line(sound, gestures, rate, rng)
         else:
-            bending.play_line(sound, gestures, player, family != "plucked", rate, rng)
-    return sound
+            patch.play_line(sound, gestures, rate, rng)
+    return synthesiser.overdriven(sound, rate, rng) if amplified else sound, played
 
 
-def _players(part: Notes, program: int, specs: Sequence[str]) -> Iterator[Bank | None]:
-    """Those that can take the part. None stands for the singer."""
+def _players(part: Notes, program: int, specs: Sequence[str]) -> Iterator[Bank | str]:
+    """Those that can take the part. The singer and the synthesiser go by their names."""
     for spec in specs:
+        if spec == _SYNTHESISER:
+            yield from [spec] * (_KINDS[_kind(program)] in ("organ", "electronic"))
+            continue
         name, own = _parse(spec)
         if own is not None and _kind(own) != _kind(program):
             continue
         if name == _VOICE:
-            yield None
-        elif name.lower().endswith(".sf2"):
+            yield name
+        elif is_soundfont(name):
             yield _soundfont(Path(name).expanduser(), program if own is None else own)
         else:
             folder = _folder(Path(name).expanduser())
@@ -96,10 +126,10 @@ def _parse(spec: str) -> tuple[str, int | None]:
         return spec, singer.PROGRAM
     name, number = match.groups() if (match := re.fullmatch(r"(.+):(\d+)", spec)) else (spec, None)
     is_folder = Path(name).expanduser().is_dir()
-    if not (name.lower().endswith(".sf2") or (is_folder and number)) or int(number or 0) >= _FIRST_UNPITCHED:
+    if not (is_soundfont(name) or (is_folder and number)) or int(number or 0) >= _FIRST_UNPITCHED:
         raise InputError(
-            f"{spec}: not an instrument; give FILE.sf2, FILE.sf2:PROGRAM, FOLDER:PROGRAM or {_VOICE}, with a "
-            f"General MIDI program from 0 to {_FIRST_UNPITCHED - 1}"
+            f"{spec}: not an instrument; give FILE.sf2, FILE.sf2:PROGRAM, FOLDER:PROGRAM, {_VOICE} or "
+            f"{_SYNTHESISER}, with a General MIDI program from 0 to {_FIRST_UNPITCHED - 1}"
         )
     return name, None if number is None else int(number)
 

@@ -12,7 +12,7 @@ from amt_jax.synthesis.soundfont import SoundFont
 
 def load_instrument(spec: str) -> Instrument:
     """Opens `FILE.sf2[:PRESET]`, or a folder of samples named like `D#3v8.ogg`."""
-    if match := re.fullmatch(r"(.+\.sf2)(?::(\d{1,5}))?", spec, re.IGNORECASE):
+    if match := re.fullmatch(r"(.+\.sf[23])(?::(\d{1,5}))?", spec, re.IGNORECASE):
         return Instrument(SoundFont(Path(match[1]).expanduser(), int(match[2] or 0)))
     folder = Path(spec).expanduser()
     if not folder.is_dir():

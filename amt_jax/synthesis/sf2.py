@@ -1,12 +1,18 @@
-"""Reads one preset of a SoundFont 2 file. Section numbers are those of the 2.04 specification."""
+"""Reads one preset of a SoundFont 2 file. Section numbers are those of the 2.04 specification.
+
+MuseScore's version 3 is read too, in which a sample may be a whole Ogg file.
+"""
 
 import dataclasses
 import enum
+import functools
+import io
 import struct
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import soundfile
 from jaxtyping import Int16, UInt8
 
 from amt_jax.errors import InputError
@@ -64,11 +70,12 @@ _DEFAULTS: dict[int, int] = {
 }
 _FULL_RANGE = 127 << 8
 _COARSE_STEP = 32768
+_COMPRESSED = 0x10  # in a sample's type
 # The record of each table (section 7), with padding in place of the fields that go unused.
 _RECORDS = {
     b"phdr": "<20xHHH12x",  # program, bank, first zone
     b"inst": "<20xH",  # first zone
-    b"shdr": "<20xIIIIIBb4x",  # start, end, loop start, loop end, rate, root key, correction
+    b"shdr": "<20xIIIIIBb2xH",  # start, end, loop start, loop end, rate, root key, correction, type
     **dict.fromkeys([b"pbag", b"ibag"], "<HH"),  # first generator, first modulator
     **dict.fromkeys([b"pgen", b"igen"], "<Hh"),  # generator, amount
     **dict.fromkeys([b"pmod", b"imod"], "<HHhH2x"),  # source, generator, amount, amount's source
@@ -104,18 +111,20 @@ class Zone:
         )
 
 
+def is_soundfont(name: str) -> bool:
+    return name.lower().endswith((".sf2", ".sf3"))
+
+
 def read_zones(path: Path, program: int, bank: int = 0) -> list[Zone]:
     """The zones of a preset. Their samples stay on disk until they are played."""
     try:
         chunks = _read_chunks(path)
         tables = {name: list(struct.iter_unpack(form, chunks[name].data)) for name, form in _RECORDS.items()}
         presets = {header[0]: i for i, header in enumerate(tables[b"phdr"][:-1]) if header[1] == bank}
-        zones = (
-            list(_zones(tables, chunks[b"smpl"].view("<i2"), presets[program])) if program in presets else []
-        )
+        zones = list(_zones(tables, chunks[b"smpl"], presets[program])) if program in presets else []
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; give a SoundFont that can be read") from error
-    except (LookupError, ValueError, struct.error) as error:
+    except (LookupError, ValueError, struct.error, soundfile.SoundFileError) as error:
         raise InputError(f"{path}: damaged, or not a SoundFont 2; give a complete .sf2 file") from error
     if not zones:
         others = ", ".join(map(str, sorted(presets.keys() - {program})[:8]))
@@ -130,7 +139,7 @@ def _read_chunks(path: Path) -> dict[bytes, _Bytes]:
     if form[:4].tobytes() != b"sfbk":
         raise ValueError("another kind of file")
     chunks = dict(chunk for name, body in _chunks(form[4:]) if name == b"LIST" for chunk in _chunks(body[4:]))
-    if chunks[b"ifil"][0] != 2:
+    if chunks[b"ifil"][0] not in (2, 3):
         raise ValueError("another version")
     return chunks
 
@@ -141,16 +150,28 @@ def _chunks(data: _Bytes) -> Iterator[tuple[bytes, _Bytes]]:
         if 8 + size > len(data):
             raise ValueError("a chunk is cut short")
         yield name, data[8 : 8 + size]
-        data = data[8 + size + size % 2 :]
+        data = data[8 + size :]
+        data = data[1:] if size % 2 and not data[:1].any() else data  # version 3 leaves out the padding
         if not len(data):
             return
 
 
-def _zones(tables: _Tables, pool: Int16[np.ndarray, " samples"], preset: int) -> Iterator[Zone]:
+def _zones(tables: _Tables, data: _Bytes, preset: int) -> Iterator[Zone]:
+    @functools.cache
+    def decoded(start: int, end: int) -> Int16[np.ndarray, " samples"]:
+        wave = soundfile.read(io.BytesIO(data[start:end].data), dtype="float32", always_2d=True)[0][:, 0]
+        return (np.clip(wave, -1, 1) * 32767).astype(np.int16)
+
     for outer, outer_modulators in _settings(tables, b"phdr", preset, Generator.INSTRUMENT):
         for inner, modulators in _settings(tables, b"inst", outer[Generator.INSTRUMENT], Generator.SAMPLE):
             own = _DEFAULTS | inner
-            start, end, loop_start, loop_end, rate, root, correction = tables[b"shdr"][own[Generator.SAMPLE]]
+            start, end, loop_start, loop_end, rate, root, correction, kind = tables[b"shdr"][
+                own[Generator.SAMPLE]
+            ]
+            pool = data[: len(data) // 2 * 2].view("<i2")
+            if kind & _COMPRESSED:  # then its ends count bytes, and its loop counts from its own start
+                pool = decoded(start, end)
+                start, end = 0, len(pool)
             start += _shift(own, Generator.START, Generator.START_COARSE)
             end += _shift(own, Generator.END, Generator.END_COARSE)
             loop_start += _shift(own, Generator.LOOP_START, Generator.LOOP_START_COARSE)

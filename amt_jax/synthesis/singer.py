@@ -26,6 +26,7 @@ _VOWELS = np.array(
 _HUM = np.array([250, 1100, 2200])
 _UPPER_FORMANTS = (3300, 4200)
 _BANDWIDTHS = (90, 110, 160, 250, 350)
+_TWO_SOUNDS = 0.45  # the chance that a syllable's vowel turns into another, or into a hum
 _LONGEST_CONSONANT = 0.13  # seconds
 
 
@@ -85,6 +86,12 @@ def _syllables(
         begins = max(note.onset - _LONGEST_CONSONANT * rng.uniform(0.5, 1), min(free_from, note.onset - 0.03))
         first, onset = np.searchsorted(time, [begins, note.onset])
         formants[first:] = _VOWELS[rng.integers(len(_VOWELS))] * rng.lognormal(0, 0.06, 3)
+        if rng.random() < _TWO_SOUNDS:
+            then = _HUM if rng.random() < 0.4 else _VOWELS[rng.integers(len(_VOWELS))]
+            turn = np.interp(
+                time[onset:], note.onset + (note.offset - note.onset) * np.sort(rng.random(2)), [0, 1]
+            )
+            formants[onset:] += turn[:, None] * (then - formants[onset:])
         kind = "none" if note.slurred else rng.choice(["none", "hummed", "hummed", "hissed", "burst"])
         level = note.velocity / 127 * rng.uniform(0.1, 0.5)
         if kind == "hummed":

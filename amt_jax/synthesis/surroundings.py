@@ -13,6 +13,7 @@ from amt_jax.audio.sources import Signal
 from amt_jax.errors import InputError
 from amt_jax.host.files import walk
 from amt_jax.synthesis.drums import drumming
+from amt_jax.synthesis.sf2 import is_soundfont
 
 _ROOM_CHANCE = 0.5
 _DURING_CHANCE = 0.4
@@ -47,7 +48,7 @@ def after_a_background(
 
     def background(length: int, low_db: float, high_db: float) -> Signal:
         spec = backgrounds[int(rng.integers(len(backgrounds)))]
-        make = drumming if spec.lower().endswith(".sf2") else _recordings
+        make = drumming if is_soundfont(spec) else _recordings
         sound = make(spec, length, rate, rng)
         return sound * np.float32(
             audio.std() / (sound.std() + 1e-9) * 10 ** (rng.uniform(low_db, high_db) / 20)
@@ -70,7 +71,12 @@ def _sounds_in(folder: str) -> list[Path]:
 
 def _any_sound(folder: str, rate: int, rng: np.random.Generator) -> Signal:
     paths = _sounds_in(folder)
-    return np.concatenate([np.zeros(1, np.float32), *open_audio(paths[rng.integers(len(paths))], rate)])
+    return _decoded(paths[rng.integers(len(paths))], rate)
+
+
+@functools.lru_cache(512)
+def _decoded(path: Path, rate: int) -> Signal:
+    return np.concatenate([np.zeros(1, np.float32), *open_audio(path, rate)])
 
 
 def _recordings(folder: str, length: int, rate: int, rng: np.random.Generator) -> Signal:

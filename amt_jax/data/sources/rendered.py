@@ -50,8 +50,6 @@ class Rendering:
             raise UsageError(
                 "--soundfont, --vary-touch and --pedal are for pianos; leave them out, or --instrument"
             )
-        if self.compose and not self.instruments:
-            raise UsageError("--compose writes for ensembles; add --instrument")
 
     def _render(self, read: Callable[[], Annotation], turn: int, seed: int, rate: int) -> Content:
         from amt_jax.synthesis import ensemble, keyboard, pianist, surroundings
@@ -82,7 +80,7 @@ class Rendering:
         scores = {path.relative_to(folder).as_posix(): functools.partial(read_file, path) for path in paths}
         for number in range(self.compose):
             name, seconds = f"composed-{number:04}", self.max_seconds or _USUAL_SECONDS
-            scores[name] = functools.partial(_compose, seed_of(name), seconds)
+            scores[name] = functools.partial(_compose, seed_of(name), seconds, bool(self.instruments))
         count = min(_HELD_OUT_SCORES, len(scores) // 10)
         test = hold_out(scores.keys(), count)
         splits = dict.fromkeys(test, "test") | dict.fromkeys(
@@ -102,10 +100,11 @@ def is_score(path: Path) -> bool:
     return path.suffix.lower() in MIDI_SUFFIXES or (path.suffix == ".csv" and path.stem.isdecimal())
 
 
-def _compose(seed: int, seconds: float) -> Annotation:
+def _compose(seed: int, seconds: float, for_ensembles: bool) -> Annotation:
     from amt_jax.synthesis.arrange import arrange
+    from amt_jax.synthesis.studies import study
 
-    return Annotation({True: arrange(seed, seconds)})
+    return Annotation({True: arrange(seed, seconds)}) if for_ensembles else unpedalled(study(seed, seconds))
 
 
 def _excerpt(score: Annotation, seconds: float, seed: int) -> Annotation:
