@@ -1,4 +1,4 @@
-"""The sibling of `light` for other instruments and the voice. `paper` is the recipe of the bundled weights;
+"""The sibling of `piano` for other instruments and the voice. `paper` is the recipe of the bundled weights;
 `docs/general.md` has its data, cost and scores.
 
 amt-jax train --config general --workdir runs/general
@@ -11,18 +11,21 @@ from amt_jax.configs import load
 
 def get_config(size: str = "paper") -> ConfigDict:
     config = load(f"light:{size}")
+    config.model.bends = True
     config.decoding.rule = "wavering"
     config.augment.detune = 0.05  # a singer's notes already lie anywhere within their semitones
-    config.loss.weights.update(offset=3.0, frame=1.5, velocity=1.0, held=0.2, pedal=0.01)
+    config.loss.weights.update(offset=3.0, frame=1.5, velocity=1.0, held=0.2, pedal=0.01, bend=1.5)
 
     if size == "paper":
-        config.base = "light"
+        config.base = "piano"
+        config.model.update(paired_channels=80, dilations=(1, 2, 4, 2))
         config.data.train = (
-            "synthetic/ensembles:0.62,folder/voice:0.17,folder/violin:0.07,"
-            "synthetic/rendered:0.1,folder/grands:0.04"
+            "synthetic/ensembles:0.68,folder/voice:0.16,folder/violin:0.04,maps:0.09,folder/grands:0.03"
         )
-        config.augment.update(pitch_shift=3, reverb=0.4, echoes=0.3, silence=0.01)
-        config.update(steps=4_000, eval_every=4_000)
-        config.optimizer.update(learning_rate=4e-3, cooldown=0.7)
+        config.augment.update(pitch_shift=4, reverb=0.35, echoes=0.3, silence=0.01, clipping=0.04)
+        config.update(batch_size=32, steps=16_000, checkpoint_every=500, eval_every=16_000)
+        config.optimizer.update(learning_rate=4e-3, weight_decay=0.03, cooldown=0.6, average=0.998)
+        config.chunks.overlap = 128
         config.decoding.update(onset_threshold=0.45, offset_threshold=0.5, shortest_note=0.05)
+        config.fine_tuning.update(batch_size=4)
     return config

@@ -60,7 +60,7 @@ def add_device(parser: argparse.ArgumentParser) -> None:
 
 
 def model_options(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in (*MODEL_OPTIONS, "monophonic") if name in args}
+    return {name: getattr(args, name) for name in (*MODEL_OPTIONS, "monophonic", "bends") if name in args}
 
 
 def add_config(parser: argparse.ArgumentParser, default: str | None = None) -> None:

@@ -43,6 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="write key releases and the sustain pedal to MIDI; it sounds the same",
     )
+    parser.add_argument(
+        "--bends",
+        action="store_true",
+        default=None,
+        help="write each note's pitch curve to MIDI, as pitch bends; general hears those",
+    )
     options.add_model(parser, *options.MODEL_OPTIONS, auto=True)
     options.add_device(parser)
 

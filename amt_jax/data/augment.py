@@ -32,6 +32,7 @@ class Augmentation:
     interpolation: Literal["sinc", "linear"] = "sinc"  # of a shifted crop; `linear` is cheap, and aliases
     cut: float = 0.0  # the crop breaks off into digital silence, as a recording does at its end
     cut_in: float = 0.0  # it sets in out of digital silence, as an excerpt does while strings still ring
+    clipping: float = 0.0  # its peaks are cut off, as by a recorder that is set too loud
 
     def __post_init__(self) -> None:
         if self.interpolation not in _INTERPOLATIONS:
@@ -77,6 +78,9 @@ class Augmentation:
             audio = _compress(audio, rate, rng)
         if drawn(self.noise):
             audio = audio + _noise(len(audio), rate, rng)
+        if self.clipping and drawn(self.clipping):  # no draw without it, so that older runs resume unchanged
+            limit = np.abs(audio).max() * rng.uniform(0.08, 0.7)
+            audio = np.clip(audio, -limit, limit)
         if any(self.gain):
             audio = audio * _amplitude(rng.uniform(*self.gain))
         return audio.astype(np.float32, copy=False)
@@ -84,6 +88,11 @@ class Augmentation:
 
 def _amplitude(decibels: float | np.ndarray) -> np.ndarray:
     return np.exp(np.float32(np.log(10) / 20) * np.asarray(decibels, np.float32))
+
+
+def _norm(values: np.ndarray) -> np.floating:
+    """Not NumPy's own, which wakes a thread on every core, in every worker."""
+    return np.sqrt((np.abs(values) ** 2).sum())
 
 
 def _octaves(size: int, rate: int) -> Float[np.ndarray, " bin"]:
@@ -102,12 +111,12 @@ def _room(rate: int, length: int, reverb: bool, echoes: bool, rng: np.random.Gen
         decay_seconds = 0.1 + 1.5 * rng.random() ** 1.5
         tail = rng.standard_normal(length) * _amplitude(-60 * seconds / decay_seconds)
         tail *= np.clip(seconds / rng.uniform(0.002, 0.03), 0, 1)
-        response += tail / np.linalg.norm(tail) * _amplitude(rng.uniform(-14, 10))
+        response += tail / _norm(tail) * _amplitude(rng.uniform(-14, 10))
     if echoes:
         count = rng.integers(1, 7)
         response[(rng.uniform(0.002, 0.09, count) * rate).astype(int)] += rng.uniform(-0.5, 0.5, count)
     response[0] = 1
-    return response / np.linalg.norm(response)
+    return response / _norm(response)
 
 
 def _equaliser(octaves: Float[np.ndarray, " bin"], rng: np.random.Generator) -> Float[np.ndarray, " bin"]:
@@ -141,7 +150,7 @@ def _noise(length: int, rate: int, rng: np.random.Generator) -> Signal:
         harmonics = np.arange(1, 13)
         bins = (harmonics * rng.choice([50, 60, 100, 120]) * size / rate).round().astype(int)
         levels = rng.uniform(-10, 25) + rng.normal(0, 5, 12) - rng.uniform(3, 10) * np.log2(harmonics)
-        spectrum[bins] += np.linalg.norm(spectrum) * _amplitude(levels)
+        spectrum[bins] += _norm(spectrum) * _amplitude(levels)
     noise = scipy.fft.irfft(spectrum, size)[:length]
     noise /= noise.std()
     for start in rng.integers(0, length, rng.poisson(0.1 * length / rate)):

@@ -171,7 +171,8 @@ class Batches:
         )
         lead = self.frontend.lead * crop.speed / self.frontend.sample_rate
         first_centre = crop.start / crop.stored_rate + lead
-        return Labels(crop.notes, grid, self.frames, first_centre, crop.recording.has_velocities)
+        detuning = 12 * math.log2(crop.speed) - crop.semitones
+        return Labels(crop.notes, grid, self.frames, first_centre, crop.recording.has_velocities, detuning)
 
     def _cut(self, crop: _Crop, audio: Signal, rolls: Sequence[HostRoll]) -> None:
         """At times, silences the crop's end or its beginning."""

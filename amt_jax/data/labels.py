@@ -9,7 +9,7 @@ from amt_jax.data.store import Entry
 from amt_jax.notes.annotation import Annotation, annotate
 
 COLUMNS = ("onset", "release", "offset", "pitch", "velocity", "program")  # of `keys`, with NaN where unknown
-WIDTHS = {"keys": len(COLUMNS), "pedal_values": 3}
+WIDTHS = {"keys": len(COLUMNS), "pedal_values": 3, "bends": 3}
 
 # Format 1.0.0 has rows of onset, offset, pitch and velocity, once for each pedal convention.
 _FIRST_FORMAT = {True: ("pedal_notes", "offset"), False: ("key_release_notes", "release")}
@@ -28,7 +28,8 @@ def to_features(labels: Annotation | None) -> dict[str, Float[np.ndarray, "row c
     features["keys"] = np.stack(
         [np.full(len(notes), np.nan) if x is None else x for x in columns.values()], 1
     )
-    return features if labels.pedal_values is None else features | {"pedal_values": labels.pedal_values}
+    others = {"pedal_values": labels.pedal_values, "bends": labels.notes(True).bends}
+    return features | {name: rows for name, rows in others.items() if rows is not None}
 
 
 def from_features(features: Any, entry: Entry) -> Annotation:
@@ -36,9 +37,11 @@ def from_features(features: Any, entry: Entry) -> Annotation:
         return np.frombuffer(features[name].bytes_list.value[0], np.float64).reshape(-1, width)
 
     if "keys" in features:
-        keys, values = (table(name, width) for name, width in WIDTHS.items())
+        keys, values = (table(name, WIDTHS[name]) for name in ("keys", "pedal_values"))
+        bends = table("bends", WIDTHS["bends"]) if "bends" in features else ()  # which format 2.0.0 lacks
         known = {name: x for name, x in zip(COLUMNS, keys.T, strict=True) if not np.isnan(x).any()}
-        return annotate(known, entry.pedals, values if entry.has_pedal_values else None)
+        pedal_values = values if entry.has_pedal_values else None
+        return annotate(known, entry.pedals, pedal_values, np.array(bends) if len(bends) else None)
     columns: dict[str, np.ndarray] = {}
     for pedal in entry.pedals:
         name, end = _FIRST_FORMAT[pedal]

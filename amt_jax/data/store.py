@@ -17,8 +17,8 @@ from amt_jax.errors import InputError
 from amt_jax.host.buckets import anywhere
 from amt_jax.host.files import PathLike
 
-VERSION = "2.0.0"
-READABLE = (VERSION, "1.0.0")  # the newest first
+VERSION = "2.1.0"
+READABLE = (VERSION, "2.0.0", "1.0.0")  # the newest first
 DEFAULT_ROOT = "~/tensorflow_datasets"  # as in TFDS
 SPLITS = ("train", "validation", "test")
 SPLIT_NAMES = {split: split for split in SPLITS} | {"val": "validation", "valid": "validation"}

@@ -36,8 +36,8 @@ class Activations:
 
         Args:
             program: The notes' instrument, as in `amt_jax.load`; by default, the transcriber's own.
-            **options: `onset_threshold`, `frame_threshold`, `shortest_note`, `lowest`, `highest` and
-                `monophonic`, as in `amt_jax.load`. Each defaults to the transcriber's own.
+            **options: `onset_threshold`, `frame_threshold`, `shortest_note`, `lowest`, `highest`,
+                `monophonic` and `bends`, as in `amt_jax.load`. Each defaults to the transcriber's own.
         """
         notes = decode([self.rolls], self.grid, self.decoding.changed(**options)).shifted(self.start)
         return played_on(notes, self.program if program is None else program)

@@ -47,6 +47,7 @@ def load(model: PathLike = "piano", **options: Any) -> BaseTranscriber:
             `shortest_note`: notes shorter than this many seconds are dropped.
             `lowest` and `highest`: the range of pitches, as MIDI numbers or names such as `"C4"`.
             `monophonic`: whether to keep one note at a time.
+            `bends`: whether the notes get their pitch curves, which `general` hears.
             `tuning`: the hertz of the A above middle C, or `"auto"`, the default for a bundled model.
             `program`: the notes' General MIDI instrument, as a number from 0 or a name such as `"violin"`.
             `batch_size`: the chunks that a device takes at once; by default 1 on a CPU, and otherwise 8.
@@ -59,7 +60,10 @@ def load(model: PathLike = "piano", **options: Any) -> BaseTranscriber:
 
 
 def load_one(model: PathLike, keep: bool = False, /, **options: Any) -> Transcriber:
-    return transcriber_of(_read(model), keep, **_with_defaults(model, options))
+    stored = _read(model)
+    if options.get("bends") and "bend" not in stored.pipeline.heads:
+        raise UsageError(f"{model} does not follow pitch curves; leave out bends, or use the model general")
+    return transcriber_of(stored, keep, **_with_defaults(model, options))
 
 
 def load_for_a_command(model: PathLike, **options: Any) -> BaseTranscriber:
@@ -79,7 +83,8 @@ def _auto(keep: bool, options: dict[str, Any]) -> AutoTranscriber:
     parse_program(0 if program is None else program)
     others = ("tuning", "program", "batch_size", "steps", "guidance")
     Decoding().changed(**{name: value for name, value in options.items() if name not in others})
-    return AutoTranscriber(lambda model: load_one(model, keep, **options))
+    # Unlike `load_one`, this lets bends be asked of a piano, which has none.
+    return AutoTranscriber(lambda model: transcriber_of(_read(model), keep, **_with_defaults(model, options)))
 
 
 def _with_defaults(model: PathLike, options: dict[str, Any]) -> dict[str, Any]:

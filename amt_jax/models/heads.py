@@ -6,14 +6,16 @@ from collections.abc import Callable
 from typing import ClassVar, Literal
 
 import flax.linen as nn
+import optax
 from jaxtyping import Array
 
 from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.errors import UsageError, unknown
-from amt_jax.notes.rolls import PEDAL_ROLLS, ROLL_NAMES, Grid, HostRoll, Labels, Target
+from amt_jax.notes.rolls import NO_BEND, PEDAL_ROLLS, ROLL_NAMES, Grid, HostRoll, Labels, Target
 
 LossName = Literal["cross_entropy", "mean_squared", "summed_squared", "squared_at_onsets"]
 _LOSSES = ("cross_entropy", "mean_squared", "summed_squared", "squared_at_onsets")
+_CLOSE_SEMITONES = 0.2  # a greater error of a bend counts by its size, and not by its square
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,6 +84,19 @@ def usual_heads(pitches: int, *names: str) -> dict[str, Head]:
     for name in set(names) - heads.keys():
         raise unknown("usual head", name, heads)
     return {name: heads[name] for name in names or ROLL_NAMES}
+
+
+def bending_heads(pitches: int) -> dict[str, Head]:
+    """With these in place of the usual ones, a note is followed wherever its pitch goes."""
+
+    def bend_loss(output: Array, target: Array) -> Array:
+        return (target > 0) * optax.huber_loss(output, target - NO_BEND, delta=_CLOSE_SEMITONES)
+
+    return {
+        "offset": Head(pitches, "seated_offset"),
+        "frame": Head(pitches, "seated_frame", judged=True),
+        "bend": dataclasses.replace(values_head(pitches, "bend", "mean_squared"), loss=bend_loss),
+    }
 
 
 class Architecture(nn.Module):

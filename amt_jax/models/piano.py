@@ -9,7 +9,7 @@ from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.audio.frontends.log_frequency import SEMITONES, LogFrequency
 from amt_jax.errors import UsageError, require_positive
 from amt_jax.models import planes
-from amt_jax.models.heads import Architecture, Head, usual_heads
+from amt_jax.models.heads import Architecture, Head, bending_heads, usual_heads
 from amt_jax.models.layers import Rolls
 from amt_jax.models.planes import Block, GatedBlock, Harmonics, LevelsAndChange, Mix, MixOverTime, Planes
 from amt_jax.notes.notes import LOWEST_KEY
@@ -23,7 +23,8 @@ _HEAD_BIASES = {"onset": -5.0, "offset": -5.0, "frame": -3.0, "velocity": 0.5, "
 
 @register("model", "piano")
 class Piano(Architecture):
-    """With `overview`, the keys share what they hear halfway. `pedal` adds the heads `held` and `pedal`.
+    """With `overview`, the keys share what they hear halfway. `pedal` adds the heads `held` and `pedal`,
+    and `bends` the head `bend`.
 
     With `paired_channels`, the blocks of `dilations` are gated and that wide, and take two frames as one: a
     key is rarely struck twice so fast. One more block on either side of them sees single frames.
@@ -35,6 +36,7 @@ class Piano(Architecture):
     overview: bool = False
     pedal: bool = False
     paired_channels: int = 0
+    bends: bool = False
     can_stream: ClassVar[bool] = True
 
     @nn.compact
@@ -57,6 +59,9 @@ class Piano(Architecture):
         rolls = dict(zip(names, outputs, strict=True))
         rolls["velocity"] /= 8  # its whole range is 1, where a logit's is about 8
         rolls = {name: roll + _HEAD_BIASES[name] for name, roll in rolls.items()}
+        if self.bends:
+            hidden = nn.relu(Mix(self.channels // 2, name="curves")(x))
+            (rolls["bend"],) = planes.as_rolls(Mix(1, 0.1, name="bend")(hidden))
         if self.pedal:
             dampers = Overview((1, 2), self.causal, name="dampers")(x)
             (rolls["pedal"],) = planes.as_rolls(Mix(1, 0.1, name="pedal")(planes.join(*overviews, dampers)))
@@ -78,7 +83,8 @@ class Piano(Architecture):
 
     @property
     def heads(self) -> dict[str, Head]:
-        return usual_heads(self.pitches, *ROLL_NAMES, *(PEDAL_ROLLS if self.pedal else ()))
+        heads = usual_heads(self.pitches, *ROLL_NAMES, *(PEDAL_ROLLS if self.pedal else ()))
+        return heads | bending_heads(self.pitches) if self.bends else heads
 
     @property
     def is_causal(self) -> bool:

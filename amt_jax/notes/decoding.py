@@ -1,10 +1,12 @@
 """Piano rolls back to notes, block by block, so that a long recording's rolls are never held whole."""
 
+import collections
 import dataclasses
 from collections.abc import Iterable, Iterator
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from amt_jax.errors import UsageError, unknown
 from amt_jax.notes.marks import RULES, Marks, Thresholds, key_rises, pedal_moves
@@ -13,9 +15,11 @@ from amt_jax.notes.pitches import parse_pitch
 from amt_jax.notes.rolls import PEDAL_ROLLS, VELOCITY_SCALE, Grid, HostRolls
 from amt_jax.notes.tidying import one_voice, with_pedal
 
-OPTIONS = ("onset_threshold", "frame_threshold", "shortest_note", "lowest", "highest", "monophonic")
+OPTIONS = ("onset_threshold", "frame_threshold", "shortest_note", "lowest", "highest", "monophonic", "bends")
 _HELD = 8  # frames: those whose marks are still open, and the earlier ones that they depend on
-_ORDER = ("pedal", "key_up", "note_off", "note_on")  # within a frame
+_ORDER = ("pedal", "key_up", "note_off", "note_on", "bend")  # within a frame
+_FARTHEST_MOVE = 2  # semitones, from one seat to the next
+_TAKEN_OVER = 0.4  # the least activation of the next seat
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Decoding:
     lowest: int = 0  # pitches beyond these two are left out
     highest: int = 127
     monophonic: bool = False
+    bends: bool = False  # whether notes get their pitch curves, from a model that has the head `bend`
 
     def __post_init__(self) -> None:
         if self.rule not in RULES:
@@ -67,12 +72,15 @@ class Decoding:
 
 
 class Event(NamedTuple):
-    """`note_off` is where a note stops sounding. The last two types need a model that hears the pedal."""
+    """`note_off` is where a note stops sounding. `key_up` and `pedal` need a model that hears the pedal.
 
-    type: Literal["note_on", "note_off", "key_up", "pedal"]
+    `bend` comes only where bends are asked for: one a frame for each note that sounds.
+    """
+
+    type: Literal["note_on", "note_off", "key_up", "pedal", "bend"]
     time: float  # seconds
     pitch: int = 0
-    strength: float = 0.0  # of a `note_on`, from 0 to 1; 1 for a pedal that goes down
+    strength: float = 0.0  # of a `note_on`, from 0 to 1; 1 for a pedal that goes down; a bend's semitones
 
     @property
     def velocity(self) -> int:
@@ -98,7 +106,7 @@ class Decoder:
         self._grid, self._decoding = grid, decoding
         self._held: HostRolls = {}
         self._frames = 0
-        self._sounding: set[int] = set()
+        self._sounding: dict[int, int] = {}  # each note's pitch, by its seat, which `curves` explains
         self._pressed: set[int] = set()
 
     def push(self, block: HostRolls) -> list[Event]:
@@ -116,28 +124,56 @@ class Decoder:
             marks += self._settled(key_rises(rolls, thresholds, starts[0]), rule.delay, "key_up")
             marks += self._settled(pedal_moves(rolls, thresholds), rule.delay, "pedal")
             events += [] if self._held else [Event("pedal", 0.0)]  # so that one never pressed is known too
+        if self._decoding.bends and "bend" in rolls:
+            every_frame = np.ones((len(rolls["bend"]), 1), bool)
+            marks += self._settled((every_frame, -0.5, 0.0), rule.delay + 1, "bend")
         self._held = {name: roll[-_HELD:] for name, roll in rolls.items()}
         self._frames += len(block["frame"])
-        return events + [event for *_, mark in sorted(marks) for event in self._follow(mark)]
+        return events + [
+            event for _, row, _, mark in sorted(marks) for event in self._follow(mark, rolls, row)
+        ]
 
-    def _follow(self, mark: Event) -> Iterator[Event]:
+    def _follow(self, mark: Event, rolls: HostRolls, row: int) -> Iterator[Event]:
         """What a mark means, given the keys that are down and the notes that sound."""
-        pitch = mark.pitch
+        key = mark.pitch
         if mark.type == "pedal":
             yield mark._replace(time=max(mark.time, 0.0), pitch=0)
+        elif mark.type == "bend":
+            for seat, pitch in self._sounding.items():
+                bend = float(rolls["bend"][row, seat - self._grid.lowest])
+                yield Event("bend", mark.time, pitch, seat - pitch + bend)
         elif mark.type == "key_up":
-            if pitch in self._pressed:
-                self._pressed.remove(pitch)
+            if key in self._pressed:
+                self._pressed.remove(key)
                 yield mark
-        elif self._decoding.lowest <= pitch <= self._decoding.highest:
-            if pitch in self._sounding:
-                self._sounding.remove(pitch)
-                self._pressed.discard(pitch)
-                yield Event("note_off", mark.time, pitch)
-            if mark.type == "note_on":
-                self._sounding.add(pitch)
-                self._pressed.add(pitch)
+        elif mark.type == "note_on":
+            if self._decoding.lowest <= key <= self._decoding.highest:
+                for seat in [seat for seat, pitch in self._sounding.items() if key in (seat, pitch)]:
+                    yield self._ended(seat, mark.time)
+                self._sounding[key] = key
+                self._pressed.add(key)
                 yield mark._replace(time=max(mark.time, 0.0))
+        elif key in self._sounding:
+            may_move = "bend" in rolls and not mark.strength
+            if may_move and (free := self._next_seat(key, rolls["frame"][row])) is not None:
+                self._sounding[free] = self._sounding.pop(key)
+            else:
+                yield self._ended(key, mark.time)
+
+    def _ended(self, seat: int, time: float) -> Event:
+        pitch = self._sounding.pop(seat)
+        self._pressed.discard(pitch)
+        return Event("note_off", time, pitch)
+
+    def _next_seat(self, seat: int, frame: Float[np.ndarray, " pitch"]) -> int | None:
+        """Where a note that fades has gone: to a key nearby that sounds, and was never struck."""
+        near = range(seat - _FARTHEST_MOVE, seat + _FARTHEST_MOVE + 1)
+        levels = {
+            key: frame[key - self._grid.lowest]
+            for key in near
+            if key not in self._sounding and 0 <= key - self._grid.lowest < len(frame)
+        }
+        return max((key for key in levels if levels[key] > _TAKEN_OVER), key=levels.__getitem__, default=None)
 
     def finish(self) -> list[Event]:
         """Ends every note, as silence would."""
@@ -145,15 +181,16 @@ class Decoder:
             self.push({name: np.zeros_like(roll) for name, roll in self._held.items()}) if self._held else []
         )
 
-    def _settled(self, marks: Marks, delay: int, kind: Any) -> list[tuple[int, int, Event]]:
-        """The marks that the newest frames settle, each after its frame and its place within that."""
+    def _settled(self, marks: Marks, delay: int, kind: Any) -> list[tuple[int, int, int, Event]]:
+        """The marks that the newest frames settle, each after the frame that does, its row and its turn."""
         mask, first = marks[0], _HELD - delay
         row, key = np.nonzero(mask[first : len(mask) - delay])
         shift, strength = (np.broadcast_to(x, mask.shape)[row + first, key] for x in marks[1:])
         frame = self._frames - delay + row
         time = (frame + shift.astype(np.float64)) * self._grid.seconds
-        columns = (column.tolist() for column in (frame, time, key + self._grid.lowest, strength))
-        return [(at, _ORDER.index(kind), Event(kind, *rest)) for at, *rest in zip(*columns, strict=True)]
+        columns = (column.tolist() for column in (row, time, key + self._grid.lowest, strength))
+        turn = _ORDER.index(kind)
+        return [(at, at + first, turn, Event(kind, *rest)) for at, *rest in zip(*columns, strict=True)]
 
 
 def events(blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Iterator[Event]:
@@ -168,26 +205,42 @@ def to_notes(found: Iterable[Event], decoding: Decoding) -> Notes:
     """The notes that begin and end among the events."""
     begun: dict[int, Event] = {}
     risen: dict[int, float] = {}
-    rows, moves = [], []
+    curves: dict[int, list[tuple[float, float]]] = collections.defaultdict(list)
+    rows: list[tuple[float, ...]] = []
+    moves, bends = [], []
     for event in found:
         if event.type == "pedal":
             moves.append(event.time)
         elif event.type == "key_up":
             risen[event.pitch] = event.time
+        elif event.type == "bend":
+            curves[event.pitch].append((event.time, event.strength))
         elif event.type == "note_on":
             begun[event.pitch] = event
         else:
             start = begun.pop(event.pitch)
+            bends += [
+                (len(rows), *row) for row in _within(curves.pop(event.pitch, []), start.time, event.time)
+            ]
             rows.append((start.time, event.time, start.pitch, start.strength, risen.pop(event.pitch, np.inf)))
     onset, offset, pitch, strength, release = np.reshape(rows, (-1, 5)).T
     if decoding.mean_velocity and rows:
         strength = strength + (decoding.mean_velocity / VELOCITY_SCALE - strength.mean())
     release = np.where(release > onset, np.minimum(release, offset), offset) if moves else None
-    notes = Notes(onset, offset, pitch, velocities(strength), release=release)
+    notes = Notes(onset, offset, pitch, velocities(strength), release=release, bends=bends or None)
     notes = _long_enough(notes, decoding)
     if moves:
         notes = with_pedal(notes, np.reshape(moves[1:], (-1, 2)))
     return _long_enough(one_voice(notes), decoding) if decoding.monophonic else notes
+
+
+def _within(curve: list[tuple[float, float]], onset: float, offset: float) -> Iterator[tuple[float, float]]:
+    """The rows of a note's curve that change it by a cent, with the first at its onset."""
+    last = None
+    for time, semitones in curve:
+        if onset < time < offset and round(semitones, 2) != last:
+            yield (onset if last is None else time), round(semitones, 2)
+            last = round(semitones, 2)
 
 
 def _long_enough(notes: Notes, decoding: Decoding) -> Notes:

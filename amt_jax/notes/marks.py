@@ -13,8 +13,9 @@ Mask = Bool[np.ndarray, "time pitch"]
 _DEFAULT_VELOCITY = 0.5
 _A_NOTE_OF_ITS_OWN = 0.7  # an onset's mass, beside a stronger one
 
-# A rule marks starts and stops, each with its shift from the frame's centre and its velocity.
-Marks = tuple[Mask, HostRoll | float, HostRoll | float]
+# A rule marks starts and stops, each with its shift from the frame's centre and its strength: a start's
+# velocity, and for a stop 1 if an offset was heard and 0 if the note only faded.
+Marks = tuple[Mask, HostRoll | float, HostRoll | Mask | float]
 
 
 class Thresholds(NamedTuple):
@@ -47,7 +48,7 @@ def _peaks(rolls: HostRolls, thresholds: Thresholds) -> tuple[Marks, Marks]:
     faded, fade_shift, _ = _fading(rolls["frame"], thresholds.frame, struck)
     # The next frame's fading may lie before this frame's offset, and then it is what ends the note.
     next_fade = np.where(_later(faded), _later(np.asarray(fade_shift, np.float64)) + 1, np.inf)
-    stops = (released | faded, np.where(released, np.minimum(offset_shift, next_fade), fade_shift), 0.0)
+    stops = (released | faded, np.where(released, np.minimum(offset_shift, next_fade), fade_shift), released)
     return (struck, onset_shift, _velocity(rolls, rolls["onset"])), stops
 
 

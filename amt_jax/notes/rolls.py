@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from amt_jax.errors import unknown
+from amt_jax.notes import curves
 from amt_jax.notes.notes import KEYS, LOWEST_KEY, Notes
 
 HostRoll = Float[np.ndarray, "time width"]
@@ -19,6 +20,7 @@ Timing = Literal["rounded", "authors", "instant", "fractional"]
 ROLL_NAMES = ("onset", "offset", "frame", "velocity")
 PEDAL_ROLLS = ("held", "pedal")
 VELOCITY_SCALE = 128
+NO_BEND = curves.WIDEST + 1  # in the target `bend`, where 0 means no note
 _ENDS, _SOUNDS, _BEGINS = 1, 2, 3  # the states of a cell in the authors' labels
 
 
@@ -49,13 +51,20 @@ class Labels:
     """The rolls of `frames` frames from `start` seconds on, each made when it is first asked for.
 
     A roll is None where the notes do not say what it needs. Notes beyond the grid's pitches are left out.
+    `detuning` is the semitones by which the audio is sharper than the notes.
     """
 
     def __init__(
-        self, notes: Notes, grid: Grid, frames: int, start: float = 0.0, velocities: bool = True
+        self,
+        notes: Notes,
+        grid: Grid,
+        frames: int,
+        start: float = 0.0,
+        velocities: bool = True,
+        detuning: float = 0.0,
     ) -> None:
         self.notes, self.grid, self.frames, self.start = notes, grid, frames, start
-        self._velocities = velocities
+        self._velocities, self._detuning = velocities, detuning
         begun = notes.onset.searchsorted(start + (frames + 1) * grid.seconds)
         (near,) = (notes.offset[:begun] > start - 2 * grid.seconds).nonzero()
         key = notes.pitch[near] - grid.lowest
@@ -109,6 +118,49 @@ class Labels:
         if self.notes.pedal is None:
             return None
         return self._spans(*self._on_grid(*self.notes.pedal.T), np.zeros(len(self.notes.pedal), int), 1)
+
+    @functools.cached_property
+    def seated_frame(self) -> HostRoll:
+        """Like `frame`, with each bent note on its seat, which `curves` explains."""
+        if self.notes.bends is None:
+            return self.frame
+        roll, cells = np.zeros((self.frames, self.grid.pitches), np.float32), self._curves
+        inside, place = self._places(cells.seat)
+        np.add.at(roll, place, cells.cover[inside])
+        return np.minimum(roll, 1)
+
+    @functools.cached_property
+    def seated_offset(self) -> HostRoll:
+        """Like `offset`, on each note's last seat."""
+        if self.notes.bends is None:
+            return self.offset
+        last = np.searchsorted(self._curves.note, np.arange(len(self._near)), "right") - 1
+        key = np.clip(self._curves.seat[last] - self.grid.lowest, 0, self.grid.pitches - 1)
+        return _finished(_impulses(self._offset, key, (self.frames, self.grid.pitches)))
+
+    @functools.cached_property
+    def bend(self) -> HostRoll | None:
+        """On and beside each seat, the semitones from that key to the pitch, plus `NO_BEND`. Elsewhere 0."""
+        if self.notes.bends is None:
+            return None
+        roll, cells = np.zeros((self.frames, self.grid.pitches), np.float32), self._curves
+        for key in (cells.seat - 1, cells.seat + 1, cells.seat):  # a note's own seat is written last
+            inside, place = self._places(key, cells.cover >= 0.5)
+            away = (cells.pitch + self._detuning - key)[inside]
+            roll[place] = NO_BEND + np.clip(away, -curves.WIDEST, curves.WIDEST)
+        return roll
+
+    @functools.cached_property
+    def _curves(self) -> curves.Cells:
+        return curves.cells(self.notes, self._near, self.start, self.grid.seconds)
+
+    def _places(
+        self, pitch: Int[np.ndarray, " cell"], wanted: np.ndarray | bool = True
+    ) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+        """Which of the curves' cells lie in a roll if they are put at these pitches, and where."""
+        frame, key = self._curves.frame, pitch - self.grid.lowest
+        inside = wanted & (frame >= 0) & (frame < self.frames) & (key >= 0) & (key < self.grid.pitches)
+        return inside, (frame[inside], key[inside])
 
     @functools.cached_property
     def _cells(self) -> tuple[Int[np.ndarray, "time pitch"], Int[np.ndarray, "time pitch"]]:

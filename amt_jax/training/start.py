@@ -20,9 +20,11 @@ def first_state(sharded: Sharded, config: ConfigDict) -> State:
     """Fresh, or with a model's weights."""
     fresh = flat(sharded.like.variables)
     if config.warm_start:
-        taken = _those_that_fit(config.warm_start, fresh)
-    elif config.init_from or config.base:
-        taken = _all_of(config.init_from or config.base, fresh)
+        taken = _those_that_fit("warm_start", config.warm_start, fresh)
+    elif config.init_from:
+        taken = _all_of(config.init_from, fresh)
+    elif config.base:
+        taken = _those_that_fit("base", config.base, fresh)
     else:
         taken = {}
     state = sharded.init()
@@ -41,12 +43,12 @@ def _all_of(model: str, fresh: dict[str, Any]) -> dict[str, Any]:
     return {name: source[name] for name in shared}
 
 
-def _those_that_fit(model: str, fresh: dict[str, Any]) -> dict[str, Any]:
+def _those_that_fit(key: str, model: str, fresh: dict[str, Any]) -> dict[str, Any]:
     source = read_tensors(model)
     taken = {name: x for name, x in source.items() if name in fresh and x.shape == fresh[name].shape}
     if not taken:
         raise UsageError(
-            f"config.warm_start: no weight of {model} has a name and shape of this model's; leave it out"
+            f"config.{key}: no weight of {model} has a name and shape of this model's; leave it out"
         )
     check_tensors(model, taken, taken)
     _log.info("took %d of the model's %d arrays from %s", len(taken), len(fresh), model)
