@@ -151,13 +151,14 @@ def _while_wanted(request: Request) -> Iterator[Callable[[], None]]:
 
 def _notes(request: Request) -> Response:
     transcription = _transcription(request)
-    return JSONResponse(view(transcription.notes(**_decoding(request)), transcription.reference))
+    return JSONResponse(view(transcription.notes(**_decoding(request), bends=True), transcription.reference))
 
 
 def _download(request: Request) -> Response:
     if (format := request.path_params["format"]) not in _MEDIA_TYPES:
         raise UsageError(f"there is no such format; choose from {', '.join(_MEDIA_TYPES)}")
-    _transcription(request).notes(**_decoding(request)).save(file := io.BytesIO(), format=format)
+    notes = _transcription(request).notes(**_decoding(request), bends="bends" in request.query_params)
+    notes.save(file := io.BytesIO(), format=format)
     return Response(file.getvalue(), media_type=_MEDIA_TYPES[format])
 
 

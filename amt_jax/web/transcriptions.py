@@ -36,10 +36,8 @@ class Transcription:
     reference: Notes | None = None
     _read: tuple[dict[str, Any], Reading] | None = None
 
-    def notes(self, program: str | None = None, **thresholds: float) -> Notes:
-        notes = (
-            self.result if isinstance(self.result, Notes) else self.result.notes(program=None, **thresholds)
-        )
+    def notes(self, program: str | None = None, **options: Any) -> Notes:
+        notes = self.result if isinstance(self.result, Notes) else self.result.notes(**options)
         return played_on(notes, program)
 
     def reading(self, **decoding: Any) -> Reading:
@@ -92,6 +90,7 @@ class Transcriptions:
             "model": activations.picked or model,
             "seconds": len(activations.times) * activations.grid.seconds,
             "warnings": [_for_the_page(warning) for warning in warnings],
+            "hasBends": "bend" in activations.rolls,
             "hasTracks": track is not None or any("--track" in warning.msg for warning in warnings),
         }
 

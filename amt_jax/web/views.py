@@ -12,11 +12,14 @@ from amt_jax.notes.reading import read_notes
 
 
 def view(notes: Notes, reference: Notes | None = None) -> dict[str, Any]:
-    """A note is a row of onset, offset, pitch and velocity. `hits` are indices into the `notes`."""
+    """A note is a row of onset, offset, pitch and velocity. `hits` are indices into the `notes`.
+
+    Where notes are bent, `curves` has each one's rows of a time and semitones.
+    """
     program = 0 if notes.program is None else int(notes.program.max(initial=0))
     played = {"pedal": _presses(notes), "program": program}
     if reference is None:
-        return {"notes": _rows(notes), **played}
+        return {**_drawn(notes), **played}
     # MIDI rounds the times, and the scores are to be those of the saved file. That lacks the pedal's.
     notes.save(midi := io.BytesIO())
     saved = read_notes(midi.getvalue())
@@ -27,7 +30,14 @@ def view(notes: Notes, reference: Notes | None = None) -> dict[str, Any]:
         "pedal": _presses(reference),
         "scores": score(reference, notes) | score(reference, saved),
     }
-    return {"notes": _rows(saved), **played, "comparison": comparison}
+    return {**_drawn(saved), **played, "comparison": comparison}
+
+
+def _drawn(notes: Notes) -> dict[str, Any]:
+    if notes.bends is None:
+        return {"notes": _rows(notes)}
+    curves = np.split(notes.bends[:, 1:].round(3), notes.bends[:, 0].searchsorted(np.arange(1, len(notes))))
+    return {"notes": _rows(notes), "curves": [curve.tolist() for curve in curves]}
 
 
 def _rows(notes: Notes) -> list[list[float]]:

@@ -1,7 +1,9 @@
+import io
 import struct
 
 import numpy as np
 import pytest
+import soundfile
 
 
 def chunk(name, body):
@@ -27,13 +29,18 @@ def write_sf2(tmp_path):
     Zones map the specification's generator numbers to amounts.
     """
 
-    def write(zones, preset=None, modulators=()):
+    def write(zones, preset=None, modulators=(), compressed=False):
         rate, length = 22000, 2200
         waves = 20000 * np.sin(2 * np.pi * np.outer([440, 880], np.arange(length)) / rate)
         headers = [
             struct.pack("<20x5IBb4x", start, start + length, start + 500, start + 1500, rate, 69, 0)
             for start in (0, length, 0)
         ]
+        samples = waves.astype("<i2").tobytes()
+        if compressed:  # only the second sample, which then lies after the first's plain bytes
+            soundfile.write(ogg := io.BytesIO(), waves[1] / 32768, rate, format="OGG")
+            samples = samples[: 2 * length] + ogg.getvalue()
+            headers[1] = struct.pack("<20x5IBb2xH", 2 * length, len(samples), 500, 1500, rate, 69, 0, 0x11)
         tables = (
             chunk(b"phdr", struct.pack("<20x3H12x20x3H12x", 5, 0, 0, 0, 0, 1))
             + zone_tables(b"p", [(preset or {}) | {41: 0}])
@@ -42,11 +49,11 @@ def write_sf2(tmp_path):
             + chunk(b"shdr", b"".join(headers))
         )
         lists = (
-            b"INFO" + chunk(b"ifil", struct.pack("<HH", 2, 1)),
-            b"sdta" + chunk(b"smpl", waves.astype("<i2").tobytes()),
+            b"INFO" + chunk(b"ifil", struct.pack("<HH", 2 + compressed, 1)),
+            b"sdta" + chunk(b"smpl", samples),
             b"pdta" + tables,
         )
-        path = tmp_path / "sines.sf2"
+        path = tmp_path / f"sines.sf{2 + compressed}"
         path.write_bytes(chunk(b"RIFF", b"sfbk" + b"".join(chunk(b"LIST", body) for body in lists)))
         return path
 

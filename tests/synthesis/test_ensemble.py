@@ -3,10 +3,12 @@ import pytest
 
 from amt_jax import InputError, Notes
 from amt_jax.audio.encode import write_wav
+from amt_jax.notes.notes import next_on_key
 from amt_jax.synthesis import phrasing, surroundings
 from amt_jax.synthesis.arrange import arrange
-from amt_jax.synthesis.ensemble import play_parts
+from amt_jax.synthesis.ensemble import play_parts, play_plainly
 from amt_jax.synthesis.instruments import default_soundfont
+from amt_jax.synthesis.studies import study
 
 RATE = 16_000
 SOUNDFONT = str(default_soundfont())
@@ -78,3 +80,51 @@ def test_a_background_comes_first_and_a_room_delays_nothing(tmp_path):
         for seed in range(8)
     }
     assert heard == {(4_000,), (4_000, 4_800)}
+
+
+def frequency(audio, at, near):
+    """The strongest partial within three semitones of a pitch, in the 64 ms around a time."""
+    part = audio[round(at * RATE) - 512 :][:1024] * np.hanning(1024)
+    pitches = 69 + 12 * np.log2(np.arange(1, RATE // 2 + 1) / 440)
+    spectrum = np.abs(np.fft.rfft(part, RATE))[1:] * (np.abs(pitches - near) < 3)
+    return pitches[spectrum.argmax()]
+
+
+@pytest.mark.parametrize(("program", "spec"), [(27, SOUNDFONT), (29, SOUNDFONT), (81, "synthesiser")])
+def test_the_labels_follow_the_pitch_that_is_played(program, spec):
+    errors, widest = [], 0
+    for seed in range(12):
+        audio, labels = play_parts(score(program, 69, seconds=1.2), [spec], RATE, seed)
+        for _, time, bend in labels.bends[5:-5:4]:
+            errors.append(abs(frequency(audio, time + 0.008, 69 + bend) - 69 - bend))
+        widest = max(widest, np.abs(labels.bends[:, 2]).max())
+    assert np.median(errors) < 0.08 and widest > 1.5
+
+
+def test_the_synthesiser_plays_organs_and_sub_bass_but_no_violin():
+    for program, pitch in ((19, 69), (38, 24)):
+        audio, _ = play_parts(score(program, pitch, seconds=2), ["synthesiser"], RATE, 3)
+        assert not np.array_equal(
+            audio, play_parts(score(program, pitch, seconds=2), [SOUNDFONT], RATE, 3)[0]
+        )
+        spectrum = np.abs(np.fft.rfft(audio, 8 * RATE))[: round(8 * 1.4 * 440 * 2 ** ((pitch - 69) / 12))]
+        assert 69 + 12 * np.log2(spectrum.argmax() / 8 / 440) == pytest.approx(pitch, abs=0.3)
+    violins = [play_parts(score(40), [spec], RATE, 3)[0] for spec in ("synthesiser", SOUNDFONT)]
+    np.testing.assert_array_equal(*violins)
+
+
+def test_playback_follows_a_bend():
+    audio = play_plainly(Notes([0.5], [2], [69], [80], program=73, bends=[[0, 1.2, 2]]), RATE)
+    assert [frequency(audio, time, 70) for time in (1, 1.6)] == pytest.approx([69, 71], abs=0.2)
+
+
+def test_studies_reach_both_ends_of_the_keyboard_and_repeat_keys_fast():
+    pieces = [study(seed, 20) for seed in range(20)]
+    assert {21, 108} <= {pitch for piece in pieces for pitch in piece.pitch} <= set(range(21, 109))
+    gaps = []
+    for piece in pieces:
+        following = next_on_key(piece.pitch, piece.onset)
+        again = following >= 0
+        assert piece.end <= 20 and (piece.offset[again] < piece.onset[following[again]]).all()
+        gaps += (piece.onset[following[again]] - piece.onset[again]).tolist()
+    assert np.quantile(gaps, 0.05) < 1 / 11

@@ -41,6 +41,12 @@ def test_velocity_and_key_pick_the_zone(write_sf2, strongest_hz):
     assert [strongest_hz(record(path, velocity=v), RATE) for v in (60, 68)] == [440, 880]
 
 
+def test_a_compressed_sample_is_decoded_and_looped(write_sf2):
+    plain, packed = write_sf2(LAYERED), write_sf2(LAYERED, compressed=True)
+    np.testing.assert_array_equal(record(packed, velocity=60), record(plain, velocity=60))
+    assert decibels(record(packed) - record(plain), record(plain)) < -25
+
+
 def test_only_a_looped_sample_lasts_and_a_zone_overrides_the_global_one(write_sf2):
     looped = record(write_sf2([{MODES: 1}, {SAMPLE: 0}]))
     assert np.abs(looped[-1000:-200]).max() == pytest.approx(20000 / 32768, rel=0.02)

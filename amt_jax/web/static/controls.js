@@ -13,6 +13,7 @@ export function bindControls(state) {
   $("thresholds").oninput = ({ target }) =>
     state.act(() => state.decode({ [target.id]: target.valueAsNumber }));
   $("program").onchange = ({ target }) => state.act(() => state.decode({ program: target.value }));
+  $("bends").onchange = ({ target }) => state.act(() => state.decode({ bends: target.checked }));
   $("cancel").onclick = () => state.act(() => state.cancel());
   $("remove-reference").onclick = () => state.act(() => state.setReference(null));
   $("microphone").onclick = ({ detail }) => {

@@ -3,6 +3,7 @@
 
 const RATE = 22050;
 const DAMPER_SECONDS = 0.05;
+const GLIDE_SECONDS = 0.008;
 // The first and last of General MIDI's organs, bowed strings, ensembles, winds and synthesisers.
 const HOLDING = [
   [16, 23],
@@ -19,12 +20,14 @@ export class Piano {
   }
 
   // Sounds a note from `start` to `stop` on the context's clock. `late` is how much of it has passed.
-  play(pitch, velocity, start, stop, late, program) {
+  // `curve` has rows of a time on that clock and the semitones by which it is bent from then on.
+  play(pitch, velocity, start, stop, late, program, curve) {
     const { context } = this;
     const holds = HOLDING.some(([first, last]) => first <= program && program <= last);
     const source = holds
       ? new OscillatorNode(context, { type: "sawtooth", frequency: hertz(pitch) })
       : new AudioBufferSourceNode(context, { buffer: this.string(pitch) });
+    for (const [time, bend] of curve) source.detune.setTargetAtTime(100 * bend, time, GLIDE_SECONDS);
     const touch = velocity / 127;
     const felt = new BiquadFilterNode(context, {
       frequency: Math.min(hertz(pitch) * 2 + 7000 * touch ** 2, 10000),

@@ -93,7 +93,7 @@ export class Player {
     if (this.heardMix === "recording" || this.audio.seeking) return;
     if (this.recording) this.mixer.match();
     const [clock, until] = [this.context.currentTime, now + AHEAD_SECONDS];
-    for (const [onset, offset, pitch, velocity] of this.notes.between(now, until)) {
+    for (const [onset, offset, pitch, velocity, curve = []] of this.notes.between(now, until)) {
       if (this.scheduled === null || onset > this.scheduled) {
         this.piano.play(
           pitch,
@@ -102,6 +102,7 @@ export class Player {
           clock + offset - now,
           Math.max(now - onset, 0),
           this.program,
+          curve.map(([time, bend]) => [clock + Math.max(time - now, 0), bend]),
         );
       }
     }

@@ -71,6 +71,8 @@ function renderResult(shown, viewer) {
   write("count", `${counted(view.notes.length, "note")} from the ${transcription.model} model`);
   const program = String(decoding.program ?? view.program ?? 0);
   if ($("program").value !== program) $("program").value = program;
+  $("bends").parentElement.hidden = !transcription.hasBends;
+  $("bends").checked = Boolean(decoding.bends);
   $("thresholds").hidden = !Object.keys(transcription.thresholds).length;
   for (const slider of $("thresholds").querySelectorAll("input")) {
     slider.parentElement.hidden = !(slider.id in decoding);

@@ -18,11 +18,12 @@ export class Roll {
     this.show({ notes: [], pedal: [] });
   }
 
-  // A note is onset, offset, pitch and velocity. Beside a reference it gains the name of its colour.
-  show({ notes, pedal, comparison }, range) {
+  // A note is onset, offset, pitch and velocity. It gains its pitch curve, if it has one, and beside a
+  // reference the name of its colour.
+  show({ notes, curves, pedal, comparison }, range) {
     const hits = new Set(comparison?.hits);
-    const named = comparison ? notes.map((note, i) => [...note, hits.has(i) ? "hit" : "false"]) : notes;
-    this.notes = new Timeline(named);
+    const kind = (i) => comparison && (hits.has(i) ? "hit" : "false");
+    this.notes = new Timeline(notes.map((note, i) => [...note, curves?.[i] ?? [], kind(i)]));
     this.misses = new Timeline(comparison?.misses);
     this.lanes = [
       ["Pedal", pedal],
@@ -85,10 +86,18 @@ export class Roll {
     this.fill("line", 0, RULER, this.width, 0.5);
   }
 
-  drawNote([onset, offset, pitch, velocity, kind]) {
-    const width = Math.max((offset - onset) * this.pixelsASecond - 1, 1.5); // the gap parts repeated notes
+  drawNote([onset, offset, pitch, velocity, curve, kind]) {
+    const end = Math.max(this.x(offset) - 1, this.x(onset) + 1.5); // the gap parts repeated notes
     this.context.globalAlpha = kind ? 1 : Math.min(Math.max((velocity - 10) / 90, 0.35), 1);
-    this.fill(kind ?? "note", this.x(onset), this.y(pitch) + 0.5, width, Math.max(this.row - 1, 1.5));
+    // One path, so that the steps of a curve leave no seams.
+    const steps = [[onset, 0], ...curve].map(([time, bend]) => [Math.min(this.x(time), end), bend]);
+    this.context.beginPath();
+    steps.forEach(([x, bend], i) => {
+      const until = steps[i + 1]?.[0] ?? end;
+      this.context.rect(x, this.y(pitch + bend) + 0.5, until - x, Math.max(this.row - 1, 1.5));
+    });
+    this.context.fillStyle = this.colours[kind ?? "note"];
+    this.context.fill();
     this.context.globalAlpha = 1;
   }
 
