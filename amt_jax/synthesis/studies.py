@@ -12,13 +12,14 @@ _REGISTERS = ((LOWEST_KEY, 36), (36, 90), (90, HIGHEST_KEY), (98, HIGHEST_KEY))
 _CHORDS = ((0,), (0,), (0,), (0,), (0, -12), (0, -4), (0, -3, -8))
 _ACCOMPANIED = 0.5
 
-Strokes = Iterator[tuple[float, float, int, float]]  # onset, offset, pitch and velocity
+Stroke = tuple[float, float, int, float]  # onset, offset, pitch and velocity
 
 
 def study(seed: int, seconds: float) -> Notes:
     """One passage after another, inside `seconds`. Half of the studies have other music beside them."""
     rng = np.random.default_rng(seed)
-    rows, time = [], rng.uniform(0, min(0.5, seconds / 4))
+    rows: list[Stroke] = []
+    time = rng.uniform(0, min(0.5, seconds / 4))
     while time < seconds:
         rows += _passage(time, rng)
         time = rows[-1][1] + rng.uniform(0.05, 0.6)
@@ -31,7 +32,7 @@ def study(seed: int, seconds: float) -> Notes:
     return Notes(onset[kept], offset[kept], pitch[kept], np.clip(velocity[kept], 15, 127).round())
 
 
-def _passage(time: float, rng: np.random.Generator) -> Strokes:
+def _passage(time: float, rng: np.random.Generator) -> Iterator[Stroke]:
     low, high = _REGISTERS[rng.integers(len(_REGISTERS))]
     chord, keys = _CHORDS[rng.integers(len(_CHORDS))], np.arange(low, high + 1)
     count, first = int(rng.integers(4, 16)), rng.integers(len(keys))

@@ -60,7 +60,7 @@ class Patch:
             gain = note.gain * 10 ** (-np.minimum(self.decay * since, 30) / 20)
             early = np.exp(-since / self.sweep)
             gains = [np.interp(time, note.time, gain * share) for share in (early, 1 - early)]
-            tables = [self._table(to_hertz(note.pitch.max()), cutoff, rate) for cutoff in self.cutoffs]
+            tables = [self._table(float(to_hertz(note.pitch.max())), cutoff, rate) for cutoff in self.cutoffs]
             for semitones in {0.0, self.chorus, -self.chorus}:
                 place = (cycles * 2 ** (semitones / 12) + rng.integers(_TABLE)).astype(int) % _TABLE
                 wave = tables[0][place] * gains[0] + tables[1][place] * gains[1]

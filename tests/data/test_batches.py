@@ -133,3 +133,11 @@ def test_a_single_crop_is_the_same_for_every_process(batches):
     first, second = (single(1, Share((process,), 2)) for process in range(2))
     np.testing.assert_equal(first["audio"], second["audio"])
     assert first["audio"].shape == first["unlabelled"].shape == (1, 48 * 512)
+
+
+def test_clipping_flattens_the_peaks():
+    sine = np.sin(np.arange(8_000, dtype=np.float32) / 10)
+    clipped = Augmentation(clipping=1.0)(sine, 16_000, np.random.default_rng(0))
+    assert 0.08 <= clipped.max() <= 0.7 and np.array_equal(
+        clipped, np.clip(sine, -clipped.max(), clipped.max())
+    )

@@ -154,5 +154,11 @@ def test_ensembles_are_rendered_from_musicnets_labels_and_composed(tmp_path, bui
     first, second, _ = open_dataset("synthetic/ensembles", "train", tmp_path / "data").recordings
     assert first.notes() == second.notes() == Notes([1.5], [2.5], [69], [64]) and not first.has_velocities
     assert first.audio()[:8_000].any() and not np.array_equal(first.audio(), second.audio())
-    with pytest.raises(InputError, match="add --instrument"):
-        build("synthetic/ensembles", compose=1)
+    assert first.notes().bends[:, 1] == pytest.approx(np.arange(1.5, 2.5, 0.016))
+
+
+def test_without_instruments_the_composed_pieces_are_piano_studies(tmp_path, build):
+    (tmp_path / "source").mkdir(exist_ok=True)
+    assert build("synthetic/rendered", compose=1, max_seconds=3, pedal=True)[0] == ["composed-0000"]
+    (study,) = open_dataset("synthetic/rendered", "train", tmp_path / "data").recordings
+    assert len(study.notes()) and study.notes().program is None and study.audio().any()
