@@ -20,5 +20,5 @@ backgrounds=(noises "$fluid" "$musescore")
 
 amt-jax prepare folder/voice --source voice
 amt-jax prepare folder/violin --source violin
-amt-jax prepare synthetic/ensembles --source musicnet --takes 15 --compose "${PIECES:-3000}" --max-seconds 24 --rooms rooms \
+amt-jax prepare synthetic/ensembles --source musicnet --takes 15 --compose "${PIECES:-1000}" --max-seconds 24 --rooms rooms \
   "${instruments[@]/#/--instrument=}" "${backgrounds[@]/#/--background=}"

@@ -133,7 +133,7 @@ def _plucked_solo(piece: _Piece) -> Iterator[Part]:
     low = int(piece.rng.integers(40, 58))
     yield (
         piece.pick(_GUITARS + _OVERDRIVEN),
-        list(_melody(piece, low, low + 26, 0.3, slower=piece.pick([1, 1, 2]))),
+        list(_melody(piece, low, low + 26, 0.3, slower=piece.pick([1, 2]))),
     )
 
 
@@ -144,7 +144,7 @@ def _electronic_solo(piece: _Piece) -> Iterator[Part]:
 
 def _bass_line(piece: _Piece) -> Iterator[Part]:
     low = int(piece.rng.integers(21, 33))
-    program = 38 if low < 27 else piece.pick([*_BASSES, 38, 39])
+    program = 38 if low < 28 else piece.pick([*_BASSES, 38, 39])
     yield program, list(_melody(piece, low, low + 19, gaps=piece.rng.uniform(0.3, 1)))
 
 
@@ -179,8 +179,8 @@ def _song(piece: _Piece) -> Iterator[Part]:
 
 
 _FORMS = {
-    **{_solo: 0.12, _sung: 0.16, _chorale: 0.27, _guitar: 0.1, _plucked_solo: 0.08, _song: 0.09},
-    **{_electronic_solo: 0.05, _bass_line: 0.05, _held_chords: 0.04, _riff: 0.04},
+    **{_solo: 0.12, _sung: 0.12, _chorale: 0.25, _guitar: 0.08, _plucked_solo: 0.14, _song: 0.08},
+    **{_electronic_solo: 0.05, _bass_line: 0.1, _held_chords: 0.03, _riff: 0.03},
 }
 
 

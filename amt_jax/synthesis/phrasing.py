@@ -47,7 +47,7 @@ RANGES: dict[str, dict[str, tuple[float, float]]] = {
     "plucked": {"intonation": (0.01, 0.07), "release": (0.04, 0.2), "slurring": (-0.3, 0.15)},
     "fretted": {
         **{"intonation": (0.01, 0.07), "release": (0.03, 0.2), "slurring": (-0.3, 0.15)},
-        **{"vibrato": (-0.6, 0.4), "vibrato_hertz": (4, 7), "bending": (-0.3, 0.8)},
+        **{"vibrato": (-0.6, 0.4), "vibrato_hertz": (4, 7), "bending": (-0.2, 0.9)},
     },
     "organ": {
         "intonation": (0, 0.03),

@@ -34,7 +34,7 @@ class Patch:
             pulled = np.isin(_NUMBERS, _DRAWBARS) * rng.random(len(_NUMBERS)) ** 2
             return cls(np.maximum(pulled, 0.5 * (_NUMBERS == 1)), (6e3, 6e3), 1.0, 0.0, 0.0)
         shapes = [
-            *[(_NUMBERS == 1) + (_NUMBERS < 4) * rng.choice([0, 0.01, 0.1])] * (3 if bass else 1),  # a sine
+            *[(_NUMBERS == 1) + (_NUMBERS < 4) * rng.choice([0, 0.01, 0.1])] * (7 if bass else 1),  # a sine
             1 / _NUMBERS,  # a saw
             (_NUMBERS % 2) / _NUMBERS ** rng.choice([1, 2]),  # a square or a triangle
             np.abs(np.sin(np.pi * _NUMBERS * rng.uniform(0.1, 0.5))) / _NUMBERS,  # a pulse
