@@ -23,9 +23,10 @@ def get_config(size: str = "paper") -> ConfigDict:
             "synthetic/ensembles:0.68,folder/voice:0.16,folder/violin:0.04,maps:0.09,folder/grands:0.03"
         )
         config.augment.update(pitch_shift=4, reverb=0.35, echoes=0.3, silence=0.01, clipping=0.04)
-        config.update(batch_size=32, steps=16_000, checkpoint_every=500, eval_every=16_000)
-        config.optimizer.update(learning_rate=4e-3, weight_decay=0.03, cooldown=0.6, average=0.998)
+        config.update(steps=6_500, eval_every=6_500)
+        config.optimizer.update(learning_rate=3e-3, weight_decay=0.03)
         config.chunks.overlap = 128
-        config.decoding.update(onset_threshold=0.45, offset_threshold=0.5, shortest_note=0.05)
-        config.fine_tuning.update(batch_size=4)
+        config.decoding.update(
+            onset_threshold=0.45, frame_threshold=0.25, offset_threshold=0.5, shortest_note=0.06
+        )
     return config

@@ -94,6 +94,46 @@ def test_a_model_chosen_during_the_first_run_makes_the_notes(page, song):
     assert set(amt_jax.read_notes(page.save("mid")).program) == {0}
 
 
+STRONGEST_PITCH = """() => {
+  const ear = spy.ears[1][0];
+  const levels = new Float32Array(ear.frequencyBinCount);
+  ear.getFloatFrequencyData(levels);
+  const hertz = (levels.indexOf(Math.max(...levels)) * ear.context.sampleRate) / ear.fftSize;
+  return Math.round(69 + 12 * Math.log2(hertz / 440));
+}"""
+ROWS_OF_NOTES = """() => new Promise((resolve) => requestAnimationFrame(() => {
+  const roll = document.getElementById("roll");
+  const { data } = roll.getContext("2d").getImageData(0, 0, roll.width, roll.height);
+  const rows = new Map(); // the highest row that is blue, in each column
+  for (let i = data.length - 4; i >= 0; i -= 4)
+    if (data[i + 2] > data[i] + 40) rows.set((i / 4) % roll.width, Math.floor(i / 4 / roll.width));
+  resolve([...rows].sort((a, b) => a[0] - b[0]).map(([, row]) => (row / roll.height) * 36));
+}))"""
+
+
+def test_a_bend_is_drawn_and_played_and_saved_when_that_is_asked_for(page, song, tmp_path):
+    seconds = np.arange(3 * 16_000) / 16_000
+    phase = 2 * np.pi * np.cumsum(440 * 2 ** (np.interp(seconds, [0.5, 0.8], [5, 7]) / 12)) / 16_000
+    sound = 0.1 * np.exp(-seconds / 2) * sum(np.sin(k * phase) / k for k in range(1, 8))
+    write_wav(tmp_path / "bend.wav", np.pad(sound, 8_000), 16_000)
+    opened(page, song)
+    assert not page.is_visible("#bends")
+    page.select_option("#model", "general")
+    page.shows(phase="done", by="general")
+    opened(page, tmp_path / "bend.wav")
+    page.shows(notes=1)
+
+    tops = page.evaluate(ROWS_OF_NOTES)  # in keys, near enough
+    assert tops[20] - tops[-40] == pytest.approx(2, abs=0.5)
+    page.get_by_label("Notes", exact=True).check()
+    page.click("#play")
+    page.until(f"({STRONGEST_PITCH})() === 76")
+
+    assert amt_jax.read_notes(page.save("mid")).bends is None
+    page.check("#bends")
+    assert np.median(amt_jax.read_notes(page.save("mid")).bends[-20:, 2]) == pytest.approx(2, abs=0.2)
+
+
 def test_auto_says_which_model_made_the_notes(page, song, heard):
     page.select_option("#model", "auto")
     page.drop(song)
