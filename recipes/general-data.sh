@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
-# Prepares the datasets that `general` trains on, beyond those of `piano`. Run it in a folder of sources, as
+# Prepares the datasets that `general` trains on. Run it in a folder of sources, as
 # docs/general.md lists them.
 set -euo pipefail
 
-fonts=${FONTS:-/usr/share/sounds}
+fonts=/usr/share/sounds
 fluid=$fonts/sf3/FluidR3Mono_GM.sf3 musescore=$fonts/sf3/MuseScore_General_Lite.sf3
 sampled=( # each with its General MIDI program
   alto-saxophone:65 baritone-saxophone:67 soprano-saxophone:64 tenor-saxophone:66 flute:73
@@ -18,7 +18,9 @@ instruments=(
 )
 backgrounds=(noises "$fluid" "$musescore")
 
+amt-jax prepare maps --source maps
+amt-jax prepare folder/grands --source grands
 amt-jax prepare folder/voice --source voice
 amt-jax prepare folder/violin --source violin
-amt-jax prepare synthetic/ensembles --source musicnet --takes 15 --compose "${PIECES:-1000}" --max-seconds 24 --rooms rooms \
+amt-jax prepare synthetic/ensembles --source musicnet --takes 15 --compose 1000 --max-seconds 24 --rooms rooms \
   "${instruments[@]/#/--instrument=}" "${backgrounds[@]/#/--background=}"

@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 import flax.linen as nn
+import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from amt_jax.audio.frontends.framing import Frontend
@@ -19,6 +20,7 @@ from amt_jax.registry import register
 # Multiples of a key's frequency. The fractions show whether it is itself a partial of a lower note.
 _HARMONICS = (1 / 3, 1 / 2, 2 / 3, 1, 3 / 2, 2, 3, 4, 5, 6, 7, 8)
 _HEAD_BIASES = {"onset": -5.0, "offset": -5.0, "frame": -3.0, "velocity": 0.5, "held": -3.5}
+_BARELY_SOUNDING = 0.05
 
 
 @register("model", "piano")
@@ -62,6 +64,8 @@ class Piano(Architecture):
         if self.bends:
             hidden = nn.relu(Mix(self.channels // 2, name="curves")(x))
             (rolls["bend"],) = planes.as_rolls(Mix(1, 0.1, name="bend")(hidden))
+            if not train:  # it learns nothing of silent keys, so there it fades to 0
+                rolls["bend"] *= jnp.minimum(nn.sigmoid(rolls["frame"]) / _BARELY_SOUNDING, 1)
         if self.pedal:
             dampers = Overview((1, 2), self.causal, name="dampers")(x)
             (rolls["pedal"],) = planes.as_rolls(Mix(1, 0.1, name="pedal")(planes.join(*overviews, dampers)))

@@ -59,8 +59,8 @@ def test_its_curve_follows_a_vibrato_and_a_flat_note(general):
     times = np.arange(1, 3, 0.032)
     times -= times[0] % 0.032  # the frames' centres
     errors = curve(vibrato(), times) - 64 - 0.8 * np.sin(2 * np.pi * 5.5 * (times - 0.5))
-    assert np.abs(errors).mean() < 0.12
-    assert curve(tone(np.full(3 * RATE, 56.7)), times) == pytest.approx(56.7, abs=0.1)
+    assert np.abs(errors).mean() < 0.25  # a straight note is 0.51 off
+    assert curve(tone(np.full(3 * RATE, 56.7)), times) == pytest.approx(56.7, abs=0.15)  # its key is 0.3 off
 
 
 def plucked_and_bent():

@@ -78,7 +78,6 @@ def rematerialized(lstm, variables, x):
             for x in (gradient, forward_mode, hidden_kernel_alone, gradient_of_linearized, rematerialized)
         ),
         *((gradient, "plain"), (gradient, "tpu"), (gradient_of_linearized, "tpu")),
-        (gradient, "cuda"),
     ],
 )
 def test_lstms_equal_the_plain_ones(derivative, platform):

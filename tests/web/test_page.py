@@ -11,6 +11,7 @@ from web.driving import part, serving
 
 import amt_jax
 from amt_jax.audio.encode import write_wav
+from amt_jax.notes.curves import bend_at
 
 pytestmark = pytest.mark.usefixtures("one_device")
 
@@ -131,7 +132,8 @@ def test_a_bend_is_drawn_and_played_and_saved_when_that_is_asked_for(page, song,
 
     assert amt_jax.read_notes(page.save("mid")).bends is None
     page.check("#bends")
-    assert np.median(amt_jax.read_notes(page.save("mid")).bends[-20:, 2]) == pytest.approx(2, abs=0.2)
+    saved, times = amt_jax.read_notes(page.save("mid")), np.array([0.8, 1.6, 2.4, 3.2])
+    assert bend_at(saved, np.zeros(4, int), times) == pytest.approx([0, 2, 2, 2], abs=0.2)
 
 
 def test_auto_says_which_model_made_the_notes(page, song, heard):
