@@ -21,7 +21,7 @@ from amt_jax.notes.notes import Notes
 from amt_jax.storage.bundled import AUTO
 from amt_jax.storage.stored import BUNDLED, StoredModel, read_model, warn_if_hidden
 
-_PROGRAMS = {"general": 48}  # strings, which hold a note, span the keyboard and do not transpose
+_STRINGS = 48  # a program that holds a note, spans the keyboard and does not transpose
 
 
 @functools.cache
@@ -89,8 +89,7 @@ def _auto(keep: bool, options: dict[str, Any]) -> AutoTranscriber:
 
 def _with_defaults(model: PathLike, options: dict[str, Any]) -> dict[str, Any]:
     """Another model than a bundled one may have been trained for one instrument, and its own tuning."""
-    defaults = {"tuning": "auto", "program": _PROGRAMS.get(str(model))} if model in BUNDLED else {}
-    return options | {name: value for name, value in defaults.items() if options.get(name) is None}
+    return options | {"tuning": "auto"} if model in BUNDLED and options.get("tuning") is None else options
 
 
 def transcribe(
@@ -155,6 +154,8 @@ def transcriber_of(
     if sampling and sampler is None:
         raise UsageError(f"{' and '.join(sampling)} apply only to a diffusion model; leave that out")
     sampler = sampler and dataclasses.replace(sampler, **sampling)
+    if program is None and "bend" in model.pipeline.heads:  # what bends its pitch is no piano
+        program = _STRINGS
     return Transcriber(
         model.pipeline,
         model.variables,

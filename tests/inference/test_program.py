@@ -38,6 +38,11 @@ def test_it_reaches_the_notes_and_general_has_its_own(cli, song, music):
     assert set(heard.notes().program) == {48} and set(heard.notes(program=0).program) == {0}
 
 
+def test_a_copy_of_general_has_its_program_too(cli, music, tmp_path):
+    assert cli("export", "general", "-o", copy := tmp_path / "mine.safetensors").status == 0
+    assert set(amt_jax.transcribe(music[1][:24_000], 16_000, model=copy).program) == {48}
+
+
 def test_playback_holds_a_note_that_a_piano_lets_fade(tmp_path):
     def played(program):
         save_playback(amt_jax.Notes([0.0], [5.0], [69], [80], program=program), tmp_path / "a.wav")
