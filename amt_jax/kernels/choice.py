@@ -10,14 +10,14 @@ import jax
 
 from amt_jax.host import tricks
 
-Forms = Literal["plain", "cpu", "cuda", "tpu"]
+Forms = Literal["plain", "cpu", "tpu"]
 Result = TypeVar("Result")
 
 _settled = contextvars.ContextVar[Forms | None]("forms", default=None)
 
 
 def by_platform(*inputs: Any, plain: Callable[..., Result], **faster: Callable[..., Result]) -> Result:
-    """Calls the form for `cpu`, `cuda` or `tpu` where there is one, and elsewhere the plain one.
+    """Calls the form for `cpu` or `tpu` where there is one, and elsewhere the plain one.
 
     A mesh says which devices the program is for. Without one, every form is traced, and compiling picks.
     """
@@ -29,7 +29,7 @@ def by_platform(*inputs: Any, plain: Callable[..., Result], **faster: Callable[.
             return form(*inputs)
 
     branches = {platform: functools.partial(within, platform, form) for platform, form in faster.items()}
-    default = functools.partial(within, "plain", plain) if {*faster} >= {"cpu", "tpu"} else plain
+    default = functools.partial(within, "plain", plain) if {*faster} == {"cpu", "tpu"} else plain
     return jax.lax.platform_dependent(*inputs, default=default, **branches)
 
 
@@ -47,4 +47,4 @@ def _of_the_mesh() -> Forms | None:
     if (device := jax.sharding.get_abstract_mesh().abstract_device) is None:
         return None
     kind = device.device_kind.lower()
-    return "cpu" if kind == "cpu" else "tpu" if kind.startswith("tpu") else "cuda"
+    return "cpu" if kind == "cpu" else "tpu" if kind.startswith("tpu") else "plain"
