@@ -1,4 +1,5 @@
 import os
+import shutil
 import sys
 import sysconfig
 from importlib import metadata
@@ -112,6 +113,21 @@ def song(tmp_path, music):
 
     write_wav(tmp_path / "song.wav", music[1], 16_000)
     return tmp_path / "song.wav"
+
+
+@pytest.fixture
+def speakers(tmp_path_factory):
+    """A virtual sound card's environment. Its microphone hears its speakers."""
+    from toys import require, running
+
+    require(shutil.which("pulseaudio"), "pulseaudio")
+    home = tmp_path_factory.mktemp("pulse")
+    modules = ["module-null-sink", "module-remap-source master=null.monitor"]
+    modules += [f"module-native-protocol-unix auth-anonymous=1 socket={home}/socket"]
+    command = ["pulseaudio", "-n", "--exit-idle-time=-1", "--use-pid-file=no", "--realtime=no"]
+    environment = {"HOME": str(home), "XDG_RUNTIME_DIR": str(home), "PULSE_SERVER": f"unix:{home}/socket"}
+    with running([*command, *(f"--load={x}" for x in modules)], environment, (home / "socket").exists):
+        yield environment
 
 
 @pytest.fixture

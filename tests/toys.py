@@ -199,3 +199,13 @@ def later_release(folder):
         mock.patch("amt_jax.training.build.Augmentation", later),
     ):
         yield
+
+
+@contextlib.contextmanager
+def running(command, environment, ready):
+    with subprocess.Popen(command, env=os.environ | environment) as process:
+        try:
+            wait_until(ready, process)
+            yield
+        finally:
+            process.terminate()

@@ -1,6 +1,5 @@
 """The page in Firefox, which is driven through its own WebDriver BiDi server."""
 
-import contextlib
 import itertools
 import json
 import os
@@ -9,7 +8,7 @@ import socket
 import subprocess
 
 import pytest
-from toys import require, wait_until
+from toys import require, running, wait_until
 from web.driving import PATIENCE, SPY, encoded
 from websockets.sync.client import connect
 
@@ -67,29 +66,6 @@ class Firefox:
             context=self.tab,
             actions=[{"type": "pointer", "id": "", "actions": moves}],
         )
-
-
-@contextlib.contextmanager
-def running(command, environment, ready):
-    with subprocess.Popen(command, env=os.environ | environment) as process:
-        try:
-            wait_until(ready, process)
-            yield
-        finally:
-            process.terminate()
-
-
-@pytest.fixture
-def speakers(tmp_path_factory):
-    """A sound card's environment. Its microphone hears its speakers. Firefox plays nothing without one."""
-    require(shutil.which("pulseaudio"), "pulseaudio")
-    home = tmp_path_factory.mktemp("pulse")
-    modules = ["module-null-sink", "module-remap-source master=null.monitor"]
-    modules += [f"module-native-protocol-unix auth-anonymous=1 socket={home}/socket"]
-    command = ["pulseaudio", "-n", "--exit-idle-time=-1", "--use-pid-file=no", "--realtime=no"]
-    environment = {"HOME": str(home), "XDG_RUNTIME_DIR": str(home), "PULSE_SERVER": f"unix:{home}/socket"}
-    with running([*command, *(f"--load={x}" for x in modules)], environment, (home / "socket").exists):
-        yield environment
 
 
 @pytest.fixture
