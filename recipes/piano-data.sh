@@ -11,7 +11,7 @@ pianos=(
 backgrounds=(speech speech speech noises "$fonts/FluidR3_GM.sf2")
 
 "$(dirname "$0")/speech.sh" speech
-amt-jax prepare synthetic/rendered --source maestro --takes 3 --max-seconds 60 --vary-touch --pedal --rooms rooms \
-  "${pianos[@]/#/--soundfont=}" "${backgrounds[@]/#/--background=}"
+amt-jax prepare synthetic/rendered --source maestro --takes 3 --compose 120 --max-seconds 60 --vary-touch --pedal \
+  --rooms rooms "${pianos[@]/#/--soundfont=}" "${backgrounds[@]/#/--background=}"
 amt-jax prepare maps --source maps
 amt-jax prepare folder/grands --source grands
