@@ -10,7 +10,8 @@ those scores and notes, is `released/fe40855-piano.safetensors`.
 
 `released/c83f430.tar.gz` is as that release wrote it: a dataset; four runs at step 2, each with its
 activations and the log of its next two steps; an export; every shipped config; those of three tables' runs;
-and its `docs/api.md` and `docs/extending.md`.
+and its `docs/api.md` and `docs/extending.md`. The activations named `piano` are those of its bundled model,
+`released/c83f430-piano.safetensors`.
 """
 
 import dataclasses
@@ -163,7 +164,8 @@ def test_the_notes_are_the_same_and_the_api_example_runs(cli, fe40855, song):
     "name", thorough_but(["piano", "invariant"], ["piano", "onsets_frames_gan", "reconvat", "invariant"])
 )
 def test_a_run_gives_the_same_activations_and_goes_on_as_it_would_have(cli, c83f430, name):
-    model = "invariant.safetensors" if name == "invariant" else name
+    exports = {"invariant": "invariant.safetensors", "piano": RELEASED / "c83f430-piano.safetensors"}
+    model = exports.get(name, name)
     with np.load(f"{name}.npz") as then:
         for head, roll in amt_jax.load(model).analyse("source/train/a.wav").rolls.items():
             np.testing.assert_allclose(roll, then[head], rtol=1e-3, atol=1e-5)

@@ -6,6 +6,7 @@ import json
 import matplotlib.image
 import pytest
 from matplotlib.figure import Figure as Canvas
+from toys import thorough_but
 
 from amt_jax.data.datasets import open_dataset
 from amt_jax.evaluation.report import Report
@@ -31,7 +32,9 @@ def results_of(table, trained):
     return results
 
 
-@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize(
+    "name", thorough_but({*TABLES} - {"reconstruction-maps", "adversarial-table3"}, TABLES)
+)
 def test_a_tables_figures_are_drawn(name, trained, tmp_path):
     table = TABLES[name]
     write_table(table, Setting(str(tmp_path), "smoke"), results_of(table, trained))

@@ -3,11 +3,10 @@
 import ctypes.util
 import json
 import os
-import signal
 import subprocess
 from pathlib import Path
 
-from toys import require
+from toys import finish, require
 
 import amt_jax
 
@@ -17,14 +16,13 @@ def test_what_the_microphone_hears_is_printed_and_saved(speakers, song, music, t
     require(any(Path("/usr/lib").glob("*/alsa-lib/*_pcm_pulse.so")), "libasound2-plugins")
     environment = os.environ | speakers
     command = ["amt-jax", "listen", "-o", tmp_path / "take.csv"]
-    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE) as listening:
-        try:
-            assert json.loads(listening.stdout.readline()) == {"type": "ready"}
-            subprocess.run(["paplay", song], env=environment, check=True)
-        finally:
-            listening.send_signal(signal.SIGINT)
-        events = [json.loads(line) for line in listening.stdout]
-    assert listening.returncode == 0
+    listening = subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, bufsize=0)
+    try:
+        assert json.loads(listening.stdout.readline()) == {"type": "ready"}
+        subprocess.run(["paplay", song], env=environment, check=True)
+    finally:
+        listening.terminate()  # a job in the background ignores Ctrl-C
+    events = [json.loads(line) for line in finish(listening)[0].splitlines()]
     saved = amt_jax.read_notes(tmp_path / "take.csv")
     assert set(saved.pitch) <= {event["pitch"] for event in events if event["type"] == "note_on"}
     assert len(set(saved.pitch) & set(music[0].pitch)) >= 5

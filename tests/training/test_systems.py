@@ -50,7 +50,7 @@ def test_one_device_gives_the_losses_of_four_with_fsdp(name, trained):
     [(name, size) for name in names() for size in (3, 10)]
     if EXHAUSTIVE
     else [
-        ("onsets_frames_gan", 3),
+        pytest.param("onsets_frames_gan", 3, marks=thorough),
         pytest.param("reconvat", 3, marks=thorough),
         ("diffroll", 10),
         ("invariant", 10),
