@@ -6,7 +6,7 @@ import os
 import subprocess
 from pathlib import Path
 
-from toys import finish, require
+from toys import finish, require, start
 
 import amt_jax
 
@@ -14,12 +14,10 @@ import amt_jax
 def test_what_the_microphone_hears_is_printed_and_saved(speakers, song, music, tmp_path):
     require(ctypes.util.find_library("portaudio"), "libportaudio2")
     require(any(Path("/usr/lib").glob("*/alsa-lib/*_pcm_pulse.so")), "libasound2-plugins")
-    environment = os.environ | speakers
-    command = ["amt-jax", "listen", "-o", tmp_path / "take.csv"]
-    listening = subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, bufsize=0)
+    listening = start("listen", "-o", tmp_path / "take.csv", **speakers)
     try:
         assert json.loads(listening.stdout.readline()) == {"type": "ready"}
-        subprocess.run(["paplay", song], env=environment, check=True)
+        subprocess.run(["paplay", song], env=os.environ | speakers, check=True)
     finally:
         listening.terminate()  # a job in the background ignores Ctrl-C
     events = [json.loads(line) for line in finish(listening)[0].splitlines()]
