@@ -40,11 +40,11 @@ def main(folder: Path) -> None:
             mock.patch("amt_jax.host.disk.free_bytes", return_value=0),
             mock.patch.dict(os.environ, XDG_CACHE_HOME=str(folder / "full")),
         ):
-            direct = _timer(name, "gs://amt/data")()
+            direct = _timer(name, "gs://amt/data", has_room=False)()
         print(f"| `{name}` | {local:.1f} | {bucket:.1f} | {bucket / local:.2f} | {direct:.1f} |", flush=True)
 
 
-def _timer(name: str, data_dir: str) -> Callable[[], float]:
+def _timer(name: str, data_dir: str, has_room: bool = True) -> Callable[[], float]:
     """Gives the batches a second of the training loop's own pipeline, once that has warmed up."""
     import jax
 
@@ -53,6 +53,7 @@ def _timer(name: str, data_dir: str) -> Callable[[], float]:
     from amt_jax.training.feeding import prefetched
 
     config = resolve(name, {"data.train": "folder", "data.dir": data_dir})
+    config.data.resident &= has_room  # which needs a copy too
     pipeline, method = build(config)
     batches, sharded = (
         build_batches(config, pipeline)[0],
