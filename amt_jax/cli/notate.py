@@ -20,15 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "inputs", nargs="+", metavar="INPUT", help="note files, recordings, or folders of them"
     )
-    parser.add_argument(
-        "-o",
-        "--output",
-        default=".",
-        metavar="PATH",
-        help="a folder, one input's file, or - for standard output",
-    )
-    parser.add_argument("--format", default="", help="any of musicxml,mxl,svg,mid (default: musicxml)")
-    parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
+    options.add_outputs(parser, "musicxml,mxl,svg,mid", default="musicxml")
     parser.add_argument("--title", metavar="TEXT", help="default: the input's name")
     guessed = parser.add_argument_group("guessed unless given")
     guessed.add_argument("--time", metavar="3/4", help="the time signature")

@@ -51,6 +51,18 @@ def add_model(
         parser.add_argument("--monophonic", action="store_true", default=None, help="keep one note at a time")
 
 
+def add_outputs(parser: argparse.ArgumentParser, formats: str, default: str) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        default=".",
+        metavar="PATH",
+        help="a folder, one input's file, or - for standard output",
+    )
+    parser.add_argument("--format", default="", help=f"any of {formats} (default: {default})")
+    parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
+
+
 def add_device(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--device",

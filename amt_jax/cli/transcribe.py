@@ -21,17 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="INPUT",
         help="audio or video files, folders of them, or - for standard input",
     )
-    parser.add_argument(
-        "-o",
-        "--output",
-        default=".",
-        metavar="PATH",
-        help="a folder, one input's file, or - for standard output",
-    )
-    parser.add_argument(
-        "--format", default="", help="any of mid,csv,tsv,png,npz,wav,html,musicxml (default: mid)"
-    )
-    parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
+    options.add_outputs(parser, "mid,csv,tsv,png,npz,wav,html,musicxml", default="mid")
     parser.add_argument("--start", type=float, default=0.0, help="begin this many seconds in")
     parser.add_argument("--end", type=float, help="stop this many seconds in")
     parser.add_argument("--track", type=int, metavar="N", help="which audio track of a file, counted from 1")
