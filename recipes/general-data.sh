@@ -20,9 +20,7 @@ backgrounds=(noises "$fluid" "$musescore")
 
 amt-jax prepare maps --source maps
 amt-jax prepare folder/grands --source grands
-python "$(dirname "$0")/voices.py" voice/train singers/train
-cp -rf voice/validation singers
-amt-jax prepare folder/voice --source singers
+amt-jax prepare folder/voice --source voice
 amt-jax prepare folder/violin --source violin
-amt-jax prepare synthetic/ensembles --source musicnet --takes 15 --compose 1500 --max-seconds 24 --rooms rooms \
+amt-jax prepare synthetic/ensembles --source musicnet --takes 15 --compose 1000 --max-seconds 24 --rooms rooms \
   "${instruments[@]/#/--instrument=}" "${backgrounds[@]/#/--background=}"
