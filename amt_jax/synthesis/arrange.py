@@ -26,6 +26,7 @@ _LEADS = {22: (60, 84), 11: (55, 84), 12: (50, 84), 26: (48, 79), 29: (48, 79), 
 # SoundFonts' other organs sound as much an octave below their keys, which would blur the labels.
 _ELECTRONIC, _ORGANS, _OVERDRIVEN = (80, 80, 81, 81, 82, 84, 85, 89, 90), (19, 20), (29, 30)
 _GUITARS, _KEYBOARDS, _BASSES = (24, 24, 25, 25, 25, 26, 27), (0, 0, 4, 6, 46, 48), (32, 33, 34, 35, 38)
+_FIDDLES = (*[(40, (55, 91))] * 4, (41, (48, 79)), (42, (36, 69)))
 _OPEN_STRINGS = (40, 45, 50, 55, 59, 64)
 _SHORTEST_SECONDS = 0.06
 
@@ -70,6 +71,31 @@ def _melody(piece: _Piece, low: int, high: int, gaps: float, slower: float = 1) 
 def _solo(piece: _Piece) -> Iterator[Part]:
     program, limits = piece.pick(list(piece.pick([*_SECTIONS, _SECTIONS[0], _LEADS]).items()))
     yield program, list(_melody(piece, *limits, gaps=piece.rng.uniform(0, 0.6)))
+
+
+def _unaccompanied(piece: _Piece) -> Iterator[Part]:
+    """A bowed instrument alone: runs and broken chords, with double stops and chords across the strings."""
+    rng, notes, beat = piece.rng, [], 0.0
+    program, (low, high) = piece.pick(_FIDDLES)
+    lengths = piece.pick([(0.25,), (0.25, 0.25, 0.5), (0.25, 0.5, 0.5, 1), (0.5, 0.5, 1)])
+    stopped, detached, pitch = rng.uniform(-0.3, 0.6), rng.uniform(-0.3, 0.8), (low + high) // 2
+    scale = [x for x in piece.scale if low <= x <= high]
+    while beat < len(piece.roots):
+        length, stride = piece.pick(lengths), piece.pick([-5, -2, -2, 2, 2, 5])
+        choices = scale if abs(stride) == 2 else piece.tones(beat, low, high)
+        for _ in range(max(round(1 / length), 2)):
+            others = [x for x in choices if x != pitch or rng.random() < 0.15]
+            pitch = piece.near(0.9 * pitch + 0.05 * (low + high) + stride, others, 2)
+            end = beat + length * rng.lognormal(0, 0.1)
+            stop = end - (end - beat) * rng.uniform(0.05, 0.35) * (rng.random() < detached)
+            below = [x for x in piece.tones(beat, low, pitch - 3) if x >= pitch - 12]
+            if below and length > 0.25 and rng.random() < stopped:
+                notes.append((beat, stop, second := piece.pick(below)))
+                if second - 7 >= low and rng.random() < 0.3:  # the bow soon leaves a chord's lowest string
+                    notes.append((beat, (beat + stop) / 2, piece.near(second - 7, scale, 1)))
+            notes.append((beat, stop, pitch))
+            beat = end
+    yield program, notes
 
 
 def _sung(piece: _Piece) -> Iterator[Part]:
@@ -133,13 +159,14 @@ def _plucked_solo(piece: _Piece) -> Iterator[Part]:
     low = int(piece.rng.integers(40, 58))
     yield (
         piece.pick(_GUITARS + _OVERDRIVEN),
-        list(_melody(piece, low, low + 26, 0.3, slower=piece.pick([1, 2]))),
+        list(_melody(piece, low, low + 26, 0.3, slower=piece.pick([1, 2, 4]))),
     )
 
 
 def _electronic_solo(piece: _Piece) -> Iterator[Part]:
     low = int(piece.rng.integers(40, 80))
-    yield piece.pick(_ELECTRONIC), list(_melody(piece, low, low + 22, gaps=piece.rng.random()))
+    melody = _melody(piece, low, low + 22, gaps=piece.rng.random(), slower=piece.pick([1, 2, 4]))
+    yield piece.pick(_ELECTRONIC), list(melody)
 
 
 def _bass_line(piece: _Piece) -> Iterator[Part]:
@@ -179,8 +206,8 @@ def _song(piece: _Piece) -> Iterator[Part]:
 
 
 _FORMS = {
-    **{_solo: 0.12, _sung: 0.12, _chorale: 0.25, _guitar: 0.08, _plucked_solo: 0.14, _song: 0.08},
-    **{_electronic_solo: 0.05, _bass_line: 0.1, _held_chords: 0.03, _riff: 0.03},
+    **{_solo: 0.09, _unaccompanied: 0.12, _sung: 0.1, _chorale: 0.2, _guitar: 0.06, _plucked_solo: 0.14},
+    **{_song: 0.07, _electronic_solo: 0.09, _bass_line: 0.07, _held_chords: 0.03, _riff: 0.03},
 }
 
 

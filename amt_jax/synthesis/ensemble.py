@@ -32,6 +32,7 @@ _KINDS = {
     **{80: "electronic", 104: "plucked", 109: "blown", 112: "plucked"},
 }
 _DYING = ("plucked", "fretted")
+_SLOW_TO_SPEAK, _SPEAKING_SECONDS = ("bowed", "blown"), 0.015  # real labels lie that far into the attack
 _CLEAN_GUITAR, _OVERDRIVEN = 27, (29, 30)
 _SYNTH_BASSES = (38, 39)
 _AMPLIFIED = 0.7  # the chance that an overdriven part is a clean guitar's, through our amplifier
@@ -95,6 +96,10 @@ def _play_part(
             singer.sing_line(sound, gestures, rate, rng)
         else:
             patch.play_line(sound, gestures, rate, rng)
+    if family in _SLOW_TO_SPEAK:
+        played = [
+            x._replace(onset=min(x.onset + _SPEAKING_SECONDS, (x.onset + x.offset) / 2)) for x in played
+        ]
     return synthesiser.overdriven(sound, rate, rng) if amplified else sound, played
 
 

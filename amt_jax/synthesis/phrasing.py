@@ -46,8 +46,8 @@ _SUSTAINED = {"vibrato_hertz": (4.5, 7), "slurring": (0.2, 1), "release": (0.03,
 RANGES: dict[str, dict[str, tuple[float, float]]] = {
     "plucked": {"intonation": (0.01, 0.07), "release": (0.04, 0.2), "slurring": (-0.3, 0.15)},
     "fretted": {
-        **{"intonation": (0.01, 0.07), "release": (0.03, 0.2), "slurring": (-0.3, 0.15)},
-        **{"vibrato": (-0.6, 0.4), "vibrato_hertz": (4, 7), "bending": (-0.2, 0.9)},
+        **{"intonation": (0.01, 0.13), "release": (0.03, 0.2), "slurring": (-0.3, 0.15)},
+        **{"vibrato": (-0.6, 0.4), "vibrato_hertz": (4, 7), "bending": (0, 1)},
     },
     "organ": {
         "intonation": (0, 0.03),
@@ -56,8 +56,8 @@ RANGES: dict[str, dict[str, tuple[float, float]]] = {
         "attack": (0.002, 0.03),
     },
     "electronic": {
-        **{"intonation": (0, 0.05), "vibrato": (-1.5, 1.2), "vibrato_hertz": (4, 7.5), "slurring": (-1, 1)},
-        **{"glide": (0.005, 0.07), "attack": (0.002, 0.04), "release": (0.005, 0.12), "bending": (-0.5, 0.4)},
+        **{"intonation": (0, 0.25), "vibrato": (-1, 1.3), "vibrato_hertz": (4, 7.5), "slurring": (-1, 1)},
+        **{"glide": (0.005, 0.07), "attack": (0.002, 0.04), "release": (0.005, 0.12), "bending": (-0.4, 0.5)},
     },
     "bowed": {
         **_SUSTAINED,

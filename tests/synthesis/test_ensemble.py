@@ -69,6 +69,13 @@ def test_arrangements_fit_their_time_and_vary():
     assert {len(set(piece.program)) for piece in pieces} == {1, 2, 3, 4}
 
 
+def test_a_violin_alone_plays_runs_and_double_stops_on_its_own_strings():
+    violins = [piece for seed in range(100) if set((piece := arrange(seed, 10)).program) == {40}]
+    gaps = np.concatenate([np.diff(piece.onset) for piece in violins])
+    assert (gaps == 0).sum() > 10 and ((gaps > 0) & (gaps < 0.15)).sum() > 10
+    assert min(piece.pitch.min() for piece in violins) >= 55
+
+
 def test_a_background_comes_first_and_a_room_delays_nothing(tmp_path):
     click = np.pad(np.ones(1, "f"), (4_000, 12_000))
     mixed = surroundings.after_a_background(click, [SOUNDFONT], 2, RATE, 0)
