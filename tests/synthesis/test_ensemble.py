@@ -28,7 +28,8 @@ def pitch_of(audio):
 @pytest.mark.parametrize(("program", "spec"), [*((x, SOUNDFONT) for x in (24, 42, 57, 71)), (52, "voice")])
 def test_each_family_sounds_at_the_labelled_pitch_and_time(program, spec):
     audio, labels = play_parts(score(program), [spec], RATE, 1)
-    assert labels == Notes([0.5], [1.5], [57], [80])
+    bowed_or_blown = program in (42, 57, 71)
+    assert labels == Notes([0.5 + 0.015 * bowed_or_blown], [1.5], [57], [80])
     assert pitch_of(audio[11_000:19_000]) == pytest.approx(57, abs=0.5)
     before, after, during = audio[:5_000], audio[-3_000:], audio[8_500:12_000]
     assert max(before.std(), after.std()) < 0.01 * during.std()
