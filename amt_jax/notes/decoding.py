@@ -155,7 +155,8 @@ class Decoder:
                 yield mark._replace(time=max(mark.time, 0.0))
         elif key in self._sounding:
             may_move = "bend" in rolls and not mark.strength
-            if may_move and (free := self._next_seat(key, rolls["frame"][row])) is not None:
+            soon = rolls["frame"][row : row + 2].max(axis=0)  # two keys may share the frame of the move
+            if may_move and (free := self._next_seat(key, soon)) is not None:
                 self._sounding[free] = self._sounding.pop(key)
             else:
                 yield self._ended(key, mark.time)

@@ -57,6 +57,14 @@ def test_a_crop_has_the_rolls_of_the_whole_and_counts_its_detuning():
     assert Labels(Notes([0], [1], [60], [80]), GRID, 20).bend is None
 
 
+def test_a_bend_lasts_through_a_frame_that_two_keys_share():
+    rolls = rolls_of(bent(CURVES["a bend that is held"]))
+    crossing = rolls["frame"][:, 61 - 21].argmax()
+    rolls["frame"][crossing, 60 - 21 : 62 - 21] = 0.1, 0.3
+    found = decode([rolls], GRID, FOLLOWING)
+    assert found.pitch.tolist() == [60] and found.end == pytest.approx(3, abs=1e-3)
+
+
 def test_a_note_that_fades_beside_another_ends_there():
     rolls = rolls_of(Notes([0.5, 0.6], [1.5, 3], [60, 61], [80, 80], bends=[]))
     rolls["offset"][:] = 0
