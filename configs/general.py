@@ -18,12 +18,12 @@ def get_config(size: str = "paper") -> ConfigDict:
 
     if size == "paper":
         config.base = "piano"
-        config.model.update(paired_channels=80, dilations=(1, 2, 4, 2))
+        config.model.update(load("piano").model)
         config.data.train = (
-            "synthetic/ensembles:0.68,folder/voice:0.16,folder/violin:0.04,maps:0.09,folder/grands:0.03"
+            "synthetic/ensembles:0.6,folder/voice:0.27,folder/violin:0.04,maps:0.07,folder/grands:0.02"
         )
         config.augment.update(pitch_shift=4, reverb=0.35, echoes=0.3, silence=0.01, clipping=0.04)
-        config.update(steps=6_500, eval_every=6_500)
+        config.update(steps=10_000, eval_every=10_000)
         config.optimizer.update(learning_rate=3e-3, weight_decay=0.03)
         config.chunks.overlap = 128
         config.decoding.update(
