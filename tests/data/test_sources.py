@@ -152,9 +152,10 @@ def test_ensembles_are_rendered_from_musicnets_labels_and_composed(tmp_path, bui
     train, _, _ = build("synthetic/ensembles", takes=2, compose=1, **options)
     assert train == ["1727.csv", "1727.csv, take 2", "composed-0000"]
     first, second, _ = open_dataset("synthetic/ensembles", "train", tmp_path / "data").recordings
-    assert first.notes() == second.notes() == Notes([1.5], [2.5], [69], [64]) and not first.has_velocities
+    onset = 1.515  # a bowed note is labelled 15 ms into its attack
+    assert first.notes() == second.notes() == Notes([onset], [2.5], [69], [64]) and not first.has_velocities
     assert first.audio()[:8_000].any() and not np.array_equal(first.audio(), second.audio())
-    assert first.notes().bends[:, 1] == pytest.approx(np.arange(1.5, 2.5, 0.016))
+    assert first.notes().bends[:, 1] == pytest.approx(np.arange(onset, 2.5, 0.016))
 
 
 def test_without_instruments_the_composed_pieces_are_piano_studies(tmp_path, build):
