@@ -14,8 +14,15 @@ for recording in sources/taught/train/*.ogg; do
 done
 amt-jax prepare folder/taught --source sources/taught
 
-amt-jax train --config piano --config.init_from="$finished" --workdir runs/piano-4 \
-  --config.data.train=folder/all-grands:0.1,folder/taught:0.2,maps:0.25,synthetic/rendered:0.45 \
-  --config.data.validation=folder/all-grands --config.batch_size=8 --config.augment.cut_in=0.15 \
-  --config.seed=6 --config.steps=1800 --config.optimizer.learning_rate=1.5e-3 --config.optimizer.cooldown=1
-amt-jax export runs/piano-4 -o piano.safetensors
+teach() {
+  local from=$1 workdir=$2 data=$3
+  amt-jax train --config piano --config.init_from="$from" --workdir "$workdir" --config.data.train="$data" \
+    --config.data.validation=folder/all-grands --config.batch_size=8 --config.augment.cut_in=0.15 \
+    --config.optimizer.learning_rate=1.5e-3 --config.optimizer.cooldown=1 "${@:4}"
+}
+
+teach "$finished" runs/piano-4 folder/all-grands:0.1,folder/taught:0.2,maps:0.25,synthetic/rendered:0.45 \
+  --config.seed=6 --config.steps=1800
+teach runs/piano-4 runs/piano-5 folder/all-grands:0.12,folder/taught:0.18,maps:0.25,synthetic/rendered:0.45 \
+  --config.seed=7 --config.steps=2700 --config.loss.weights.velocity=24 --config.loss.weights.offset=5
+amt-jax export runs/piano-5 -o piano.safetensors
