@@ -4,7 +4,7 @@ import collections
 import contextlib
 import dataclasses
 import glob
-import logging
+import itertools
 import os
 import sys
 import tempfile
@@ -16,7 +16,7 @@ from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.cli.console import print_name
 from amt_jax.errors import InputError, UsageError, unknown
 from amt_jax.host.buckets import local
-from amt_jax.host.files import refuse_overwriting, walk
+from amt_jax.host.files import OutputPolicy, walk
 from amt_jax.notes.formats import NOTE_SUFFIXES
 
 SUFFIXES = {
@@ -37,7 +37,6 @@ _OTHER_FORMATS = AUDIO_SUFFIXES | {
     *(".kar", ".smf", ".rmi", ".pdf", ".svg", ".jpg", ".jpeg", ".gif", ".htm"),
     *(".txt", ".json", ".jams", ".lab", ".xlsx", ".npy", ".zip"),
 }
-_log = logging.getLogger(__name__)
 
 
 class Work(NamedTuple):
@@ -119,11 +118,12 @@ def _distinct(places: dict[Path, Path]) -> dict[Path, str]:
     stems = collections.Counter(str(place.with_suffix("")).casefold() for place in places.values())
     names = collections.Counter(str(place).casefold() for place in places.values())
     taken, result = set(stems), {}
+    numbers = {stem: itertools.count(1) for stem in stems}
     for source, place in places.items():
         stem = str(place.with_suffix(""))
         if stems[stem.casefold()] > 1:
-            numbered = (f"{stem}-{number}" for number in range(1, 2 * len(places) + 2))
-            choices = [str(place), *numbered] if names[str(place).casefold()] == 1 else list(numbered)
+            numbered = (f"{stem}-{number}" for number in numbers[stem.casefold()])
+            choices = itertools.chain([str(place)] if names[str(place).casefold()] == 1 else [], numbered)
             stem = next(choice for choice in choices if choice.casefold() not in taken)
             taken.add(stem.casefold())
         result[source] = stem
@@ -134,20 +134,23 @@ def _targets(stem: Path, formats: Sequence[str], work: Work) -> dict[str, Path]:
     return {name: stem.with_name(stem.name + work.suffixes[name]) for name in formats}
 
 
+def wanted_targets(
+    conversion: Conversion, policy: OutputPolicy, work: Work = TRANSCRIPTIONS
+) -> dict[str, Path]:
+    """By format, the files that are to be written. One `policy`, of all the sources, serves a whole batch."""
+    if conversion.source != STANDARD_STREAM:
+        if conversion.source.is_dir():
+            raise InputError(f"{conversion.source}: no {work.input_name} is in this folder; check the path")
+        if not conversion.source.exists():
+            raise InputError(f"{conversion.source}: no such file; check the path")
+    targets = conversion.targets.items()
+    return {name: path for name, path in targets if path == STANDARD_STREAM or policy.allows(path)}
+
+
 def wanted(
     conversion: Conversion, sources: Sequence[Path], overwrite: bool, work: Work = TRANSCRIPTIONS
 ) -> dict[str, Path]:
-    """By format, the files that are to be written."""
-    piped = conversion.source == STANDARD_STREAM
-    if not piped and conversion.source.is_dir():
-        raise InputError(f"{conversion.source}: no {work.input_name} is in this folder; check the path")
-    targets = dict(conversion.targets)
-    for name, path in conversion.targets.items():
-        if path != STANDARD_STREAM and path.exists():
-            refuse_overwriting(sources, [path])
-            if not overwrite and (piped or conversion.source.exists()):
-                _log.info("%s exists, and is kept; --overwrite replaces it", targets.pop(name))
-    return targets
+    return wanted_targets(conversion, OutputPolicy(sources, overwrite), work)
 
 
 @contextlib.contextmanager
