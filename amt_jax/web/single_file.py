@@ -14,9 +14,15 @@ STATIC = Path(__file__).parent / "static"
 
 
 def save_page(
-    notes: Notes, mp3: bytes, name: str, path: PathLike, tempo: float = 120, pedal: bool = False
+    notes: Notes,
+    mp3: bytes,
+    name: str,
+    path: PathLike,
+    tempo: float = 120,
+    pedal: bool = False,
+    start: float = 0.0,
 ) -> None:
-    """`mp3` is the recording, on the notes' clock."""
+    """`mp3` is the sound from the second `start` of the notes' clock."""
 
     def saved(format: str) -> str:
         notes.save(file := io.BytesIO(), format=format, tempo=tempo, pedal=pedal)
@@ -25,6 +31,7 @@ def save_page(
     bundle = {
         "name": name,
         **view(notes),
+        "start": start,
         "mp3": _encoded(mp3),
         "files": {x: saved(x) for x in ("mid", "csv")},
     }

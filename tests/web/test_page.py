@@ -290,12 +290,12 @@ def test_a_take_outlives_four_files_in_another_tab(page, address, song):
     assert len(amt_jax.read_notes(page.save("mid"))) == page.evaluate("spy.seen().notes")
 
 
-def test_the_html_format_needs_no_server_and_opens_at_its_notes(cli, page, music, tmp_path):
+def test_the_html_format_needs_no_server_and_opens_at_its_excerpt(cli, page, music, tmp_path):
     name = tmp_path / f"<!--<script>{MARKUP}.wav"
     write_wav(name, np.pad(music[1], (20 * 16_000, 0)), 16_000)
     assert cli("transcribe", name, "-o", tmp_path / "song.html", "--format=mid", "--start=20").status == 0
     page.goto((tmp_path / "song.html").as_uri())
-    page.shows(name=name.name, clock=part("0:19 / 0:2"))
+    page.shows(name=name.name, clock=part("0:20 / 0:2"))
     page.click("#play")
     page.until("spy.heard() === '1100'")
     assert page.save("mid") == (tmp_path / "song.mid").read_bytes()

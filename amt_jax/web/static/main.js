@@ -7,8 +7,6 @@ import { SheetPanel } from "./sheet-panel.js";
 import { State } from "./state.js";
 import { Viewer } from "./viewer.js";
 
-const LEAD_SECONDS = 1;
-
 function showServed(viewer) {
   const sheetPanel = new SheetPanel(viewer);
   const state = new State(
@@ -28,8 +26,7 @@ function showAlone(viewer, bundle) {
   setName(bundle.name);
   write("count", counted(bundle.notes.length, "note"));
   onSave((format) => download(decoded(bundle.files[format]), bundle.name, format));
-  // The recording is whole, though only a later part may have been transcribed.
-  viewer.player.start = Math.max((bundle.notes[0]?.[0] ?? 0) - LEAD_SECONDS, 0);
+  viewer.player.start = bundle.start;
   viewer.show(bundle, decoded(bundle.mp3));
 }
 

@@ -1,4 +1,4 @@
-// Plays the recording and its notes on one clock, which is the recording's where there is one.
+// Plays the recording and its notes on one clock, which follows the recording where there is one.
 
 import { Mixer } from "./mixer.js";
 import { Piano } from "./piano.js";
@@ -12,7 +12,7 @@ export class Player {
   notes = new Timeline();
   program = 0;
   mix = "recording";
-  start = 0; // where it begins, and begins again
+  start = 0; // where an excerpt's sound begins among the notes
   position = 0;
   playing = false;
 
@@ -36,7 +36,7 @@ export class Player {
   }
 
   get seconds() {
-    return this.statedSeconds ?? ((this.recording && this.audio.duration) || this.notes.end);
+    return this.statedSeconds ?? ((this.recording && this.start + this.audio.duration) || this.notes.end);
   }
 
   get heardMix() {
@@ -45,7 +45,8 @@ export class Player {
 
   get time() {
     if (!this.playing) return this.position;
-    return this.recording ? this.audio.currentTime : this.position + this.context.currentTime - this.since;
+    if (this.recording) return this.start + this.audio.currentTime;
+    return this.position + this.context.currentTime - this.since;
   }
 
   async play() {
@@ -65,9 +66,9 @@ export class Player {
   }
 
   seek(time) {
-    this.position = Math.min(Math.max(time, 0), this.seconds);
+    this.position = Math.min(Math.max(time, this.start), this.seconds);
     this.since = this.context?.currentTime;
-    if (this.recording) this.audio.currentTime = this.position;
+    if (this.recording) this.audio.currentTime = this.position - this.start;
     this.restartNotes();
   }
 

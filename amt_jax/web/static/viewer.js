@@ -63,7 +63,7 @@ export class Viewer {
       if (microphone) roll.show({ notes: microphone.latestNotes, pedal: [] }, [21, 108]);
       roll.draw(microphone?.seconds ?? player.time, microphone ? 0.9 : 0.25);
       $("roll").setAttribute("aria-label", `Piano roll of ${roll.notes.rows.length} notes`);
-      Object.assign($("seek"), { max: player.seconds, value: player.time });
+      Object.assign($("seek"), { min: player.start, max: player.seconds, value: player.time });
       write("clock", `${clock(player.time)} / ${clock(player.seconds)}`);
       write("play", player.playing ? "Pause" : "Play");
       this.onDraw?.(player.time);
