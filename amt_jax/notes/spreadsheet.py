@@ -3,7 +3,6 @@
 The `csv` module splits the rows. Its sniffer, and pandas, guess a header or a decimal mark in silence.
 """
 
-import codecs
 import csv
 import dataclasses
 import functools
@@ -14,17 +13,12 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 
 from amt_jax.errors import InputError
 from amt_jax.host.files import PathLike
-from amt_jax.notes.loading import read_bytes
+from amt_jax.notes.loading import MAX_BYTES, read_bytes
 
 _DELIMITERS = "\t;,| "
 _BLANK = _DELIMITERS + '"\n'
 _MAX_TITLE_ROWS = 50
-_ENCODINGS = {  # UTF-32's mark begins with UTF-16's, so it comes first
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _NUMBERS = {
     mark: re.compile(
         rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{group} ']\d{{3}})+)([{mark}]\d*)?([eE][+-]?\d+)?"
@@ -70,15 +64,9 @@ class Record:
     def __contains__(self, column: str) -> bool:
         return column in self._sheet.columns
 
-    def raw(self, column: str) -> str:
-        """A cell's trimmed text, even if some of it could not be decoded."""
+    def __getitem__(self, column: str) -> str:
         index = self._sheet.columns[column]
         return self._cells[index].strip() if index < len(self._cells) else ""
-
-    def __getitem__(self, column: str) -> str:
-        if "\ufffd" in (text := self.raw(column)):
-            raise self.error(f"{column} is in an unknown encoding; save the table as UTF-8")
-        return text
 
     def real(self, column: str) -> float:
         """A number with a decimal point or comma. The rest of the table settles what 1,500 means."""
@@ -112,13 +100,8 @@ class Record:
 def read_rows(path: PathLike, required: Collection[str]) -> list[Record]:
     """The rows under the first header that has the `required` columns.
 
-    Columns go by lower-case name, in any order. The text may be UTF-8, UTF-16 or UTF-32, and separated by
-    tabs, semicolons, commas, bars or spaces. Title rows above the header and blank rows are passed over.
-
-        for row in read_rows("metadata.csv", ["split", "duration"]):
-            if row["split"] not in SPLITS:
-                raise row.error("the split is unknown; give train, validation or test")
-            seconds += row.real("duration")
+    Columns go by lower-case name, in any order, and are separated by tabs, semicolons, commas, bars or
+    spaces. Title rows above the header and blank rows are passed over.
     """
     return parse_rows(read_bytes(path), path, lambda names: set(required) <= set(names), required)
 
@@ -143,7 +126,11 @@ def parse_rows(
         open_ended: A last column that may run over any number of cells.
         most: The number of rows beyond which it is refused, before any is read.
     """
-    lines = io.StringIO(_decode(data), newline=None).readlines()
+    import chardet
+
+    if not (encoding := chardet.detect(data, max_bytes=MAX_BYTES, include_encodings=_ENCODINGS)["encoding"]):
+        raise InputError(f"{name}: it is not text; save the table as CSV")
+    lines = io.StringIO(data.decode(encoding, errors="replace"), newline=None).readlines()
     for start, delimiter, names in _possible_headers(lines):
         if is_header(names):
             return _rows(name, lines, start, delimiter, names, names[-1] == open_ended, most)
@@ -155,14 +142,6 @@ def parse_rows(
             labels = ["\n" if line.startswith("\\") else line for line in lines]
             return _rows(name, labels, 0, delimiter, list(bare), False, most)
     raise InputError(f"{name}: no row names the columns {', '.join(wanted)}; add a header that does")
-
-
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _ENCODINGS.items() if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    # A legacy code page cannot be told from the bytes, but matters only in the cells that are read.
-    return data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
 
 
 def _possible_headers(lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:

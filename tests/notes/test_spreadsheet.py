@@ -24,10 +24,7 @@ def read(tmp_path_factory):
 @pytest.mark.parametrize(
     "content",
     [
-        *(
-            PLAIN.encode(code)
-            for code in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-        ),
+        *map(PLAIN.encode, ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
         *(PLAIN.replace("\n", ending) for ending in ("\r\n", "\r", "\r\r\n", ",,\n", " \n\n")),
         *(PLAIN.replace(",", delimiter) for delimiter in (";", "\t", "|", "   ", " , ")),
         "name;seconds\nÉtude;1,5\nAria;20",
@@ -72,7 +69,7 @@ def test_the_table_settles_what_a_mark_means(read, cells, first):
         ("name,seconds\na,1,5\n", "row 2: it has more cells"),
         ("name,seconds,Name\na,1,b\n", "row 1: two columns"),
         ('name,seconds\na,1\n"b,2\nc,3\n', "row 3: its quotes"),
-        (PLAIN.encode("cp1252"), "row 2: name is in an unknown encoding"),
+        (b"PK\3\4" + bytes(range(256)), "it is not text"),
         *((f"name,seconds\na,{cell}\n", "row 2: .*plain number") for cell in ("", "nan", "1_0", "1:30", ".")),
     ],
 )
@@ -81,8 +78,11 @@ def test_what_is_ambiguous_names_the_row(read, content, cause):
         [(row["name"], row.real("seconds")) for row in read(content)]
 
 
-def test_a_legacy_code_page_matters_only_in_cells_that_are_read(read):
-    assert read(PLAIN.encode("cp1252"))[0].real("seconds") == 1.5
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+@pytest.mark.parametrize("name", ["é", "Müller \u2013 Für Elise", "l\u2019été", "Øst, 5 €", "Ñ"])
+def test_one_name_at_the_end_of_a_long_table_settles_the_encoding(read, encoding, name):
+    text = "name;seconds\n" + f"{'a' * 300};1\n" * 1_000 + f"{name};2\n"
+    assert read(text.encode(encoding))[-1]["name"] == name
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=300)

@@ -62,7 +62,7 @@ def _file(row: Record, column: str, folder: Path) -> Path | None:
 def _split(row: Record) -> str | None:
     if "split" not in row:
         for column in row.columns:
-            if row.raw(column).lower() in SPLITS:
+            if row[column].lower() in SPLITS:
                 raise row.error(f"the column {column!r} seems to hold the splits; head it split")
     if "split" not in row or not row["split"]:
         return None
