@@ -75,6 +75,8 @@ def _figures(args: argparse.Namespace, hardware: "Hardware | None") -> dict[str,
     estimates["communicated_bytes"] = dict(sorted(moved.items()))
     if hardware and hardware.is_tpu:
         estimates |= plan.tpu_estimates(config, cost, hardware)
+    elif hardware:
+        estimates["launches"] = cost.launches
     fits = hardware and cost.memory_bytes <= hardware.usable_bytes
     return figures | {
         "parameters": cost.parameters,
@@ -110,6 +112,8 @@ def _rows(figures: dict[str, Any], hardware: "Hardware | None") -> dict[str, str
         "Bytes communicated a step, a device (estimate)": f"{sum(moved.values()) / 1e6:,.2f} MB",
         **{f"  {kind}": f"{size / 1e6:,.2f} MB" for kind, size in moved.items()},
     }
+    if "launches" in estimates:
+        rows["Operations launched a step, a device (estimate)"] = f"{estimates['launches']:,}"
     if "cycles" in estimates:
         rows |= {
             "Million cycles a step (estimate)": f"{estimates['cycles'] / 1e6:,.2f}",

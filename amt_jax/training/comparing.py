@@ -1,6 +1,7 @@
 """The same arithmetic on this process's first device and on the CPU, with XLA's own kernels there."""
 
 import copy
+import threading
 from collections.abc import Callable
 
 import jax
@@ -12,18 +13,36 @@ from jaxtyping import Array, PyTree
 from ml_collections import ConfigDict
 
 from amt_jax.kernels.choice import forms_of
+from amt_jax.kernels.lstm import Gates, Kernels, recur
 from amt_jax.methods.method import Batch, State
 from amt_jax.models.pipeline import Pipeline
 from amt_jax.training.build import build
 from amt_jax.training.sharding import HASTY
 
-TOLERANCES = {"front end": 1e-2, "loss": 5e-2, "gradient": 0.25}  # accelerators multiply in fewer bits
+# Accelerators multiply in fewer bits. The LSTM is compared with all of them.
+TOLERANCES = {"front end": 1e-2, "LSTM": 1e-3, "loss": 5e-2, "gradient": 0.25}
 _NOISE = 0.02  # for weights that all start alike
+_FRAMES, _UNITS = 21, 32  # some whole trips of an unrolled scan, and a rest
+_one_at_a_time = threading.Lock()  # JAX 0.11 hangs when a CPU runs many FFTs at once
 
 
 def front_end_gap(pipeline: Pipeline, batch: Batch) -> float:
     """The features' root mean square difference, as a share of their own."""
     return _gaps(lambda audio: [pipeline.frontend(audio)], batch["audio"][:1])[0]
+
+
+def lstm_gap() -> float:
+    """Likewise for an LSTM's output, its gradients and its forward derivative: the largest of those."""
+
+    def derivatives(inputs: Gates, kernels: Kernels) -> list[Array]:
+        with jax.default_matmul_precision("highest"):
+            hidden, pull_back = jax.vjp(recur, inputs, kernels)
+            return [hidden, *pull_back(hidden), jax.jvp(recur, (inputs, kernels), (inputs, kernels))[1]]
+
+    rng = np.random.default_rng(0)
+    inputs = rng.standard_normal((_FRAMES, 2, 3, 4 * _UNITS), np.float32)
+    kernels = rng.standard_normal((2, _UNITS, 4 * _UNITS), np.float32) / _UNITS**0.5
+    return float(np.max(_gaps(derivatives, inputs, kernels)))
 
 
 def step_gaps(config: ConfigDict, batch: Batch) -> list[float]:
@@ -52,8 +71,10 @@ def _gaps(function: Callable[..., list[Array]], *inputs: PyTree) -> list[float]:
     def run(device: jax.Device) -> list[np.ndarray]:
         # A new function each time, or JAX would reuse the other side's trace.
         with jax.set_mesh(Mesh(np.array([device]), "one")):
-            results = jax.jit(lambda *x: function(*x))(*jax.device_put(inputs, PartitionSpec()))
-        return [np.asarray(x, np.float64) for x in results]
+            placed = jax.device_put(inputs, PartitionSpec())
+            compiled = jax.jit(lambda *x: function(*x)).lower(*placed).compile()
+            with _one_at_a_time:
+                return [np.asarray(x, np.float64) for x in compiled(*placed)]
 
     ours = run(jax.local_devices()[0])
     with forms_of("plain"):

@@ -1,9 +1,10 @@
-"""Reads a compiled program's text: what it sends between devices, and its cost on a TPU."""
+"""Reads a compiled program's text: what it sends between devices, what it launches, and its cost on a TPU."""
 
 import collections
 import dataclasses
 import math
 import re
+from collections.abc import Iterator
 
 _COLLECTIVE = re.compile(
     r"= (?P<result>[^=]*?(?:/\*index=\d+\*/[^=]*?)*) "
@@ -13,6 +14,11 @@ _ARRAY = re.compile(r"[a-z]+(\d*)\[([\d,]*)\]")
 _COMPUTATION = re.compile(r"^(ENTRY )?%(\S+) [^\n]*\{\n(.*?)^\}", re.M | re.S)
 _LOOP = re.compile(r" while\(.*?condition=%([\w.-]+), body=%([\w.-]+)")
 _CALL = re.compile(r" (?:call|async-start)\(.*?(?:to_apply|calls)=%([\w.-]+)")
+_BRANCHES = re.compile(r" conditional\(.*?branch_computations=\{([^}]*)\}")
+# These only name, group or wait for arrays that are there.
+_FREE = re.compile(
+    r" (?:parameter|constant|tuple|get-tuple-element|bitcast|after-all|add-dependency|[a-z-]+-done)\("
+)
 _CYCLES = re.compile(r'"estimated_cycles":"(\d+)"')
 _ORIGIN = re.compile(r'op_name="([^"]*)"')
 _PLUMBING = re.compile(
@@ -38,23 +44,40 @@ def transfers(hlo: str) -> list[Transfer]:
     return found
 
 
-def cycles_by_layer(hlo: str) -> collections.Counter[str]:
-    """The sum of the compiler's `estimated_cycles`, with a loop's body once a trip. Collectives have none."""
-    found = list(_COMPUTATION.finditer(hlo))
-    bodies, cycles = {each[2]: each[3] for each in found}, collections.Counter[str]()
+def launches(hlo: str) -> int:
+    """The kernels, library calls, copies and collectives that a GPU starts."""
+    return sum(times for line, times, _ in _operations(hlo) if not _FREE.search(line))
 
-    def add(name: str, times: int, around: str) -> None:
+
+def cycles_by_layer(hlo: str) -> collections.Counter[str]:
+    """The sum of the compiler's `estimated_cycles`. Collectives have none."""
+    cycles = collections.Counter[str]()
+    for line, times, layer in _operations(hlo):
+        if estimate := _CYCLES.search(line):
+            cycles[layer] += times * int(estimate[1])
+    return cycles
+
+
+def _operations(hlo: str) -> Iterator[tuple[str, int, str]]:
+    """Each one's line, how often it runs, and its layer. A loop's body runs once a trip, and of a
+    conditional's branches the longest is taken."""
+    found = list(_COMPUTATION.finditer(hlo))
+    bodies = {each[2]: each[3] for each in found}
+
+    def within(name: str, times: int, around: str) -> Iterator[tuple[str, int, str]]:
         for line in bodies[name].splitlines():
             layer = _layer(line) or around
             if loop := _LOOP.search(line):
-                add(loop[2], times * _trips(line, bodies[loop[1]]), f"{layer} (loop)")
+                yield from within(loop[2], times * _trips(line, bodies[loop[1]]), f"{layer} (loop)")
             elif call := _CALL.search(line):
-                add(call[1], times, layer)
-            elif estimate := _CYCLES.search(line):
-                cycles[around if around.endswith("(loop)") else layer] += times * int(estimate[1])
+                yield from within(call[1], times, layer)
+            elif branches := _BRANCHES.search(line):
+                names = re.findall(r"%([\w.-]+)", branches[1])
+                yield from max((list(within(x, times, layer)) for x in names), key=len)
+            elif " = " in line:
+                yield line, times, around if around.endswith("(loop)") else layer
 
-    add(next(each[2] for each in found if each[1]), 1, "(outside the model)")
-    return cycles
+    return within(next(each[2] for each in found if each[1]), 1, "(outside the model)")
 
 
 def _trips(loop: str, condition: str) -> int:

@@ -44,6 +44,10 @@ class Plan:
     def transfers(self) -> list[hlo.Transfer]:
         return hlo.transfers(self.text)
 
+    @property
+    def launches(self) -> int:
+        return hlo.launches(self.text)
+
 
 class DoesNotFit(InputError):
     """The compiler has refused the step for its memory."""

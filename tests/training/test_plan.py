@@ -6,7 +6,7 @@ import pytest
 from toys import finish, start, thorough_but
 
 from amt_jax.configs.loading import names, resolve
-from amt_jax.training.hlo import Transfer, cycles_by_layer, transfers
+from amt_jax.training.hlo import Transfer, cycles_by_layer, launches, transfers
 from amt_jax.training.plan import plan
 
 
@@ -63,6 +63,34 @@ def test_a_loops_cycles_count_once_a_trip_and_go_to_their_layer():
         "unet/down0": 7,
         "(outside the model)": 5,
     }
+
+
+def test_launches_count_a_loops_body_once_a_trip_and_a_fusion_once():
+    text = """
+%fused (p: f32[]) -> f32[] {
+  %a = f32[] tanh(%p)
+  ROOT %b = f32[] add(%a, %a)
+}
+%body (p: (f32[])) -> (f32[]) {
+  %p = (f32[]) parameter(0)
+  %x = f32[] get-tuple-element(%p), index=0
+  %f = f32[] fusion(%x), kind=kLoop, calls=%fused
+  %c = f32[] copy(%f)
+  ROOT %t = (f32[]) tuple(%c)
+}
+%test (p: (f32[])) -> pred[] {
+  %c = s32[] constant(1)
+}
+ENTRY %main (p: f32[]) -> f32[] {
+  %w = (f32[]) while(%p), condition=%test, body=%body, backend_config={"known_trip_count":{"n":"80"}}
+  %i = f32[] conditional(%n, %p, %p), branch_computations={%test, %body}
+  %g = (f32[], s8[4]) custom-call(%p), custom_call_target="__cublas$gemm"
+  %s = f32[] all-reduce-start(%g), to_apply=%fused
+  %d = f32[] all-reduce-done(%s)
+  ROOT %r = f32[1] bitcast(%d)
+}
+"""
+    assert launches(text) == 80 * 2 + 2 + 2
 
 
 def test_without_its_compiler_a_target_names_the_package(cli, monkeypatch):
