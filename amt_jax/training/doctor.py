@@ -56,6 +56,7 @@ def examine(config: ConfigDict, workdir: str | None) -> Iterator[Finding]:
         ("workdir", doctor.storage, {"mesh"}),
         ("data", doctor.data, set()),
         ("front end", doctor.front_end, {"data"}),
+        ("LSTM", lstm, set()),
         ("loss", doctor.loss, {"data"}),
         ("gradient", doctor.gradient, {"data"}),
         ("speed", doctor.speed, {"mesh", "data"}),
@@ -91,6 +92,11 @@ def devices() -> str:
     hosts = processes.gather(describe)
     _check_slurm_gpus()
     return f"{len(hosts)} process{'es' if len(hosts) > 1 else ''}: {', '.join(hosts)}"
+
+
+def lstm() -> str:
+    """Each platform has a form of its own, which the config's model may not use."""
+    return _judge("LSTM", max(processes.gather(comparing.lstm_gap)), "the plain form on the CPU")
 
 
 def _check_slurm_gpus() -> None:

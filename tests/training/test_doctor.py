@@ -36,7 +36,7 @@ def test_a_healthy_machine_passes_and_the_workdir_is_untouched(cli, trained, tmp
     for workdir in (tmp_path / "run", tmp_path / "new/run"):
         outcome = cli(*DOCTOR, "--workdir", workdir)
         passed = dict.fromkeys(
-            ["devices", "mesh", "workdir", "data", "loss", "gradient", "speed", "run"], "ok"
+            ["devices", "mesh", "workdir", "data", "LSTM", "loss", "gradient", "speed", "run"], "ok"
         )
         assert outcome.status == 0 and verdicts(outcome) == {**passed, "front end": "skip"}
         assert "4 x cpu" in outcome.out and "hours for 4 steps" in outcome.out
