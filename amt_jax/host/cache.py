@@ -4,7 +4,6 @@ import atexit
 import contextlib
 import functools
 import hashlib
-import importlib
 import json
 import logging
 import os
@@ -63,11 +62,12 @@ def _sweep(folder: Path) -> None:
 
 
 def _unpacks(path: Path) -> bool:
-    data = path.read_bytes()
-    for library in ("zlib", "compression.zstd", "zstandard"):  # JAX takes the best that is installed
-        with contextlib.suppress(Exception):
-            return bool(importlib.import_module(library).decompress(data))
-    return False
+    from jax._src.compilation_cache import decompress_executable
+
+    try:
+        return bool(decompress_executable(path.read_bytes()))
+    except Exception:  # each compressor that JAX may use has its own
+        return False
 
 
 def _path(key: str) -> Path | None:

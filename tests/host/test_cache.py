@@ -1,7 +1,7 @@
 import os
-import zlib
 
 import pytest
+from jax._src.compilation_cache import compress_executable
 
 from amt_jax.host import cache
 
@@ -29,13 +29,14 @@ def test_the_programs_used_longest_ago_go_first(folder, monkeypatch):
     assert [key for key in "abc" if cache.read(key)] == ["a", "c"]
 
 
+@pytest.mark.quick
 def test_a_cut_or_changed_file_leaves_jaxs_cache_which_is_bounded(folder, monkeypatch):
     folder.mkdir()
-    packed = zlib.compress(os.urandom(1_000))
+    packed = compress_executable(os.urandom(1_000))
     for name, data in (("whole", packed), ("cut", packed[:500]), ("changed", packed)):
         (folder / f"{name}-cache").write_bytes(data)
     cache.folder_for_jax()
-    (folder / "changed-cache").write_bytes(zlib.compress(b"other"))
+    (folder / "changed-cache").write_bytes(compress_executable(b"other"))
     assert [path.name for path in cache.folder_for_jax().glob("*-cache")] == ["whole-cache"]
     monkeypatch.setitem(cache._MOST_BYTES, "jax", 1_500)
     (folder / "new-cache").write_bytes(packed)
