@@ -7,20 +7,25 @@ import collections
 import concurrent.futures
 import contextlib
 import contextvars
+import functools
 import itertools
 import json
 import os
 import threading
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
+from jax.experimental.compilation_cache import compilation_cache
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Shaped
 
 from amt_jax import errors
 from amt_jax.errors import InputError, Preempted, UsageError
+from amt_jax.host.buckets import anywhere
+from amt_jax.host.files import write_text
 
 T = TypeVar("T")
 
@@ -88,6 +93,7 @@ def gather(work: Callable[[], Any]) -> list[Any]:
     """Every process's JSON-like result, however long each takes. If one fails, all do, so that none waits."""
     if count() == 1:
         return [work()]
+    _compile_alike()  # all work among processes begins here, a library caller's too
     try:
         result = work()
     except (Exception, Preempted) as error:
@@ -110,6 +116,24 @@ def together(work: Callable[[], T]) -> T:
 def on_first(work: Callable[[], Any]) -> Any:
     """Runs `work` on the first process alone; the others wait for its result."""
     return gather(lambda: work() if is_first() else None)[0]
+
+
+def all_see(folder: str) -> bool:
+    """Whether this path is one and the same folder to every process."""
+    mark = together(lambda: anywhere(folder)) / on_first(lambda: f".seen-{uuid.uuid4().hex[:12]}")
+    on_first(lambda: write_text(mark, ""))
+    seen = gather(mark.exists)
+    on_first(mark.unlink)
+    return all(seen)
+
+
+@functools.cache
+def _compile_alike() -> None:
+    """On CPUs each process has cache keys of its own and only the first writes, so only that one would load.
+    From JAX 0.12, a loaded program's collectives never meet those of a freshly compiled one."""
+    if jax.default_backend() == "cpu":
+        jax.config.update("jax_enable_compilation_cache", False)
+        compilation_cache.reset_cache()
 
 
 def _exchange(value: Any) -> list[Any]:

@@ -1,17 +1,19 @@
 """Sets up JAX for the whole process: the cluster that it joins, and its compilation cache."""
 
 import importlib.util
+import logging
 import os
 from pathlib import Path
 
 import jax
 
 from amt_jax.errors import UsageError
-from amt_jax.host import cache
+from amt_jax.host import cache, processes
 
 _CLUSTER_KEYS = ("AMT_COORDINATOR", "AMT_NUM_PROCESSES", "AMT_PROCESS_ID")
 NO_SHARED_TUNING = "--xla_gpu_shard_autotuning=false"
 _GOOGLE, _TPU_CHIPS = 0x1AE0, (0x27, 0x5E, 0x62, 0x63, 0x6F, 0x76)  # PCI numbers, of v3 to 7x
+_log = logging.getLogger(__name__)
 
 
 def start(cluster: bool = True) -> None:
@@ -24,12 +26,19 @@ def start(cluster: bool = True) -> None:
 
 
 def _cache_compilations() -> None:
-    """Several processes get no cache unless they are given one to share. Only the first writes it, so with
-    one on each host the others would compile alone, and on GPUs wait for the first to join the tuning."""
-    unset = jax.config.values["jax_compilation_cache_dir"] is None
-    if unset and not jax.distributed.is_initialized() and (folder := cache.folder_for_jax()):
-        jax.config.update("jax_compilation_cache_dir", str(folder))
+    given = jax.config.values["jax_compilation_cache_dir"]
+
+    def chosen() -> str:
+        return str(cache.folder_for_jax() or "") if given is None else given
+
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    jax.config.update("jax_compilation_cache_dir", None)  # until the processes agree
+    folder = processes.on_first(chosen)
+    # Only the first writes it. The others would compile alone, and on GPUs wait for it to join their tuning.
+    if folder and (processes.count() == 1 or processes.all_see(folder)):
+        jax.config.update("jax_compilation_cache_dir", folder)
+    elif given and processes.is_first():
+        _log.warning("the hosts do not share %s, so nothing is cached; give a shared folder or bucket", given)
 
 
 def _join_cluster() -> None:

@@ -20,7 +20,6 @@ from amt_jax.data.batches import Share
 from amt_jax.errors import InputError
 from amt_jax.host import processes
 from amt_jax.host.buckets import anywhere, is_remote
-from amt_jax.host.files import write_text
 from amt_jax.host.startup import has_tpu
 from amt_jax.methods.method import State
 from amt_jax.training import comparing
@@ -232,19 +231,16 @@ def _scratch(workdir: str) -> Iterator[str]:
     folder = processes.together(lambda: anywhere(workdir) / name)
     made = [] if is_remote(workdir) else [parent for parent in Path(folder).parents if not parent.exists()]
 
-    def look() -> None:
-        if not (folder / "seen").exists():
-            raise InputError(f"{socket.gethostname()} sees another {workdir}; use shared storage or a bucket")
-
     def remove() -> None:
-        folder.rmtree(missing_ok=True)
+        if folder.exists():
+            folder.rmtree()
         for parent in made:
             with contextlib.suppress(OSError):  # a run may have begun there meanwhile
                 parent.rmdir()
 
-    processes.on_first(lambda: write_text(folder / "seen", ""))
     try:
-        processes.gather(look)
+        if not processes.all_see(str(folder)):
+            raise InputError(f"the hosts do not share {workdir}; use shared storage or a bucket")
         yield str(folder)
     finally:
         processes.gather(lambda: None)  # every process has finished reading

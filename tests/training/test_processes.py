@@ -29,6 +29,16 @@ def test_two_processes_give_the_losses_of_one(name, trained, tmp_path):
     assert "validation F1" in first and "validation F1" not in second
 
 
+@pytest.mark.quick
+def test_two_processes_that_are_given_a_cache_resume(tmp_path):
+    """From JAX 0.12 they hang if the first loads the step, which the second has to compile."""
+    train = ("train", "--config=diffroll:smoke", "--config.model.dilations=(1,)", "--config.mesh.fsdp=2")
+    for steps in (2, 4):  # its rate is constant, so both compile the same step
+        for process in start_pair(*train, f"--config.steps={steps}", "--workdir", tmp_path):
+            finish(process)
+    assert [step for step, _ in logged(tmp_path)] == [1, 2, 3, 4]
+
+
 def test_two_processes_share_out_the_recordings(cli, song, tmp_path):
     shutil.copy(song, tmp_path / "twin.wav")
     outputs = [finish(process)[0] for process in start_pair("transcribe", tmp_path, "-o", tmp_path)]
@@ -78,30 +88,39 @@ def test_loading_workers_give_the_same_losses_and_outlast_a_sigterm_to_them_all(
     assert (tmp_path / f"checkpoints/{logged(tmp_path)[-1][0]}").exists()
 
 
-def in_pair(program):
-    """Processes that run `program` once they have joined as the commands do, with no cache to share."""
+def in_pair(program, folders, cache):
+    """Processes that run `program` once they have joined as the commands do, each in its own folder."""
     start = "from amt_jax.host import processes, startup; import jax, time; startup.start()\n"
     inherited = {**os.environ, "XLA_FLAGS": one_device_flags()}
     return [
         subprocess.Popen(
             [sys.executable, "-c", start + program],
-            env={name: x for name, x in (inherited | cluster).items() if name != "JAX_COMPILATION_CACHE_DIR"},
+            env=inherited | cluster | {"JAX_COMPILATION_CACHE_DIR": str(cache)},
+            cwd=folder,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
         )
-        for cluster in pair_environments()
+        for cluster, folder in zip(pair_environments(), folders, strict=True)
     ]
 
 
+@pytest.mark.parametrize("shared_folder", [True, False])
+def test_processes_keep_a_cache_only_in_a_folder_that_they_share(tmp_path, shared_folder):
+    (tmp_path / "other").mkdir()
+    folders = tmp_path, tmp_path if shared_folder else tmp_path / "other"
+    pair = in_pair("print('cache', jax.config.jax_compilation_cache_dir)", folders, "compiled")
+    (out, err), (other_out, _) = map(finish, pair)
+    assert all(x.endswith(f"cache {'compiled' if shared_folder else None}\n") for x in (out, other_out))
+    assert ("do not share compiled" in err) != shared_folder and not list(tmp_path.rglob(".seen*"))
+
+
 @thorough
-def test_processes_outwait_a_stale_lease_keep_no_cache_of_their_own_and_end_on_sigterm():
-    pair = in_pair(
-        "processes.gather(lambda: None); processes.on_first(lambda: time.sleep(35))\n"
-        "print('cache', jax.config.jax_compilation_cache_dir, flush=True); time.sleep(300)"
-    )
+def test_processes_outwait_a_stale_lease_and_end_on_sigterm(tmp_path):
+    program = "processes.on_first(lambda: time.sleep(35)); print('waited', flush=True); time.sleep(300)"
+    pair = in_pair(program, [tmp_path] * 2, tmp_path)
     for process in pair:
-        assert next(line for line in process.stdout if line.startswith("cache")) == "cache None\n"
+        assert "waited\n" in process.stdout
     for process in pair:
         process.terminate()
     assert [process.wait(60) for process in pair] == [-signal.SIGTERM] * 2
