@@ -20,7 +20,9 @@ from amt_jax.notation.timeline import Timeline
 from amt_jax.notation.tracking import track
 from amt_jax.notes.notes import Notes
 
-_LOWEST_C, _MOST_HOURS, _UNISON = 12, 12, 0.005
+_LOWEST_C, _UNISON = 12, 0.005
+# The networks hold 20 kB for each chord, and the page an element for each bar of each note.
+_MOST_HOURS, _MOST_NOTES, _MOST_BEATS, _MOST_HELD_BEATS = 12, 100_000, 100_000, 500_000
 _log = logging.getLogger(__name__)
 
 
@@ -33,6 +35,7 @@ class Reading:
     def layout(self, options: Options) -> Layout:
         notes, features = self.notes, self.features
         timeline, evidence, exact = self._bars(options.time, options.bpm)
+        _check_size(notes, timeline)
         if options.pickup is not None:
             timeline, evidence = _with_pickup(
                 timeline, evidence, self._first_position(timeline), options.pickup
@@ -84,6 +87,7 @@ def _writable(notes: Notes) -> Notes:
     """A key that two parts strike at once is one note."""
     if not len(notes):
         raise InputError("there are no notes to write; give a piece that has some")
+    _refuse_over(_MOST_NOTES, len(notes), "notes")
     if notes.end - min(notes.onset[0], 0) > 3600 * _MOST_HOURS:
         raise InputError(f"the notes last over {_MOST_HOURS} hours; check that their times are in seconds")
     if low := np.count_nonzero(notes.pitch < _LOWEST_C):
@@ -96,6 +100,19 @@ def _writable(notes: Notes) -> Notes:
         np.maximum.reduceat(x[order], firsts) for x in (notes.offset, releases(notes), notes.velocity)
     )
     return Notes(notes.onset[kept], offset, pitch[kept], velocity, release=release, pedal=notes.pedal)
+
+
+def _check_size(notes: Notes, timeline: Timeline) -> None:
+    starts, ends = timeline.position(notes.onset), timeline.position(releases(notes))
+    _refuse_over(_MOST_BEATS, ends.max() - starts.min(), "beats")
+    _refuse_over(_MOST_HELD_BEATS, (ends - starts).sum(), "beats in all its notes' lengths")
+
+
+def _refuse_over(most: int, count: float, what: str) -> None:
+    if count > most:
+        raise InputError(
+            f"the score would have {count:,.0f} {what}, and the limit is {most:,}; split the piece"
+        )
 
 
 def _with_pickup(

@@ -26,8 +26,8 @@ def stated_by(data: bytes, notes: Notes) -> Stated | None:
         return None
     onsets = notes.onset[np.diff(notes.onset, prepend=-np.inf) > 0.03]
     quarters = timeline.ticks(onsets) / QUARTER
-    off_grid = np.min([np.abs(quarters - np.rint(quarters * parts) / parts) for parts in (6, 8)], axis=0)
-    exact = bool(np.mean(off_grid < 0.005) >= 0.6)
+    # A player hits the finer divisions by chance more often, so nearly all notes must lie on those.
+    exact = _on_grid(quarters, (6, 8)) >= 0.6 or _on_grid(quarters, (12, 16, 5, 7)) >= 0.9
     beats = np.unique(np.rint(timeline.position(onsets)))
     by_chance = np.mean(
         [_struck(timeline.seconds(beats + shift), onsets) for shift in (-0.4, -0.13, 0.13, 0.4)]
@@ -38,6 +38,11 @@ def stated_by(data: bytes, notes: Notes) -> Stated | None:
     signatures = {fifths for _, fifths in sequence.keys if 0 < abs(fifths) <= 7}
     is_one_key = len(signatures) == 1 and len({fifths for _, fifths in sequence.keys}) == 1
     return Stated(timeline, exact, signatures.pop() if is_one_key else None)
+
+
+def _on_grid(quarters: Float[np.ndarray, " onset"], divisions: tuple[int, ...]) -> float:
+    off = np.min([np.abs(quarters - np.rint(quarters * parts) / parts) for parts in divisions], axis=0)
+    return float(np.mean(off < 0.005))
 
 
 def _struck(times: Float[np.ndarray, " time"], onsets: Float[np.ndarray, " onset"]) -> float:
