@@ -27,6 +27,27 @@ for variable in [name for name in os.environ if name.startswith(("AMT_", "SLURM_
 tune_allocator()
 
 
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail whatever skips, as CI does")
+
+
+def failed_if_skipped(report, config):
+    if report.skipped and config.getoption("--no-skips"):
+        reason = vars(report).pop("wasxfail", None) or report.longrepr
+        report.outcome, report.longrepr = "failed", f"--no-skips: {reason}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport(item):
+    return failed_if_skipped((yield), item.config)
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report(collector):
+    return failed_if_skipped((yield), collector.config)
+
+
 class Outcome(NamedTuple):
     status: int
     out: str
