@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 from amt_jax import registry
 from amt_jax.cli import options
 from amt_jax.errors import UsageError
-from amt_jax.host.files import write_text
+from amt_jax.host.files import OutputPolicy, write_text
 
 if TYPE_CHECKING:
     from amt_jax.training.hardware import Hardware
 
 _FORMAT_VERSION = 1
+_OWN_REPORT = r'\{\s*"format_version": \d+,\s*"target"'
 _MAX_DEVICES = 2_048
 
 
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--hlo", action=options.AnyPath, metavar="FILE", help="write the compiled step as text"
     )
+    parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -36,6 +38,7 @@ def run(args: argparse.Namespace) -> int:
         hardware.prepare_process()
     elif not 1 <= args.devices <= _MAX_DEVICES:
         raise UsageError(f"--devices is {args.devices}; give 1 to {_MAX_DEVICES}")
+    _check_outputs(args)
     figures = {"format_version": _FORMAT_VERSION, "target": args.target, **_figures(args, hardware)}
     print(*(f"{name:48}{value}" for name, value in _rows(figures, hardware).items()), sep="\n")
     if not hardware:
@@ -46,6 +49,16 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         write_text(args.json, json.dumps(figures, indent=2) + "\n")
     return 0
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    from amt_jax.configs.loading import split_spec
+
+    if args.json and args.json == args.hlo:
+        raise UsageError(f"--json and --hlo both name {args.json}; give each its own file")
+    outputs = OutputPolicy([split_spec(args.config)[0], *args.imports], args.overwrite)
+    outputs.require(args.json, own=_OWN_REPORT)
+    outputs.require(args.hlo, own="HloModule jit_step,")
 
 
 def _figures(args: argparse.Namespace, hardware: "Hardware | None") -> dict[str, Any]:

@@ -1,10 +1,12 @@
 import math
 import sys
+from unittest import mock
 
 import jax
 import pytest
 from toys import finish, start, thorough_but
 
+from amt_jax import InputError
 from amt_jax.configs.loading import names, resolve
 from amt_jax.training.hlo import Transfer, cycles_by_layer, launches, transfers
 from amt_jax.training.plan import plan
@@ -39,9 +41,23 @@ def test_no_step_gathers_the_batch(name):
     assert moved and not [transfer for transfer in moved if math.prod(transfer.shape) % prime == 0]
 
 
-def test_the_command_simulates_the_devices_and_marks_its_estimates():
-    out, _ = finish(start("plan", "--config=diffroll:smoke", "--devices=16"))
+def test_the_command_simulates_the_devices_and_marks_its_estimates(cli, tmp_path):
+    files = f"--json={tmp_path}/plan.json", f"--hlo={tmp_path}/step.txt"
+    out, _ = finish(start("plan", "--config=diffroll:smoke", "--devices=16", *files))
     assert "16 (16 data" in out and "8 (1 a device)" in out and out.count("(estimate)") == 3
+    with mock.patch("amt_jax.cli.plan._figures", side_effect=InputError("reached")):  # its own may go
+        assert cli("plan", "--config=piano", "--devices=1", *files).refused(1, "reached")
+
+
+@pytest.mark.parametrize("option", ["--json", "--hlo"])
+def test_a_file_that_exists_is_kept_before_anything_compiles(cli, option, tmp_path):
+    (mine := tmp_path / "mine.json").write_text('{"format_version": 1, "steps": 3}')
+    command = "plan", "--config=piano", "--devices=1", option
+    with mock.patch("amt_jax.cli.plan._figures", side_effect=InputError("reached")):
+        assert cli(*command, mine).refused(1, "mine.json", "--overwrite")
+        assert cli(*command, mine, "--overwrite").refused(1, "reached")
+        assert cli(*command, mine, "--overwrite", f"--config={mine}").refused(1, "is an input")
+        assert cli(*command, ".").refused(1, "folder")
 
 
 def test_a_loops_cycles_count_once_a_trip_and_go_to_their_layer():
