@@ -21,6 +21,9 @@ def main() -> None:
     parser.add_argument("--basic-pitch", default="basic-pitch", help="that command, from its own environment")
     parser.add_argument("--batch-size", type=int, help="for `accelerator` (default: the paper's, up to 8)")
     parser.add_argument("--minutes", type=float, default=7.5, help="the time that `accelerator` may take")
+    parser.add_argument(
+        "--workdir", type=Path, help="where `accelerator` keeps its figures, and resumes from"
+    )
     args = parser.parse_args()
     parts = args.parts or list(USUAL)
     if set(parts) - set(PARTS) or ("commands" in parts and not args.recordings):
@@ -30,7 +33,7 @@ def main() -> None:
         "commands": commands.rows(args.recordings, args.basic_pitch, args.repeats),
         "pipeline": pipeline.rows(args.repeats),
         "feeding": feeding.rows(args.repeats),
-        "accelerator": accelerator.rows(args.systems, args.batch_size, args.minutes),
+        "accelerator": accelerator.rows(args.systems, args.batch_size, args.minutes, args.workdir),
     }
     for part in parts:
         headings = PARTS[part].HEADINGS

@@ -2,18 +2,24 @@
 
 import dataclasses
 import importlib.util
+import json
 import multiprocessing
 import os
 import statistics
+import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from multiprocessing.pool import ThreadPool
+from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from ml_collections import ConfigDict
 
 from amt_jax.configs.loading import resolve
+from amt_jax.data.workers import follow_parent
+from amt_jax.host.files import write_text
 from benchmarks.sides import Arrays, timed
 
 HEADINGS = (
@@ -31,26 +37,69 @@ _TWINS_END, _COMPILING_ENDS = 0.25, 0.85
 class Result:
     """A text in place of a figure says why there is none."""
 
+    device: str = ""
     gaps: Sequence[float] | str = "out of time"
     compile_seconds: float | str = ""
     ours: float | str = "out of time"
     twin: float | str = "out of time"
 
 
-def rows(names: Sequence[str], batch_size: int | None, minutes: float) -> Iterator[Sequence[str]]:
+@dataclasses.dataclass(frozen=True)
+class Record:
+    """Each figure is saved as it comes, so neither a crash nor a cut loses it."""
+
+    folder: Path
+    batch_size: int | None
+
+    def read(self, name: str) -> Result:
+        return Result(**json.loads(path.read_text())) if (path := self._path(name)).exists() else Result()
+
+    def write(self, name: str, **figures: Any) -> None:
+        write_text(self._path(name), json.dumps(dataclasses.asdict(self.read(name)) | figures))
+
+    def lacking(self, names: Sequence[str], figure: str) -> list[str]:
+        return [name for name in names if isinstance(getattr(self.read(name), figure), str)]
+
+    def _path(self, name: str) -> Path:
+        return self.folder / f"{name}-batch-{self.batch_size or 'usual'}.json"
+
+
+def rows(
+    names: Sequence[str], batch_size: int | None, minutes: float, workdir: Path | None
+) -> Iterator[Sequence[str]]:
     """Exits with an error, after the last row, if a system failed or disagrees with the CPU."""
-    start, results = time.monotonic(), {name: Result() for name in names}
-    _time_twins(results, batch_size, start + 60 * minutes * _TWINS_END)
-    with multiprocessing.get_context("spawn").Pool(1) as pool:  # leaving it ends a compiler that is late
-        seconds = start + 60 * minutes * _COMPILING_ENDS - time.monotonic()
-        ours = _outcome(pool.apply_async(_time_ours, (results, batch_size, seconds)), start + 120 * minutes)
-    if isinstance(ours, str):  # a pool waits for ever for a process that has crashed
-        raise SystemExit(f"error: the process that runs JAX gave no result ({ours})")
-    device, results = ours
+    start = time.monotonic()
+    with tempfile.TemporaryDirectory() as scratch:
+        record = Record(workdir or Path(scratch), batch_size)
+        # The two frameworks do not share a GPU well, so one's process ends before the other's begins.
+        _apart(_time_twins, record, names, seconds=60 * minutes * _TWINS_END)
+        left = start + 60 * minutes * _COMPILING_ENDS - time.monotonic()
+        status = _apart(_time_ours, record, names, time.time() + left, seconds=left + 60 * minutes)
+        results = {name: record.read(name) for name in names}
     for name, result in results.items():
-        yield f"`{name}`", device, str(_config(name, batch_size).batch_size), *_cells(result)
+        yield f"`{name}`", result.device, str(_config(name, batch_size).batch_size), *_cells(result)
+    if status:
+        raise SystemExit(f"error: the process that runs JAX crashed or hung (status {status})")
     if wrong := [name for name, result in results.items() if _is_wrong(result)]:
         raise SystemExit(f"error: {', '.join(wrong)} failed, or disagreed with the CPU")
+
+
+def _apart(work: Callable[..., None], *arguments: Any, seconds: float) -> int | None:
+    """Runs it in a process of its own, for so long at most, and gives the exit status."""
+    process = multiprocessing.get_context("spawn").Process(target=_to_the_end, args=(work, *arguments))
+    process.start()
+    try:
+        process.join(seconds)
+    finally:
+        process.kill()
+        process.join()
+    return process.exitcode
+
+
+def _to_the_end(work: Callable[..., None], *arguments: Any) -> None:
+    follow_parent()
+    work(*arguments)
+    os._exit(0)  # without waiting for a compiler that is late
 
 
 def _config(name: str, batch_size: int | None) -> ConfigDict:
@@ -72,11 +121,9 @@ def _made_up_batch(config: ConfigDict) -> Arrays:
     return batch
 
 
-def _time_twins(results: dict[str, Result], batch_size: int | None, deadline: float) -> None:
-    """In a process that ends before ours begins, since the two frameworks do not share a GPU well."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        for name, result in results.items():
-            result.twin = _outcome(pool.apply_async(_time_twin, (name, batch_size)), deadline)
+def _time_twins(record: Record, names: Sequence[str]) -> None:
+    for name in record.lacking(names, "twin"):
+        record.write(name, twin=_attempt(_time_twin, name, record.batch_size))
 
 
 def _time_twin(name: str, batch_size: int | None) -> float | str:
@@ -105,26 +152,39 @@ def _time_twin(name: str, batch_size: int | None) -> float | str:
     return _step_seconds(step)
 
 
-def _time_ours(
-    results: dict[str, Result], batch_size: int | None, seconds: float
-) -> tuple[str, dict[str, Result]]:
+def _time_ours(record: Record, names: Sequence[str], deadline: float) -> None:
     """Everything compiles at once, a thread for each. Then the steps are timed one at a time."""
-    deadline = time.monotonic() + seconds
     import jax
 
-    configs = {name: _config(name, batch_size) for name in results}
-    pool = ThreadPool(min(2 * len(configs), os.cpu_count() or 1))
-    compiling = {name: pool.apply_async(_compile, (config,)) for name, config in configs.items()}
-    checking = {name: pool.apply_async(_check, (config,)) for name, config in configs.items()}
-    for name, result in results.items():
-        result.gaps = _outcome(checking[name], deadline)
-    for name, result in results.items():
-        if isinstance(compiled := _outcome(compiling[name], deadline), str):
-            result.ours = compiled
-        else:
-            result.compile_seconds, start = compiled
-            result.ours = _outcome(ThreadPool(1).apply_async(lambda x: _step_seconds(x()), (start,)), None)
-    return jax.local_devices()[0].device_kind, results
+    (cache := record.folder / "compiled").mkdir(mode=0o700, parents=True, exist_ok=True)
+    jax.config.update("jax_compilation_cache_dir", str(cache))
+    configs, starts, writing = (
+        {name: _config(name, record.batch_size) for name in names},
+        {},
+        threading.Lock(),
+    )
+
+    def write(name: str, **figures: Any) -> None:
+        with writing:
+            record.write(name, device=jax.local_devices()[0].device_kind, **figures)
+
+    def compile_step(name: str) -> None:
+        if isinstance(compiled := _attempt(_compile, configs[name]), str):
+            write(name, ours=compiled)
+        else:  # a second time, it came from the cache
+            write(name, compile_seconds=record.read(name).compile_seconds or compiled[0])
+            starts[name] = compiled[1]
+
+    def check(name: str) -> None:
+        write(name, gaps=_attempt(_check, configs[name]))
+
+    pool = ThreadPoolExecutor(os.cpu_count())
+    work = [pool.submit(compile_step, name) for name in record.lacking(names, "ours")]
+    work += [pool.submit(check, name) for name in record.lacking(names, "gaps")]
+    wait(work, max(deadline - time.time(), 0))
+    pool.shutdown(wait=False, cancel_futures=True)
+    for name, start in list(starts.items()):
+        write(name, ours=_attempt(lambda x: _step_seconds(x()), start))
 
 
 def _check(config: ConfigDict) -> list[float]:
@@ -165,12 +225,10 @@ def _step_seconds(step: Callable[[], None]) -> float:
     return statistics.median(seconds)
 
 
-def _outcome(work: Any, deadline: float | None) -> Any:
+def _attempt(work: Callable[..., Any], *arguments: Any) -> Any:
     """One system's failure must not cost the table of the others."""
     try:
-        return work.get(deadline and max(deadline - time.monotonic(), 0))
-    except multiprocessing.TimeoutError:
-        return "out of time"
+        return work(*arguments)
     except Exception as error:
         return f"FAILED: {type(error).__name__}: {' '.join(str(error).split()):.120}"
 
