@@ -1,8 +1,8 @@
 import argparse
+import contextlib
 import errno
+import secrets
 import socket
-import threading
-import webbrowser
 from pathlib import Path
 
 from amt_jax.cli import options, process
@@ -30,6 +30,7 @@ def run(args: argparse.Namespace) -> int:
     with _listening(args.port) as listener:
         process.start_sharing(args.imports, args.device, args.model)
         from amt_jax.storage.stored import read_config
+        from amt_jax.web.browser import opening
         from amt_jax.web.running import serve
         from amt_jax.web.server import make_app
 
@@ -37,13 +38,12 @@ def run(args: argparse.Namespace) -> int:
             if model != AUTO:
                 read_config(model)  # so that a mistake shows now
         models = offered(args.model)
-        port = listener.getsockname()[1]
-        app, address = make_app(models, port), f"http://127.0.0.1:{port}/"
+        port, secret = listener.getsockname()[1], secrets.token_hex(16)
+        app, address = make_app(models, port, secret), f"http://127.0.0.1:{port}/{secret}/"
         progress.show(False)
-        print(address, flush=True)
-        if not args.no_browser:
-            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-        serve(app, listener)
+        with contextlib.nullcontext() if args.no_browser else opening(address):
+            print(address, flush=True)
+            serve(app, listener)
     return 0
 
 

@@ -57,23 +57,24 @@ class _PageFiles(StaticFiles):
         return response
 
 
-def make_app(models: Mapping[str, str], port: int) -> Starlette:
-    """`models` are those that the page offers, by the name that it shows."""
+def make_app(models: Mapping[str, str], port: int, secret: str) -> Starlette:
+    """`models` are those that the page offers, by the name that it shows. The page is at `/SECRET/`."""
+    routes = [
+        Route("/api/settings", _settings),
+        Route("/api/transcriptions", _transcribe, methods=["POST"]),
+        Route("/api/transcriptions/{id}", _notes),
+        Route("/api/transcriptions/{id}/notes.{format}", _download),
+        Route("/api/transcriptions/{id}/sheet", _sheet),
+        Route("/api/transcriptions/{id}/sheet.{format}", _download_sheet),
+        Route("/api/transcriptions/{id}/reference", _compare, methods=["PUT", "DELETE"]),
+        Route("/api/takes", _keep_take, methods=["POST"]),
+        Route("/api/playable", _playable, methods=["POST"]),
+        WebSocketRoute("/api/live", _live),
+        Mount("/", _PageFiles(directory=STATIC, html=True)),
+    ]
     app = Starlette(
-        routes=[
-            Route("/api/settings", _settings),
-            Route("/api/transcriptions", _transcribe, methods=["POST"]),
-            Route("/api/transcriptions/{id}", _notes),
-            Route("/api/transcriptions/{id}/notes.{format}", _download),
-            Route("/api/transcriptions/{id}/sheet", _sheet),
-            Route("/api/transcriptions/{id}/sheet.{format}", _download_sheet),
-            Route("/api/transcriptions/{id}/reference", _compare, methods=["PUT", "DELETE"]),
-            Route("/api/takes", _keep_take, methods=["POST"]),
-            Route("/api/playable", _playable, methods=["POST"]),
-            WebSocketRoute("/api/live", _live),
-            Mount("/", _PageFiles(directory=STATIC, html=True)),
-        ],
-        middleware=[Middleware(OwnPageOnly, port=port)],
+        routes=[Mount(f"/{secret}", routes=routes)],
+        middleware=[Middleware(OwnPageOnly, port=port, secret=secret)],
         exception_handlers={InputError: _refusal, OSError: _refusal, ClientDisconnect: _refusal},
     )
     app.state.transcriptions = Transcriptions(models)
@@ -103,7 +104,8 @@ async def _transcribe(request: Request) -> Response:
     """Answers with JSON lines: the progress, and last the transcription or an error."""
     loop, stack = asyncio.get_running_loop(), contextlib.AsyncExitStack()
     transcriptions = request.app.state.transcriptions
-    model, track, tuning = request.query_params.get("model", "piano"), _track(request), _tuning(request)
+    model = request.query_params.get("model", next(iter(transcriptions.models)))
+    track, tuning = _track(request), _tuning(request)
     file = await stack.enter_async_context(uploads.received(request))
     go_on = stack.enter_context(_while_wanted(request))
     lines: asyncio.Queue[dict[str, Any] | None] = asyncio.Queue()

@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import json
+import secrets
 import socket
 import threading
 from pathlib import Path
@@ -18,15 +19,15 @@ PATIENCE = 180  # seconds
 
 
 @contextlib.contextmanager
-def serving(port=0):
+def serving(port=0, models=("piano",)):
     """Yields the page's address."""
     with socket.create_server(("127.0.0.1", port)) as listener:
-        port = listener.getsockname()[1]
-        app = make_app(offered(["piano"]), port)
+        port, secret = listener.getsockname()[1], secrets.token_hex(16)
+        app = make_app(offered(list(models)), port, secret)
         server = uvicorn.Server(settings_for(app))
         (thread := threading.Thread(target=server.run, args=[[listener]])).start()
         try:
-            yield f"http://127.0.0.1:{port}/"
+            yield f"http://127.0.0.1:{port}/{secret}/"
         finally:
             server.should_exit = True
             thread.join()

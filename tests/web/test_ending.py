@@ -68,13 +68,33 @@ assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 0), (signal.SIGTERM, -signal.SIGTERM)])
 def test_the_server_ends_quietly_during_an_upload_and_a_run(song, tmp_path, number, status):
     server = start("serve", "--port=0", "--no-browser", TMPDIR=str(tmp_path))
-    place = urlsplit(server.stdout.readline().strip()).netloc
+    place = urlsplit(server.stdout.readline().strip())
     with contextlib.ExitStack() as stack:
         for missing in (1, 0):
-            connection = stack.enter_context(contextlib.closing(http.client.HTTPConnection(place)))
+            connection = stack.enter_context(contextlib.closing(http.client.HTTPConnection(place.netloc)))
             length = {"Content-Length": str(song.stat().st_size + missing)}
-            connection.request("POST", "/api/transcriptions", song.read_bytes(), length)
+            connection.request("POST", f"{place.path}api/transcriptions", song.read_bytes(), length)
         assert connection.getresponse().status == 200 and copies(tmp_path)
         server.send_signal(number)
         assert finish(server, status) == ("", "")
     assert not copies(tmp_path)
+
+
+def test_the_browser_is_given_a_private_file_and_not_the_secret(tmp_path):
+    (home := tmp_path / "home").mkdir()
+    (browser := tmp_path / "browser").write_text(
+        f'#!/bin/sh\necho "$@" > {tmp_path}/a; mv {tmp_path}/a {tmp_path}/given'
+    )
+    browser.chmod(0o755)
+    server = start("serve", "--port=0", BROWSER=str(browser), HOME=str(home))
+    try:
+        address = server.stdout.readline().strip()
+        wait_until((tmp_path / "given").exists, server)
+        (file,) = copies(home)
+        assert (tmp_path / "given").read_text().strip() == file.as_uri()
+        assert file.stat().st_mode & 0o077 == 0 and address in file.read_text()
+        assert len(urlsplit(address).path.strip("/")) == 32
+    finally:
+        server.terminate()
+    finish(server, -signal.SIGTERM)
+    assert not copies(home)

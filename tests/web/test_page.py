@@ -1,5 +1,6 @@
 """The page in a real Chromium."""
 
+import queue
 import shutil
 from urllib.parse import urlsplit
 
@@ -12,6 +13,7 @@ from web.driving import part, serving
 import amt_jax
 from amt_jax.audio.encode import write_wav
 from amt_jax.notes.curves import bend_at
+from amt_jax.web.browser import opening
 
 pytestmark = pytest.mark.usefixtures("one_device")
 
@@ -266,7 +268,7 @@ def test_a_take_is_not_lost_without_a_question(page, music, song):
     assert not any(settings[name] for name in ("echoCancellation", "noiseSuppression", "autoGainControl"))
 
 
-def test_a_take_outlives_the_server_and_is_known_to_the_next(page, tmp_path):
+def test_a_take_outlives_the_server_and_the_next_asks_for_its_own_address(page, tmp_path):
     with serving() as address:
         page.begin(address)
         record(page)
@@ -278,7 +280,8 @@ def test_a_take_outlives_the_server_and_is_known_to_the_next(page, tmp_path):
         np.testing.assert_allclose(getattr(midi, column), getattr(table, column), atol=1e-6)
     with serving(urlsplit(address).port):
         page.drop(tmp_path / "take.mid")
-        page.shows(hits=len(midi), error=None)
+        page.shows(error=part("open the new address"))
+        assert len(amt_jax.read_notes(page.save("mid"))) == len(midi)
 
 
 def test_a_take_outlives_four_files_in_another_tab(page, address, song):
@@ -300,3 +303,12 @@ def test_the_html_format_needs_no_server_and_opens_at_its_excerpt(cli, page, mus
     page.until("spy.heard() === '1100'")
     assert page.save("mid") == (tmp_path / "song.mid").read_bytes()
     assert page.evaluate("performance.getEntriesByType('resource').filter((x) => /^http/.test(x.name))") == []
+
+
+def test_the_file_that_the_browser_is_given_leads_to_the_page(page, address, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setattr("webbrowser.open", (given := queue.Queue()).put)
+    with opening(address):
+        page.goto(given.get(timeout=60), wait_until="commit")
+        page.wait_for_url(address)
+    page.shows(model="piano")

@@ -4,10 +4,13 @@ import http.client
 import json
 import socket
 import types
+import urllib.request
+from unittest import mock
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
+from web.driving import serving
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
@@ -16,6 +19,8 @@ from amt_jax.cli import serve
 from amt_jax.web import uploads as uploading
 
 pytestmark = pytest.mark.usefixtures("one_device")
+
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 @pytest.fixture
@@ -27,7 +32,8 @@ def uploads(tmp_path, monkeypatch):
 
 @pytest.fixture
 def ask(address):
-    def ask(method, path, body=None, **headers):
+    def ask(method, path, body=None, root=None, **headers):
+        path = (urlsplit(address).path.rstrip("/") if root is None else root) + path
         with contextlib.closing(
             http.client.HTTPConnection(urlsplit(address).netloc, timeout=120)
         ) as connection:
@@ -40,15 +46,35 @@ def ask(address):
 
 def live(address, query, **options):
     own = socket.create_connection(("127.0.0.1", urlsplit(address).port))
-    return connect(f"ws://{urlsplit(address).netloc}/api/live?{query}", sock=own, **options)
+    return connect(f"ws{address.removeprefix('http')}api/live?{query}", sock=own, **options)
 
 
 def test_another_host_or_origin_is_refused(ask, address):
-    assert ask("GET", "/", Origin=address.rstrip("/"))[0] == 200
+    assert ask("GET", "/", Origin=f"http://{urlsplit(address).netloc}")[0] == 200
     for headers in ({"Host": "example.test"}, {"Origin": "http://example.test"}, {"Origin": "null"}):
         assert ask("POST", "/api/transcriptions", b"", **headers)[0] == 403
     with pytest.raises(InvalidStatus, match="403"):
         live(address, "rate=16000", origin="http://example.test")
+
+
+def test_nothing_is_answered_without_the_secret(ask, address):
+    own = urlsplit(address)
+    for root in ("", "/" + "0" * 32, own.path[:-2], own.path[:-1] + "0", "/%C3%A9"):
+        for method, path in (
+            ("GET", "/"),
+            ("GET", "/main.js"),
+            ("GET", "/api/settings"),
+            ("POST", "/api/takes"),
+        ):
+            status, body = ask(method, path, root=root)
+            assert status == 403 and own.path.strip("/").encode() not in body
+        with pytest.raises(InvalidStatus, match="403"):
+            live(f"http://{own.netloc}{root}/", "rate=16000")
+
+
+def test_the_secret_goes_into_no_cookie_and_to_no_other_site(address):
+    with DIRECT.open(address) as answer:
+        assert answer.headers["Referrer-Policy"] == "same-origin" and "Set-Cookie" not in answer.headers
 
 
 def test_no_request_names_a_path(ask, song, uploads):
@@ -105,6 +131,17 @@ def test_a_port_in_use_is_named(cli, address):
 
 def test_the_page_starts_with_auto():
     assert list(serve.offered([]))[:2] == ["auto", "piano"]
+
+
+def test_a_request_that_names_no_model_gets_the_first():
+    failing = mock.patch("amt_jax.web.transcriptions.load", side_effect=amt_jax.InputError("seen"))
+    with (
+        failing as load,
+        serving(models=[]) as address,
+        DIRECT.open(f"{address}api/transcriptions", b"a") as answer,
+    ):
+        answer.read()
+    assert load.call_args.args == ("auto",)
 
 
 def test_models_of_one_name_are_all_offered():

@@ -1,6 +1,7 @@
 // The server's routes. Each rejects with the message that the command would print.
 
 export const NO_ANSWER = "The server does not answer; start amt-jax serve again.";
+const RESTARTED = "The server has been started again; open the new address that it printed.";
 const FAILED = "The server failed; its terminal says why.";
 
 // Gives what `read` makes of the response. `query` may have entries that are not set.
@@ -9,6 +10,7 @@ async function request(route, query, options = {}, read = (response) => response
   try {
     const response = await fetch(`api/${route}?${given}`, options);
     if (response.ok) return await read(response);
+    if (response.status === 403) throw new Error(RESTARTED);
     const { error, forgotten } = await response.json().catch(() => ({ error: FAILED }));
     throw Object.assign(new Error(error), { forgotten });
   } catch (error) {

@@ -48,7 +48,7 @@ export class Microphone {
   }
 
   converse(context, stream, onBegin) {
-    const socket = new WebSocket(`ws://${location.host}/api/live?rate=${context.sampleRate}`);
+    const socket = new WebSocket(new URL(`api/live?rate=${context.sampleRate}`, location.href.replace("http", "ws")));
     const mono = { numberOfOutputs: 0, channelCount: 1, channelCountMode: "explicit" };
     const capture = new AudioWorkletNode(context, "capture", mono);
     capture.port.onmessage = ({ data }) => {
