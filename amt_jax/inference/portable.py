@@ -20,12 +20,15 @@ from amt_jax.storage.stored import StoredModel
 
 FORMAT_VERSION = 1
 
-_SHORTEST, _LONGEST = 0.5, 600  # seconds
+_SHORTEST, _LONGEST = 0.5, 60  # seconds; ONNX Runtime takes about 45 MB for each
 
 
 def check_export(seconds: float) -> None:
     if not _SHORTEST <= seconds <= _LONGEST:
-        raise UsageError(f"--seconds is {seconds:g}; give {_SHORTEST} to {_LONGEST}")
+        raise UsageError(
+            f"--seconds is {seconds:g}; give {_SHORTEST} to {_LONGEST}, as a longer window needs too much "
+            "memory to run, and feed a long recording to it in windows"
+        )
     if importlib.util.find_spec("onnx") is None:
         raise InputError("writing ONNX needs the package onnx; install 'amt-jax[onnx]'")
 

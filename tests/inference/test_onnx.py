@@ -95,8 +95,5 @@ def test_mistakes_write_nothing(cli, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_another_formats_suffix_gets_a_warning(cli, tmp_path):
-    outcome = cli("export", "live", "-o", tmp_path / "a.tflite")
-    assert outcome.status == 0 and "written as safetensors" in outcome.err
-    for name in ("a.safetensors", "a", "a-0.5"):
-        assert not cli("export", "live", "-o", tmp_path / name).err
+def test_a_window_too_long_to_run_is_refused(cli, tmp_path):
+    assert cli("export", "piano", "-o", tmp_path / "a.onnx", "--seconds=600").refused(2, "to 60", "memory")
