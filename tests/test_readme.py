@@ -13,16 +13,35 @@ import amt_jax
 
 pytestmark = pytest.mark.quick
 
+# PYTHONWARNINGS cannot name a package's modules, since it takes no pattern.
+SHOW_OUR_WARNINGS = r"import warnings; warnings.filterwarnings('default', module=r'amt_jax(\.|$)')"
+
 
 @pytest.fixture
-def run(tmp_path):
+def warning(tmp_path_factory):
+    """An environment in which Python prints every warning that our code causes, deprecations too."""
+    (folder := tmp_path_factory.mktemp("site")).joinpath("sitecustomize.py").write_text(SHOW_OUR_WARNINGS)
+    return {"PYTHONPATH": os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))}
+
+
+@pytest.fixture
+def run(tmp_path, warning):
     def run(command, **options):
-        variables = {**os.environ, "XLA_FLAGS": one_device_flags(), "PYTHONWARNINGS": "default:::amt_jax"}
+        variables = {**os.environ, "XLA_FLAGS": one_device_flags(), **warning}
         done = subprocess.run(command.split(), cwd=tmp_path, env=variables, capture_output=True, **options)
         assert done.returncode == 0 and b"Warning" not in done.stderr, done.stderr.decode()
         return done.stdout.decode()
 
     return run
+
+
+def test_a_deprecated_call_in_one_of_our_modules_would_fail_these_tests(run, tmp_path):
+    (tmp_path / "old.py").write_text(
+        "import warnings; warnings.warn('old', DeprecationWarning, stacklevel=2)"
+    )
+    (tmp_path / "a.csv").write_text("onset,offset,pitch,velocity\n0,1,60,64\n")
+    with pytest.raises(AssertionError, match=r"registry\.py:\d+: DeprecationWarning: old"):
+        run("amt-jax score a.csv a.csv --import old.py")
 
 
 def test_demo(run, tmp_path):
@@ -46,10 +65,10 @@ def test_listen(run, music):
     assert sum(json.loads(line)["type"] == "note_on" for line in lines) > 25
 
 
-def test_serve(music, tmp_path):
+def test_serve(music, tmp_path, warning):
     from websockets.sync.client import connect
 
-    server = start("serve", "--port=0", "--no-browser")
+    server = start("serve", "--port=0", "--no-browser", **warning)
     try:
         address = server.stdout.readline().strip()
         mp3 = encoded("piano.mp3", "libmp3lame")(tmp_path, music[1], 16_000).read_bytes()
@@ -62,7 +81,7 @@ def test_serve(music, tmp_path):
             assert json.loads(socket.recv()) == [{"type": "ready"}]
     finally:
         server.terminate()
-    finish(server, -15)
+    assert "Warning" not in finish(server, -15)[1]
 
 
 def test_prepare_train_resume_and_evaluate(run):
