@@ -2,6 +2,9 @@ import argparse
 from pathlib import Path
 
 from amt_jax.cli import options, process
+from amt_jax.cli.main import add_overwrite
+from amt_jax.host import temporary
+from amt_jax.host.files import OutputPolicy, write_bytes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,23 +16,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="default: %(default)s",
     )
+    add_overwrite(parser)
     options.add_device(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    audio, midi, picture = (Path(args.output, f"demo.{suffix}") for suffix in ("wav", "mid", "png"))
+    wanted = list(filter(OutputPolicy(overwrite=args.overwrite).allows, (audio, midi, picture)))
     process.start_sharing(args.imports, args.device)
     from amt_jax import score, transcribe
     from amt_jax.notes.plot import save_piano_roll
     from amt_jax.synthesis.demo_piece import TITLE, demo_piece
     from amt_jax.synthesis.playback import save_playback
 
-    audio, midi, picture = (Path(args.output, f"demo.{suffix}") for suffix in ("wav", "mid", "png"))
     written = demo_piece()
-    save_playback(written, audio)
-    heard = transcribe(audio)
-    heard.save(midi)
-    save_piano_roll(heard, picture, TITLE)
-    print(TITLE, audio, midi, picture, sep="\n")
+    with temporary.folder() as folder:
+        save_playback(written, folder / audio.name)
+        heard = transcribe(folder / audio.name)
+        heard.save(folder / midi.name)
+        save_piano_roll(heard, folder / picture.name, TITLE)
+        for path in wanted:
+            write_bytes(path, (folder / path.name).read_bytes())
+    print(TITLE, *wanted, sep="\n")
     print("The model trained on this piano and this piece, so expect less of a real recording.")
     print(f"{len(heard)} notes heard, {len(written)} played: note F1 {score(written, heard)['note_f1']:.3f}")
     return 0

@@ -1,8 +1,8 @@
 import argparse
-from pathlib import Path
 
 from amt_jax.cli import options, process
-from amt_jax.host.files import refuse_overwriting
+from amt_jax.cli.main import add_overwrite
+from amt_jax.host.files import OutputPolicy
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="write a page of the errors, and the notes heard",
     )
+    add_overwrite(parser)
     parser.add_argument(
         "--tune", action="store_true", help="score with the thresholds that do best on the validation split"
     )
@@ -34,9 +35,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     process.start_runtime(args.imports)
     from amt_jax.evaluation.api import evaluate_model
+    from amt_jax.evaluation.report import OWN_START
     from amt_jax.host import processes
+    from amt_jax.storage.stored import files_of
 
-    refuse_overwriting([Path(args.model)], [Path(args.json)] if args.json else [])
+    processes.on_first(
+        lambda: OutputPolicy(files_of(args.model), args.overwrite).require(args.json, own=OWN_START)
+    )
     report = evaluate_model(
         args.model,
         args.dataset,
@@ -47,6 +52,7 @@ def run(args: argparse.Namespace) -> int:
         key_release=args.key_release,
         tune=args.tune,
         report=args.report,
+        overwrite=args.overwrite,
         **options.model_options(args),
     )
     if processes.is_first():

@@ -1,8 +1,9 @@
 import argparse
 
 from amt_jax.cli import options, process
+from amt_jax.cli.main import add_overwrite
 from amt_jax.errors import UsageError, naming
-from amt_jax.host.files import write_bytes
+from amt_jax.host.files import OutputPolicy, write_bytes
 
 _SECONDS = 10
 
@@ -19,20 +20,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=options.AnyPath,
         required=True,
         metavar="FILE",
-        help="the file to write: ONNX if it ends in .onnx, and otherwise safetensors",
+        help="a .safetensors or .onnx file",
     )
+    add_overwrite(parser)
     parser.add_argument(
         "--seconds", type=float, metavar="N", help=f"the audio that an ONNX file takes (default: {_SECONDS})"
     )
 
 
 def run(args: argparse.Namespace) -> int:
-    is_onnx = args.output.lower().endswith(".onnx")
-    if args.seconds is not None and not is_onnx:
-        raise UsageError("--seconds applies only to an .onnx file; leave it out")
-    process.start_sharing(args.imports, "cpu")
-    from amt_jax.storage.stored import read_model, write_model
+    from amt_jax.cli.outputs import check_model_name
 
+    is_onnx = args.output.lower().endswith(".onnx")
+    if not is_onnx:
+        check_model_name(args.output, ".safetensors or .onnx")
+        if args.seconds is not None:
+            raise UsageError("--seconds applies only to an .onnx file; leave it out")
+    process.start_sharing(args.imports, "cpu")
+    from amt_jax.storage.stored import files_of, read_model, write_model
+
+    OutputPolicy(files_of(args.workdir), args.overwrite).require(args.output)
     if is_onnx:
         from amt_jax.inference.portable import as_onnx, check_export
 

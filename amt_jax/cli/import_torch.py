@@ -1,9 +1,9 @@
 import argparse
-from pathlib import Path
 
 from amt_jax.cli import options, process
+from amt_jax.cli.main import add_overwrite
 from amt_jax.errors import naming
-from amt_jax.host.files import refuse_overwriting
+from amt_jax.host.files import OutputPolicy
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,9 +14,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", action=options.AnyPath, required=True, metavar="FILE", help="the model to write"
     )
+    add_overwrite(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    from amt_jax.cli.outputs import check_model_name
+
+    OutputPolicy([args.checkpoint, args.config], args.overwrite).require(args.output)
+    check_model_name(args.output)
     process.start_sharing(args.imports, "cpu")
     from amt_jax.configs.loading import resolve
     from amt_jax.storage.stored import StoredModel, write_model
@@ -24,7 +29,6 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax.storage.torch_names import import_variables
     from amt_jax.training.build import build
 
-    refuse_overwriting([args.checkpoint], [Path(args.output)])
     config = resolve(args.config, args.overrides)
     pipeline, _ = build(config)
     tensors = read_torch_file(args.checkpoint)

@@ -3,7 +3,6 @@ import functools
 
 from amt_jax.cli import options, sampling
 from amt_jax.errors import InputError, UsageError
-from amt_jax.host.files import refuse_overwriting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,10 +19,9 @@ def run(args: argparse.Namespace) -> int:
     except ValueError:
         raise UsageError(f"--mask is {args.mask!r}; give START:END in seconds, such as 4:8.5") from None
     check_range(start, end)
-    refuse_overwriting([args.input], [path for path in (args.output, args.plot, args.animate) if path])
     audio = functools.partial(open_audio, args.input)
     if (seconds := audio(1_000).seconds) is not None and start >= seconds:
         raise InputError(
             f"{args.input}: it ends at {seconds:.1f} s, before the mask; mask an earlier stretch"
         )
-    return sampling.run(args, audio, start, end)
+    return sampling.run(args, audio, start, end, args.input)

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from amt_jax.cli import console, options, process
-from amt_jax.errors import InputError
+from amt_jax.cli.main import add_overwrite
+from amt_jax.host.files import OutputPolicy
 from amt_jax.notes.formats import SAVED_SUFFIXES
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rate", type=int, metavar="HZ", help=f"the samples' rate (default: {_MODEL_RATE})")
     kind = options.file_ending(SAVED_SUFFIXES)
     parser.add_argument("-o", "--output", type=kind, metavar="FILE", help="save the notes at the end")
-    parser.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
+    add_overwrite(parser)
     parser.add_argument("--json", action="store_true", help="print JSON lines on a terminal too")
     options.add_model(parser, "onset_threshold", "frame_threshold", "lowest", "highest", default="live")
     options.add_device(parser)
@@ -34,12 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     process.trim_overhead()
     from amt_jax.audio import capture
-    from amt_jax.host.files import check_writable
 
-    if args.output:
-        if args.output.exists() and not args.overwrite:
-            raise InputError(f"{args.output}: it exists; choose another name, or pass --overwrite")
-        check_writable(args.output)  # a performance cannot be played again
+    OutputPolicy([args.model], args.overwrite).require(args.output)
     with contextlib.ExitStack() as stack:
         if args.source:
             stdin: Any = sys.stdin.buffer

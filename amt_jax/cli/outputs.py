@@ -1,4 +1,4 @@
-"""Which files `transcribe` and `notate` read and write."""
+"""Which files the commands read and write."""
 
 import collections
 import contextlib
@@ -7,7 +7,6 @@ import glob
 import itertools
 import os
 import sys
-import tempfile
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from typing import NamedTuple
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.cli.console import print_name
 from amt_jax.errors import InputError, UsageError, unknown
+from amt_jax.host import temporary
 from amt_jax.host.buckets import local
 from amt_jax.host.files import OutputPolicy, walk
 from amt_jax.notes.formats import NOTE_SUFFIXES
@@ -36,6 +36,19 @@ _OTHER_FORMATS = AUDIO_SUFFIXES | {
     *(".mxl", ".xml", ".mei", ".mscz", ".mscx", ".sib", ".mus", ".ly", ".abc", ".gp", ".gp5"),
     *(".kar", ".smf", ".rmi", ".pdf", ".svg", ".jpg", ".jpeg", ".gif", ".htm"),
     *(".txt", ".json", ".jams", ".lab", ".xlsx", ".npy", ".zip"),
+}
+_OTHER_MODELS = {
+    ".onnx",
+    ".tflite",
+    ".pt",
+    ".pth",
+    ".ckpt",
+    ".h5",
+    ".keras",
+    ".pb",
+    ".mlmodel",
+    ".gguf",
+    ".pkl",
 }
 
 
@@ -59,6 +72,12 @@ SHEETS = Work(
 class Conversion:
     source: Path
     targets: dict[str, Path]  # by format
+
+
+def check_model_name(path: str, written: str = ".safetensors") -> None:
+    """Refuses to write safetensors under the suffix of another format, such as a recording's."""
+    if (suffix := Path(path).suffix.lower()) in {*_OTHER_FORMATS, *_OTHER_MODELS, *NOTE_SUFFIXES}:
+        raise UsageError(f"{path}: a model is not written as {suffix}; use {written}")
 
 
 def plan_conversions(
@@ -160,7 +179,7 @@ def written(target: Path, format: str) -> Iterator[Path]:
         yield target
         print_name(target)
         return
-    with tempfile.TemporaryDirectory() as folder:
-        yield (path := Path(folder, f"notes.{format}"))
+    with temporary.folder() as folder:
+        yield (path := folder / f"notes.{format}")
         sys.stdout.buffer.write(path.read_bytes())
         sys.stdout.buffer.flush()

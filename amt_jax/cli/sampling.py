@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from amt_jax.cli import options, process
+from amt_jax.cli.main import add_overwrite
 from amt_jax.errors import UsageError
+from amt_jax.host.files import OutputPolicy
 from amt_jax.notes.formats import SAVED_SUFFIXES
 
 _SNAPSHOTS = 24
@@ -24,9 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser, *model_options: str) -> None:
     ):
         kind, text = options.file_ending(suffixes), f"a {' or '.join(suffixes)} file"
         parser.add_argument(*flags, type=kind, required="-o" in flags, metavar="FILE", help=text)
+    add_overwrite(parser)
 
 
-def run(args: argparse.Namespace, audio: Callable[[int], Iterable[Any]], start: float, end: float) -> int:
+def run(
+    args: argparse.Namespace, audio: Callable[[int], Iterable[Any]], start: float, end: float, *inputs: Path
+) -> int:
     """`audio` gives blocks of samples at the rate that it is asked for."""
     process.start_sharing(args.imports, args.device, [args.model])
     from amt_jax.inference.api import transcriber_of
@@ -34,8 +39,11 @@ def run(args: argparse.Namespace, audio: Callable[[int], Iterable[Any]], start: 
     from amt_jax.notes.animation import save_animation
     from amt_jax.notes.decoding import decode
     from amt_jax.notes.plot import save_piano_roll
-    from amt_jax.storage.stored import read_model
+    from amt_jax.storage.stored import files_of, read_model
 
+    OutputPolicy([*inputs, *files_of(args.model)], args.overwrite).require(
+        args.output, args.plot, args.animate
+    )
     model = read_model(args.model)
     transcriber = (
         transcriber_of(model, **options.model_options(args)) if model.config["diffusion"]["enabled"] else None

@@ -3,8 +3,8 @@ from pathlib import Path
 
 from amt_jax import registry
 from amt_jax.cli import options
-from amt_jax.cli.main import report
-from amt_jax.errors import InputError, naming
+from amt_jax.cli.main import add_overwrite, report
+from amt_jax.host.files import OutputPolicy
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,44 +29,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="draw hits, misses and false notes, to one pair's picture file or to a folder (default: here)",
     )
+    add_overwrite(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     registry.import_modules(args.imports)
-    from amt_jax.evaluation.comparing import read_pair
     from amt_jax.evaluation.matching import match
-    from amt_jax.evaluation.note_files import FILE_GRID, protocol_for_notes, score_notes
+    from amt_jax.evaluation.note_files import protocol_for_notes
     from amt_jax.evaluation.pairs import pair_files
-    from amt_jax.evaluation.report import Report
-    from amt_jax.host.files import refuse_overwriting
+    from amt_jax.evaluation.report import OWN_START
+    from amt_jax.evaluation.scoring_pairs import score_pairs
+    from amt_jax.notes.notes import Notes
     from amt_jax.notes.plot import save_comparison
 
     rules = protocol_for_notes(args.protocol)
     pairs = pair_files(args.reference, args.estimate)
-    refuse_overwriting(
-        [path for pair in pairs.values() for path in pair], [Path(args.json)] if args.json else []
-    )
-    scores, pedals, flat = {}, set(), []
-    for name, (true, estimated) in pairs.items():
-        try:
-            reference, estimate, pedal, has_velocities = read_pair(
-                true, estimated, args.key_release, args.table_lengths
-            )
-            with naming(name):
-                scores[name], compared = score_notes(rules, reference, estimate)
-            pedals.add(pedal)
-            flat += [] if has_velocities else [name]
-            if args.plot:
-                is_file = args.plot.suffix and not args.reference.is_dir()
-                picture = args.plot if is_file else args.plot / f"{name}.score.png"
-                save_comparison(*match(*compared), picture, name)
-        except (InputError, OSError) as error:
-            report(error)
-            scores.pop(name, None)
-    if scores:
-        line = rules.describe(pedals.pop() if len(pedals) == 1 else None, FILE_GRID, whole=True)
-        result = Report(scores, line, {}, tuple(flat))
+    pictures, failures = {}, []
+    if args.plot:
+        is_file = args.plot.suffix and not args.reference.is_dir() and not args.plot.is_dir()
+        pictures = {name: args.plot if is_file else args.plot / f"{name}.score.png" for name in pairs}
+    policy = OutputPolicy((path for pair in pairs.values() for path in pair), args.overwrite)
+    policy.require(args.json, own=OWN_START)
+    policy.require(*pictures.values())
+
+    def fail(error: Exception) -> None:
+        report(error)
+        failures.append(error)
+
+    def draw(name: str, reference: Notes, estimate: Notes) -> None:
+        if pictures:
+            save_comparison(*match(reference, estimate), pictures[name], name)
+
+    result = score_pairs(pairs, rules, args.key_release, args.table_lengths, fail, draw)
+    if result.recordings:
         print(result.summary())
         if args.json:
             result.save(args.json)
-    return int(len(scores) < len(pairs))
+    return int(bool(failures))

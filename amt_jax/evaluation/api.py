@@ -11,6 +11,7 @@ from amt_jax.errors import InputError
 from amt_jax.evaluation.error_report.writer import ErrorReport
 from amt_jax.evaluation.evaluate import evaluate, scorable, select
 from amt_jax.evaluation.protocols import protocol_named
+from amt_jax.evaluation.public_names import model_name, public_names
 from amt_jax.evaluation.report import Report
 from amt_jax.evaluation.thresholds import best_thresholds
 from amt_jax.host.files import PathLike
@@ -30,6 +31,7 @@ def evaluate_model(
     key_release: bool = False,
     tune: bool = False,
     report: PathLike | None = None,
+    overwrite: bool = False,
     **options: Any,
 ) -> Report:
     """Scores a model on a prepared dataset.
@@ -45,15 +47,17 @@ def evaluate_model(
         tune: Whether to score with the thresholds that do best on the whole validation split. One that is
             among the `options` stays as it is given.
         report: A folder for a page that shows the model's errors, and for its notes.
+        overwrite: Whether those may replace files that are not an earlier report's.
         **options: Those of `amt_jax.load`.
     """
     rules, pedal = protocol_named(protocol), False if key_release else None
     transcriber = load_one(model, **options)
-    recordings = select(
-        open_dataset(dataset, split, data_dir, pedal=pedal), [only] if isinstance(only, str) else only
-    )
-    with ErrorReport(report, rules) if report else contextlib.nullcontext() as errors:
-        tuned = {}
+    whole = open_dataset(dataset, split, data_dir, pedal=pedal)
+    recordings = select(whole, [only] if isinstance(only, str) else only)
+    public = public_names([each.name for each in whole.recordings])
+    names = {each.name: public[each.name] for each in recordings.recordings}
+    with ErrorReport(report, rules, names, overwrite) if report else contextlib.nullcontext() as errors:
+        tuned, remark = {}, ""
         if tune:
             validation = open_dataset(dataset, "validation", data_dir, pedal=pedal)
             if not scorable(validation):
@@ -61,14 +65,16 @@ def evaluate_model(
                     f"{dataset}: it has no validation recording with audio and labels to tune on; "
                     "prepare it with some, or set the thresholds yourself"
                 )
-            if {each.name for each in validation.recordings} & {each.name for each in recordings.recordings}:
+            if seen := len(names.keys() & {each.name for each in validation.recordings}):
+                remark = f", thresholds tuned on {seen} of the scored recordings"
                 _log.warning(
                     "the thresholds are tuned on recordings that are scored too, which flatters them"
                 )
             given = [name for name, value in options.items() if value is not None]
             tuned = best_thresholds(transcriber, select(validation), protocol, given)
             transcriber.decoding = transcriber.decoding.changed(**tuned)
-        scores = dataclasses.replace(evaluate(transcriber, recordings, protocol, watch=errors), tuned=tuned)
+        scores = evaluate(transcriber, recordings, protocol, watch=errors).renamed(names)
+        scores = dataclasses.replace(scores, tuned=tuned, protocol=scores.protocol + remark)
         if errors:
-            errors.write(f"{model} on {dataset}, {split}", scores)
+            errors.write(f"{model_name(model)} on {dataset}, {split}", scores)
     return scores

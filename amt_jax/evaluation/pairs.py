@@ -11,8 +11,11 @@ from amt_jax.notes.formats import NOTE_SUFFIXES, worst_first
 _log = logging.getLogger(__name__)
 
 
-def pair_files(reference: Path, estimate: Path) -> dict[str, tuple[Path, Path]]:
-    """Two files, or the files of two folders by stem. A stem that repeats is told apart by its subfolder."""
+def pair_files(reference: Path, estimate: Path) -> dict[str, tuple[Path, Path | None]]:
+    """Two files, or the files of two folders by stem. A stem that repeats is told apart by its subfolder.
+
+    Every reference has a pair, with None for an estimate that is missing.
+    """
     for path in (reference, estimate):
         if not path.exists():
             raise InputError(f"{path}: no such file or folder; check the path")
@@ -21,7 +24,7 @@ def pair_files(reference: Path, estimate: Path) -> dict[str, tuple[Path, Path]]:
     if not reference.is_dir():
         return {reference.stem: (reference, estimate)}
 
-    sides = [_best_files(reference), _best_files(estimate)]
+    sides = [_best_files(reference, estimate), _best_files(estimate, reference)]
     counts = [collections.Counter(place.name for place in side) for side in sides]
     true, estimated = (
         {
@@ -30,14 +33,22 @@ def pair_files(reference: Path, estimate: Path) -> dict[str, tuple[Path, Path]]:
         }
         for side in sides
     )
-    for name in sorted(true.keys() ^ estimated.keys()):
-        _log.warning("%s has no partner, and is left out", true.get(name) or estimated[name])
     if not true.keys() & estimated.keys():
         raise InputError(f"{reference} and {estimate} have no note files with the same stem; check the names")
-    return {name: (true[name], estimated[name]) for name in sorted(true.keys() & estimated.keys())}
+    for name in sorted(estimated.keys() - true.keys()):
+        _log.warning("%s has no reference, and is left out", estimated[name])
+    return {name: (true[name], estimated.get(name)) for name in sorted(true)}
 
 
-def _best_files(folder: Path) -> dict[Path, Path]:
-    """Note files by their place without a suffix. Of several formats, the one that keeps the most wins."""
-    paths = worst_first(walk(folder, NOTE_SUFFIXES))
-    return {path.relative_to(folder).with_suffix(""): path for path in paths}
+def _best_files(folder: Path, other: Path) -> dict[Path, Path]:
+    """Note files by their place without a suffix, but for those of the `other` side, if that lies within.
+
+    Of several formats, the one that keeps the most wins.
+    """
+    inner = other.resolve() if folder.resolve() in other.resolve().parents else None
+    paths = [
+        path
+        for path in walk(folder, NOTE_SUFFIXES)
+        if not (inner and path.parent.resolve().is_relative_to(inner))
+    ]
+    return {path.relative_to(folder).with_suffix(""): path for path in worst_first(paths)}

@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from amt_jax.evaluation.metrics import FRAME_SECONDS
 from amt_jax.host.files import PathLike, write_text
 
 EXACT_TIMES = "exact note times"
+OWN_START = r'\{\n  "format_version": \d+,\n  "protocol": '  # of a saved report
 _FORMAT_VERSION = 1
 _ROWS = {
     "note": "Note",
@@ -35,6 +36,12 @@ class Report:
     pooled: dict[str, float] = dataclasses.field(default_factory=dict)
     without_velocities: tuple[str, ...] = ()  # the recordings whose labels state none
     tuned: dict[str, float] = dataclasses.field(default_factory=dict)  # thresholds chosen on validation
+    without_estimate: tuple[str, ...] = ()  # the recordings that score 0 for want of a usable one
+    left_out: tuple[str, ...] = ()  # those that could not be scored
+
+    @property
+    def has_velocities(self) -> bool:
+        return len(self.without_velocities) < len(self.recordings)
 
     @property
     def mean(self) -> dict[str, float]:
@@ -54,6 +61,8 @@ class Report:
             "std": self.std,
             "pooled": _plain(self.pooled),
             "without_velocities": list(self.without_velocities),
+            "without_estimate": list(self.without_estimate),
+            "left_out": list(self.left_out),
             "tuned": _plain(self.tuned),
             "recordings": {name: _plain(scores) for name, scores in self.recordings.items()},
         }
@@ -69,10 +78,19 @@ class Report:
                     _plain(saved["pooled"]),
                     tuple(saved.get("without_velocities", ())),
                     _plain(saved.get("tuned", {})),
+                    tuple(saved.get("without_estimate", ())),
+                    tuple(saved.get("left_out", ())),
                 )
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise InputError("the report is damaged, or is no report; score the recordings again") from error
         raise InputError(f"the report has the newer format {version}; upgrade amt-jax")
+
+    def renamed(self, names: Mapping[str, str]) -> "Report":
+        return dataclasses.replace(
+            self,
+            recordings={names[name]: scores for name, scores in self.recordings.items()},
+            without_velocities=tuple(names[name] for name in self.without_velocities),
+        )
 
     def save(self, path: PathLike) -> None:
         write_text(path, json.dumps(self.to_json(), indent=2) + "\n")
@@ -86,8 +104,8 @@ class Report:
 
         rows = [[f"%, mean of {count} recordings" if count != 1 else "%", *_COLUMNS.values()]]
         for name, title in _ROWS.items():
-            if all(f"{name}_{column}" in mean for column in _COLUMNS):
-                some = sum(f"{name}_f1" in scores for scores in self.recordings.values())
+            if all(f"{name}_{column}" in mean for column in _COLUMNS) and self.shows(name):
+                some = len(self._counted(f"{name}_f1"))
                 rows.append(
                     [
                         title if some == count else f"{title} (of {some})",
@@ -99,21 +117,33 @@ class Report:
         lines += [f"Pooled {key}: {100 * value:.1f}" for key, value in self.pooled.items()]
         return "\n".join([*lines, *self.remarks()])
 
+    def shows(self, key: str) -> bool:
+        """No velocity score is shown where no label has a velocity."""
+        return "velocity" not in key or self.has_velocities
+
     def remarks(self) -> list[str]:
         """What a reader of the scores must know, ending with the protocol."""
         lines = []
         if self.tuned:
             flags = " ".join(f"--{name.replace('_', '-')} {value:g}" for name, value in self.tuned.items())
             lines.append(f"Tuned on the validation split: {flags}")
-        if flat := len(self.without_velocities):
-            which = "The" if flat == len(self.recordings) else f"For {flat}, the"
-            lines.append(f"{which} labels have no velocities, so those velocity scores mean nothing.")
+        counts = {
+            "Scored 0 for want of an estimate": len(self.without_estimate),
+            "Left out, as they could not be scored": len(self.left_out),
+            "Not scored on velocity, as their labels have none": len(self.without_velocities),
+        }
+        total = len(self.recordings) + len(self.left_out)
+        lines += [f"{which}: {count} of {total}" for which, count in counts.items() if count]
         return [*lines, f"Protocol: {self.protocol}"]
 
     def _over_recordings(self, reduce: Callable[[list[float]], Any]) -> dict[str, float]:
-        everyone = list(self.recordings.values())
-        keys = dict.fromkeys(key for scores in everyone for key in scores)
-        return {key: float(reduce([scores[key] for scores in everyone if key in scores])) for key in keys}
+        keys = dict.fromkeys(key for scores in self.recordings.values() for key in scores)
+        return {key: float(reduce(values)) for key in keys if (values := self._counted(key))}
+
+    def _counted(self, key: str) -> list[float]:
+        """Against labels of one velocity any velocity is right, which would flatter the others' mean."""
+        flat = set(self.without_velocities) if "velocity" in key and self.has_velocities else set()
+        return [scores[key] for name, scores in self.recordings.items() if key in scores and name not in flat]
 
 
 def describe_protocol(

@@ -5,13 +5,13 @@ import logging
 import os
 import re
 import shutil
-import tempfile
 import uuid
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from amt_jax.errors import InputError
-from amt_jax.host import buckets
+from amt_jax.host import buckets, temporary
 
 PathLike = buckets.PathLike
 
@@ -31,7 +31,7 @@ class OutputPolicy:
     def require(self, *targets: PathLike | None, own: str | None = None) -> None:
         """Raises unless all may be written. A file that starts with the pattern `own` is our own report."""
         for target in targets:
-            if target is not None and self._keeps(target) and not (own and _starts_with(target, own)):
+            if target is not None and self._keeps(target) and not (own and starts_with(target, own)):
                 raise InputError(
                     f"{target}: it exists, and is kept; pass --overwrite, or choose another name"
                 )
@@ -45,15 +45,14 @@ class OutputPolicy:
     def _keeps(self, target: PathLike) -> bool:
         if _identity(target) in self._inputs:
             raise InputError(f"{target}: it is an input, and is never overwritten; choose another output")
-        remote = buckets.is_remote(target)
-        place = buckets.anywhere(target) if remote else Path(target)
+        place = any_path(target)
         if os.fspath(target).endswith(("/", os.sep)) or place.is_dir():
             raise InputError(f"{target}: it is a folder; give a file's name")
         if _is_stream(target):
             return False
         if place.exists() and not self._overwrite:
             return True
-        if not remote:
+        if not buckets.is_remote(target):
             folder = next(folder for folder in Path(os.path.realpath(target)).parents if folder.exists())
             if not (folder.is_dir() and os.access(folder, os.W_OK)):
                 raise InputError(f"{target}: no file can be written in {folder}; choose another place")
@@ -67,9 +66,17 @@ def _identity(path: PathLike) -> object:
     return ((status := os.stat(path)).st_dev, status.st_ino) if os.path.isfile(path) else None
 
 
-def _starts_with(path: PathLike, pattern: str) -> bool:
-    with (buckets.anywhere(path) if buckets.is_remote(path) else Path(path)).open("rb") as file:
+def starts_with(path: PathLike, pattern: str) -> bool:
+    """Whether there is a file, and its first bytes match."""
+    if not (place := any_path(path)).exists():
+        return False
+    with place.open("rb") as file:
         return bool(re.match(pattern.encode(), file.read(4096)))
+
+
+def any_path(path: PathLike) -> Any:
+    """As `buckets.anywhere`, but a local path costs no import."""
+    return buckets.anywhere(path) if buckets.is_remote(path) else Path(path)
 
 
 def _is_stream(path: PathLike) -> bool:
@@ -86,8 +93,8 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     # The suffix stays last because writers pick their format from it.
     name = f".partial-{uuid.uuid4().hex[:12]}{Path(path).suffix}"
     if buckets.is_remote(path) or _is_stream(path):
-        with tempfile.TemporaryDirectory() as folder:
-            yield (partial := Path(folder, name))
+        with temporary.folder() as folder:
+            yield (partial := folder / name)
             if buckets.is_remote(path):
                 buckets.upload(partial, path)
             else:
@@ -99,18 +106,17 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(name)
     try:
-        if target.exists():
-            partial.touch(0o600)  # the old file may be private
-        yield partial
-        with contextlib.suppress(FileNotFoundError, PermissionError):  # no old file, or a disk with no modes
-            shutil.copymode(target, partial)
-        partial.replace(target)
+        with temporary.removed(partial):
+            if target.exists():
+                partial.touch(0o600)  # the old file may be private
+            yield partial
+            with contextlib.suppress(OSError):  # there is no old file, or the disk has no modes
+                shutil.copymode(target, partial)
+            partial.replace(target)
     except OSError as error:
         if error.errno is None or error.filename not in (None, str(partial)):
             raise
         raise OSError(error.errno, error.strerror, os.fspath(path)) from error
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def write_bytes(path: PathLike, data: bytes) -> None:
@@ -120,23 +126,6 @@ def write_bytes(path: PathLike, data: bytes) -> None:
 
 def write_text(path: PathLike, text: str) -> None:
     write_bytes(path, text.encode())
-
-
-def refuse_overwriting(sources: Sequence[Path], targets: Sequence[Path]) -> None:
-    def identity(path: Path) -> tuple[int, int]:
-        return (status := path.stat()).st_dev, status.st_ino
-
-    inputs = {identity(source) for source in sources if source.exists()}
-    for target in targets:
-        if target.exists() and identity(target) in inputs:
-            raise InputError(f"{target}: it is an input, and is never overwritten; choose another output")
-
-
-def check_writable(path: Path) -> None:
-    """Raises now what writing the file would raise later."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    if path.is_dir() or not os.access(path.parent, os.W_OK):
-        raise InputError(f"{path}: no file can be written there; choose another name")
 
 
 def name_of(file: object) -> str:

@@ -6,7 +6,6 @@ import json
 import logging
 import os
 import re
-import tempfile
 from collections.abc import Container, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,8 +18,8 @@ from flax import traverse_util
 
 from amt_jax.audio.frontends.mel import Mel
 from amt_jax.errors import InputError, MissingPart, UsageError, naming, unknown
-from amt_jax.host import buckets
-from amt_jax.host.files import PathLike, write_bytes
+from amt_jax.host import buckets, temporary
+from amt_jax.host.files import PathLike, any_path, write_bytes
 from amt_jax.models.pipeline import Pipeline, Variables
 from amt_jax.models.registry import build_pipeline
 from amt_jax.storage.bundled import AUTO, BUNDLED
@@ -29,6 +28,7 @@ from amt_jax.storage.limits import check_sizes
 FORMAT_VERSION = 1
 
 _FILTERBANK = "frontend/filterbank"
+_RUN_FILES = ("config.json", "run.json", "metrics.jsonl")
 _CHECKPOINT = re.compile(r"(.+)@(best|last|\d+)")
 _log = logging.getLogger(__name__)
 
@@ -101,9 +101,12 @@ def write_model(path: PathLike, model: StoredModel) -> None:
     }
     metadata = {"format": "amt-jax", "format_version": str(FORMAT_VERSION), "config": json.dumps(config)}
     write_bytes(path, safetensors.numpy.save(tensors, metadata))
-    if (suffix := Path(path).suffix.lower())[1:2].isalpha() and suffix != ".safetensors":
-        cure = "name it .safetensors, or for ONNX use `export` with .onnx"
-        _log.warning("%s: written as safetensors, whatever %s suggests; %s", path, suffix, cure)
+
+
+def files_of(model: PathLike) -> list[PathLike]:
+    """The inputs that no output may replace: its file, or the records of its workdir."""
+    place = _locate(model)
+    return [place.path] if place.is_file else [f"{os.fspath(place.path).rstrip('/')}/{x}" for x in _RUN_FILES]
 
 
 def flat(variables: Variables) -> dict[str, Any]:
@@ -142,14 +145,14 @@ def _locate(model: PathLike) -> _Place:
     name = os.fspath(model)
     if isinstance(model, str) and name in BUNDLED:
         return _Place(BUNDLED[name], True)
-    if (path := _path(name)).exists():
+    if (path := any_path(name)).exists():
         return _Place(model, not path.is_dir())
     if picked := _CHECKPOINT.fullmatch(name):
-        if _path(picked[1]).is_dir():
+        if any_path(picked[1]).is_dir():
             return _Place(picked[1], False, picked[2])
-        if picked[1] in BUNDLED or _path(picked[1]).exists():
+        if picked[1] in BUNDLED or any_path(picked[1]).exists():
             raise UsageError(f"{name}: only a workdir has checkpoints; leave out @{picked[2]}")
-    elif "@" in name and _path(name.rpartition("@")[0] or name).is_dir():
+    elif "@" in name and any_path(name.rpartition("@")[0] or name).is_dir():
         raise UsageError(f"{name}: no such checkpoint; after the @, give best, last or a step")
     if name == AUTO:
         raise UsageError(f"auto picks a model only for transcribing files; give one of {', '.join(BUNDLED)}")
@@ -158,10 +161,6 @@ def _locate(model: PathLike) -> _Place:
     raise InputError(
         f"{name}: no such model; give a workdir, an exported file, or one of {', '.join(BUNDLED)}"
     )
-
-
-def _path(name: str) -> Any:
-    return buckets.anywhere(name) if buckets.is_remote(name) else Path(name)
 
 
 def _read_file(path: PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -190,6 +189,6 @@ def _on_disk(path: PathLike) -> Iterator[Path]:
     if not buckets.is_remote(path):
         yield Path(path)
         return
-    with tempfile.TemporaryDirectory() as folder:
-        buckets.download(path, copy := Path(folder, "model"))
+    with temporary.folder() as folder:
+        buckets.download(path, copy := folder / "model")
         yield copy

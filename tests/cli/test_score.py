@@ -1,4 +1,5 @@
 import json
+import os
 
 import mido
 import pytest
@@ -8,41 +9,81 @@ from amt_jax import Notes
 FOUR = Notes([0, 1, 2, 3], [0.5, 1.5, 2.5, 3.5], [60, 62, 64, 65], [40, 60, 80, 100])
 
 
-def test_folders_pair_by_stem_and_an_empty_estimate_stays_in_the_mean(cli, tmp_path):
-    true, heard = tmp_path / "true", tmp_path / "heard"
-    for name in ("a.mid", "sub/b.tsv", "lonely.mid"):
-        FOUR.save(true / name)
-    FOUR[:2].save(heard / "a.csv")
-    Notes.empty().save(heard / "b.mid")
-    (true / "a.wav").write_text("passed over")
-
-    status, out, err = cli("score", true, heard, "--json", tmp_path / "s.json", "--plot", tmp_path / "plots")
-    report = json.loads((tmp_path / "s.json").read_text())
-    assert status == 0 and "lonely.mid" in err and "Protocol" in out
-    assert {name: x["note_f1"] for name, x in report["recordings"].items()} == pytest.approx(
-        {"a": 2 / 3, "b": 0}
-    )
-    assert report["mean"]["note_recall"] == report["std"]["note_recall"] == 0.25
-    assert sorted(path.name for path in (tmp_path / "plots").iterdir()) == ["a.score.png", "b.score.png"]
-
-
-def test_a_broken_file_is_named_and_the_rest_are_scored(cli, tmp_path):
-    for name in ("true/a.mid", "true/b.mid", "heard/a.mid"):
-        FOUR.save(tmp_path / name)
-    (tmp_path / "heard/b.mid").write_text("broken")
-    outcome = cli("score", tmp_path / "true", tmp_path / "heard")
-    assert outcome.refused(1, "b.mid") and "100.0" in outcome.out
-
-
-@pytest.mark.parametrize(("options", "f1"), [((), 0), (("--key-release",), 1)])
-def test_the_pedal_extends_notes_unless_key_release_is_asked_for(cli, tmp_path, options, f1):
+def write_pedalled(path):
     events = [
         mido.Message("control_change", control=64, value=127),
         mido.Message("note_on", note=60, velocity=40),
         mido.Message("note_off", note=60, time=480),
         mido.Message("control_change", control=64, value=0, time=1_440),
     ]
-    mido.MidiFile(tracks=[mido.MidiTrack(events)]).save(tmp_path / "true.mid")
+    path.parent.mkdir(exist_ok=True)
+    mido.MidiFile(tracks=[mido.MidiTrack(events)]).save(path)
+
+
+def test_folders_pair_by_stem_and_a_missing_or_empty_estimate_stays_in_the_mean(cli, tmp_path):
+    true, heard = tmp_path / "true", tmp_path / "heard"
+    for name in ("a.mid", "sub/b.tsv", "lonely.mid"):
+        FOUR.save(true / name)
+    FOUR[:2].save(heard / "a.csv")
+    Notes.empty().save(heard / "b.mid")
+    (true / "a.wav").write_text("passed over")
+    (true / "README.txt").write_text("no notes")
+    FOUR.save(heard / "extra.mid")
+
+    status, out, err = cli("score", true, heard, "--json", tmp_path / "s.json", "--plot", tmp_path / "plots")
+    report = json.loads((tmp_path / "s.json").read_text())
+    assert (
+        status == 0
+        and all(name in err for name in ("lonely.mid", "extra.mid", "README.txt"))
+        and "Protocol" in out
+    )
+    assert {name: x["note_f1"] for name, x in report["recordings"].items()} == pytest.approx(
+        {"a": 2 / 3, "b": 0, "lonely": 0}
+    )
+    assert report["mean"]["note_recall"] == pytest.approx(1 / 6) and report["without_estimate"] == ["lonely"]
+    assert sorted(os.listdir(tmp_path / "plots")) == [f"{name}.score.png" for name in ("a", "b", "lonely")]
+
+
+@pytest.mark.parametrize("fault", ["missing", "empty", "broken"])
+def test_a_failed_estimate_scores_0_in_every_mean(cli, tmp_path, fault):
+    for name in ("true/a.mid", "true/b.mid", "heard/a.mid"):
+        write_pedalled(tmp_path / name)
+    if fault == "empty":
+        Notes.empty().save(tmp_path / "heard/b.csv")
+    elif fault == "broken":
+        (tmp_path / "heard/b.mid").write_text("broken")
+    outcome = cli("score", tmp_path / "true", tmp_path / "heard", "--json", tmp_path / "s.json")
+    assert outcome.refused(1, "b.mid") if fault == "broken" else outcome.status == 0
+    mean = json.loads((tmp_path / "s.json").read_text())["mean"]
+    assert "pedal_f1" in mean and {mean[key] for key in mean if key.endswith("_f1")} == {0.5}
+
+
+def test_the_shared_folders_with_a_missing_estimate_score_half(cli, shared, tmp_path):
+    folder = shared / "data/faults/defaults"
+    cli("score", folder / "ref", folder / "est", "--json", tmp_path / "s.json")
+    report = json.loads((tmp_path / "s.json").read_text())
+    assert sorted(x["note_f1"] for x in report["recordings"].values()) == [0, 1]
+    assert report["mean"]["note_f1"] == 0.5
+
+
+def test_a_broken_reference_is_named_and_the_report_says_that_it_is_left_out(cli, tmp_path):
+    for name in ("true/a.mid", "heard/a.mid", "heard/b.mid"):
+        FOUR.save(tmp_path / name)
+    (tmp_path / "true/b.mid").write_text("broken")
+    outcome = cli("score", tmp_path / "true", tmp_path / "heard")
+    assert outcome.refused(1, "b.mid") and "could not be scored: 1 of 2" in outcome.out
+
+
+def test_estimates_within_the_references_folder_are_no_references(cli, tmp_path):
+    FOUR.save(tmp_path / "a.mid")
+    FOUR[:2].save(tmp_path / "out/a.mid")
+    outcome = cli("score", tmp_path, tmp_path / "out")
+    assert (outcome.status, outcome.err) == (0, "") and "66.7" in outcome.out
+
+
+@pytest.mark.parametrize(("options", "f1"), [((), 0), (("--key-release",), 1)])
+def test_the_pedal_extends_notes_unless_key_release_is_asked_for(cli, tmp_path, options, f1):
+    write_pedalled(tmp_path / "true.mid")
     FOUR[0].save(tmp_path / "heard.csv")
     cli("score", tmp_path / "true.mid", tmp_path / "heard.csv", "--json", tmp_path / "s.json", *options)
     assert json.loads((tmp_path / "s.json").read_text())["mean"]["note_offset_f1"] == f1
@@ -76,11 +117,16 @@ def test_the_pedal_is_scored_over_the_recordings_that_have_it(cli, tmp_path):
     assert [line.split()[-3] for line in out.splitlines() if "(of 1)" in line] == ["100.0"] * 4
 
 
-def test_a_report_says_when_the_labels_have_no_velocities(cli, tmp_path):
-    (tmp_path / "flat.csv").write_text("onset,offset,pitch\n0,0.5,60\n")
-    FOUR.save(tmp_path / "four.csv")
-    assert "mean nothing" in cli("score", tmp_path / "flat.csv", tmp_path / "four.csv").out
-    assert "mean nothing" not in cli("score", tmp_path / "four.csv", tmp_path / "four.csv").out
+def test_labels_without_velocities_do_not_flatter_the_velocity_scores(cli, tmp_path):
+    FOUR.save(tmp_path / "true/four.csv")
+    FOUR[:2].save(tmp_path / "heard/four.csv")
+    FOUR[:1].save(tmp_path / "heard/flat.csv")
+    (tmp_path / "true/flat.csv").write_text("onset,offset,pitch\n0,0.5,60\n")
+    assert "(of 1)" in cli("score", tmp_path / "true", tmp_path / "heard", "--json", tmp_path / "s.json").out
+    mean = json.loads((tmp_path / "s.json").read_text())["mean"]
+    assert (mean["note_recall"], mean["note_offset_velocity_recall"]) == (0.75, 0.5)
+    out = cli("score", tmp_path / "true/flat.csv", tmp_path / "heard/flat.csv").out
+    assert "and velocity" not in out and "labels have none" in out
 
 
 @pytest.mark.parametrize(

@@ -4,12 +4,13 @@ import json
 import re
 import urllib.parse
 import weakref
+from unittest import mock
 
 import numpy as np
 import pytest
 from oracles import hearing, split_of
 
-from amt_jax import Notes
+from amt_jax import InputError, Notes, research
 from amt_jax.data.datasets import open_dataset
 from amt_jax.evaluation.error_report.kinds import judge
 from amt_jax.evaluation.error_report.tally import Tally
@@ -17,6 +18,7 @@ from amt_jax.evaluation.error_report.writer import ErrorReport
 from amt_jax.evaluation.evaluate import evaluate
 from amt_jax.evaluation.note_files import evaluate_files
 from amt_jax.evaluation.protocols import PROTOCOLS
+from amt_jax.evaluation.public_names import public_names
 
 pytestmark = pytest.mark.usefixtures("one_device")
 
@@ -69,9 +71,10 @@ def test_errors_fall_in_their_bins():
     assert (tally.traits["loudness"]["true"].sum(), tally.traits["pitch"]["true"].sum()) == (4, 8)
 
 
-def write(folder, transcriber, split, protocol="default", title="a model"):
-    with ErrorReport(folder, PROTOCOLS[protocol]) as errors:
-        report = evaluate(transcriber, split, protocol, watch=errors)
+def write(folder, transcriber, split, protocol="default", title="a model", overwrite=False):
+    names = public_names([recording.name for recording in split.recordings])
+    with ErrorReport(folder, PROTOCOLS[protocol], names, overwrite) as errors:
+        report = evaluate(transcriber, split, protocol, watch=errors).renamed(names)
         errors.write(title, report)
     return report, (folder / "index.html").read_text("utf-8")
 
@@ -104,9 +107,40 @@ def test_silence_gives_a_page_and_no_name_leads_out_of_the_folder(tmp_path):
     ]
 
 
+def test_no_path_of_the_users_reaches_the_report(tmp_path):
+    rootless = f"{str(tmp_path).lstrip('/')}/take"  # as older datasets hold a manifest's absolute path
+    names = [rootless, "home/ann/gone/take", "/srv/ann/take", "C:\\ann\\Take", "take", "live/take"]
+    with (
+        mock.patch("amt_jax.evaluation.api.load_one", return_value=hearing([SCALE] * 6)),
+        mock.patch("amt_jax.evaluation.api.open_dataset", return_value=split_of(dict.fromkeys(names, SCALE))),
+    ):
+        scores = research.evaluate(tmp_path / "ann/run@best", "folder", report=tmp_path / "r")
+    assert sorted(map(str.lower, scores["recordings"])) == [
+        "live/take",
+        "take",
+        *(f"take-{x}" for x in "2345"),
+    ]
+    files = [path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.mid")]
+    assert sorted(files) == sorted(f"r/predictions/{name}.mid" for name in scores["recordings"])
+    page = (tmp_path / "r/index.html").read_text("utf-8")
+    assert "run@best on folder" in page and not re.search(rf"\bann\b|{tmp_path.name}", page)
+
+
+@pytest.mark.parametrize("name", ["index.html", "errors.json", "predictions/a.mid"])
+def test_a_report_replaces_only_an_earlier_report(tmp_path, name):
+    (mine := tmp_path / name).parent.mkdir(exist_ok=True)
+    mine.write_text("precious")
+    split = split_of({"a": SCALE})
+    with pytest.raises(InputError, match=f"{name}: it exists"):
+        write(tmp_path, hearing([]), split)
+    assert mine.read_text() == "precious"
+    write(tmp_path, hearing([SCALE]), split, overwrite=True)
+    assert "another" in write(tmp_path, hearing([SCALE]), split, title="another")[1]
+
+
 def test_nothing_of_a_recording_stays_in_memory(tmp_path):
     split, seen = open_dataset("synthetic/smoke", "test"), []
-    with ErrorReport(tmp_path, PROTOCOLS["default"]) as errors:
+    with ErrorReport(tmp_path, PROTOCOLS["default"], {x.name: x.name for x in split.recordings}) as errors:
 
         def watch(recording, heard, scored):
             errors(recording, heard, scored)

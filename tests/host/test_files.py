@@ -1,5 +1,8 @@
 import os
+import signal
 import stat
+import subprocess
+import sys
 from pathlib import Path
 from unittest import mock
 
@@ -70,3 +73,19 @@ def test_resuming_a_batch_looks_at_each_file_a_fixed_number_of_times(tmp_path):
         return look.call_count
 
     assert 20 <= looks(20) >= looks(80) / 4
+
+
+WRITING = """
+import signal, sys
+from amt_jax.host.files import atomic_path
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # which nohup would have ignored
+with atomic_path(sys.argv[1]) as partial:
+    partial.write_text("half")
+    signal.raise_signal(int(sys.argv[2]))
+"""
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_during_a_write_leaves_only_the_old_file(mine, number):
+    assert subprocess.run([sys.executable, "-c", WRITING, mine, str(number.value)]).returncode == -number
+    assert list(mine.parent.iterdir()) == [mine] and mine.read_text() == "precious"

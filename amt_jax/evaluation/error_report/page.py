@@ -37,6 +37,7 @@ def around_recordings(title: str, report: Report, tally: Tally, curves: Sequence
             f"<div><b>{100 * mean[f'{key}_f1']:.1f}</b>{name}<small>Precision "
             f"{100 * mean[f'{key}_precision']:.1f}, recall {100 * mean[f'{key}_recall']:.1f}</small></div>"
             for key, name in _SCORES.items()
+            if report.shows(key)
         ),
         **{name: f"{count:,}" for name, count in tally.totals.items()},
         "kinds": "".join(_kind_row(kind, tally) for kind in KINDS),

@@ -1,0 +1,69 @@
+"""Scores pairs of note files, so that no estimate gains by being absent."""
+
+import logging
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from amt_jax.errors import InputError, naming
+from amt_jax.evaluation.comparing import read_pair
+from amt_jax.evaluation.note_files import FILE_GRID, score_notes
+from amt_jax.evaluation.protocols import Protocol
+from amt_jax.evaluation.report import Report
+from amt_jax.notes.notes import Notes
+from amt_jax.notes.reading import read_file
+
+_log = logging.getLogger(__name__)
+
+
+def score_pairs(
+    pairs: Mapping[str, tuple[Path, Path | None]],
+    rules: Protocol,
+    key_release: bool,
+    table_lengths: str | None,
+    fail: Callable[[Exception], None],
+    watch: Callable[[str, Notes, Notes], None],
+) -> Report:
+    """An estimate that is missing, unreadable or empty scores 0. A pair that cannot be compared is left out.
+
+    `fail` is told of each bad file, and `watch` is shown each pair's notes as they were matched.
+    """
+    scores, possible, pedals = {}, {}, set()
+    flat, absent, left_out = [], [], []
+    for name, (true, estimated) in pairs.items():
+        try:
+            usable = estimated if estimated and _is_readable(estimated, table_lengths, fail) else None
+            reference, estimate, pedal, has_velocities = read_pair(
+                true, usable or true, key_release, table_lengths
+            )
+            with naming(name):
+                scores[name], compared = score_notes(rules, reference, estimate if usable else Notes.empty())
+                if not (usable and len(estimate)):
+                    possible[name] = score_notes(rules, reference, reference)[0].keys()
+        except (InputError, OSError) as error:
+            if estimated:
+                fail(error)
+            else:  # such as a dataset's README.txt
+                _log.warning("%s has no estimate, cannot be scored, and is left out (%s)", true, error)
+            left_out.append(name)
+            continue
+        if not usable:
+            absent.append(name)
+            _log.warning("%s has no %sestimate, and scores 0", true, "readable " if estimated else "")
+        pedals.add(pedal)
+        flat += [] if has_velocities else [name]
+        watch(name, *compared)
+    # A mean is over the recordings that have the score, so these get 0 for the pedal and the like too.
+    taken = {key for each in scores.values() for key in each}
+    for name, keys in possible.items():
+        scores[name] |= {key: 0.0 for key in keys if key in taken and key not in scores[name]}
+    line = rules.describe(pedals.pop() if len(pedals) == 1 else None, FILE_GRID, whole=True)
+    return Report(scores, line, {}, tuple(flat), without_estimate=tuple(absent), left_out=tuple(left_out))
+
+
+def _is_readable(path: Path, table_lengths: str | None, fail: Callable[[Exception], None]) -> bool:
+    try:
+        read_file(path, table_lengths)
+    except (InputError, OSError) as error:
+        fail(error)
+        return False
+    return True
