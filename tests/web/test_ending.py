@@ -73,7 +73,9 @@ def test_the_server_ends_quietly_during_an_upload_and_a_run(song, tmp_path, numb
         for missing in (1, 0):
             connection = stack.enter_context(contextlib.closing(http.client.HTTPConnection(place.netloc)))
             length = {"Content-Length": str(song.stat().st_size + missing)}
-            connection.request("POST", f"{place.path}api/transcriptions", song.read_bytes(), length)
+            connection.request(
+                "POST", f"{place.path}api/transcriptions?model=piano", song.read_bytes(), length
+            )
         assert connection.getresponse().status == 200 and copies(tmp_path)
         server.send_signal(number)
         assert finish(server, status) == ("", "")
