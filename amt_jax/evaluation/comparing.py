@@ -7,7 +7,7 @@ from typing import NamedTuple
 from amt_jax.notes.annotation import Annotation
 from amt_jax.notes.misfit import misfit_of_notes
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.reading import ASSUMED, read_file, with_lengths
+from amt_jax.notes.reading import read_file, require_known_lengths, with_lengths
 
 _log = logging.getLogger(__name__)
 
@@ -15,7 +15,7 @@ _log = logging.getLogger(__name__)
 class Comparable(NamedTuple):
     reference: Notes
     estimate: Notes
-    pedal: bool  # whether it extends the notes
+    pedal: bool | None  # whether it extends the notes; None if that is unknown and changes nothing
     has_velocities: bool  # whether the reference states any
 
 
@@ -25,11 +25,13 @@ def read_pair(reference: Path, estimate: Path, key_release: bool, table_lengths:
     `key_release` asks for those lengths, which a reference table must then hold.
     """
     true, heard = (read_file(path, table_lengths) for path in (reference, estimate))
-    sides = [true, heard] if table_lengths else [true]
-    pedal = not key_release and all(True in side.versions for side in sides)
     for path, file, other in ((reference, true, heard), (estimate, heard, true)):
-        if file.assumed and not other.assumed and _depends_on_pedal(other):
-            _log.warning("%s: %s; say which with --table-lengths", path, ASSUMED)
+        if not other.assumed and _depends_on_pedal(other):
+            require_known_lengths(file, path)
+    sides = [true, heard] if table_lengths else [true]
+    pedal: bool | None = not key_release and all(True in side.versions for side in sides)
+    if true.assumed and not key_release:
+        pedal = None
     choice = pedal if len(heard.versions) > 1 else None
     pair = Comparable(
         with_lengths(true, pedal, reference),

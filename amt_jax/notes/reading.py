@@ -18,9 +18,6 @@ from amt_jax.notes.tables import read_table
 NoteInput = PathLike | bytes | bytearray | IO[Any]
 
 TABLE_LENGTHS = {"pedal": True, "key_release": False}
-ASSUMED = (
-    "the header does not say whether the pedal extends the notes, so they are taken to end at key release"
-)
 
 _log = logging.getLogger(__name__)
 
@@ -40,7 +37,8 @@ def read_notes(
             them, or `"key_release"`. Only MIDI allows the choice, and asking a table for the lengths that it
             lacks is an error. The default applies the pedal to MIDI and takes a table as it is.
         pedal: True is `lengths="sounding"`, and False is `lengths="key_release"`.
-        table_lengths: `"pedal"` or `"key_release"`: which of the two a table holds.
+        table_lengths: `"pedal"` or `"key_release"`: which of the two a table holds. One whose header
+            leaves that open needs it for any choice of `lengths`.
 
     Returns:
         The notes, with their key releases, the pedal, programs and bends where the file has those.
@@ -49,11 +47,7 @@ def read_notes(
         if pedal not in (None, is_sounding(lengths)):
             raise UsageError(f"pedal={pedal} and lengths={lengths!r} ask for different lengths; give one")
         pedal = is_sounding(lengths)
-    file = read_file(path, table_lengths)
-    notes = with_lengths(file, pedal, _name(path))
-    if file.assumed and pedal is not None:
-        _log.warning("%s: %s; say which with table_lengths=", _name(path), ASSUMED)
-    return notes
+    return with_lengths(read_file(path, table_lengths), pedal, _name(path))
 
 
 def read_file(path: NoteInput, table_lengths: str | None = None) -> Annotation:
@@ -79,8 +73,19 @@ def _name(path: NoteInput) -> str:
     return "the bytes" if isinstance(path, bytes | bytearray) else name_of(path)
 
 
+def require_known_lengths(file: Annotation, name: PathLike) -> None:
+    if file.assumed:
+        raise InputError(
+            f"{name}: its header does not say whether the pedal extends the notes; "
+            "pass --table-lengths pedal or key-release (table_lengths= in Python), "
+            "or if it does, head it onset,offset,pitch,velocity"
+        )
+
+
 def with_lengths(file: Annotation, pedal: bool | None, name: PathLike) -> Notes:
     """Its notes under a convention, by default its own first. What is remarkable about them is logged."""
+    if pedal is not None:
+        require_known_lengths(file, name)
     if pedal is not None and pedal not in file.versions and len(file.notes()):
         has = "end at key release" if pedal else "count as extended by the pedal"
         raise InputError(

@@ -137,7 +137,8 @@ def parse_rows(
     first = next((line.strip() for line in lines if line.strip()), "")
     for delimiter in _DELIMITERS:
         cells = first.split(delimiter if delimiter != " " else None)
-        if bare and len(cells) == len(bare) and all(_readings(cell.strip('"')) for cell in cells):
+        numbers = sum(bool(_readings(cell.strip('"'))) for cell in cells)
+        if bare and len(cells) == len(bare) <= numbers + 1:  # one bad cell is named with its row
             # Audacity puts a label's range of frequencies on a line of its own.
             labels = ["\n" if line.startswith("\\") else line for line in lines]
             return _rows(name, labels, 0, delimiter, list(bare), False, most)

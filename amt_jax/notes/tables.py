@@ -1,6 +1,7 @@
 """Notes in tables: ours, the labels of MAPS and MusicNet, and those that other tools write."""
 
 import dataclasses
+import re
 
 import numpy as np
 from jaxtyping import Float
@@ -8,7 +9,7 @@ from jaxtyping import Float
 from amt_jax.notes import columns
 from amt_jax.notes.annotation import Annotation, annotate
 from amt_jax.notes.arrays import FIELDS, MAX_NOTES, first_fault
-from amt_jax.notes.pitches import from_hertz
+from amt_jax.notes.pitches import from_hertz, to_hertz
 from amt_jax.notes.spreadsheet import Record, parse_rows
 
 Column = Float[np.ndarray, " note"]
@@ -18,19 +19,20 @@ _MUSICNET = ("starttime", "endtime", "note")
 _MUSICNET_RATE = 44_100
 # The repackaged MAPS labels have it and ignore the pedal, but it also stands over labels that do not.
 _AMBIGUOUS_HEADER = "# onset,offset,note,velocity"
-_HIGHEST_SUNG = 90  # as a pitch; fractions that are mostly above it are more likely hertz
+_LOWEST_PITCH = 12  # a column that is mostly below it holds no pitches, as keys or as hertz
+_HIGHEST_USUAL = 90  # as a pitch; values that are mostly above it may well be hertz
+_LONGEST_USUAL = 20  # seconds; notes that are mostly longer, or further apart, may well be in milliseconds
 
 
 def read_table(data: bytes, name: str, pedal: bool | None = None) -> Annotation:
-    """A note for every row. `pedal` says whether the pedal extends them, which is otherwise guessed."""
+    """A note for every row. `pedal` says whether the pedal extends them, which most headers imply."""
     rows = parse_rows(
         data, name, columns.roles, FIELDS[:3], bare=_BARE, open_ended="pitch_bend", most=MAX_NOTES
     )
     table = _Table(rows).columns() if rows else dict.fromkeys(("onset", "end", "pitch"), np.zeros(0))
-    assumed = pedal is None and bool(rows) and _AMBIGUOUS_HEADER in rows[0].header.lower()
-    pedal = not assumed if pedal is None else pedal
-    table["offset" if pedal else "release"] = table.pop("end")
-    return dataclasses.replace(annotate(table, (pedal,)), assumed=assumed)
+    unknown = pedal is None and bool(rows) and _AMBIGUOUS_HEADER in rows[0].header.lower()
+    table["release" if pedal is False else "offset"] = table.pop("end")
+    return dataclasses.replace(annotate(table, (pedal is not False,)), assumed=unknown)
 
 
 class _Table:
@@ -45,10 +47,11 @@ class _Table:
         self._is_musicnet = {*_MUSICNET, "instrument", "startbeat"} <= set(
             map(columns.joined, rows[0].columns)
         )
+        # We write seconds to six decimals, and MIDI numbers.
+        self._is_ours = rows[0].columns[:4] == list(FIELDS) and re.search(r"\.\d{6}$", rows[0]["onset"])
 
     def columns(self) -> dict[str, Column]:
-        onset = self._seconds("onset")
-        end = self._seconds("offset") if "offset" in self._names else onset + self._seconds("duration")
+        onset, end = self._times()
         pitch = self._pitches()
         found = {"onset": onset, "end": end, "pitch": np.rint(pitch), **self._velocities()}
         if (onset < 0).any():
@@ -65,6 +68,29 @@ class _Table:
 
     def _numbers(self, role: str) -> Column:
         return np.array([row.real(self._names[role]) for row in self._rows])
+
+    def _times(self) -> tuple[Column, Column]:
+        """Onsets and ends in seconds. Where no unit is stated, the values must leave no doubt."""
+        role = "offset" if "offset" in self._names else "duration"
+        onset, stated = self._seconds("onset"), self._seconds(role)
+        end = stated if role == "offset" else onset + stated
+        if self._is_ours or self._is_musicnet or not len(onset):
+            return onset, end
+        length = np.median(end - onset)
+        if not self._first.header and (length <= 0 or np.median(self._numbers("pitch")) < _LOWEST_PITCH):
+            raise self._first.error(
+                "it has no header, and its columns are not in the order onset, offset, pitch; "
+                "add one that names them, such as onset,pitch_hz,duration"
+            )
+        gaps = np.diff(np.unique(onset))
+        gap = np.median(gaps) if len(gaps) and not (np.append(onset, self._numbers(role)) % 1).any() else 0
+        for each, size, what in ((role, length, "last"), ("onset", gap, "are apart by")):
+            if size > _LONGEST_USUAL and not self._units[each]:
+                raise self._first.error(
+                    f"the times may be in milliseconds, since in seconds its notes {what} about {size:g}; "
+                    f"head them onset_ms and {role}_ms, or onset_s and {role}_s"
+                )
+        return onset, end
 
     def _seconds(self, role: str) -> Column:
         name, unit = self._names[role], self._units[role]
@@ -88,11 +114,20 @@ class _Table:
         tempered = fractional and (np.abs((from_hertz(values) + 0.5) % 1 - 0.5) < 0.01).all()
         if name == "value" and values.min() > 20 and (too_high or tempered):
             return from_hertz(values)
-        doubtful = name == "value" or np.median(values) > _HIGHEST_SUNG or (tempered and len(set(values)) > 2)
-        if too_high or (fractional and doubtful):
+        high, count = np.median(values) > _HIGHEST_USUAL, len(set(values))
+        if fractional:
+            doubtful = name == "value" or high or (tempered and count > 2)
+        else:  # below 128 Hz about one whole number in four is a key's frequency
+            rounded = np.isin(values, np.rint(to_hertz(np.arange(21, 48)))).all()
+            doubtful = {
+                "value": high or (rounded and count > 1),
+                "pitch": rounded and not self._is_ours and count > (1 if high else 3),
+            }.get(name, False)
+        if too_high or doubtful:
             index = int(np.argmax(values > 127 if too_high else values % 1 > 0))
+            cure = "head it" if self._first.header else "add a header: onset, offset, and"
             raise self._rows[index].error(
-                f"the pitch is {values[index]:g}, which may be in hertz; head it pitch_hz or pitch_midi"
+                f"the pitch is {values[index]:g}, which may be in hertz; {cure} pitch_hz or pitch_midi"
             )
         return values
 

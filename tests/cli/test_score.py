@@ -89,7 +89,7 @@ def test_the_pedal_extends_notes_unless_key_release_is_asked_for(cli, tmp_path, 
     assert json.loads((tmp_path / "s.json").read_text())["mean"]["note_offset_f1"] == f1
 
 
-def test_a_table_under_the_ambiguous_header_is_warned_of_or_stated(cli, tmp_path):
+def test_a_table_under_the_ambiguous_header_is_refused_or_stated(cli, tmp_path):
     played = Notes([0], [2], [60], [40], release=[0.5], pedal=[[0, 2]])
     played.save(midi := tmp_path / "played.mid", pedal=True)
     played.save(sounding := tmp_path / "sounding.mid")
@@ -97,16 +97,15 @@ def test_a_table_under_the_ambiguous_header_is_warned_of_or_stated(cli, tmp_path
     (table := tmp_path / "a.tsv").write_text("# onset,offset,note,velocity\n0\t2\t60\t40\n")
 
     def scored(*arguments):
-        err = cli("score", *arguments, "--json", tmp_path / "s.json").err
-        return json.loads((tmp_path / "s.json").read_text())["mean"][
-            "note_offset_f1"
-        ], "--table-lengths" in err
+        assert cli("score", *arguments, "--json", tmp_path / "s.json").status == 0
+        return json.loads((tmp_path / "s.json").read_text())["mean"]["note_offset_f1"]
 
-    assert scored(table, midi) == (0, True)
-    assert scored(table, midi, "--table-lengths=pedal") == (1, False)
-    assert scored(midi, table, "--table-lengths=key-release") == (0, False)
-    assert scored(table, sounding) == (1, True)
-    assert scored(table, unpedalled) == scored(table, table) == (1, False)
+    for pair in ((table, midi), (midi, table), (table, sounding), (table, table, "--key-release")):
+        assert cli("score", *pair).refused(1, "a.tsv", "--table-lengths")
+    assert scored(table, midi, "--table-lengths=pedal") == 1
+    assert scored(midi, table, "--table-lengths=key-release") == 0
+    assert scored(table, unpedalled) == scored(table, table) == 1
+    assert "lengths as labelled" in cli("score", table, table).out
 
 
 def test_the_pedal_is_scored_over_the_recordings_that_have_it(cli, tmp_path):

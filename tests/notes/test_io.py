@@ -6,7 +6,7 @@ import pytest
 from amt_jax.errors import InputError, UsageError
 from amt_jax.notes.loading import MAX_BYTES
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.reading import read_file, read_notes
+from amt_jax.notes.reading import read_notes
 
 NOTE = Notes([0.5], [1.25], [60], [80])
 
@@ -99,7 +99,7 @@ MUSICNET = "start_time,end_time,instrument,note,start_beat,end_beat,note_value\n
 
 
 @pytest.mark.parametrize(
-    ("text", "velocity", "key_release"),
+    ("text", "velocity", "ambiguous"),
     [
         ("Pitch,Velocity,Offset,Onset\n60,80,1.25,0.5\n", 80, False),
         ("OnsetTime\tOffsetTime\tMidiPitch\r\n0.5\t1.25\t60\r\n\r\n", 64, False),
@@ -111,18 +111,20 @@ MUSICNET = "start_time,end_time,instrument,note,start_beat,end_beat,note_value\n
         (MUSICNET.replace("_", " ").title() + "22050,55125,41,60,0.0,1.0,Quarter\n", 64, False),
     ],
 )
-def test_each_layout_and_its_pedal_convention(tmp_path, text, velocity, key_release):
+def test_each_layout_and_its_pedal_convention(tmp_path, text, velocity, ambiguous):
     path = tmp_path / "labels.txt"
     path.write_bytes(text.encode())
-    assert (
-        read_notes(path) == read_notes(path, pedal=not key_release) == Notes([0.5], [1.25], [60], [velocity])
-    )
-    assert read_file(path).assumed == key_release
+    assert read_notes(path) == Notes([0.5], [1.25], [60], [velocity]) and read_notes(path).release is None
     for lengths, pedal in (("pedal", True), ("key_release", False)):
         stated = read_notes(path, pedal=pedal, table_lengths=lengths)
         assert stated == read_notes(path) and (stated.release is None) == pedal
-    with pytest.raises(InputError, match="give MIDI labels"):
-        read_notes(path, pedal=key_release)
+    with pytest.raises(InputError, match="--table-lengths" if ambiguous else "give MIDI labels"):
+        read_notes(path, lengths="key_release")
+    if ambiguous:
+        with pytest.raises(InputError, match="--table-lengths"):
+            read_notes(path, lengths="sounding")
+    else:
+        assert read_notes(path, lengths="sounding") == read_notes(path)
 
 
 def test_instruments_in_unison_each_keep_their_note(tmp_path):
@@ -147,11 +149,3 @@ def test_a_bad_table_is_named_with_its_row(tmp_path, text, cause):
     (tmp_path / "bad.csv").write_text(text)
     with pytest.raises(InputError, match=rf"bad\.csv[,:] {cause}"):
         read_notes(tmp_path / "bad.csv")
-
-
-def test_an_assumed_convention_is_named_only_when_lengths_are_asked_for(tmp_path, caplog):
-    (path := tmp_path / "a.tsv").write_text("# onset,offset,note,velocity\n0.5\t1.25\t60\t80\n")
-    read_notes(path), read_notes(path, pedal=False, table_lengths="key_release")
-    assert not caplog.text
-    read_notes(path, pedal=False)
-    assert "table_lengths" in caplog.text

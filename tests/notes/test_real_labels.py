@@ -1,4 +1,5 @@
 import collections
+import json
 
 import mido
 import numpy as np
@@ -24,8 +25,25 @@ def test_maps_midi_with_the_pedal_agrees_with_its_text_labels(shared):
 def test_maps_midi_without_the_pedal_agrees_with_the_key_release_table(shared):
     (table,) = shared.glob("data/maps-original-labels/key-release/*.tsv")
     (path,) = shared.glob(f"data/maps-original-labels/**/{table.stem}.mid")
-    assert read_notes(table).release is not None
+    assert read_notes(table).release is None
     np.testing.assert_allclose(by_pitch(read_notes(path, pedal=False)), by_pitch(read_notes(table)), 0, 2e-3)
+
+
+@pytest.mark.parametrize(
+    ("table", "lengths"),
+    [
+        ("faults/defaults/amb.tsv", "pedal"),
+        ("maps-original-labels/key-release/MAPS_MUS-chpn-p19_ENSTDkCl.tsv", "key-release"),
+    ],
+)
+def test_both_kinds_of_length_under_one_header_are_refused_until_stated(
+    cli, shared, tmp_path, table, lengths
+):
+    midi = shared / "data/maps-original-labels/ENSTDkCl/MUS/MAPS_MUS-chpn-p19_ENSTDkCl.mid"
+    command = ("score", shared / "data" / table, midi, "--json", tmp_path / "s.json")
+    assert cli(*command).refused(1, "--table-lengths")
+    assert cli(*command, "--table-lengths", lengths).status == 0
+    assert json.loads((tmp_path / "s.json").read_text())["mean"]["note_offset_f1"] == 1
 
 
 def test_musicnet_labels_end_with_their_recordings(shared):

@@ -39,7 +39,22 @@ def test_each_way_of_writing_gives_the_same_notes(text):
         ("onset,offset,pitch\n0,1,98.4\n1,2,111.3\n", "may be in hertz"),
         ("onset,offset,pitch\n0,1,41.2\n1,2,55\n2,3,73.42\n", "may be in hertz"),
         ("0\t1\t57.47\n", "row 1: .*pitch_hz or pitch_midi"),
-        ("0.1,220,0.5\n0.7,247,0.5\n", "pitch_hz or pitch_midi"),
+        ("0\t0.5\t110\n0.5\t1\t98\n1\t1.5\t82\n", "row 1: the pitch is 110, which may be in hertz"),
+        ("0 1 55\n1 2 73\n", "may be in hertz; add a header"),
+        ("onset,offset,pitch\n0,1,110\n1,2,98\n2,3,82\n", "may be in hertz"),
+        ("onset,offset,pitch\n0,1,41\n1,2,55\n2,3,73\n3,4,49\n", "may be in hertz"),
+        ("0.1,220,0.5\n0.7,247,0.5\n", "no header.*order.*onset,pitch_hz,duration"),
+        ("n/a\t1\t60\n", "row 1: onset is 'n/a'"),
+        ("0,60,1\n1,62,1\n", "no header.*order"),
+        ("1,0.5,60\n2,0.5,62\n", "no header.*order"),
+        (
+            "onset,offset,pitch\n0,450,60\n500,950,62\n",
+            "milliseconds.* 450; head them onset_ms and offset_ms",
+        ),
+        ("0.5 450.25 60\n500.5 950.75 62\n", "milliseconds"),
+        ("onset,offset,pitch,velocity\n0,10,36,90\n500,510,38,90\n", "milliseconds"),
+        ("onset_ms,duration,pitch\n0,450,60\n", "milliseconds"),
+        ("onset,duration_ms,pitch\n0,450,60\n500,450,60\n", "milliseconds"),
         ("onset (beats),offset (beats),pitch\n0,1,60\n", "is in beats"),
         ("onset,offset,pitch,velocity\n0,1,60,80\n1,2,60,\n", "row 3: velocity is ''"),
         ("onset,offset,frequency\n0,1,0\n", "row 2: the pitch is -inf"),
@@ -48,6 +63,26 @@ def test_each_way_of_writing_gives_the_same_notes(text):
 def test_what_stays_ambiguous_is_named(text, cause):
     with pytest.raises(InputError, match=cause):
         read_notes(text.encode())
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("ms.csv", "milliseconds"), ("bass.txt", "hertz"), ("tony.csv", "no header")]
+)
+def test_real_tables_in_other_units_are_refused_with_the_cause(cli, shared, tmp_path, name, cause):
+    assert cli("notate", shared / "data/faults/defaults" / name, "-o", tmp_path).refused(1, name, cause)
+
+
+def test_our_own_tables_and_stated_units_are_never_in_doubt():
+    drones = Notes([0, 100, 200], [90, 190, 290], [110, 98, 82], [64] * 3)
+    drones.save(file := io.BytesIO(), format="csv")
+    stated = b"onset_s,offset_s,pitch_midi\n0,90,110\n100,190,98\n200,290,82\n"
+    assert read_notes(file.getvalue()) == read_notes(stated) == drones
+
+
+@pytest.mark.parametrize("pitches", [(62, 65, 69), (96, 100, 103)])
+def test_sparse_or_high_notes_and_chords_need_no_unit(pitches):
+    text = "onset,offset,pitch\n" + "".join(f"{60 * n},{60 * n + 0.5},{x}\n" for n, x in enumerate(pitches))
+    assert read_notes(text.encode()).pitch.tolist() == list(pitches)
 
 
 @pytest.mark.parametrize("format", [None, "mid", "csv", "tsv"])
