@@ -58,6 +58,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--workers", type=int, metavar="N", help="processes to use; default: one for each core"
     )
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace a dataset of another source, or with other options"
+    )
+    parser.add_argument(
+        "--trust-labels", action="store_true", help="store labels that do not fit their audio"
+    )
     options.add_table_lengths(parser)
     parser.set_defaults(overrides={})
     rendered = parser.add_argument_group("synthetic/rendered and synthetic/ensembles")
@@ -84,6 +90,8 @@ def run(args: argparse.Namespace) -> int:
         workers=args.workers,
         table_lengths=args.table_lengths,
         options=rendering | _parsed(args.overrides, defaults),
+        overwrite=args.overwrite,
+        trust_labels=args.trust_labels,
     )
     print(f"{'split':12}{'recordings':>10}{'labelled':>10}{'audio only':>12}{'notes only':>12}{'hours':>9}")
     for split in SPLITS:

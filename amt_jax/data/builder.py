@@ -25,21 +25,24 @@ _SILENCE = Piece(np.zeros(0, np.int16), 1.0)
 
 
 class RecordingsBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  # type: ignore[name-defined, call-arg]
-    """Stores `recordings`, which are grouped by split; `contents` yields what they load, in that order."""
+    """Stores `recordings`, which are grouped by split; `contents` yields what they load, in that order.
+
+    Each gets its entry in `index`, which begins empty.
+    """
 
     VERSION = tfds.core.Version(store.VERSION)
 
     def __init__(
         self,
         name: Name,
-        sample_rate: int,
+        index: store.Index,
         recordings: list[Recording],
         contents: Iterator[Content],
         data_dir: PathLike,
     ) -> None:
         self.name = name.dataset
         self._recordings, self._contents = recordings, contents
-        self._index = store.Index(sample_rate, [])
+        self._index = index
         self._written = dict.fromkeys(store.SPLITS, 0)
         self.BUILDER_CONFIGS = [tfds.core.BuilderConfig(name=name.variant)]
         super().__init__(data_dir=data_dir, file_format="array_record")

@@ -16,8 +16,12 @@ _HARMONICS = {1: 1.0, 2: 0.3, 3: 1.0, 5: 1.0, 7: 1.0}  # weights; the even ones 
 _DETUNING = 0.02  # of a partial's frequency: a third of a semitone
 _SAMPLED = 32  # notes
 _CLEAR = 0.05  # a mean rise at the notes that chance seldom gives
-_NEAR_BEST = 0.55  # a warning needs a change that fits twice as well
+_NEAR_BEST = 0.55  # a misfit needs a change that fits twice as well
 _SLACK = 0.08  # seconds, by which people's labels of soft attacks may be off
+_COMPARED, _FEWEST_COMPARED = 64, 24  # notes, whose pitches are looked for
+_PITCHED = 0.15  # the mean fit of each moment's best pitch, which noise stays below
+_QUIET = 0.3  # of the compressed spectrum, so about 20 dB down
+_ABOVE_CHANCE = 2.5  # standard deviations; the labels of real singing reach 3, and those of other music 2
 _BLOCK = 128  # frames
 
 
@@ -45,6 +49,38 @@ def misfit_of_labels(content: Content, rate: int) -> Misfit | None:
         spectra = _spectra(audio, np.arange(first - _WINDOW, min(first + _BLOCK, frames)), rate)
         blocks.append(_rises(spectra[:-_WINDOW], spectra[_WINDOW:], rate))
     return misfit.search(np.concatenate(blocks), notes, _SLACK) if blocks else None
+
+
+def is_other_music(content: Content, rate: int) -> bool:
+    """Whether the audio has pitches, and the notes fit them no better than in any other order."""
+    assert content.labels
+    notes = content.labels.notes()
+    notes = notes[notes.onset < content.samples / rate]
+    if len(notes) < _FEWEST_COMPARED:
+        return False
+    sampled = np.unique(np.linspace(0, len(notes) - 1, _COMPARED).astype(int))
+    audio = np.concatenate([piece.samples for piece in content.pieces])
+    fits = _fits(_spectra(audio, notes.onset[sampled] / HOP + 2, rate), rate)  # past the attack
+    crossed = fits[:, notes.pitch[sampled]]  # each note's moment with each note's pitch
+    chance = crossed.mean() + _ABOVE_CHANCE * crossed.std() / np.sqrt(len(sampled))
+    return bool(fits.max(-1).mean() > _PITCHED and crossed.diagonal().mean() < min(chance, _CLEAR))
+
+
+def plays_after(content: Content, rate: int, seconds: float) -> bool:
+    """Whether music goes on, and not silence, hum or applause."""
+    audio = np.concatenate([piece.samples for piece in content.pieces])
+    before, after = (
+        _spectra(audio, np.linspace(start, stop, _COMPARED) / HOP, rate)
+        for start, stop in ((0.0, seconds), (seconds, len(audio) / rate))
+    )
+    is_loud = np.median(after.max(-1)) > _QUIET * before.max(-1).mean()
+    return bool(is_loud and _fits(after, rate).max(-1).mean() > _PITCHED)
+
+
+def _fits(spectra: Float[np.ndarray, "frame bin"], rate: int) -> Float[np.ndarray, "frame 128"]:
+    """How much of what sounds is each pitch's partials, up to 1."""
+    size = np.linalg.norm(spectra, axis=-1, keepdims=True)
+    return np.einsum("fb,pb->fp", spectra / (size + 1), _templates(rate))
 
 
 def _spectra(

@@ -10,12 +10,12 @@ from typing import Any
 
 from etils import epath
 
-from amt_jax.data import checks, staging, store
+from amt_jax.data import checks, replacing, staging, store
 from amt_jax.data.download import fetch
 from amt_jax.data.finding import found
 from amt_jax.data.names import Name, parse_name
 from amt_jax.data.recording import Content, Recording
-from amt_jax.data.sources.dataset import Dataset, Packing
+from amt_jax.data.sources.dataset import Dataset, Packing, in_split
 from amt_jax.data.workers import run_in_order
 from amt_jax.errors import InputError, UsageError
 from amt_jax.host import progress
@@ -35,8 +35,10 @@ def prepare(
     workers: int | None = None,
     table_lengths: str | None = None,
     options: dict[str, Any] | None = None,
+    overwrite: bool = False,
+    trust_labels: bool = False,
 ) -> store.Index:
-    """Builds a dataset afresh, and only then replaces any earlier build.
+    """Builds a dataset afresh, and only then replaces any earlier build of the same source.
 
     Args:
         name: `DATASET[/VARIANT]`.
@@ -46,13 +48,19 @@ def prepare(
         workers: How many processes load recordings; by default, one for each core.
         table_lengths: `"pedal"` or `"key_release"`: what the labels hold that are tables.
         options: Values for the dataset's fields.
+        overwrite: Whether to replace a build of another source, or with other options.
+        trust_labels: Whether to store labels that do not fit their audio.
     """
     store.require_libraries()
     parsed = parse_name(name)
     dataset = parsed.make(**options or {})
     _check_arguments(parsed, dataset, source, download, workers)
     target = parsed.target(data_dir)
+    index = store.Index(dataset.sample_rate, [], replacing.origin_of(source, options or {}, table_lengths))
     with staging.workspace(target) as workspace, contextlib.ExitStack() as stack:
+        folder = None if overwrite else parsed.prepared(data_dir)
+        if old := store.read_index(folder) if folder else None:
+            replacing.check_origin(parsed, old, index.origin)
         if download:
             downloads = Path(store.root(store.DEFAULT_ROOT if is_remote(target) else data_dir), "downloads")
             source = _download(parsed, dataset.packing or Packing(), downloads, workspace)
@@ -61,9 +69,12 @@ def prepare(
         )
         if not recordings:
             raise InputError(f"{source or parsed}: no recordings found; {_cure(dataset)}")
-        staging.publish(_build(parsed, dataset, recordings, workspace, workers, table_lengths), target)
-        index = store.read_index(target)
-    checks.warn_of_gaps(str(parsed), index)
+        built = _build(parsed, dataset, recordings, index, workspace, workers, table_lengths, trust_labels)
+        if old:
+            replacing.check_recordings(parsed, old, index)
+        staging.publish(built, target)
+    if not in_split(index.entries, "validation"):
+        _log.warning("%s has no validation recordings, so training cannot choose its best checkpoint", parsed)
     for earlier in (target.parent / version for version in store.READABLE[1:]):
         if earlier.exists():
             _log.info("%s holds it in an earlier format, which is no longer read and may be deleted", earlier)
@@ -78,9 +89,8 @@ def prepare_once(name: Name, data_dir: PathLike | None) -> epath.Path:
     with staging.workspace(target) as workspace:
         if not (target / store.INDEX_FILE).exists():
             dataset = name.make()
-            staging.publish(
-                _build(name, dataset, list(dataset.recordings(None)), workspace, workers=1), target
-            )
+            index = store.Index(dataset.sample_rate, [], replacing.origin_of(None, {}, None))
+            staging.publish(_build(name, dataset, list(dataset.recordings(None)), index, workspace), target)
     return target
 
 
@@ -120,17 +130,20 @@ def _build(
     name: Name,
     dataset: Dataset,
     recordings: list[Recording],
+    index: store.Index,
     workspace: Path,
-    workers: int | None,
+    workers: int | None = 1,
     table_lengths: str | None = None,
+    trust_labels: bool = False,
 ) -> Path:
     from amt_jax.data.builder import RecordingsBuilder  # which imports TFDS
 
     recordings = sorted(
         recordings, key=lambda recording: (store.SPLITS.index(recording.split), recording.name)
     )
-    rate, checker = dataset.sample_rate, checks.Checker()
-    jobs = [functools.partial(checks.load, x, rate, table_lengths, dataset.trusts_labels) for x in recordings]
+    rate, checker = dataset.sample_rate, checks.Checker(trust_labels or dataset.trusts_labels)
+    listen = not dataset.trusts_labels
+    jobs = [functools.partial(checks.load, x, rate, table_lengths, listen) for x in recordings]
     with (
         progress.task(f"preparing {name}", len(recordings), "recordings") as advance,
         contextlib.closing(run_in_order(jobs, workers if _can_travel(recordings) else 1)) as loaded,
@@ -142,7 +155,7 @@ def _build(
                 advance(1)
                 yield content
 
-        builder = RecordingsBuilder(name, rate, recordings, contents(), workspace)
+        builder = RecordingsBuilder(name, index, recordings, contents(), workspace)
         builder.download_and_prepare()
     checker.finish()
     return Path(builder.data_dir)

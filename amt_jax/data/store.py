@@ -46,6 +46,7 @@ class Entry:
 class Index:
     sample_rate: int
     entries: list[Entry]
+    origin: str = ""  # a hash of the source's path and the options; earlier releases noted none
 
 
 def root(data_dir: PathLike | None) -> epath.Path:
@@ -56,9 +57,12 @@ def read_index(folder: epath.Path) -> Index:
     path = folder / INDEX_FILE
     try:
         fields = json.loads(path.read_text())
-        return Index(fields["sample_rate"], [Entry(**entry) for entry in fields["entries"]])
+        entries = [Entry(**entry) for entry in fields["entries"]]
+        return Index(fields["sample_rate"], entries, fields.get("origin", ""))
     except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path}: the index is damaged; prepare the dataset again") from error
+        raise InputError(
+            f"{path}: the index is damaged; prepare the dataset again, with --overwrite"
+        ) from error
 
 
 def fixed_conventions(entries: list[Entry]) -> dict[bool, str]:

@@ -4,8 +4,11 @@ import shutil
 
 import numpy as np
 import pytest
+import soundfile
 
-from amt_jax import Notes
+from amt_jax import InputError, Notes
+from amt_jax.data import checks
+from amt_jax.data.datasets import is_ready
 from amt_jax.data.hearing import misfit_of_labels
 from amt_jax.data.names import parse_name
 from amt_jax.data.recording import Recording
@@ -82,13 +85,56 @@ def test_prepare_and_score_name_the_file_and_the_cause(cli, shared, tmp_path, ki
     shutil.copy(faults / "labels.flac", source / "take.flac")
     shutil.copy(faults / f"labels-{kind}.mid", source / "take.mid")
     prepared = cli("prepare", "folder", "--source", source, "--data-dir", tmp_path / "data")
-    for outcome in (prepared, cli("score", faults / "labels-right.mid", source / "take.mid")):
+    scored = cli("score", faults / "labels-right.mid", source / "take.mid")
+    assert (prepared.status, scored.status) == (bool(words), 0)
+    for outcome in (prepared, scored):
         warnings = [line for line in outcome.err.splitlines() if "take" in line]
-        assert outcome.status == 0 and len(warnings) == bool(words)
+        assert len(warnings) == bool(words)
         assert all(word in line for line in warnings for word in ("take.mid", *words))
 
 
+@pytest.mark.parametrize(
+    ("notes", "cause"),
+    [
+        (NOTES.shifted(0.35), "shifted in time"),
+        (compose.compose(4, 15), "not those that the audio has"),
+        (NOTES[NOTES.offset < 4], "the audio lasts"),
+        (NOTES[:3].shifted(30), "the audio lasts"),
+    ],
+)
+def test_labels_that_do_not_fit_are_refused_unless_trusted(cli, tmp_path, audio, notes, cause):
+    for name, labels in (("a", notes), ("b", NOTES), ("c", notes)):
+        labels.save(tmp_path / f"source/{name}.csv")
+        soundfile.write(tmp_path / f"source/{name}.wav", audio, RATE)
+    command = ("prepare", "folder", "--source", tmp_path / "source", "--data-dir", tmp_path, "--workers=1")
+    refused = cli(*command)
+    assert refused.refused(1, cause, "--trust-labels") and not is_ready("folder", tmp_path)
+    assert [f"{name}.csv" in refused.err for name in "abc"] == [True, False, True]
+    assert cli(*command, "--trust-labels").status == 0 and is_ready("folder", tmp_path)
+
+
+def test_sound_with_no_pitches_says_nothing_of_the_labels():
+    noise = np.random.default_rng(0).normal(0, 0.1, 15 * RATE)
+    assert checks.load(Recording("a", "train", noise, NOTES), RATE, None, listen=True)[1] == ""
+
+
+def test_applause_or_hum_may_follow_the_last_note(audio):
+    time = np.arange(30 * RATE) / RATE
+    for ending in (np.random.default_rng(0).normal(0, 0.1, len(time)), 1e-3 * np.sin(200 * np.pi * time)):
+        recording = Recording("a", "train", np.append(audio, ending), NOTES)
+        assert checks.load(recording, RATE, None, listen=True)[1] == ""
+
+
+def test_labels_of_both_kinds_of_length_make_no_dataset():
+    checker = checks.Checker(trusting=False)
+    for name, release in (("a", None), ("b", [1])):
+        recording = Recording(name, "train", None, Notes([0], [1], [60], [64], release=release))
+        checker.add(recording, *checks.load(recording, RATE, None, listen=True))
+    with pytest.raises(InputError, match="extends the notes of a but not those of b"):
+        checker.finish()
+
+
 @pytest.mark.parametrize("folder", ["grands/tune", "ensemble", "voice/test"])
-def test_real_labels_get_no_warning(shared, folder):
+def test_real_labels_fit(shared, folder):
     recordings = parse_name("folder").make().recordings(shared / "data" / folder)
-    assert {misfit_of_labels(recording.load(RATE), RATE) for recording in recordings[:12]} == {None}
+    assert {checks.load(recording, RATE, None, listen=True)[1] for recording in recordings[:12]} == {""}

@@ -122,6 +122,30 @@ def test_a_manifest_finds_a_name_whose_accents_are_composed_otherwise(tmp_path):
     assert [entry.audio.exists() for entry in read_manifest(tmp_path / "list.csv").values()] == [True]
 
 
+@pytest.mark.parametrize("folder", [".", "lists"])
+@pytest.mark.parametrize("start", ["{here}/", "~/", "{here}/lists/../", "lists/../../{here.name}/"])
+def test_no_path_from_outside_a_manifests_folder_becomes_a_name(here, monkeypatch, folder, start):
+    monkeypatch.setenv("HOME", str(here))
+    Path("lists/lists").mkdir(parents=True)
+    for name in ("client/take", "other/take", "other/solo"):
+        write_audio(here / f"{name}.wav")
+    start = "../" * (folder == "lists" and start.startswith("lists")) + start.format(here=here)
+    rows = "".join(f"{start}{name}.wav,\n" for name in ("client/take", "other/solo", "other/take"))
+    (manifest := here / folder / "list.csv").write_text("audio,notes\n" + rows)
+    assert list(read_manifest(manifest)) == ["take-1", "solo", "take-2"]
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_two_rows_never_become_one_recording(cli, here, request, real):
+    if real:
+        manifest = request.getfixturevalue("shared") / "data/faults/defaults/clash/clash.csv"
+    else:
+        for name in ("a.flac", "a.wav"):
+            write_pair(here / "takes" / name)
+        (manifest := here / "clash.csv").write_text("audio,notes\ntakes/a.flac,\ntakes/a.wav,\n")
+    assert cli("prepare", "folder/clash", "--source", manifest).refused(1, "row 3", "row 2", "takes/a")
+
+
 def test_a_manifest_without_splits_gets_those_of_its_folder(here):
     for number in range(8):
         write_pair(here / f"{number}.wav")
@@ -140,6 +164,7 @@ def test_a_manifest_without_splits_gets_those_of_its_folder(here):
         ("audio,notes\na.mid,a.wav", "row 2: a.wav is no note file"),
         ("audio,notes,split\na.wav,a.mid,eval", "row 2: the split is 'eval'"),
         ("audio,notes,set\na.wav,a.mid,test", "row 2: the column 'set' seems to hold the splits"),
+        ("audio,notes\na.wav,a.mid\n,a.mid", "row 3: it and row 2 would both be named a"),
         ("audio,notes,split\n,,test", "row 2: it has neither"),
         ("audio,notes,split\na.wav,a.mid,train\n./a.wav,a.mid,test", "row 3: a.wav is in row 2 too"),
     ],
@@ -166,10 +191,10 @@ def test_a_name_that_is_not_utf8_is_spelt_out(cli, here, packed):
 
 
 def test_control_characters_in_a_name_do_not_reach_the_terminal(cli, here):
-    write_audio(here / "source/\x1b[2J.wav", seconds=20)
-    NOTE.save("source/\x1b[2J.mid")
+    write_audio(here / "source/\x1b[2J.wav")
+    NOTE.shifted(20).save("source/\x1b[2J.mid")
     _, out, err = cli("prepare", "folder", "--source=source", "--workers=1")
-    assert "\\x1b[2J: the audio lasts" in err and "\x1b" not in out + err
+    assert "\\x1b[2J.mid: the audio lasts" in err and "\x1b" not in out + err
 
 
 def test_a_file_that_an_edit_has_broken_is_named_and_then_forgotten(tmp_path, own_parts):

@@ -184,8 +184,8 @@ def test_keys_pedal_values_and_programs_are_stored_and_a_tables_lengths_can_be_s
     (source / "train/b.mid").unlink()
     (source / "train/b.tsv").write_text("# onset,offset,note,velocity\n0\t0.8\t60\t40\n")
     command = ("prepare", "folder", "--source", source, "--data-dir", tmp_path, "--workers=1")
-    assert "--table-lengths" in cli(*command).err
-    assert "--table-lengths" not in cli(*command, "--table-lengths=pedal").err
+    assert cli(*command).refused(1, "b.tsv", "--table-lengths")
+    assert cli(*command, "--table-lengths=pedal").status == 0
     played, table = open_dataset("folder", "train", tmp_path, pedal=True).recordings
     stored = [getattr(played.notes(), name) for name in labels.COLUMNS]
     np.testing.assert_allclose(np.transpose(stored), [[0.1, 0.5, 0.9, 60, 40, 0]], atol=1e-3)

@@ -109,17 +109,18 @@ def test_musicnet_test_sets_and_families(tmp_path, build, variant, rate):
     )
 
 
-def test_a_folder_keeps_unpaired_files_and_warns_of_what_is_odd(tmp_path, cli):
+def test_a_folder_keeps_unpaired_files_and_a_silent_ending_but_not_our_playback(tmp_path, cli):
     source = tmp_path / "source"
     write_pair(source / "train/audio/pair.flac", source / "train/labels/pair.csv")
     write_audio(source / "train/unlabelled.wav")
     NOTE.save(source / "train/roll.mid")
+    write_audio(source / "train/pair.notes.wav")
     write_audio(source / "test/odd.wav", seconds=20)
     NOTE.save(source / "test/odd.tsv")
 
     status, out, err = cli("prepare", "folder", "--source", source, "--data-dir", tmp_path / "data")
     assert status == 0 and out.splitlines()[1].split()[:5] == ["train", "3", "1", "1", "1"]
-    assert "odd: the audio lasts 20.0 s" in err and "no validation" in err
+    assert "odd" not in err and "no validation" in err
     assert listing("folder", tmp_path / "data") == (["pair", "roll", "unlabelled"], [], ["odd"])
 
 

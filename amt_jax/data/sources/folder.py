@@ -16,9 +16,11 @@ from amt_jax.data.store import SPLIT_NAMES
 from amt_jax.errors import InputError
 from amt_jax.host.files import walk
 from amt_jax.notes.formats import MIDI_SUFFIXES, NOTE_SUFFIXES, worst_first
+from amt_jax.notes.namesakes import labels_among
 from amt_jax.registry import register
 
 _HELD_OUT_SHARE = 0.1  # for each of validation and test
+_PLAYBACK = ".notes.wav"  # what `transcribe --format wav` writes
 _log = logging.getLogger(__name__)
 
 
@@ -61,7 +63,8 @@ class Folder(Dataset):
 def _find(folder: Path) -> dict[str, Listed]:
     by_stem = collections.defaultdict(list)
     for path in walk(folder, {*AUDIO_SUFFIXES, *NOTE_SUFFIXES}):
-        by_stem[path.stem].append(path.relative_to(folder))
+        if not path.name.endswith(_PLAYBACK):
+            by_stem[path.stem].append(path.relative_to(folder))
     recordings = {}
     for stem, paths in by_stem.items():
         namesakes = list(_pair(folder, paths))
@@ -71,23 +74,23 @@ def _find(folder: Path) -> dict[str, Listed]:
 
 
 def _pair(folder: Path, paths: list[Path]) -> Iterator[_Found]:
-    """Matches the files of one stem, those in the most similar folders first."""
+    """The files of one stem. Each note file goes to the audio in the most similar folder."""
     audio = [path for path in paths if path.suffix.lower() in AUDIO_SUFFIXES]
     for path in audio:
         if twins := [other for other in audio if other != path and other.parent == path.parent]:
             raise InputError(f"{folder / path}: {twins[0].name} has the same stem; rename or remove one")
-    labels = list({path.parent: path for path in worst_first(set(paths) - set(audio))}.values())
-    while pairs := [pair for a in audio for b in labels if len((pair := _Found(a, b)).splits) < 2]:
-        best = max(pairs, key=_likeness)
-        for rival in pairs:
-            if _likeness(rival) == _likeness(best) and len({*rival.paths, *best.paths}) == 3:
-                names = ", ".join(map(str, sorted({*rival.paths, *best.paths})))
-                raise InputError(f"{folder}: {names} share a stem and pair in two ways; rename or remove one")
-        audio.remove(best.paths[0])
-        labels.remove(best.paths[1])
-        yield best
-    yield from (_Found(path, None) for path in audio)
-    for path in labels:
+    labels: dict[Path, list[Path]] = {path: [] for path in audio}
+    alone = collections.defaultdict[Path, list[Path]](list)
+    for path in (path for path in paths if path not in audio):
+        pairs = [pair for each in audio if len((pair := _Found(each, path)).splits) < 2]
+        best = [pair.paths[0] for pair in pairs if _likeness(pair) == max(map(_likeness, pairs))]
+        if len(best) > 1:
+            names = ", ".join(map(str, sorted([*best, path])))
+            raise InputError(f"{folder}: {names} share a stem and pair in two ways; rename or remove one")
+        (labels[best[0]] if best else alone[path.parent]).append(path)
+    for path, rivals in labels.items():
+        yield _Found(path, labels_among([folder / x for x in rivals]).relative_to(folder) if rivals else None)
+    for path in (worst_first(rivals)[-1] for rivals in alone.values()):
         if path.suffix.lower() in MIDI_SUFFIXES:
             yield _Found(None, path)
         else:

@@ -8,6 +8,7 @@ from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.download import Remote
 from amt_jax.data.recording import Recording
 from amt_jax.data.sources.dataset import Dataset, Packing
+from amt_jax.data.sources.pairing import labels_by_stem
 from amt_jax.data.store import SPLITS
 from amt_jax.errors import InputError
 from amt_jax.host.files import walk
@@ -67,7 +68,7 @@ def _find(version: str, audio: bool, labels: bool, folder: Path) -> list[Recordi
     splits = read_splits(metadata)
     # Found by stem, because the audio has often been converted to FLAC.
     sounds = {path.stem: path for path in walk(metadata.parent, AUDIO_SUFFIXES)} if audio else {}
-    midis = {path.stem: path for path in walk(metadata.parent, MIDI_SUFFIXES)} if labels else {}
+    midis = labels_by_stem(walk(metadata.parent, MIDI_SUFFIXES)) if labels else {}
     if audio and not sounds:
         raise InputError(
             f"{folder}: it holds no audio; give the full dataset, or prepare maestro/{version}-midi"

@@ -2,6 +2,7 @@
 
 import collections
 import os
+import re
 import unicodedata
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from amt_jax.notes.formats import NOTE_SUFFIXES
 from amt_jax.notes.spreadsheet import Record, read_rows
 
 SUFFIXES = (".csv", ".tsv", ".txt")
+_OUTSIDE = re.compile(r"^([/\\~]|[A-Za-z]:)|(^|[/\\])\.\.[/\\]")  # a root, a home, a drive or a parent
 
 
 class Listed(NamedTuple):
@@ -25,8 +27,8 @@ class Listed(NamedTuple):
 
 
 def read_manifest(manifest: Path) -> dict[str, Listed]:
-    """By name, which is a file's stem, or where stems repeat its path."""
-    listed, first_rows = [], dict[Path, int]()
+    """Each row's files, by the recording's name."""
+    listed, first_rows = list[tuple[Record, Listed]](), dict[Path, int]()
     for row in read_rows(manifest, ("audio", "notes")):
         entry = Listed(
             _file(row, "audio", manifest.parent), _file(row, "notes", manifest.parent), _split(row)
@@ -37,11 +39,29 @@ def read_manifest(manifest: Path) -> dict[str, Listed]:
             raise row.error(f"{row['notes']} is no note file; give one of {', '.join(NOTE_SUFFIXES)}")
         if (first := first_rows.setdefault(entry.path.resolve(), row.number)) != row.number:
             raise row.error(f"{entry.path.name} is in row {first} too; list each recording once")
-        listed.append(entry)
+        listed.append((row, entry))
     if not listed:
         raise InputError(f"{manifest}: it lists no recordings; add a row for each")
-    stems = collections.Counter(entry.path.stem for entry in listed)
-    return {x.path.stem if stems[x.path.stem] == 1 else _place(x.path, manifest.parent): x for x in listed}
+    return _named(listed, manifest.parent)
+
+
+def _named(listed: list[tuple[Record, Listed]], folder: Path) -> dict[str, Listed]:
+    """By a file's stem, or where stems repeat by its path.
+
+    Names reach reports and become files' names, so a path that leaves the folder gives way to a number.
+    """
+    stems, seen = collections.Counter(entry.path.stem for _, entry in listed), collections.Counter[str]()
+    named, rows = {}, dict[str, int]()
+    for row, entry in listed:
+        seen[name := entry.path.stem] += 1
+        if stems[name] > 1 and _OUTSIDE.search(row["audio"] or row["notes"]):
+            name = f"{name}-{seen[name]}"
+        elif stems[name] > 1:
+            name = entry.path.relative_to(folder).with_suffix("").as_posix()
+        if (first := rows.setdefault(name, row.number)) != row.number:
+            raise row.error(f"it and row {first} would both be named {name}; rename one's file")
+        named[name] = entry
+    return named
 
 
 def _file(row: Record, column: str, folder: Path) -> Path | None:
@@ -69,9 +89,3 @@ def _split(row: Record) -> str | None:
     if row["split"].lower() not in SPLIT_NAMES:
         raise row.error(f"the split is {row['split']!r}; give train, validation or test")
     return SPLIT_NAMES[row["split"].lower()]
-
-
-def _place(path: Path, folder: Path) -> str:
-    """With no `..` and no root, since a name may become a file's."""
-    parts = (path.relative_to(folder) if path.is_relative_to(folder) else path).with_suffix("").parts
-    return "/".join(part for part in parts if part not in ("..", path.anchor))

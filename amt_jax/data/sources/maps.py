@@ -2,21 +2,21 @@
 
 import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.recording import Recording
 from amt_jax.data.sources.dataset import Dataset, Packing, Subset, in_split
 from amt_jax.data.sources.hashing import hold_out
-from amt_jax.data.sources.pairing import require_labels
+from amt_jax.data.sources.pairing import labels_by_stem, require_labels
 from amt_jax.data.store import Entry
 from amt_jax.host.files import walk
 from amt_jax.registry import register
 
 _STEM = re.compile(r"MAPS_MUS-(?P<piece>.+?)(?:[-_]format0)?_[A-Za-z0-9]+$")
 _AUDIO_BEST_FIRST = (".wav", ".flac", *sorted(set(AUDIO_SUFFIXES) - {".wav", ".flac"}))
-_LABELS_BEST_FIRST = (".mid", ".midi", ".tsv", ".txt")
+_LABELS = (".mid", ".midi", ".tsv", ".txt")
 _DISKLAVIERS = ("ENSTDkAm", "ENSTDkCl")
 _PIANOS = (*_DISKLAVIERS, "AkPnBcht", "AkPnBsdf", "AkPnCGdD", "AkPnStgb", "SptkBGAm", "SptkBGCl", "StbgTGd2")
 _SMALL_PIANO = "AkPnBcht"
@@ -33,13 +33,17 @@ _TEST_PIECES = """
 _log = logging.getLogger(__name__)
 
 
-def _by_stem(folder: Path, best_first: Sequence[str]) -> dict[str, Path]:
-    # The repackaging keeps a second set of tables beside `tsv/matched`.
-    def rank(path: Path) -> tuple[int, bool]:
-        return best_first.index(path.suffix.lower()), path.parent.name != "matched"
-
-    paths = sorted((path for path in walk(folder, best_first) if _STEM.fullmatch(path.stem)), key=rank)
+def _audio(folder: Path) -> dict[str, Path]:
+    paths = [path for path in walk(folder, AUDIO_SUFFIXES) if _STEM.fullmatch(path.stem)]
+    paths.sort(key=lambda path: _AUDIO_BEST_FIRST.index(path.suffix.lower()))
     return {path.stem: path for path in reversed(paths)}
+
+
+def _labels(folder: Path) -> dict[str, Path]:
+    paths = [path for path in walk(folder, _LABELS) if _STEM.fullmatch(path.stem)]
+    # The repackaging keeps a second set of tables beside `tsv/matched`.
+    matched = {path.name for path in paths if path.parent.name == "matched"}
+    return labels_by_stem(x for x in paths if x.parent.name == "matched" or x.name not in matched)
 
 
 def _splits(stems: list[str]) -> dict[str, str]:
@@ -98,7 +102,7 @@ class Maps(Dataset):
         return {"small": _small, "one-shot": _one_shot}
 
     def recordings(self, source: Path) -> list[Recording]:
-        files = require_labels(_by_stem(source, _AUDIO_BEST_FIRST), _by_stem(source, _LABELS_BEST_FIRST))
+        files = require_labels(_audio(source), _labels(source))
         if files and (missing := sorted(set(_PIANOS) - set(map(_piano, files)))):
             _log.warning(
                 "these pianos of MAPS are missing: %s; the dataset has the others", ", ".join(missing)

@@ -9,7 +9,7 @@ from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.download import Remote
 from amt_jax.data.recording import Recording
 from amt_jax.data.sources.dataset import Dataset, Packing, Subset, in_split
-from amt_jax.data.sources.pairing import require_labels
+from amt_jax.data.sources.pairing import labels_by_stem, require_labels
 from amt_jax.data.store import Entry
 from amt_jax.errors import InputError
 from amt_jax.host.files import walk
@@ -78,7 +78,7 @@ def read_ensembles(metadata: Path) -> dict[int, str]:
 def _find(folder: Path) -> list[Recording]:
     audio = {path.stem: path for path in walk(folder, AUDIO_SUFFIXES) if path.stem.isdecimal()}
     tables = list(walk(folder, (".csv",)))
-    labels = {path.stem: path for path in tables if path.stem.isdecimal()}
+    labels = labels_by_stem(path for path in tables if path.stem.isdecimal())
     places = [*tables, folder.resolve().parent / _METADATA.filename]
     metadata = next((path for path in places if path.name == _METADATA.filename and path.exists()), None)
     if audio and not metadata:

@@ -1,11 +1,22 @@
 """Pairing audio with labels."""
 
+import collections
 import logging
+from collections.abc import Iterable
 from pathlib import Path
 
 from amt_jax.errors import InputError
+from amt_jax.notes.namesakes import labels_among, same_onsets
 
 _log = logging.getLogger(__name__)
+
+
+def labels_by_stem(paths: Iterable[Path]) -> dict[str, Path]:
+    """A published dataset's note files, which may come in several formats."""
+    namesakes = collections.defaultdict(list)
+    for path in paths:
+        namesakes[path.stem].append(path)
+    return {stem: labels_among(rivals, same_onsets) for stem, rivals in namesakes.items()}
 
 
 def require_labels(audio: dict[str, Path], labels: dict[str, Path]) -> dict[str, tuple[Path, Path]]:
