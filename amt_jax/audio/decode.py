@@ -9,7 +9,7 @@ import numpy as np
 import soxr
 from numpy.typing import ArrayLike
 
-from amt_jax.audio.clipping import watched
+from amt_jax.audio.clipping import declipped
 from amt_jax.audio.inputs import AudioFile, Bytes, as_file, is_file
 from amt_jax.audio.mono import mix_down
 from amt_jax.audio.readers import file_sound
@@ -50,7 +50,7 @@ class AudioStream:
     def __iter__(self) -> Iterator[Signal]:
         source = self._source
         blocks = source.blocks(round(self._start * source.rate), round(self._end * source.rate))
-        mono = mix_down(watched(blocks, source.name) if self.warns_of_clipping else blocks, source.name)
+        mono = mix_down(declipped(blocks, source.name) if self.warns_of_clipping else blocks, source.name)
         empty = True
         for block in mono if source.rate == self.rate else resampled(mono, source.rate, self.rate):
             if len(block):

@@ -45,6 +45,10 @@ def test_an_opening_gives_back_all_that_it_heard():
     np.testing.assert_array_equal(np.concatenate(list(held.whole())), audio)
 
 
+def declipping(stream):
+    return dataclasses.replace(stream, warns_of_clipping=True)
+
+
 def clipped(audio, share):
     return np.clip(audio / np.quantile(np.abs(audio), 1 - share), -1, 1)
 
@@ -66,5 +70,19 @@ def clipped(audio, share):
 )
 def test_only_heavy_clipping_is_warned_of(music, caplog, make, format, warned):
     soundfile.write(file := io.BytesIO(), make(music[1]), RATE, format=format)
-    list(dataclasses.replace(open_audio(file.getvalue(), RATE), warns_of_clipping=True))
+    list(declipping(open_audio(file.getvalue(), RATE)))
     assert caplog.text.count("heavily clipped") == warned
+
+
+@pytest.mark.parametrize("format", ["WAV", "OGG"])
+def test_clipped_peaks_are_restored(music, format):
+    whole = music[1] / np.quantile(np.abs(music[1]), 0.9)
+    soundfile.write(file := io.BytesIO(), whole.clip(-1, 1), RATE, format=format)
+    stream = open_audio(file.getvalue(), RATE)
+    flat, restored = (np.concatenate(list(x)) for x in (stream, declipping(stream)))
+    assert np.std(restored - whole) < 0.8 * np.std(flat - whole)
+
+
+def test_sound_that_is_not_clipped_is_left_alone(music):
+    stream = open_audio(clipped(music[1], 0.002), RATE, sample_rate=RATE)
+    np.testing.assert_array_equal(np.concatenate(list(declipping(stream))), np.concatenate(list(stream)))
