@@ -1,4 +1,7 @@
-"""Translates a JAX function to an ONNX graph, one primitive of its jaxpr at a time."""
+"""Translates a JAX function to an ONNX graph, one primitive of its jaxpr at a time.
+
+jax2onnx 0.20 cannot do this for us: it mistranslates slices of a complex spectrum, and needs an older Orbax.
+"""
 
 import functools
 import itertools
@@ -60,11 +63,11 @@ class _Graph:
         jaxpr = closed.jaxpr
         values: dict[Any, _Value] = dict(zip(jaxpr.invars, inputs, strict=True))
         for variable, value in zip(jaxpr.constvars, closed.consts, strict=True):
-            values[variable] = self._held(value, variable.aval.dtype)
+            values[variable] = self._value_of(value, variable.aval.dtype)
 
         def read(x: Any) -> _Value:
             dtype = x.aval.dtype
-            return self._held(x.val, dtype) if isinstance(x, core.Literal) else values[x]
+            return self._value_of(x.val, dtype) if isinstance(x, core.Literal) else values[x]
 
         for equation in jaxpr.eqns:
             outputs = self._translated(equation, [read(x) for x in equation.invars])
@@ -73,7 +76,7 @@ class _Graph:
             )
         return [read(x) for x in jaxpr.outvars]
 
-    def _held(self, value: Any, dtype: Any) -> _Value:
+    def _value_of(self, value: Any, dtype: Any) -> _Value:
         array = np.asarray(value, dtype)
         if np.iscomplexobj(array):
             return _Complex(self.constant(array.real), self.constant(array.imag))
@@ -232,9 +235,8 @@ def to_onnx(
     """The file of a function from named real arrays to named real arrays. What it closes over is stored."""
     closed, outputs = jax.make_jaxpr(function, return_shape=True)(*inputs.values())
     graph = _Graph()
-    for name, value in zip(
-        sorted(outputs), graph.run(closed, list(inputs)), strict=True
-    ):  # as JAX orders them
+    values = graph.run(closed, list(inputs))
+    for name, value in zip(sorted(outputs), values, strict=True):  # as JAX orders them
         graph.nodes.append(helper.make_node("Identity", [cast(str, value)], [name]))
 
     def described(arrays: Mapping[str, Any]) -> list[onnx.ValueInfoProto]:
