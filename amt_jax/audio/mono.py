@@ -24,7 +24,7 @@ def mix_down(blocks: Iterable[Block], name: str) -> Iterator[Float32[np.ndarray,
     """
     count, sums, products = 0, np.zeros(()), np.zeros(())
     previous = None
-    for block in _finite(blocks, name):
+    for block in _without_strays(blocks, name):
         precise = block.astype(np.float64)  # a large offset would drown the variance in float32
         count, sums, products = count + block.shape[1], sums + precise.sum(1), products + precise @ precise.T
         means = sums / count
@@ -50,7 +50,7 @@ def _mix(
     return weights, weights @ np.where(np.abs(means) > _HARMLESS_OFFSET * levels, means, 0)
 
 
-def _finite(blocks: Iterable[Block], name: str) -> Iterator[Block]:
+def _without_strays(blocks: Iterable[Block], name: str) -> Iterator[Block]:
     warned = False
     for block in blocks:
         if not np.abs(block).max() <= MAX_PEAK:

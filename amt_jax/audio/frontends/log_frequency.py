@@ -17,8 +17,8 @@ from amt_jax.registry import register
 BINS_PER_SEMITONE = 3
 SEMITONES = 98  # from the lowest key to just under 8 kHz
 _FLOOR = 1e-11  # -110 dB from a full-scale sine
-_LOTS = 8
-_FORETELLING = 2  # the frames that novelty looks back on
+_FILTER_GROUPS = 8
+EARLIER = 2  # the spectra before a frame's own, from which its novelty is found
 
 
 @register("frontend", "log_frequency")
@@ -52,7 +52,7 @@ class LogFrequency(Frontend):
 
     @property
     def reach(self) -> int | None:
-        return None if self.is_causal else -(-self.lengths[-1] // (2 * self.hop_length)) + _FORETELLING
+        return None if self.is_causal else -(-self.lengths[-1] // (2 * self.hop_length)) + EARLIER
 
     def levels(self, spectra: dict[int, Spectrum], first: int = 0) -> Float[Array, "batch time bin"]:
         """From each window's spectra, for the frames from `first` on."""
@@ -65,8 +65,8 @@ class LogFrequency(Frontend):
 def _bands(
     powers: Float[Array, "batch time fft_bin"], filterbank: Float[np.ndarray, "fft_bin bin"]
 ) -> Iterator[Float[Array, "batch time some_bins"]]:
-    """Applies the filters a few at a time, each lot to the FFT bins that it reaches."""
-    for filters in np.array_split(filterbank, _LOTS, axis=1):
+    """Applies the filters a few at a time, each group to the FFT bins that it reaches."""
+    for filters in np.array_split(filterbank, _FILTER_GROUPS, axis=1):
         reached = np.flatnonzero(filters.any(axis=1))  # none, for keys above half the sample rate
         span = slice(reached.min(initial=len(filters)), reached.max(initial=0) + 1)
         yield jnp.matmul(powers[..., span], filters[span], precision=EXACT)
@@ -78,7 +78,7 @@ def _novelty(spectrum: Spectrum) -> Float[Array, "batch time fft_bin"]:
     Ringing strings cancel, which bares a soft note among them, or one of them struck again.
     """
     # XLA vectorises these products only if the real and imaginary parts lie apart in memory.
-    parts = [jnp.pad(part, ((0, 0), (_FORETELLING, 0), (0, 0))) for part in (spectrum.real, spectrum.imag)]
+    parts = [jnp.pad(part, ((0, 0), (EARLIER, 0), (0, 0))) for part in (spectrum.real, spectrum.imag)]
     padded = jax.lax.complex(*jax.lax.optimization_barrier(parts))
     now, last, advance = padded[:, 2:], padded[:, 1:-1], padded[:, 1:-1] * padded[:, :-2].conj()
     return power(now - last * advance * jax.lax.rsqrt(power(advance) + 1e-30))

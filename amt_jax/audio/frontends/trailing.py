@@ -8,11 +8,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from amt_jax.audio.frontends.framing import Audio, Spectrum, hann, slide
-from amt_jax.audio.frontends.log_frequency import LogFrequency
+from amt_jax.audio.frontends.log_frequency import EARLIER, LogFrequency
 from amt_jax.errors import require_positive
 from amt_jax.registry import register
-
-EARLIER = 2  # the spectra before a frame's own, from which its novelty is found
 
 
 @register("frontend", "trailing")
@@ -43,12 +41,12 @@ class Trailing(LogFrequency):
         """By window length. The first ends `span` samples in."""
         count = (audio.shape[1] - self.span) // self.hop_length + 1
         return {
-            n: jnp.fft.rfft(slide(audio[:, self.span - n :], n, self.hop_length, count) * _leaning(n))
+            n: jnp.fft.rfft(slide(audio[:, self.span - n :], n, self.hop_length, count) * _asymmetric_hann(n))
             for n in self.lengths
         }
 
 
-def _leaning(length: int) -> Float[np.ndarray, " length"]:
+def _asymmetric_hann(length: int) -> Float[np.ndarray, " length"]:
     """A Hann window that peaks in its last quarter, so that a new note soon has its full weight."""
     fall = length // 4
     return np.concatenate([hann(2 * (length - fall))[: length - fall], hann(2 * fall)[fall:]])
