@@ -131,7 +131,7 @@ def test_scripts_are_served_as_scripts_whatever_the_pipeline_calls_them(monkeypa
 def test_on_windows_libsndfile_gets_no_descriptor(song, monkeypatch):
     usual = np.concatenate(list(open_audio(song, 16_000)))
     monkeypatch.setattr(readers, "os", types.SimpleNamespace(name="nt", path=os.path))
-    monkeypatch.setattr(readers, "_ffmpeg_sound", None)
+    monkeypatch.setattr("amt_jax.audio.ffmpeg.ffmpeg_sound", None)
     np.testing.assert_array_equal(np.concatenate(list(open_audio(song, 16_000))), usual)
 
 

@@ -4,7 +4,8 @@ import contextlib
 import dataclasses
 import itertools
 import logging
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import av
@@ -13,7 +14,7 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from amt_jax.audio import ogg
-from amt_jax.audio.inputs import AudioFile, Stretch
+from amt_jax.audio.inputs import AudioFile, FileSlice
 from amt_jax.audio.sources import Block, Sound, array_sound, block_length, check_length, warn_incomplete
 from amt_jax.errors import InputError
 
@@ -32,22 +33,24 @@ _SHORT_MP3_FRAME = 576  # up to 24 kHz, newer FFmpegs declare just one such fram
 # A shorter jump in the timestamps is jitter, and a longer one is a clock that was reset.
 _SHORTEST_GAP_SECONDS, _LONGEST_GAP_SECONDS = 0.2, 600
 _LENGTH_TOLERANCE_SECONDS = 0.5
+_SILENCE = 1e-4  # above the dither of 16 bits
 _log = logging.getLogger(__name__)
 
 
 def ffmpeg_sound(file: AudioFile, number: int | None = None) -> Sound:
-    """The audio track of that `number`, counted from 1, or else the main one."""
+    """The audio track of that `number`, counted from 1, or else the main one of those that are not silent."""
     with open(file.path, "rb") as opened:
         # FFmpeg fails where a chain's rate or channels change, so each link is read alone.
-        links = ogg.links(opened)
+        links: Sequence[tuple[int, int] | None] = ogg.links(opened) or [None]
     # Headers can be wrong about rate and channels, so the first decoded frame says what they are.
-    with _open(file, links[0] if links[1:] else None) as container:
+    with _open(file, links[0]) as container:
         track = _Track(file, container, number)
         if number is None and len(track.choices) > 1:
-            chosen = track.choices.index(track.stream) + 1
+            number = next((x for x in track.numbers if _has_sound(file, x)), track.numbers[0])
             _log.warning(
-                "%s: it has %s; using track %d, and --track picks another", file.name, track.listing, chosen
+                "%s: it has %s; using track %d, and --track picks another", file.name, track.listing, number
             )
+            return ffmpeg_sound(file, number)
         _, frame = next(track.frames(), (0, None))
         if frame is None and container.format.name in _FORMATS_THAT_MAY_BE_EMPTY and not track.damaged:
             return dataclasses.replace(
@@ -60,7 +63,7 @@ def ffmpeg_sound(file: AudioFile, number: int | None = None) -> Sound:
 
     def decoded(tracks: list[_Track]) -> Iterator[Block]:
         for link in links:
-            with _open(file, link if links[1:] else None) as container:
+            with _open(file, link) as container:
                 tracks.append(_Track(file, container, number))
                 yield from _converted(tracks[-1].frames(), frame)
 
@@ -80,12 +83,18 @@ def ffmpeg_sound(file: AudioFile, number: int | None = None) -> Sound:
     return Sound(file.name, frame.rate, frame.layout.nb_channels, seconds, blocks)
 
 
+def _has_sound(file: AudioFile, number: int) -> bool:
+    with contextlib.suppress(InputError):
+        return any(np.abs(x).max() > _SILENCE for x in ffmpeg_sound(file, number).blocks(0, sys.maxsize))
+    return False
+
+
 @contextlib.contextmanager
 def _open(file: AudioFile, link: tuple[int, int] | None) -> Iterator[InputContainer]:
     try:
         with contextlib.ExitStack() as stack:
             source = (
-                Stretch(stack.enter_context(open(file.path, "rb")), *link) if link else f"file:{file.path}"
+                FileSlice(stack.enter_context(open(file.path, "rb")), *link) if link else f"file:{file.path}"
             )
             yield stack.enter_context(av.open(source, "r", container_options=_OPTIONS, **_ANY_TAGS))
     except av.FFmpegError as error:
@@ -103,10 +112,11 @@ class _Track:
             raise InputError(
                 f"{file.name}: it has no track {number}, only {self.listing}; choose among those"
             )
-        streams = self.choices if number is None else [self.choices[number - 1]]
-        if not (streams := [stream for stream in streams if stream.codec_context is not None]):
+        usable = {n: x for n, x in enumerate(self.choices, 1) if x.codec_context and number in (None, n)}
+        if not usable:
             raise InputError(f"{file.name}: has no sound track that can be decoded; give a file with sound")
-        self.stream = max(streams, key=lambda stream: bool(stream.disposition & Disposition.default))
+        self.numbers = sorted(usable, key=lambda n: not usable[n].disposition & Disposition.default)
+        self.stream = usable[self.numbers[0]]
         self.stated_seconds = max(container.duration or 0, 0) / av.time_base or None
         self.declares_delay = self.damaged = False
 

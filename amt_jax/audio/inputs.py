@@ -97,7 +97,7 @@ def _replace_handlers(old: Callable[..., None] | int, new: Callable[..., None] |
                 signal.signal(number, new)
 
 
-class Stretch(io.RawIOBase):
+class FileSlice(io.RawIOBase):
     """A file's bytes from `start` up to `stop`, as a file of their own."""
 
     def __init__(self, file: IO[bytes], start: int, stop: int) -> None:

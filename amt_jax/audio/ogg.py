@@ -10,14 +10,14 @@ _FIRST_PAGE, _LAST_PAGE = 2, 4  # flags
 
 
 def links(file: IO[bytes]) -> list[tuple[int, int]]:
-    """Where each stream of a chained file begins and ends. Any other file is one stretch."""
+    """Where each stream of a chained file begins and ends. Any other file has none."""
     starts, at, opening = [0], file.seek(0), True
     while len(header := file.read(_HEADER_BYTES)) == _HEADER_BYTES and header.startswith(b"OggS"):
         if header[5] & _FIRST_PAGE and not opening:
             starts.append(at)
         opening = bool(header[5] & _FIRST_PAGE)  # the tracks of one link begin side by side
         at = file.seek(sum(file.read(header[-1])), os.SEEK_CUR)
-    return list(itertools.pairwise([*starts, file.seek(0, os.SEEK_END)]))
+    return list(itertools.pairwise([*starts, file.seek(0, os.SEEK_END)])) if starts[1:] else []
 
 
 def is_finished(file: IO[bytes]) -> bool:

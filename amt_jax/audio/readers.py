@@ -1,25 +1,25 @@
-"""Audio files by their content: the plain lossless ones through libsndfile, the rest through FFmpeg."""
+"""Audio files by their content. Plain lossless ones go to libsndfile, which is quicker than FFmpeg."""
 
 import contextlib
 import functools
 import logging
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import soundfile
 
-from amt_jax.audio.inputs import AudioFile, Stretch
+from amt_jax.audio.inputs import AudioFile, FileSlice
 from amt_jax.audio.sources import Block, Sound, block_length, warn_incomplete
 from amt_jax.audio.stale_headers import ORDERS, true_extent
 from amt_jax.errors import InputError
 
-Opener = Callable[[], contextlib.AbstractContextManager[soundfile.SoundFile]]
+_Raw = tuple[tuple[int, int], tuple[Any, ...]]  # the samples' extent in bytes, and their layout
 
 # libsndfile also reads MP3 and Ogg, but it guesses an MP3's length and seeks inexactly in both.
 _LOSSLESS_SIGNATURES = (*ORDERS, b"riff", b"caff", b".snd", b"fLaC")
-_UNKNOWN_FRAMES = 2**63 - 1
 # libsndfile tells of a short file only in its log.
 _SIZE_MISMATCH = re.compile(r"^ *(?:data|SSND|riff|Riff size|Data Size) *: (\d+) \(should be (\d+)\)", re.M)
 _STREAMED_SIZES = range(0x7F000000, 0x80000100), range(0xFFFFFF00, 0x100000000)  # written to a pipe
@@ -36,33 +36,30 @@ def file_sound(file: AudioFile, track: int | None = None) -> Sound:
         raise InputError(f"{file.name}: it is empty; copy or record it again")
     if signature in _LOSSLESS_SIGNATURES and track in (None, 1):
         with contextlib.suppress(soundfile.SoundFileError):
-            opener = _past_its_header(file, signature) or functools.partial(_open, file.path)
-            with opener() as sound:
-                # A file that was written to a pipe may state a length of 0, which FFmpeg sees past.
-                if 0 < sound.frames < _UNKNOWN_FRAMES and sound.seekable() and "MPEG" not in sound.subtype:
-                    rate, blocks = sound.samplerate, functools.partial(_blocks, file, opener)
+            raw = _past_its_header(file, signature)
+            with _open(file.path, raw) as sound:
+                sound.seek(sound.frames - 1)  # only FFmpeg reads a file whose end cannot be found
+                if "MPEG" not in sound.subtype:
+                    rate, blocks = sound.samplerate, functools.partial(_blocks, file, raw)
                     return Sound(file.name, rate, sound.channels, sound.frames / rate, blocks)
-    return _ffmpeg_sound(file, track)
-
-
-def _ffmpeg_sound(file: AudioFile, track: int | None) -> Sound:
     from amt_jax.audio.ffmpeg import ffmpeg_sound  # slow to import
 
     return ffmpeg_sound(file, track)
 
 
 @contextlib.contextmanager
-def _open(path: str) -> Iterator[soundfile.SoundFile]:
+def _open(path: str, raw: _Raw | None = None) -> Iterator[soundfile.SoundFile]:
     # Not by name, because soundfile reads meaning into a suffix and cannot encode every name. A descriptor
     # is the quickest, but on Windows it means nothing to a library with a C runtime of its own.
+    extent, layout = raw or ((0, os.path.getsize(path)), ())
     with open(path, "rb") as file:
-        source = Stretch(file, 0, os.path.getsize(path)) if os.name == "nt" else os.dup(file.fileno())
-        with soundfile.SoundFile(source) as sound:
+        source = FileSlice(file, *extent) if raw or os.name == "nt" else os.dup(file.fileno())
+        with soundfile.SoundFile(source, "r", *layout) as sound:
             yield sound
 
 
-def _past_its_header(file: AudioFile, signature: bytes) -> Opener | None:
-    """Opens all the file's samples as raw ones, if its header counts too few."""
+def _past_its_header(file: AudioFile, signature: bytes) -> _Raw | None:
+    """All the file's samples as raw ones, if its header counts too few."""
     if signature not in ORDERS:
         return None
     with _open(file.path) as sound:
@@ -77,21 +74,11 @@ def _past_its_header(file: AudioFile, signature: bytes) -> Opener | None:
     _log.warning(
         "%s: its header counts %.1f s, and it holds %.1f s; using all", file.name, frames / rate, seconds
     )
-
-    @contextlib.contextmanager
-    def opener() -> Iterator[soundfile.SoundFile]:
-        layout = rate, channels, subtype, order, "RAW"
-        with (
-            open(file.path, "rb") as whole,
-            soundfile.SoundFile(Stretch(whole, start, stop), "r", *layout) as raw,
-        ):
-            yield raw
-
-    return opener
+    return (start, stop), (rate, channels, subtype, order, "RAW")
 
 
-def _blocks(file: AudioFile, opener: Opener, first: int, stop: int) -> Iterator[Block]:
-    with opener() as sound:
+def _blocks(file: AudioFile, raw: _Raw | None, first: int, stop: int) -> Iterator[Block]:
+    with _open(file.path, raw) as sound:
         rate, position, last = sound.samplerate, first, min(stop, sound.frames)
         if stop > sound.frames and _is_cut_short(sound):
             warn_incomplete(file.name, sound.frames / rate)
@@ -101,8 +88,8 @@ def _blocks(file: AudioFile, opener: Opener, first: int, stop: int) -> Iterator[
             while len(block := sound.read(min(step, last - position), "float32", always_2d=True)):
                 position += len(block)
                 yield np.ascontiguousarray(block.T)
-    if position < last:  # libsndfile stops at damage; FFmpeg reads up to it and beyond
-        yield from _ffmpeg_sound(file, None).blocks(position, stop)
+    if position < last:
+        raise InputError(f"{file.name}: it is damaged after {position / rate:.0f} s; copy or export it again")
 
 
 def _is_cut_short(sound: soundfile.SoundFile) -> bool:

@@ -20,7 +20,7 @@ MIN_RATE, MAX_RATE = 1_000, 768_000
 MAX_PEAK = 100.0  # full scale is 1
 BLOCK_SECONDS = 4
 _CREST = 30  # how far music's peaks may rise above all but a hundredth of its samples
-_FEWEST_SOUNDING = 100
+_MOST_JUDGED = 1 << 17  # samples, from which the scale is found
 _MAX_BLOCK_VALUES = 1 << 21
 _log = logging.getLogger(__name__)
 
@@ -75,10 +75,11 @@ def array_sound(audio: ArrayLike, rate: float) -> Sound:
     channels, length = samples.shape
 
     def blocks(first: int, stop: int) -> Iterator[Block]:
-        zero, full_scale = _scale(samples)
+        scale = full_scale(samples)
+        zero = scale if samples.dtype.kind == "u" else 0
         wanted, step = samples[:, first:stop], block_length(rate, channels)
         for index in range(0, wanted.shape[1], step):
-            yield (wanted[:, index : index + step].astype(np.float32, order="C") - zero) / full_scale
+            yield (wanted[:, index : index + step].astype(np.float32, order="C") - zero) / scale
 
     return Sound(name, rate, channels, length / rate if rate else None, blocks)
 
@@ -91,28 +92,17 @@ def _as_numpy(audio: Any) -> np.ndarray:
     return samples.astype(np.float32) if samples.dtype.name == "bfloat16" else samples
 
 
-def _scale(samples: Shaped[np.ndarray, "channel time"]) -> tuple[float, float]:
-    """The values of silence and of full scale."""
-    half = 2.0 ** (8 * samples.itemsize - 1)
-    if samples.dtype.kind == "u":
-        return half, half
-    if samples.dtype.kind == "i" and samples.itemsize <= 2:
-        return 0.0, half
-    # Wider types often hold the values of a narrower one, after a cast or a mean over channels.
-    peak = max(
-        float(np.fmax.reduce(samples, None, initial=0)), -float(np.fmin.reduce(samples, None, initial=0))
-    )
-    if samples.dtype.kind == "f" and peak > MAX_PEAK:
-        peak = _peak_of_bulk(samples)
-    if samples.dtype.kind == "f" and not MAX_PEAK < peak <= 2.0**31:
-        return 0.0, 1.0
-    return 0.0, next(2.0**bits for bits in (15, 23, 31, 63) if peak <= 2.0**bits)
-
-
-def _peak_of_bulk(samples: Float32[np.ndarray, "channel time"]) -> float:
-    """The highest level, without the strays that tower over nearly all else."""
-    levels = np.abs(samples[:, :: samples.size // _MAX_BLOCK_VALUES + 1], dtype=np.float64)
-    levels = levels[(levels > 0) & (levels < np.inf)]
-    if len(levels) < _FEWEST_SOUNDING:
-        return 0.0
-    return float(levels[levels <= _CREST * np.quantile(levels, 0.99)].max())
+def full_scale(samples: Shaped[np.ndarray, "..."]) -> float:
+    """The value of full scale. Floats and wide integers often hold a narrower type's values, after a cast."""
+    kind, half = samples.dtype.kind, 2.0 ** (8 * samples.itemsize - 1)
+    if kind == "u" or (kind == "i" and samples.itemsize <= 2):
+        return half
+    levels = np.abs(samples[..., :: samples.size // _MOST_JUDGED + 1], dtype=np.float64)
+    levels, peak = levels[(levels > 0) & (levels < np.inf)], 0
+    if len(levels) > 1:
+        levels = levels[levels <= _CREST * np.quantile(levels, 0.99, method="lower")]  # without strays
+        peak = levels.max()
+    if kind == "f" and not (MAX_PEAK if (levels % 1).any() else 1) < peak <= 2**32:
+        return 1.0
+    # Twice the range is allowed, because resampling overshoots.
+    return next((2.0**bits for bits in (15, 23, 31) if peak <= 2 * 2**bits), half)

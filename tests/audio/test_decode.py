@@ -7,6 +7,7 @@ import tracemalloc
 import av
 import numpy as np
 import pytest
+import scipy.signal
 import soundfile
 from audio_forms import FORMS, add_sound
 
@@ -103,14 +104,34 @@ def test_other_stale_headers(tmp_path, name, kept):
     np.testing.assert_allclose(read_audio(path, 16_000), TONE, atol=1e-4)
 
 
-def test_the_tracks_are_named_and_one_can_be_chosen(tmp_path, caplog):
-    with av.open(str(path := tmp_path / "two.mkv"), "w") as file:
-        file.mux(add_sound(file, "flac", 0 * TONE, 16_000) + add_sound(file, "flac", TONE, 16_000))
-    np.testing.assert_allclose(read_audio(path, 16_000, track=2), TONE, atol=1e-4)
-    assert not caplog.text and not read_audio(path, 16_000).any()
-    assert "2 audio tracks (1: flac mono, 2: flac mono); using track 1" in caplog.text
-    with pytest.raises(InputError, match="no track 3, only 2 audio tracks"):
-        open_audio(path, 16_000, track=3)
+def test_the_first_track_with_sound_is_read_unless_one_is_chosen(tmp_path, caplog):
+    with av.open(str(path := tmp_path / "three.mkv"), "w") as file:
+        file.mux([x for gain in (0, 0.5, 1) for x in add_sound(file, "flac", gain * TONE, 16_000)])
+    np.testing.assert_allclose(read_audio(path, 16_000, track=3), TONE, atol=1e-4)
+    assert not read_audio(path, 16_000, track=1).any() and not caplog.text
+    np.testing.assert_allclose(read_audio(path, 16_000), 0.5 * TONE, atol=1e-4)
+    assert "3 audio tracks (1: flac mono, 2: flac mono, 3: flac mono); using track 2" in caplog.text
+    with pytest.raises(InputError, match="no track 4, only 3 audio tracks"):
+        open_audio(path, 16_000, track=4)
+
+
+@pytest.mark.parametrize(
+    "name", ["ac3.mp4", "alac.mov", "chained.ogg", "second-track.mp4", "stale-header.wav"]
+)
+def test_files_as_people_save_them_are_whole_and_on_time(shared, name):
+    audio, clean = (read_audio(shared / "data/faults" / x, 16_000) for x in (name, "clean.flac"))
+    assert abs(len(audio) - len(clean)) < 400
+    for part in (slice(0, 32_000), slice(90_000, 122_000)):
+        assert scipy.signal.correlate(audio[part], clean[part]).argmax() == 31_999  # a lag of no samples
+
+
+def test_a_flac_file_with_a_hole_is_refused(tmp_path):
+    soundfile.write(path := tmp_path / "a.flac", np.tile(TONE, 5), 16_000)
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2 : len(data) // 2 + 300] = bytes(300)
+    path.write_bytes(data)
+    with pytest.raises(InputError, match=r"a\.flac: it is damaged after 4 s"):
+        read_audio(path, 16_000)
 
 
 def test_a_chain_of_ogg_streams_may_change_its_rate_and_channels(tmp_path, caplog):
@@ -130,6 +151,12 @@ def test_a_float_arrays_scale_is_judged_from_the_bulk_of_its_samples(scale, stra
     samples = TONE * scale
     samples[0] = stray
     np.testing.assert_allclose(read_audio(samples, 16_000, sample_rate=16_000), TONE, atol=1e-3)
+
+
+@pytest.mark.parametrize("peak", [60, 34_000], ids=["quiet", "overshooting"])
+def test_16_bit_values_are_known_in_floats(peak):
+    samples = np.rint(2 * peak * TONE)
+    np.testing.assert_allclose(read_audio(samples, 16_000, sample_rate=16_000), samples / 2**15, atol=1e-6)
 
 
 def test_bytes_open_files_and_pipes_are_read_and_leave_no_copy(tmp_path, monkeypatch):
