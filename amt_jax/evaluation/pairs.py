@@ -7,6 +7,7 @@ from pathlib import Path
 from amt_jax.errors import InputError, UsageError
 from amt_jax.host.files import walk
 from amt_jax.notes.formats import NOTE_SUFFIXES, worst_first
+from amt_jax.notes.namesakes import labels_among, same_notes, same_onsets
 
 _log = logging.getLogger(__name__)
 
@@ -24,31 +25,35 @@ def pair_files(reference: Path, estimate: Path) -> dict[str, tuple[Path, Path | 
     if not reference.is_dir():
         return {reference.stem: (reference, estimate)}
 
-    sides = [_best_files(reference, estimate), _best_files(estimate, reference)]
+    sides = [_note_files(reference, estimate), _note_files(estimate, reference)]
     counts = [collections.Counter(place.name for place in side) for side in sides]
     true, estimated = (
         {
-            place.as_posix() if any(count[place.name] > 1 for count in counts) else place.name: path
-            for place, path in side.items()
+            place.as_posix() if any(count[place.name] > 1 for count in counts) else place.name: paths
+            for place, paths in side.items()
         }
         for side in sides
     )
     if not true.keys() & estimated.keys():
         raise InputError(f"{reference} and {estimate} have no note files with the same stem; check the names")
     for name in sorted(estimated.keys() - true.keys()):
-        _log.warning("%s has no reference, and is left out", estimated[name])
-    return {name: (true[name], estimated.get(name)) for name in sorted(true)}
+        _log.warning("%s has no reference, and is left out", estimated[name][-1])
+    return {
+        name: (_labels(true[name]), estimated[name][-1] if name in estimated else None)
+        for name in sorted(true)
+    }
 
 
-def _best_files(folder: Path, other: Path) -> dict[Path, Path]:
-    """Note files by their place without a suffix, but for those of the `other` side, if that lies within.
-
-    Of several formats, the one that keeps the most wins.
-    """
+def _note_files(folder: Path, other: Path) -> dict[Path, list[Path]]:
+    """By their place without a suffix, the fullest format last. `other` may lie within `folder`."""
     inner = other.resolve() if folder.resolve() in other.resolve().parents else None
-    paths = [
-        path
-        for path in walk(folder, NOTE_SUFFIXES)
-        if not (inner and path.parent.resolve().is_relative_to(inner))
-    ]
-    return {path.relative_to(folder).with_suffix(""): path for path in worst_first(paths)}
+    files = collections.defaultdict(list)
+    for path in worst_first(walk(folder, NOTE_SUFFIXES)):
+        if not (inner and path.parent.resolve().is_relative_to(inner)):
+            files[path.relative_to(folder).with_suffix("")].append(path)
+    return files
+
+
+def _labels(paths: list[Path]) -> Path:
+    """One of them may be a transcription. MAPS's `.txt` files differ a little from their MIDI."""
+    return labels_among(paths, same_onsets if paths[0].suffix.lower() == ".txt" else same_notes)

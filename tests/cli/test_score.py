@@ -74,6 +74,15 @@ def test_a_broken_reference_is_named_and_the_report_says_that_it_is_left_out(cli
     assert outcome.refused(1, "b.mid") and "could not be scored: 1 of 2" in outcome.out
 
 
+def test_a_transcription_beside_the_labels_is_not_taken_for_them(cli, tmp_path):
+    FOUR.save(tmp_path / "true/a.csv")
+    for name in ("true/a.mid", "heard/a.mid"):
+        FOUR[:2].save(tmp_path / name)
+    assert cli("score", tmp_path / "true", tmp_path / "heard").refused(1, "a.mid", "a.csv", "move one away")
+    FOUR.save(tmp_path / "true/a.mid")
+    assert "66.7" in cli("score", tmp_path / "true", tmp_path / "heard").out
+
+
 def test_estimates_within_the_references_folder_are_no_references(cli, tmp_path):
     FOUR.save(tmp_path / "a.mid")
     FOUR[:2].save(tmp_path / "out/a.mid")
