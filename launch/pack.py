@@ -107,6 +107,7 @@ def lacking(installed: Versions, more: list[str], target: list[str], scratch: Pa
     files = {
         "needed": needed + more,
         "kept": [pin for name, pin in pins.items() if _KEPT.fullmatch(name)],
+        "bare": installed.keys() - pins.keys(),
         "chosen": pins.values(),  # uv prefers the versions that its output already has
     }
     for name, lines in files.items():
@@ -114,12 +115,11 @@ def lacking(installed: Versions, more: list[str], target: list[str], scratch: Pa
     _uv(
         *("compile", str(scratch / "needed.txt"), *target, f"--constraint={scratch / 'kept.txt'}"),
         *("--only-binary=:all:", *(f"--no-binary={name}" for name in _SOURCE_ONLY)),
+        f"--excludes={scratch / 'bare.txt'}",
         f"--output-file={scratch / 'chosen.txt'}",
     )
     chosen = read_versions(scratch / "chosen.txt")
-    return [
-        f"{name}=={version}" for name, version in chosen.items() if installed.get(name) not in ("", version)
-    ]
+    return [f"{name}=={version}" for name, version in chosen.items() if installed.get(name) != version]
 
 
 def split(whole: Path, folder: Path, size: int, needs: dict[str, str]) -> None:

@@ -74,9 +74,11 @@ def unmet_requirements(site: Path) -> list[str]:
     except ImportError:
         return ["packaging is not here"]
     unmet = []
-    for package in metadata.distributions(path=[str(site)]):
+    wanted = [(package.name, "") for package in metadata.distributions(path=[str(site)])]
+    for name, extra in wanted:  # which grows by the extras that these ask for
+        package = metadata.distribution(name)
         for need in map(Requirement, package.requires or ()):
-            if need.marker and not need.marker.evaluate({"extra": ""}):
+            if need.marker and not need.marker.evaluate({"extra": extra}):
                 continue
             # The releases of JAX that we exclude serve on an accelerator.
             limits = [x for x in need.specifier if (need.name, x.operator) != ("jax", "!=")]
@@ -84,7 +86,9 @@ def unmet_requirements(site: Path) -> list[str]:
             if not (found and all(x.contains(found.version, prereleases=True) for x in limits)):
                 has = found.version if found else "none"
                 unmet.append(f"{package.name} needs {need.name}{need.specifier}, and finds {has}")
-    return unmet
+            else:
+                wanted += [(need.name, x) for x in need.extras if (need.name, x) not in wanted]
+    return list(dict.fromkeys(unmet))
 
 
 def _label(part: Path) -> Label:

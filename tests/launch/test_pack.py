@@ -18,7 +18,7 @@ build-backend = "hatchling.build"
 [project]
 name = "amt-jax"
 version = "1"
-dependencies = ["jax>=0.10,!=0.11.2", "layers", "old>=2", "bare", "enough"]
+dependencies = ["jax>=0.10,!=0.11.2", "layers", "old>=2", "bare[more]", "enough"]
 """
 # Each wheel's name, version and requirement.
 OFFERED = [
@@ -121,7 +121,9 @@ def test_a_damaged_part_a_full_folder_and_another_machine_get_one_line_each(home
     assert "part-2-of-3.pyz: it is damaged" in refusal("new")
     assert "holds other files" in refusal("parts")
     second.write_bytes(whole)
-    assert "amt-jax needs bare, and finds none" in refusal("new")
+    write(tmp_path / "new/site", files_of("bare", "1", "absent; extra == 'more'"))
+    unmet = refusal("new")
+    assert "amt-jax needs enough, and finds none" in unmet and "bare needs absent" in unmet
 
 
 def test_packing_refuses_to_replace_files_or_the_machines_jax(home):
