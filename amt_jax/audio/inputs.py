@@ -1,27 +1,21 @@
 """Whatever holds a recording's bytes, as a file that can be read more than once."""
 
-import contextlib
 import dataclasses
 import io
 import os
 import shutil
-import signal
 import tempfile
-import threading
 import weakref
-from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
 from amt_jax.errors import InputError
+from amt_jax.host import temporary
 from amt_jax.host.buckets import local
 from amt_jax.host.files import PathLike, name_of
+from amt_jax.host.temporary import end_by_signal as end_by_signal
 
 Bytes = bytes | bytearray | memoryview
-
-# These end a process with no clean-up, unless it handles them. Windows has no SIGHUP.
-_FATAL_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-_copies: dict[str, int] = {}  # the process that made each, by path, since a fork inherits this
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,37 +58,15 @@ def _copied(file: IO[bytes], name: str) -> AudioFile:
 
 def empty_copy(name: str) -> AudioFile:
     """A temporary file, which is removed once nothing refers to it, or when the process ends."""
-    _replace_handlers(signal.SIG_DFL, end_by_signal)
     descriptor, path = tempfile.mkstemp(prefix="amt-jax-")
-    _copies[path] = os.getpid()
+    temporary.track(Path(path))
     os.close(descriptor)
     weakref.finalize(audio := AudioFile(path, name), remove_copy, path)
     return audio
 
 
 def remove_copy(path: str) -> None:
-    if _copies.get(path) == os.getpid():
-        with contextlib.suppress(PermissionError):  # on Windows, while it is open
-            Path(path).unlink(missing_ok=True)
-            _copies.pop(path, None)
-    if not _copies:
-        _replace_handlers(end_by_signal, signal.SIG_DFL)
-
-
-def end_by_signal(number: int, frame: object = None) -> None:
-    """Removes the copies, and lets the signal end the process."""
-    for path in list(_copies):
-        remove_copy(path)
-    signal.signal(number, signal.SIG_DFL)
-    signal.raise_signal(number)
-
-
-def _replace_handlers(old: Callable[..., None] | int, new: Callable[..., None] | int) -> None:
-    """A signal that the program handles or ignores stays its own affair."""
-    if threading.current_thread() is threading.main_thread():
-        for number in _FATAL_SIGNALS:
-            if signal.getsignal(number) == old:
-                signal.signal(number, new)
+    temporary.remove(Path(path))
 
 
 class FileSlice(io.RawIOBase):
