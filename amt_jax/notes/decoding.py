@@ -20,6 +20,7 @@ _HELD = 8  # frames: those whose marks are still open, and the earlier ones that
 _ORDER = ("pedal", "key_up", "note_off", "note_on", "bend")  # within a frame
 _FARTHEST_MOVE = 2  # semitones, from one seat to the next
 _TAKEN_OVER = 0.4  # the least activation of the next seat
+_QUIETEST = 0.6  # of `mean_velocity`; a lower mean tells of the microphone, and not of the player
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Decoding:
     held_threshold: float = 0.5
     pedal_threshold: float = 0.5
     shortest_note: float = 0.0  # seconds; shorter notes are dropped
-    mean_velocity: int = 0  # a recording's velocities are all moved to have this mean; 0 leaves them
+    mean_velocity: int = 0  # of usual playing; a recording far below it is raised, to stay audible
     lowest: int = 0  # pitches beyond these two are left out
     highest: int = 127
     monophonic: bool = False
@@ -226,7 +227,7 @@ def to_notes(found: Iterable[Event], decoding: Decoding) -> Notes:
             rows.append((start.time, event.time, start.pitch, start.strength, risen.pop(event.pitch, np.inf)))
     onset, offset, pitch, strength, release = np.reshape(rows, (-1, 5)).T
     if decoding.mean_velocity and rows:
-        strength = strength + (decoding.mean_velocity / VELOCITY_SCALE - strength.mean())
+        strength = strength + max(_QUIETEST * decoding.mean_velocity / VELOCITY_SCALE - strength.mean(), 0)
     release = np.where(release > onset, np.minimum(release, offset), offset) if moves else None
     notes = Notes(onset, offset, pitch, velocities(strength), release=release, bends=bends or None)
     notes = _long_enough(notes, decoding)
