@@ -1,10 +1,11 @@
-"""How often `--model auto` picks rightly, and what that costs.
+"""Which model `auto` picks, how much it takes for speech, and what picking costs.
 
-python -m benchmarks.auto --piano FOLDER... --general FOLDER...
+python -m benchmarks.auto FOLDER...
 python -m benchmarks.auto --time RECORDING...
 """
 
 import argparse
+import collections
 import time
 from pathlib import Path
 
@@ -12,18 +13,18 @@ import numpy as np
 
 import amt_jax
 from amt_jax.audio.decode import AUDIO_SUFFIXES, open_audio
-from amt_jax.audio.opening import Opening
 from amt_jax.audio.partials import RATE
 from amt_jax.host.files import walk
-from amt_jax.inference.choosing import is_piano
+from amt_jax.inference.choosing import is_speech, judge, model_for
 
 ROUNDS = 5
 
 
-def count(folder: Path, of_piano: bool) -> None:
-    paths = list(walk(folder, AUDIO_SUFFIXES))
-    wrong = [path.name for path in paths if is_piano(Opening(open_audio(path, RATE))) != of_piano]
-    print(f"{folder}: {len(paths) - len(wrong)} of {len(paths)} are right", *wrong)
+def count(folder: Path) -> None:
+    judged = [judge(open_audio(path, RATE)) for path in walk(folder, AUDIO_SUFFIXES)]
+    picked = ", ".join(f"{n} to {x}" for x, n in collections.Counter(map(model_for, judged)).items())
+    speech = is_speech(np.concatenate(judged))
+    print(f"{folder}: {picked}; {speech.sum()} of {len(speech)} passages are taken for speech")
 
 
 def cost(path: Path) -> None:
@@ -41,10 +42,10 @@ def cost(path: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    for name in ("piano", "general", "time"):
-        parser.add_argument(f"--{name}", nargs="+", type=Path, default=[])
+    parser.add_argument("folders", nargs="*", type=Path)
+    parser.add_argument("--time", nargs="+", type=Path, default=[])
     args = parser.parse_args()
-    for folder in args.piano + args.general:
-        count(folder, folder in args.piano)
+    for folder in args.folders:
+        count(folder)
     for path in args.time:
         cost(path)

@@ -1,12 +1,14 @@
-"""Trains the network by which `--model auto` tells a piano from all else. docs/auto.md lists the sources.
+"""Trains the network by which `auto` picks a model. docs/auto.md lists the sources.
 
 python recipes/auto.py SOURCES WORKDIR
 """
 
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+import av
 import jax
 import numpy as np
 import optax
@@ -15,30 +17,25 @@ import scipy.signal
 from amt_jax.audio.decode import AUDIO_SUFFIXES, open_audio, resample
 from amt_jax.audio.partials import RATE, TRAITS, traits_of_partials
 from amt_jax.host.files import walk
-from amt_jax.inference.choosing import FORMAT_VERSION, log_odds
+from amt_jax.inference.choosing import FEWEST_PARTIALS, FORMAT_VERSION, KINDS, PASSAGE, SPEECH, logits
 from amt_jax.notes.notes import changed
 from amt_jax.synthesis import ensemble, pianist, surroundings
 from amt_jax.synthesis.arrange import arrange
 from amt_jax.synthesis.compose import compose
+from amt_jax.synthesis.drums import drumming
 from amt_jax.synthesis.instruments import default_soundfont
 
-SECONDS, PARTIALS = 6, 192  # of an example
-VARIANTS, STEPS, BATCH = 4, 6_000, 48
-LAYERS = {"first": (TRAITS, 48), "second": (48, 32), "third": (32, 16), "last": (16, 1)}
-# Patterns of files, whether they are of a piano, and the clips that are taken from each.
+SECONDS, PARTIALS = 6, 128  # of a clip, and of an example
+LENGTH = SECONDS * RATE
+VARIANTS, STEPS, BATCH = 4, 12_000, 48
+LAYERS = {"first": (TRAITS, 64), "second": (64, 48), "third": (48, 24), "last": (24, len(KINDS))}
+# Patterns of files, their kind, and the clips that are taken from each.
 RECORDED = [
-    ("maps/audio/*_AkPn*", True, 2),
-    ("maps/audio/*_Sptk*", True, 2),
-    ("goldberg/*", True, 4),
-    ("voice/train/*", False, 2),
-    ("violin/train/*", False, 6),
-]
-TUNE = "chpn-p14 chpn_op25_e4 scn15_6 mendel_op62_5 chpn-p19 mz_545_3 scn15_12 bor_ps6"
-VALIDATION = [
-    *((f"maps/audio/*-{piece}_ENSTDk*", True, 3) for piece in TUNE.split()),
-    ("grands/tune/*", True, 2),
-    ("webcam/*", True, 3),
-    ("ensemble/validation/*", False, 4),
+    ("maps/audio/*_AkPn*", "piano", 2),
+    ("maps/audio/*_Sptk*", "piano", 2),
+    ("goldberg/*", "piano", 6),
+    ("voice/train/*", "general", 4),
+    ("violin/train/*", "general", 6),
 ]
 SAMPLED = {
     **{"alto-saxophone": 65, "baritone-saxophone": 67, "soprano-saxophone": 64, "tenor-saxophone": 66},
@@ -47,15 +44,15 @@ SAMPLED = {
     **{"trombone": 57, "trumpet": 56, "tuba": 58},
 }
 
-Clip = tuple[np.ndarray, bool]  # and whether it is of a piano
+Clip = tuple[np.ndarray, str]  # and its kind
 
 
-def recorded(sources: Path, patterns: list[tuple[str, bool, int]]) -> Iterator[Clip]:
-    for pattern, is_piano, count in patterns:
+def recorded(sources: Path) -> Iterator[Clip]:
+    for pattern, kind, count in RECORDED:
         for path in sorted(x for x in sources.glob(pattern) if x.suffix in AUDIO_SUFFIXES):
-            audio = np.concatenate(list(open_audio(path, RATE, end=count * 2 * SECONDS)))
-            for first in np.linspace(0, max(len(audio) - SECONDS * RATE, 0), count).astype(int):
-                yield audio[first:], is_piano
+            audio = read(path, end=count * 2 * SECONDS)
+            for first in np.linspace(0, max(len(audio) - LENGTH, 0), count).astype(int):
+                yield audio[first : first + LENGTH], kind
 
 
 def rendered(sources: Path) -> Iterator[Clip]:
@@ -67,7 +64,7 @@ def rendered(sources: Path) -> Iterator[Clip]:
     for seed in range(480):
         notes = (arrange if seed // len(pianos) % 3 else compose)(seed, SECONDS)
         notes = changed(notes, pitch=np.clip(notes.pitch + rng.choice([-12, 0, 0, 0, 12, 24]), 21, 108))
-        yield pianist.renderer(pianos[seed % len(pianos)])(notes, RATE, seed, pianist.UNPEDALLED), True
+        yield pianist.renderer(pianos[seed % len(pianos)])(notes, RATE, seed, pianist.UNPEDALLED), "piano"
     for seed in range(480, 1_200):
         notes = (arrange if seed % 8 else compose)(seed, SECONDS)
         if seed % 2 == 0:  # guitars are the most like a piano
@@ -75,12 +72,52 @@ def rendered(sources: Path) -> Iterator[Clip]:
             lower = 12 * (32 <= program < 40) * rng.integers(1, 3)
             notes = changed(notes, program=program, pitch=np.maximum(notes.pitch - lower, 21))
         if len(notes):
-            yield ensemble.play_parts(notes, others, RATE, seed)[0], False
-    # Noise is left to the default model.
-    for path in list(walk(sources / "noises", AUDIO_SUFFIXES))[::6]:
-        yield np.concatenate(list(open_audio(path, RATE))), True
+            yield ensemble.play_parts(notes, others, RATE, seed)[0], "general"
+
+
+def noises(sources: Path) -> Iterator[Clip]:
+    """These are left to `piano`, which finds the fewest notes in them."""
+    rng, seconds = np.random.default_rng(3), np.arange(LENGTH) / RATE
+    for path in list(walk(sources / "noises", AUDIO_SUFFIXES))[::4]:
+        yield read(path), "piano"
     for pole in np.linspace(0, 0.99, 12):
-        yield scipy.signal.lfilter([0.01], [1, -pole], rng.standard_normal(SECONDS * RATE)), True
+        yield scipy.signal.lfilter([0.01], [1, -pole], rng.standard_normal(LENGTH)), "piano"
+    for mains in (50, 60) * 10:
+        hum = [rng.lognormal(0, 1) / k * np.sin(2 * np.pi * k * mains * seconds) for k in range(1, 9)]
+        yield 0.01 * np.sum(hum[: rng.integers(3, 9)], axis=0), "piano"
+    for _ in range(30):
+        yield drums(sources, rng), "piano"
+
+
+def spoken(sources: Path) -> Iterator[Clip]:
+    """A speaker's words or sentences, one after another."""
+    rng = np.random.default_rng(4)
+    for folder in sorted(sources.glob("speech/train/*")):
+        paths = [x for x in walk(folder, {*AUDIO_SUFFIXES, ".g722"}) if x.stat().st_size]
+        # Among the telephone prompts are beeps, silences and monkeys.
+        paths = [x for x in paths if not re.search("beep|tone|silence|monkeys", str(x.relative_to(folder)))]
+        for _ in range(60 if folder.name == "synthetic" else 18):
+            audio = np.zeros(0, np.float32)
+            while len(audio) < LENGTH:
+                audio = np.concatenate([audio, read(paths[rng.integers(len(paths))])[:LENGTH]])
+            yield audio, SPEECH
+
+
+def read(path: Path, end: float | None = None) -> np.ndarray:
+    if path.suffix != ".g722":
+        return np.concatenate(list(open_audio(path, RATE, end=end)))
+    with av.open(str(path), format="g722") as file:  # which has no header, and is at our rate
+        return np.concatenate([frame.to_ndarray()[0] for frame in file.decode(audio=0)]) / np.float32(2**15)
+
+
+def drums(sources: Path, rng: np.random.Generator) -> np.ndarray:
+    kits = [default_soundfont(), *sorted(sources.glob("soundfonts/*"))]
+    return drumming(str(kits[rng.integers(len(kits))]), LENGTH, RATE, rng)
+
+
+def mixed(audio: np.ndarray, other: np.ndarray, decibels: float) -> np.ndarray:
+    other = np.resize(other, len(audio))
+    return audio + other * audio.std() / (other.std() + 1e-9) * 10 ** (decibels / 20)
 
 
 def varied(audio: np.ndarray, rooms: Path, seed: int) -> np.ndarray:
@@ -96,19 +133,31 @@ def varied(audio: np.ndarray, rooms: Path, seed: int) -> np.ndarray:
         audio = np.clip(audio / audio.std() / rng.uniform(0.7, 2.5), -1, 1)
     if rng.random() < 0.6:
         noise = scipy.signal.lfilter([1], [1, -rng.uniform(0, 0.99)], rng.standard_normal(len(audio)))
-        audio = audio + noise * audio.std() / noise.std() * 10 ** (rng.uniform(-55, -15) / 20)
+        audio = mixed(audio, noise, rng.uniform(-55, -15))
     return audio.astype(np.float32)
 
 
 def examples(sources: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Two passages of each variant of a clip. A piano stays one with drums or talk, but not with a singer."""
     rng, rows = np.random.default_rng(1), []
-    for kind in (recorded(sources, RECORDED), rendered(sources)):
-        for clip, is_piano in kind:
-            clip = clip[: SECONDS * RATE].astype(np.float32)
+    real, talk = list(recorded(sources)), list(spoken(sources))
+    pianos = [clip for clip, kind in real if kind == "piano"]
+    for group in (real, talk, noises(sources), rendered(sources)):
+        for clip, kind in group:
             for variant in range(VARIANTS if clip.any() else 0):
-                audio = varied(clip, sources / "rooms", int(rng.integers(2**31))) if variant else clip
-                if len(traits := traits_of_partials(audio)):
-                    rows.append((np.resize(rng.permutation(traits), (PARTIALS, TRAITS)), is_piano))
+                audio, chance = clip, rng.random() if variant and kind != SPEECH else 1
+                if chance < 0.3:
+                    audio = mixed(audio, drums(sources, rng), rng.uniform(-12, 6))
+                elif chance < 0.55 and kind == "general" and group is real:
+                    audio = mixed(audio, pianos[rng.integers(len(pianos))], rng.uniform(-12, 2))
+                elif chance < 0.45 and kind == "piano" and group is real:
+                    audio = mixed(audio, talk[rng.integers(len(talk))][0], rng.uniform(-12, 3))
+                audio = varied(audio, sources / "rooms", int(rng.integers(2**31))) if variant else audio
+                for first in rng.integers(max(len(audio) - PASSAGE // 2, 1), size=2):
+                    traits = traits_of_partials(audio[first : first + PASSAGE].astype(np.float32))
+                    if len(traits) >= FEWEST_PARTIALS:
+                        traits = np.resize(rng.permutation(traits), (PARTIALS, TRAITS))
+                        rows.append((traits, KINDS.index(kind)))
     return np.array([traits for traits, _ in rows]), np.array([label for _, label in rows])
 
 
@@ -124,7 +173,9 @@ def trained(traits: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
     @jax.jit
     def step(weights: dict, state: optax.OptState, traits: jax.Array, labels: jax.Array) -> tuple:
         def loss(weights: dict) -> jax.Array:
-            return optax.sigmoid_binary_cross_entropy(log_odds(weights | fixed, traits), labels).mean()
+            return optax.softmax_cross_entropy_with_integer_labels(
+                logits(weights | fixed, traits), labels
+            ).mean()
 
         updates, state = optimizer.update(jax.grad(loss)(weights), state, weights)
         return optax.apply_updates(weights, updates), state
@@ -135,7 +186,7 @@ def trained(traits: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
             rng.integers(len(labels), size=(BATCH, 1)),
             rng.permutation(PARTIALS)[: PARTIALS // 2],
         )
-        weights, state = step(weights, state, traits[rows, partials], labels[rows[:, 0]].astype(np.float32))
+        weights, state = step(weights, state, traits[rows, partials], labels[rows[:, 0]])
     return jax.device_get(weights) | fixed
 
 
@@ -146,12 +197,8 @@ def main(sources: Path, workdir: Path) -> None:
     traits, labels = np.load(kept).values()
     weights = trained(traits, labels)
     np.savez(workdir / "auto.npz", allow_pickle=False, format_version=np.array(FORMAT_VERSION), **weights)
-    print(f"training: {np.mean((log_odds(weights, traits) > 0) == labels):.3f} of {len(labels)} are right")
-    for pattern in VALIDATION:
-        clips = [clip[: SECONDS * RATE] for clip, _ in recorded(sources, [pattern])]
-        odds = np.array([log_odds(weights, traits_of_partials(clip)) for clip in clips])
-        right = np.sum((odds > 0) == pattern[1])
-        print(f"{pattern[0]}: {right} of {len(odds)} clips are right; median log-odds {np.median(odds):.1f}")
+    right = logits(weights, traits[::8]).argmax(axis=1) == labels[::8]
+    print(f"{right.mean():.3f} of {len(right)} passages that it trained on are right")
 
 
 if __name__ == "__main__":

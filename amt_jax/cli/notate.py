@@ -1,5 +1,4 @@
 import argparse
-import functools
 import logging
 import sys
 from pathlib import Path
@@ -30,17 +29,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--pickup", type=float, metavar="BEATS", help="from the first note to the first barline"
     )
     guessed.add_argument("--staves", type=int, metavar="1|2")
-    options.add_model(parser)
-    options.add_device(parser)
+    options.add_hearing(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     process.trim_overhead()
-    from amt_jax.cli.outputs import SHEETS, STANDARD_STREAM, plan_conversions, wanted, written
+    from amt_jax.audio.decode import check_range
+    from amt_jax.cli.outputs import SHEETS, STANDARD_STREAM, plan_conversions, wanted_targets, written
+    from amt_jax.host.files import OutputPolicy
     from amt_jax.notation.engraving import import_verovio
     from amt_jax.notation.options import Options
 
     given = Options(**{name: getattr(args, name) for name in (*_GUESSES, "title")})
+    check_range(args.start, args.end)
     conversions = plan_conversions(
         args.inputs, args.output, args.format.lower().replace(",", " ").split(), SHEETS
     )
@@ -48,16 +49,26 @@ def run(args: argparse.Namespace) -> int:
         import_verovio()
 
     process.start_sharing(args.imports, args.device, [args.model])
-    import amt_jax
-    from amt_jax.notation.sheet import sheet_of
+    from amt_jax.notation.sheet import is_note_file, refuse_hearing, sheet_of
 
-    transcriber, status = functools.cache(lambda: amt_jax.load(args.model)), 0
+    sources, status = [conversion.source for conversion in conversions], 0
+    hearing, excerpt = (
+        options.model_options(args),
+        {"start": args.start, "end": args.end, "track": args.track},
+    )
+    if all(map(is_note_file, sources)):
+        refuse_hearing(hearing | excerpt | {"start": args.start or None})
+    else:
+        from amt_jax.inference.api import load_for_a_command
+
+        transcriber = load_for_a_command(args.model, **hearing)
+    policy = OutputPolicy(sources, args.overwrite)
     for conversion in conversions:
         try:
-            if targets := wanted(conversion, [x.source for x in conversions], args.overwrite, SHEETS):
+            if targets := wanted_targets(conversion, policy, SHEETS):
                 piped = conversion.source == STANDARD_STREAM
                 source = sys.stdin.buffer.read() if piped else conversion.source
-                sheet = sheet_of(source, given, lambda recording: transcriber()(recording))
+                sheet = sheet_of(source, given, lambda recording: transcriber(recording, **excerpt))
                 tell(sheet, conversion.source)
                 for name, target in targets.items():
                     with written(target, name) as path:

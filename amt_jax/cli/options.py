@@ -30,17 +30,10 @@ MODEL_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
 }
 
 
-def add_model(
-    parser: argparse.ArgumentParser, *names: str, default: str | None = "piano", auto: bool = False
-) -> None:
-    bundled = {
-        "piano": "piano (solo piano), light (the same, quicker), general (voice, strings, winds, guitar)",
-        "live": "live",
-    }
-    picking = "auto (piano or general, for each recording)" if auto else ""
-    explained = ", ".join(
-        filter(None, [bundled.get(default or ""), picking, "a workdir or an exported file"])
-    )
+def add_model(parser: argparse.ArgumentParser, *names: str, default: str | None = "piano") -> None:
+    named = "piano (solo piano), light (the same, quicker), general (voice, strings, winds, guitar)"
+    bundled = {"auto": f"auto (picks for each recording), {named}", "piano": named, "live": "live"}
+    explained = ", ".join(filter(None, [bundled.get(default or ""), "a workdir or an exported file"]))
     if default:
         explained += f" (default: {default})"
     parser.add_argument("--model", default=default, required=not default, help=explained)
@@ -49,6 +42,15 @@ def add_model(
         parser.add_argument(f"--{name.replace('_', '-')}", type=kind, help=f"{text} (default: the model's)")
     if "shortest_note" in names:
         parser.add_argument("--monophonic", action="store_true", default=None, help="keep one note at a time")
+
+
+def add_hearing(parser: argparse.ArgumentParser) -> None:
+    """All that decides which notes are heard in a recording."""
+    parser.add_argument("--start", type=float, default=0.0, help="begin this many seconds in")
+    parser.add_argument("--end", type=float, help="stop this many seconds in")
+    parser.add_argument("--track", type=int, metavar="N", help="which audio track of a file, counted from 1")
+    add_model(parser, *MODEL_OPTIONS, default="auto")
+    add_device(parser)
 
 
 def add_outputs(parser: argparse.ArgumentParser, formats: str, default: str) -> None:

@@ -22,9 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="audio or video files, folders of them, or - for standard input",
     )
     options.add_outputs(parser, "mid,csv,tsv,png,npz,wav,html,musicxml", default="mid")
-    parser.add_argument("--start", type=float, default=0.0, help="begin this many seconds in")
-    parser.add_argument("--end", type=float, help="stop this many seconds in")
-    parser.add_argument("--track", type=int, metavar="N", help="which audio track of a file, counted from 1")
     parser.add_argument(
         "--tempo", type=float, default=120, metavar="BPM", help="moves no note (default: 120)"
     )
@@ -39,21 +36,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=None,
         help="write each note's pitch curve to MIDI, as pitch bends; general hears those",
     )
-    options.add_model(parser, *options.MODEL_OPTIONS, auto=True)
-    options.add_device(parser)
+    options.add_hearing(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     process.trim_overhead()
     from amt_jax.audio.decode import check_range
     from amt_jax.audio.inputs import as_file
-    from amt_jax.cli.outputs import STANDARD_STREAM, plan_conversions, wanted
+    from amt_jax.cli.outputs import STANDARD_STREAM, plan_conversions, wanted_targets
+    from amt_jax.host.files import OutputPolicy
     from amt_jax.notes.midi_writing import check_tempo
 
     check_tempo(args.tempo)
     check_range(args.start, args.end)
     conversions = plan_conversions(args.inputs, args.output, args.format.lower().replace(",", " ").split())
-    sources = [conversion.source for conversion in conversions]
+    policy = OutputPolicy([conversion.source for conversion in conversions], args.overwrite)
 
     process.start_sharing(args.imports, args.device, [args.model], cluster=True)
     from amt_jax.host import processes
@@ -77,7 +74,7 @@ def run(args: argparse.Namespace) -> int:
     work = []
     for conversion in processes.share(conversions):
         with reported():
-            if targets := wanted(conversion, sources, args.overwrite):
+            if targets := wanted_targets(conversion, policy):
                 piped = conversion.source == STANDARD_STREAM
                 work.append((as_file(sys.stdin.buffer if piped else conversion.source), targets))
     hearings = transcriber.each(
@@ -108,8 +105,11 @@ def _save(hearing: "Hearing", source: Any, targets: dict[str, Path], args: argpa
                 from amt_jax.audio import decode, encode
                 from amt_jax.web.single_file import save_page
 
-                sound = decode.open_audio(source, encode.MP3_RATE, end=args.end, track=args.track)
-                save_page(notes, encode.to_mp3(sound), Path(source.name).name, path, args.tempo, args.pedal)
+                sound = decode.open_audio(
+                    source, encode.MP3_RATE, start=args.start, end=args.end, track=args.track
+                )
+                mp3, title = encode.to_mp3(sound), Path(source.name).name
+                save_page(notes, mp3, title, path, args.tempo, args.pedal, args.start)
             elif name == "musicxml":
                 from amt_jax.cli.notate import tell
                 from amt_jax.notation.sheet import notate

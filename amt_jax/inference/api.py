@@ -13,6 +13,7 @@ from amt_jax.inference.auto import AutoTranscriber
 from amt_jax.inference.chunks import Chunking
 from amt_jax.inference.hearing import Progress
 from amt_jax.inference.live import Listener
+from amt_jax.inference.runner import check_batch_size
 from amt_jax.inference.transcriber import BaseTranscriber, Transcriber
 from amt_jax.methods.sampling import Sampler
 from amt_jax.notes.decoding import Decoding
@@ -35,12 +36,12 @@ def _read(model: PathLike) -> StoredModel:
     return _read_bundled(model) if model in BUNDLED else read_model(model)
 
 
-def load(model: PathLike = "piano", **options: Any) -> BaseTranscriber:
+def load(model: PathLike = AUTO, **options: Any) -> BaseTranscriber:
     """Makes a model ready to transcribe.
 
     Args:
         model: A bundled model's name, a workdir or an exported file. `WORKDIR@best`, `WORKDIR@last` and
-            `WORKDIR@STEP` pick a checkpoint. `"auto"` picks `piano` or `general` for each recording.
+            `WORKDIR@STEP` pick a checkpoint. `"auto"` picks a bundled model for each recording.
         **options: Each defaults to the model's own setting.
             `onset_threshold`: lower finds more notes, and more false ones.
             `frame_threshold`: lower holds notes longer.
@@ -68,21 +69,18 @@ def load_one(model: PathLike, keep: bool = False, /, **options: Any) -> Transcri
 
 def load_for_a_command(model: PathLike, **options: Any) -> BaseTranscriber:
     """Unlike the library, a command may keep a bundled model's program in the user's cache."""
-    if model == AUTO:
-        return _auto(True, options)
-    transcriber = load_one(model, model in BUNDLED, **options)
-    transcriber.points_to_general = model in ("piano", "light")
-    return transcriber
+    return _auto(True, options) if model == AUTO else load_one(model, model in BUNDLED, **options)
 
 
 def _auto(keep: bool, options: dict[str, Any]) -> AutoTranscriber:
-    """Neither model is made yet, so the options' values are checked here."""
+    """No model is made yet, so the options' values are checked here."""
     warn_if_hidden(AUTO, [AUTO])
-    tuning, program = options.get("tuning"), options.get("program")
-    check_tuning("auto" if tuning is None else tuning)
-    parse_program(0 if program is None else program)
-    others = ("tuning", "program", "batch_size", "steps", "guidance")
-    Decoding().changed(**{name: value for name, value in options.items() if name not in others})
+    given = {name: value for name, value in options.items() if value is not None}
+    check_tuning(given.pop("tuning", "auto"))
+    parse_program(given.pop("program", 0))
+    check_batch_size(given.pop("batch_size", 1))
+    _sampler_with(None, given.pop("steps", None), given.pop("guidance", None))
+    Decoding().changed(**given)
     # Unlike `load_one`, this lets bends be asked of a piano, which has none.
     return AutoTranscriber(lambda model: transcriber_of(_read(model), keep, **_with_defaults(model, options)))
 
@@ -96,7 +94,7 @@ def transcribe(
     source: AudioInput,
     sample_rate: int | None = None,
     *,
-    model: PathLike = "piano",
+    model: PathLike = AUTO,
     start: float = 0.0,
     end: float | None = None,
     track: int | None = None,
@@ -150,10 +148,6 @@ def transcriber_of(
     **decoding_options: Any,
 ) -> Transcriber:
     chunking, decoding, sampler = settings_of(model.config)
-    sampling: dict[str, Any] = {k: x for k, x in (("steps", steps), ("guidance", guidance)) if x is not None}
-    if sampling and sampler is None:
-        raise UsageError(f"{' and '.join(sampling)} apply only to a diffusion model; leave that out")
-    sampler = sampler and dataclasses.replace(sampler, **sampling)
     if program is None and "bend" in model.pipeline.heads:  # what bends its pitch is no piano
         program = _STRINGS
     return Transcriber(
@@ -161,12 +155,19 @@ def transcriber_of(
         model.variables,
         chunking,
         decoding.changed(**decoding_options),
-        sampler,
+        _sampler_with(sampler, steps, guidance),
         STANDARD if tuning is None else tuning,
         batch_size,
         keep,
         program,
     )
+
+
+def _sampler_with(sampler: Sampler | None, steps: int | None, guidance: float | None) -> Sampler | None:
+    given: dict[str, Any] = {k: x for k, x in (("steps", steps), ("guidance", guidance)) if x is not None}
+    if given and sampler is None:
+        raise UsageError(f"{' and '.join(given)} apply only to a diffusion model; leave that out")
+    return sampler and dataclasses.replace(sampler, **given)
 
 
 def settings_of(config: Mapping[str, Any]) -> tuple[Chunking, Decoding, Sampler | None]:

@@ -1,40 +1,75 @@
-"""Whether a recording is of a piano alone, by a tiny network in NumPy that `recipes/auto.py` trains."""
+"""Which model a recording needs, by a tiny network in NumPy that `recipes/auto.py` trains."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from jaxtyping import Bool, Float
 
-from amt_jax.audio.opening import Opening
-from amt_jax.audio.partials import traits_of_partials
-from amt_jax.storage.bundled import CHOOSER
+from amt_jax.audio.partials import RATE, traits_of_partials
+from amt_jax.audio.sources import Signal
+from amt_jax.storage.bundled import CHOICES, CHOOSER
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+SPEECH = "speech"
+KINDS = (SPEECH, *CHOICES)
+PASSAGE = 3 * RATE  # samples that are judged together
+FEWEST_PARTIALS = 16
 
-_FEWEST_PARTIALS = 16
-_SURE = 1.0  # log-odds
+Shares = Float[np.ndarray, "passage kind"]  # the probability of each of `KINDS`; all 0 for silence
+
+_SUREST = 0.99  # that one passage counts as, so that a few odd ones cannot decide
+_ENOUGH = 10.0  # log-odds, summed over a stretch
+_SURELY_SPEECH = 0.9
 
 
-def log_odds(weights: Mapping[str, Any], traits: Any) -> Any:
-    """For a piano, from `[..., partial, trait]`. Each partial is judged by itself, and then their mean."""
+def logits(weights: Mapping[str, Any], traits: Any) -> Any:
+    """For `KINDS`, from `[..., partial, trait]`. Each partial is judged by itself, and then their mean."""
 
     def layer(name: str, x: Any) -> Any:
         return x @ weights[f"{name}_kernel"] + weights[f"{name}_bias"]
 
     each = layer("second", layer("first", (traits - weights["mean"]) / weights["scale"]).clip(0)).clip(0)
-    return layer("last", layer("third", each.mean(axis=-2)).clip(0))[..., 0]
+    return layer("last", layer("third", each.mean(axis=-2)).clip(0))
 
 
-def is_piano(opening: Opening) -> bool:
-    """Silence counts as one, so that the default stays."""
-    odds = 0.0
-    for audio in opening.ever_longer():
-        if len(traits := traits_of_partials(audio)) >= _FEWEST_PARTIALS:
-            odds = float(log_odds(_weights(), traits))
-        if abs(odds) >= _SURE:
-            break
-    return not odds < 0
+def judge(blocks: Iterable[Signal]) -> Shares:
+    rows = []
+    for passage in _passages(blocks):
+        rows.append(shares := np.zeros(len(KINDS)))
+        if len(traits := traits_of_partials(passage)) >= FEWEST_PARTIALS:
+            scores = logits(_weights(), traits)
+            shares += np.exp(scores - np.logaddexp.reduce(scores))
+    return np.reshape(rows, (-1, len(KINDS)))
+
+
+def model_for(shares: Shares) -> str:
+    """The broadest model that some stretch clearly needs, or that most of the recording does.
+
+    A broad model hears a piano nearly as well as `piano` does, whereas `piano` hears no singer.
+    """
+    shares = shares[shares.any(axis=1)]
+    for model in reversed(CHOICES[1:] if len(shares) else ()):
+        needed = shares[:, KINDS.index(model) :].sum(axis=1).clip(1 - _SUREST, _SUREST)
+        sums = np.cumsum([0, *np.log(needed / (1 - needed))])
+        if needed.mean() > 0.5 or (sums - np.minimum.accumulate(sums)).max() >= _ENOUGH:
+            return model
+    return CHOICES[0]
+
+
+def is_speech(shares: Shares) -> Bool[np.ndarray, " passage"]:
+    return shares[:, KINDS.index(SPEECH)] > _SURELY_SPEECH
+
+
+def _passages(blocks: Iterable[Signal]) -> Iterator[Signal]:
+    held = np.zeros(0, np.float32)
+    for block in blocks:
+        held = np.concatenate([held, block])
+        while len(held) > PASSAGE:
+            yield held[:PASSAGE]
+            held = held[PASSAGE:]
+    yield held
 
 
 @functools.cache

@@ -59,6 +59,11 @@ def forward(
 compiled_forward = jax.jit(forward, static_argnums=(0, 1))
 
 
+def check_batch_size(batch_size: int) -> None:
+    if not (isinstance(batch_size, int) and batch_size > 0):
+        raise UsageError(f"batch_size is {batch_size!r}; give 1 or more chunks")
+
+
 class ChunkRunner:
     """A pipeline with its weights on the devices, each of which takes `batch_size` chunks at once."""
 
@@ -75,8 +80,7 @@ class ChunkRunner:
         self._on_cpu = devices[0].platform == "cpu"
         if batch_size is None:
             batch_size = 1 if self._on_cpu else _ACCELERATOR_BATCH
-        if not (isinstance(batch_size, int) and batch_size > 0):
-            raise UsageError(f"batch_size is {batch_size!r}; give 1 or more chunks")
+        check_batch_size(batch_size)
         self._pipeline, self._sampler, self._carrying = pipeline, sampler, carrying
         self._mesh = Mesh(np.array(devices), ("data",))
         self._launching = threading.Lock()  # so that only one thread compiles

@@ -4,7 +4,6 @@ import abc
 import dataclasses
 import functools
 import itertools
-import logging
 from collections.abc import Iterable, Iterator
 
 import jax
@@ -19,7 +18,6 @@ from amt_jax.host import processes, tricks
 from amt_jax.inference import programs
 from amt_jax.inference.activations import Activations
 from amt_jax.inference.carrying import LongChunks, look_ahead
-from amt_jax.inference.choosing import is_piano
 from amt_jax.inference.chunks import Chunk, Chunking
 from amt_jax.inference.fitting import chunking_for
 from amt_jax.inference.hearing import Hearing, Progress
@@ -32,8 +30,6 @@ from amt_jax.notes.notes import Notes
 from amt_jax.notes.rolls import Grid
 
 Opened = Opening | InputError | OSError  # a recording, or why it cannot be read
-
-_log = logging.getLogger(__name__)
 
 
 class BaseTranscriber(abc.ABC):
@@ -136,7 +132,6 @@ class Transcriber(BaseTranscriber):
         """With `keep`, a later process need not trace the model. That is safe only for a bundled one."""
         check_tuning(tuning)
         self._program = None if program is None else parse_program(program)
-        self.points_to_general = False  # with a warning for each recording that is of no piano
         self._tuning, self._rate = tuning, pipeline.frontend.sample_rate
         self.pipeline, self.chunking, self.decoding, self.sampler = pipeline, chunking, decoding, sampler
         on_cpu = tricks.allowed() and processes.local_devices()[0].platform == "cpu"
@@ -158,10 +153,6 @@ class Transcriber(BaseTranscriber):
                 try:
                     if not isinstance(recording, Opening):
                         raise recording
-                    if self.points_to_general and not is_piano(recording):
-                        _log.warning(
-                            "%s: it does not sound like a solo piano; try --model general", recording.name
-                        )
                     audio, hearing.grid = self._at_standard_tuning(recording)
                     hearing.stream = recording.stream
                     yield from ((hearing, chunk) for chunk in self._chunks.cut(audio, self.pipeline.frontend))

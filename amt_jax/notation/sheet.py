@@ -4,14 +4,14 @@ import collections
 import dataclasses
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
-from amt_jax.errors import InputError, naming
+from amt_jax.errors import InputError, UsageError, naming
 from amt_jax.host.files import PathLike, write_bytes
 from amt_jax.notation import engraving, musicxml
 from amt_jax.notation.marks import bpm_of
@@ -145,32 +145,48 @@ def notate(
     pickup: float | None = None,
     staves: int | None = None,
     title: str | None = None,
+    **hearing: Any,
 ) -> Sheet:
     """Makes sheet music. What is not given is guessed.
 
     Args:
-        source: Notes; or the path of a note file; or that of a recording, which `piano` transcribes. A MIDI
-            file whose notes keep to its own bars keeps them, unless `bpm` or another `time` is given.
+        source: Notes; or the path of a note file; or that of a recording. A MIDI file whose notes keep
+            to its own bars keeps them, unless `bpm` or another `time` is given.
         time: The time signature, such as `"3/4"`.
         key: Such as `"Eb"`, or `"F#m"` for a minor key.
         bpm: Roughly the tempo, in the metre's beats. Those of 6/8 are dotted quarters.
         pickup: The beats from the first note to the first barline.
         staves: 1 or 2.
         title: By default a file's name.
+        **hearing: For a recording, the options of `transcribe`, such as `model`, `start` or `monophonic`.
 
     Returns:
         The sheet, which says what was guessed and saves itself.
     """
     options = Options(time, key, bpm, pickup, staves, title)
+    if isinstance(source, Notes) or is_note_file(source):
+        refuse_hearing(hearing)
     if isinstance(source, Notes):
         return Sheet(Reading(source), options)
-    return sheet_of(source, options, _transcribe)
+    return sheet_of(source, options, functools.partial(_transcribe, **hearing))
 
 
-def _transcribe(recording: PathLike | bytes) -> Notes:
+def _transcribe(recording: PathLike | bytes, **hearing: Any) -> Notes:
     from amt_jax.inference.api import transcribe
 
-    return transcribe(recording)
+    return transcribe(recording, **hearing)
+
+
+def is_note_file(file: PathLike | bytes) -> bool:
+    if isinstance(file, bytes):
+        return file.startswith((b"MThd", b"onset"))
+    return Path(file).suffix.lower() in NOTE_SUFFIXES
+
+
+def refuse_hearing(options: Mapping[str, Any]) -> None:
+    """Where no recording is heard, they would do nothing."""
+    if given := [name for name, value in options.items() if value is not None]:
+        raise UsageError(f"{', '.join(given)}: no option for notes, which need no hearing; leave that out")
 
 
 def sheet_of(
@@ -179,15 +195,14 @@ def sheet_of(
     """Of a note file or a recording, by its path or as the bytes of standard input."""
     if isinstance(file, bytes):
         name, is_midi = "standard input", file.startswith(b"MThd")
-        has_notes = is_midi or file.startswith(b"onset")
     else:
         name, suffix = os.fspath(file), Path(file).suffix.lower()
-        is_midi, has_notes = suffix in MIDI_SUFFIXES, suffix in NOTE_SUFFIXES
+        is_midi = suffix in MIDI_SUFFIXES
         if suffix in (".musicxml", ".mxl"):
             raise InputError(f"{name}: it is sheet music already; give a recording, or a MIDI file")
         if options.title is None:
             options = dataclasses.replace(options, title=Path(file).stem)
-    notes, stated = read_notes(file) if has_notes else transcribe(file), None
+    notes, stated = read_notes(file) if is_note_file(file) else transcribe(file), None
     with naming(name):
         if is_midi and len(notes):
             stated = stated_by(file if isinstance(file, bytes) else read_bytes(file), notes)

@@ -1,4 +1,5 @@
 import base64
+import re
 import shutil
 import signal
 import subprocess
@@ -13,6 +14,7 @@ from audio_forms import add_picture
 from toys import finish, start
 
 import amt_jax
+from amt_jax.audio.decode import open_audio
 from amt_jax.cli.outputs import plan_conversions
 from amt_jax.notes.reading import read_file
 from amt_jax.synthesis.pianist import play_piano
@@ -58,6 +60,17 @@ def test_with_the_pedal_a_file_holds_the_keys_and_sounds_the_same(cli, tmp_path)
     assert cli("transcribe", tmp_path / "take.wav", "--model=live", "--pedal").refused(2, "hear the pedal")
 
 
+def test_the_page_of_an_excerpt_holds_no_other_sound(cli, song, tmp_path):
+    assert cli("transcribe", song, "--start=3", "--end=5", "-o", tmp_path / "part.html").status == 0
+    page = (tmp_path / "part.html").read_text()
+    mp3 = base64.b64decode(re.search(r'"mp3": ?"([^"]+)"', page)[1])
+    held, wanted = (
+        np.concatenate(list(x)) for x in (open_audio(mp3, 16_000), open_audio(song, 16_000, start=3, end=5))
+    )
+    assert len(held) == pytest.approx(len(wanted), abs=1_600) and re.search(r'"start": ?3', page)
+    assert np.corrcoef(held[:30_000], wanted[:30_000])[0, 1] > 0.9
+
+
 def test_folders_are_mirrored_and_bad_files_do_not_stop_the_batch(cli, song, tmp_path):
     source = tmp_path / "in"
     (source / "deep").mkdir(parents=True)
@@ -72,7 +85,8 @@ def test_folders_are_mirrored_and_bad_files_do_not_stop_the_batch(cli, song, tmp
 
     status, _, err = cli("transcribe", source, "-o", tmp_path / "out")
     assert status == 1 and files(tmp_path / "out") == ["cut.mid", "deep/Good.mid", "silence.mid"]
-    named = [(line.split(": ")[0], line.split(": ")[1].rpartition("/")[2]) for line in err.splitlines()]
+    problems = [line for line in err.splitlines() if "using the model" not in line]
+    named = [(line.split(": ")[0], line.split(": ")[1].rpartition("/")[2]) for line in problems]
     assert named == [
         ("warning", "cut.wav"),
         *(("error", name) for name in ("empty.mp3", "mute.mp4")),

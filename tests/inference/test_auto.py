@@ -4,8 +4,9 @@ import pytest
 import amt_jax
 from amt_jax.audio.decode import open_audio
 from amt_jax.audio.encode import write_wav
-from amt_jax.audio.opening import Opening
-from amt_jax.inference.choosing import is_piano
+from amt_jax.inference.choosing import KINDS, judge, model_for
+from amt_jax.synthesis.drums import drumming
+from amt_jax.synthesis.instruments import default_soundfont
 
 pytestmark = pytest.mark.usefixtures("one_device")
 
@@ -19,34 +20,81 @@ def sung():
     return np.pad(0.05 * sum(np.sin(k * phase) / k for k in range(1, 9)), RATE // 4)
 
 
+def picked(audio):
+    return model_for(judge(open_audio(audio, RATE, sample_rate=RATE)))
+
+
+def read(path):
+    return np.concatenate(list(open_audio(path, RATE)))
+
+
 def test_each_recording_gets_its_models_notes_and_an_error_keeps_its_turn(music, sung):
     played = music[1][: 2 * RATE]
-    hearings = list(amt_jax.load("auto", lowest=50).each([played, sung, "absent.wav", sung], RATE))
+    hearings = list(amt_jax.load(lowest=50).each([played, sung, "absent.wav", sung], RATE))
     assert [hearings[i].picked for i in (0, 1, 3)] == ["piano", "general", "general"]
-    assert hearings[0].notes() == amt_jax.transcribe(played, RATE, lowest=50)
+    assert hearings[0].notes() == amt_jax.transcribe(played, RATE, model="piano", lowest=50)
     assert hearings[1].notes() == hearings[3].notes() == amt_jax.transcribe(sung, RATE, model="general")
     assert hearings[1].notes().pitch.tolist() == [60, 64, 67] and set(hearings[1].notes().program) == {48}
     with pytest.raises(amt_jax.InputError):
         hearings[2].notes()
 
 
-def test_the_command_says_which_and_its_default_points_to_general(cli, sung, tmp_path):
+def test_the_command_picks_unasked_and_says_which(cli, sung, tmp_path):
     write_wav(take := tmp_path / "take.wav", sung, RATE)
-    outcome = cli("transcribe", take, "--model=auto", "--pedal", "-o", tmp_path / "auto.mid")
+    outcome = cli("transcribe", take, "--pedal", "--format=mid,npz", "-o", tmp_path)
     assert (outcome.status, outcome.err) == (0, f"{take}: using the model general\n")
-    assert cli("transcribe", take, "-o", tmp_path / "piano.mid").err.count("try --model general") == 1
+    assert amt_jax.read_notes(tmp_path / "take.mid").pitch.tolist() == [60, 64, 67]
+    assert "bend" in np.load(tmp_path / "take.npz")
     assert cli("export", "auto", "-o", tmp_path / "a.safetensors").refused(2, "only for transcribing")
 
 
+def test_notate_hears_a_singer_and_takes_the_options_for_hearing(cli, sung, tmp_path):
+    write_wav(take := tmp_path / "take.wav", sung, RATE)
+    assert amt_jax.notate(take).notes.pitch.tolist() == [60, 64, 67]
+    sheet = amt_jax.notate(take, lowest="D4", end=1.2, program="flute")
+    assert sheet.notes.pitch.tolist() == [64] and "Flute" in sheet.musicxml
+    assert cli("notate", take, "--lowest=D4", "--end=1.2", "--program=flute", "-o-").out == sheet.musicxml
+
+
+def test_options_for_hearing_are_refused_where_nothing_is_heard(cli, music, tmp_path):
+    music[0].save(path := tmp_path / "notes.mid")
+    assert cli("notate", path, "--start=2", "-o", tmp_path).refused(2, "start", "leave that out")
+    with pytest.raises(amt_jax.InputError, match="lowest"):
+        amt_jax.notate(music[0], lowest=60)
+
+
 def test_neither_level_nor_leading_silence_matters(music, sung):
-    def judged(audio):
-        return is_piano(Opening(open_audio(audio, RATE, sample_rate=RATE)))
-
-    assert judged(music[1] / 100) and not judged(sung / 100) and not judged(np.pad(sung, (40 * RATE, 0)))
-    assert judged(np.zeros(0)) and judged(np.zeros(RATE)) and judged(np.ones(3))
+    assert picked(music[1] / 100) == "piano"
+    assert picked(sung / 100) == picked(np.pad(sung, (40 * RATE, 0))) == "general"
+    assert picked(np.zeros(0)) == picked(np.zeros(RATE)) == picked(np.ones(3)) == "piano"
 
 
-@pytest.mark.parametrize("options", [{"onset_threshold": 2}, {"tuning": 44}, {"program": 128}])
+def test_singing_counts_wherever_it_comes(music, sung):
+    played, song = np.resize(music[1], 160 * RATE), np.resize(sung, 12 * RATE)
+    assert picked(played) == "piano"
+    assert picked(np.concatenate([played, song])) == picked(np.concatenate([song, played])) == "general"
+
+
+def test_odd_passages_that_lie_apart_decide_nothing():
+    hour = np.eye(len(KINDS))[np.where(np.arange(1_200) % 10, KINDS.index("piano"), KINDS.index("general"))]
+    assert model_for(hour) == "piano"
+
+
+def test_a_piano_with_drums_is_a_piano(music):
+    drums = drumming(str(default_soundfont()), len(music[1]), RATE, np.random.default_rng(5))
+    assert picked(music[1] + drums * music[1].std() / drums.std()) == "piano"
+
+
+def test_a_long_recording_waits_on_disk_and_its_faults_are_told_once(music, monkeypatch, caplog):
+    monkeypatch.setattr("amt_jax.inference.auto._IN_MEMORY", 1_000)
+    audio = np.concatenate([music[1], [np.nan]])
+    notes = amt_jax.transcribe(audio, RATE)
+    assert caplog.text.count("NaN") == 1 and notes == amt_jax.transcribe(audio, RATE, model="piano")
+
+
+@pytest.mark.parametrize(
+    "options", [{"onset_threshold": 2}, {"tuning": 44}, {"program": 128}, {"steps": 5}, {"batch_size": 0}]
+)
 def test_a_wrong_option_is_refused_before_any_recording(options):
     with pytest.raises(amt_jax.InputError):
         amt_jax.load("auto", **options)
@@ -55,4 +103,33 @@ def test_a_wrong_option_is_refused_before_any_recording(options):
 @pytest.mark.parametrize("folder", ["grands/report", "voice/test", "violin/test", "ensemble/test"])
 def test_real_recordings_are_told_apart(shared, folder):
     paths = [path for path in (shared / "data" / folder).iterdir() if path.suffix in (".flac", ".ogg")]
-    assert {is_piano(Opening(open_audio(path, RATE, end=10))) for path in paths} == {"grands" in folder}
+    assert {picked(read(path)) for path in paths} == {"piano" if "grands" in folder else "general"}
+
+
+def test_a_real_singers_notes_reach_the_score(shared):
+    path = shared / "data/faults/music/singing.flac"
+    true = amt_jax.read_notes(path.with_suffix(".csv"))
+    notes = amt_jax.notate(path).notes
+    assert len(notes) == pytest.approx(len(true), rel=0.15)
+    assert notes.onset.tolist() == amt_jax.transcribe(path, model="general").onset.tolist()
+
+
+def test_real_singing_after_a_piano_is_heard(shared):
+    notes = amt_jax.transcribe(shared / "data/faults/defaults/intro-then-voice.flac")
+    assert np.sum(notes.onset > 31) == pytest.approx(50, abs=5)
+
+
+def test_a_real_piano_with_drums_keeps_its_notes(shared):
+    alone, drummed = (
+        amt_jax.transcribe(shared / f"data/faults/defaults/{x}.flac") for x in ("piano", "piano-drums")
+    )
+    assert len(alone) == 57 and amt_jax.score(alone, drummed)["note_recall"] >= 0.9
+
+
+def test_talk_before_a_piano_or_a_singer_gives_no_notes(shared):
+    faults = shared / "data/faults"
+    notes = amt_jax.transcribe(faults / "defaults/talk-then-piano.flac")
+    assert len(notes) > 20 and notes.onset.min() > 6.9
+    talk, song = read(faults / "speech.flac")[: 6 * RATE], read(faults / "music/singing.flac")
+    notes = amt_jax.transcribe(np.concatenate([talk, song]), RATE)
+    assert len(notes) > 15 and notes.onset.min() >= 6

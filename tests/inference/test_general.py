@@ -80,7 +80,9 @@ def test_a_bent_note_is_one_note_and_bends_writes_its_curve(cli, tmp_path, one_d
 
 
 def test_a_model_without_curves_refuses_bends_but_auto_takes_a_piano(cli, song, one_device):
-    assert cli("transcribe", song, "--bends").refused(2, "piano does not follow pitch curves", "general")
+    assert cli("transcribe", song, "--bends", "--model=piano").refused(
+        2, "piano does not follow pitch curves", "general"
+    )
     assert amt_jax.transcribe(song, model="auto", bends=True).bends is None
 
 
