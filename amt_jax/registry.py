@@ -22,7 +22,7 @@ Part = TypeVar("Part", bound=type)
 
 # For each kind, the package whose modules register the shipped parts, and the class that they derive from.
 _KINDS = {
-    "model": ("amt_jax.models", "Module"),
+    "model": ("amt_jax.models", "Architecture"),
     "frontend": ("amt_jax.audio.frontends", "Frontend"),
     "method": ("amt_jax.methods", "Method"),
     "dataset": ("amt_jax.data.sources", "Dataset"),
@@ -55,14 +55,13 @@ def register(kind: Kind, name: str) -> Callable[[Part], Part]:
     def decorate(new: Part) -> Part:
         base = _KINDS[kind][1]
         if base not in (ancestor.__name__ for ancestor in getattr(new, "__mro__", ())):
-            wanted = "Architecture" if kind == "model" else base
-            raise UsageError(f"the {kind} {name!r} must be a class derived from amt_jax.research.{wanted}")
+            raise UsageError(f"the {kind} {name!r} must be a class derived from amt_jax.research.{base}")
         if not is_shipped(new):
             _import_shipped(kind)
         if (old := _parts[kind].get(name)) and is_shipped(old):
             raise UsageError(f"amt-jax has a {kind} named {name!r}; register yours under another name")
-        if old and old.__module__ != new.__module__:
-            _log.warning("the %s %r is registered twice, and the later one counts", kind, name)
+        if old and _place(old) != _place(new):  # a file may be run again after an edit
+            raise UsageError(f"{_place(old)} and {_place(new)} both register the {kind} {name!r}; rename one")
         _parts[kind][name] = new if "__dataclass_fields__" in vars(new) else _frozen(new)
         return new
 
@@ -71,11 +70,6 @@ def register(kind: Kind, name: str) -> Callable[[Part], Part]:
 
 def is_shipped(part: type) -> bool:
     return part.__module__.startswith("amt_jax.")
-
-
-def registered(kind: Kind) -> dict[str, Any]:
-    """The classes of a kind that have been imported so far."""
-    return _parts[kind]
 
 
 def parts(kind: Kind) -> dict[str, Any]:
@@ -178,6 +172,11 @@ def _import_file(path: Path) -> types.ModuleType:
             del sys.modules[name]
             raise
     return sys.modules[name]
+
+
+def _place(part: type) -> str:
+    file = getattr(sys.modules.get(part.__module__), "__file__", None)
+    return os.path.realpath(file) if file else part.__module__
 
 
 def _frozen(part: type) -> type:

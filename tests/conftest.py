@@ -160,7 +160,7 @@ def own_parts():
     with mock.patch.dict(registry._imported):
         yield
     for kind, parts in before.items():
-        for name in registry.registered(kind).keys() - parts.keys():
-            del registry.registered(kind)[name]
+        for name in registry.parts(kind).keys() - parts.keys():
+            del registry.parts(kind)[name]
     for name in [name for name in sys.modules if name.startswith("amt_jax_file_")]:
         del sys.modules[name]

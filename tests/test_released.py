@@ -5,27 +5,25 @@ its export, and its activations.
 
 `released/fe40855.tar.gz` is as that release wrote it: datasets from pedalled MIDI and from a key-release
 table; a fine-tuning whose starting file is gone, with the log of its next two steps; scores and notes; every
-shipped config; the beginning of a table's run; and its `docs/api.md`. Its bundled model, which gave
+shipped config; and the beginning of a table's run. Its bundled model, which gave
 those scores and notes, is `released/fe40855-piano.safetensors`.
 
 `released/c83f430.tar.gz` is as that release wrote it: a dataset; four runs at step 2, each with its
-activations and the log of its next two steps; an export; every shipped config; those of three tables' runs;
-and its `docs/api.md` and `docs/extending.md`. The activations named `piano` are those of its bundled model,
+activations and the log of its next two steps; an export; every shipped config; and those of three tables'
+runs. The activations named `piano` are those of its bundled model,
 `released/c83f430-piano.safetensors`.
 """
 
 import dataclasses
 import json
-import re
 import tarfile
 from pathlib import Path
 from unittest import mock
 
-import jax
 import numpy as np
 import pytest
 import soundfile
-from toys import later_release, logged, thorough_but, toy_batch, toy_pipeline
+from toys import later_release, logged, thorough_but
 
 import amt_jax
 from amt_jax.configs.keys import flatten
@@ -117,6 +115,15 @@ def test_a_run_of_every_shipped_config_resumes_with_what_it_stored(fe40855, rele
         assert flatten(json.loads(json.dumps(config.to_dict()))).items() >= flatten(stored).items()
 
 
+def test_a_run_that_stored_a_retired_section_and_a_switch_as_text_goes_on_as_it_trained(fe40855):
+    stored = read("configs.json")["reconvat:smoke"] | {"superseded": {"steps": 2}}
+    stored["vat"]["enabled"] = "false"
+    Path("tuned/config.json").write_text(json.dumps(stored))
+    config, _ = config_for("reconvat:smoke", {}, "tuned")
+    build(config, resumed=True)
+    assert config.vat.enabled is True and (config.vat.probe, config.initial_weights) == ("plain", "own")
+
+
 def test_a_table_finds_the_run_that_it_began(fe40855):
     (begun,) = Path("table/runs").iterdir()
     assert (
@@ -153,14 +160,11 @@ def test_datasets_hold_both_lengths_and_know_no_pedal(fe40855):
     assert not table.pedal and table.recordings[0].notes() == amt_jax.read_notes("tables/train/train.tsv")
 
 
-def test_the_notes_are_the_same_and_the_api_example_runs(cli, fe40855, song):
+def test_the_notes_are_the_same(cli, fe40855):
     assert cli("transcribe", "source/train/train.wav", PIANO, "-o", "now.csv").status == 0
     then, now = (np.array(dataclasses.astuple(amt_jax.read_notes(x))) for x in ("piano.csv", "now.csv"))
     then[3] -= 3  # that release raised these velocities to a mean of 68
     np.testing.assert_allclose(now, then, atol=1e-4)
-    Path("song.wav").write_bytes(song.read_bytes())
-    exec(re.search(r"```python\n(.*?)```", Path("api.md").read_text(), re.S)[1], names := {})
-    assert names["scores"]["note_f1"] > 0.9
 
 
 @pytest.mark.parametrize(
@@ -189,22 +193,3 @@ def test_a_table_keeps_the_runs_that_it_began_under_a_former_recipe(c83f430):
             stored = flatten({**runs[job.name], "init_from": ""})
             assert job.former and flatten(job.config(staged=False)).items() >= stored.items()
         assert len(jobs) == len(runs)
-
-
-def test_the_examples_in_the_docs_of_c83f430_run(cli, c83f430, song, own_parts):
-    def examples(page):
-        return re.findall(r"```python\n(.*?)```", Path(page).read_text(), re.S)
-
-    Path("song.wav").write_bytes(song.read_bytes())
-    exec(examples("api.md")[0], names := {"__name__": __name__})
-    assert names["scores"]["note_f1"] > 0.9
-
-    model, registration, config, method = examples("extending.md")
-    Path("perceptron.py").write_text(config)
-    exec(model + registration + method, names)
-    assert cli("train", "--config=perceptron.py:smoke", "--workdir=run", "--config.steps=30").status == 0
-    assert logged(Path("run"))[-1][1] < logged(Path("run"))[0][1]
-    smoothed, key = names["smoothed"](toy_pipeline(), 0.1), jax.random.key(0)
-    step = jax.jit(smoothed.step)
-    state, first = step(smoothed.init(key), toy_batch(), key)
-    assert step(state, toy_batch(), key)[1]["loss"] < first["loss"]

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 from unittest import mock
 
+import flax.linen as nn
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -78,7 +79,7 @@ def test_a_stored_model_names_the_part_that_it_lacks_and_runs_no_code(cli, song)
     assert config.steps == 4 and "mean_teacher" not in json.loads(Path("run/config.json").read_text())
     scores = research.evaluate("run", "synthetic/smoke", only="test-000")
     assert list(scores["recordings"]) == ["test-000"] and 0 <= scores["mean"]["frame_f1"] <= 1
-    del registry.registered("model")["transformer"]
+    del registry.parts("model")["transformer"]
     for command in (("transcribe", song, "--model=run"), ("export", "run", "-o", "x")):
         outcome = cli(*command)
         assert outcome.refused(1, "'transformer'", "--import") and "damaged" not in outcome.err
@@ -159,6 +160,8 @@ def test_mistakes_in_a_part_are_named():
         research.register("model", "piano")(type("Mine", (research.Architecture,), {"__module__": "mine"}))
     with pytest.raises(amt_jax.InputError, match=r"derived from amt_jax\.research\.Method"):
         research.register("method", "mine")(int)
+    with pytest.raises(amt_jax.InputError, match=r"derived from amt_jax\.research\.Architecture"):
+        research.register("model", "plain")(nn.Dense)
     Path("own.py").write_text(OWN.replace("jnp.abs(y - target)", "jnp.mean(y)"))
     with pytest.raises(amt_jax.InputError, match=r"head frame has shape \(\)"):
         research.train("own.py", "run")
@@ -166,6 +169,13 @@ def test_mistakes_in_a_part_are_named():
         config = configs.load("piano:smoke")
         config.absent = {"enabled": True}
         build(resolve(config))
+
+
+def test_two_files_may_not_register_one_name_but_an_edited_one_may(cli):
+    for name, text in (("own.py", OWN), ("own.py", OWN + "# edited"), ("copy.py", OWN)):
+        Path(name).write_text(text)
+        outcome = cli("config", "--config", name)
+        assert outcome.status == 0 if name == "own.py" else outcome.refused(2, "own.py", "copy.py", "'hops'")
 
 
 def test_a_front_ends_fields_can_be_overridden():

@@ -21,6 +21,7 @@ import pytest
 from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.configs import loading
 from amt_jax.data.augment import Augmentation
+from amt_jax.models.heads import Architecture, usual_heads
 from amt_jax.models.pipeline import Pipeline
 from amt_jax.notes.rolls import ROLL_NAMES, Grid
 from amt_jax.training.build import build, build_batches, build_sharded
@@ -40,7 +41,11 @@ class Raw(Frontend):
         return audio.reshape(len(audio), -1, BINS)
 
 
-class Toy(nn.Module):
+class Toy(Architecture):
+    @property
+    def heads(self):
+        return usual_heads(self.pitches, "frame")
+
     @nn.compact
     def __call__(self, features, train):
         x = nn.tanh(nn.BatchNorm(use_running_average=not train)(nn.Dense(4)(features)))
@@ -59,7 +64,7 @@ def thorough_but(usual, cases):
 
 
 def toy_pipeline(reconstructor=None):
-    return Pipeline(Raw(), Toy(), Grid(0.032, pitches=PITCHES), reconstructor)
+    return Pipeline(Raw(), Toy(PITCHES), Grid(0.032, pitches=PITCHES), reconstructor)
 
 
 def toy_batch(seed=0, size=4):

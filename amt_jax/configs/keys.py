@@ -1,6 +1,5 @@
-"""A config's values by dotted key: reading them, and overriding them."""
+"""A config's values by dotted key: reading them, checking their types, and overriding them."""
 
-import ast
 import functools
 import operator
 from collections.abc import Mapping
@@ -9,14 +8,13 @@ from typing import Any, TypeAlias
 from ml_collections import ConfigDict
 
 from amt_jax import registry
+from amt_jax.configs import value_types
 from amt_jax.configs.defaults import defaults
 from amt_jax.errors import UsageError, unknown
 
 Config: TypeAlias = Mapping[str, Any] | ConfigDict
 
 PARTS: tuple[registry.Kind, ...] = ("frontend", "model")  # sections whose keys are the named class's fields
-
-_BOOLEANS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
 
 
 def flatten(config: Config, prefix: str = "") -> dict[str, Any]:
@@ -36,8 +34,17 @@ def unflatten(values: Mapping[str, Any]) -> ConfigDict:
 
 def neutral_values(config: Config) -> dict[str, Any]:
     """What a config with this front end and model means by leaving a key out."""
-    parts = {kind: registry.settings(registry.find(kind, config[kind]["name"])) for kind in PARTS}
+    parts = {kind: registry.settings(_named(config, kind)) for kind in PARTS}
     return flatten(defaults("paper")) | flatten(parts)
+
+
+def check_types(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
+    """Gives each value its key's type, as it was meant, or names the key. A file may hold anything."""
+    values, kinds = flatten(config), _types(config, overrides)
+    for key in sorted(values.keys() & kinds.keys() - overrides.keys()):
+        meant = value_types.as_meant(key, values[key], kinds[key])
+        if repr(meant) != repr(values[key]):  # else a value that follows another key would cease to
+            _set(config, key, meant)
 
 
 def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
@@ -45,39 +52,45 @@ def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
     for kind in PARTS:
         _complete(config, kind, overrides.get(f"{kind}.name"))
     known = flatten(config)
+    kinds = _types(config, overrides) if overrides else {}
     for key, value in overrides.items():
         if key not in known:
             raise unknown("config key", key, known)
-        try:
-            *sections, last = key.split(".")
-            parsed = _parse(value, known[key]) if isinstance(value, str) else registry.tupled(value)
-            functools.reduce(operator.getitem, sections, config)[last] = parsed
-        except (KeyError, SyntaxError, TypeError, ValueError):
-            raise UsageError(f"config.{key} cannot be {value!r}; give a value like {known[key]!r}") from None
+        allowed = kinds.get(key) or value_types.of_value(known[key])
+        meant = value_types.as_meant(key, value, allowed, is_typed_in=isinstance(value, str))
+        _set(config, key, float(meant) if (type(known[key]), type(meant)) == (float, int) else meant)
+
+
+def _types(config: ConfigDict, overrides: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """By key: the type of its default, and those that a component's field is annotated with."""
+    parts = {kind: _named(config, kind, overrides.get(f"{kind}.name")) for kind in PARTS}
+    neutral = flatten(defaults("paper")) | flatten({kind: registry.settings(x) for kind, x in parts.items()})
+    neutral |= {key: 1.0 for key in flatten(config) if key.startswith("loss.weights.")}
+    kinds = {key: value_types.of_value(value) for key, value in neutral.items()}
+    for section, component in (parts | registry.parts("method")).items():
+        for field, annotated in value_types.of_fields(component).items():
+            key = f"{section}.{field}"  # an empty tuple says less than its annotation
+            kinds[key] = [*(kinds[key] if neutral.get(key, ()) != () else ()), *annotated]
+    return kinds | {f"{kind}.name": [str] for kind in PARTS}
+
+
+def _set(config: ConfigDict, key: str, value: Any) -> None:
+    *sections, last = key.split(".")
+    with (section := functools.reduce(operator.getitem, sections, config)).ignore_type():
+        section[last] = None  # or the new value would be cast to the old one's type
+        section[last] = value
+
+
+def _named(config: Config, kind: registry.Kind, other: str | None = None) -> type:
+    if (name := flatten(config).get(f"{kind}.name")) is None:
+        raise UsageError(f'the config has no {kind}.name; set config.{kind} = {{"name": ...}}')
+    return registry.find(kind, value_types.as_meant(f"{kind}.name", other or name, [str]))
 
 
 def _complete(config: ConfigDict, kind: registry.Kind, other: str | None) -> None:
     """Adds the fields that a section leaves out. For an `other` class, it drops those that do not apply."""
-    if f"{kind}.name" not in flatten(config):
-        raise UsageError(f'the config has no {kind}.name; set config.{kind} = {{"name": ...}}')
-    section, fields = config[kind], registry.settings(registry.find(kind, other or config[kind].name))
+    fields, section = registry.settings(_named(config, kind, other)), config[kind]
     with section.unlocked():
         for key in set(section) - {"name", *fields} if other not in (None, section.name) else ():
             del section[key]
         section.update({key: value for key, value in fields.items() if key not in section})
-
-
-def _parse(text: str, current: Any) -> Any:
-    if isinstance(current, bool):
-        return _BOOLEANS[text.lower()]
-    if isinstance(current, int):
-        return int(float(text)) if not text.strip("+- ").isdigit() and float(text).is_integer() else int(text)
-    if isinstance(current, str | float):
-        return type(current)(text)
-    try:
-        value = registry.tupled(ast.literal_eval(text))
-    except (SyntaxError, ValueError):
-        if current is None:  # which says nothing of the type
-            return text
-        raise
-    return (value,) if isinstance(current, tuple) and isinstance(value, int | float) else value

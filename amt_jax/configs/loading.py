@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from ml_collections import ConfigDict
 
 from amt_jax import registry
-from amt_jax.configs.keys import Config, flatten, neutral_values, override, unflatten
+from amt_jax.configs.keys import Config, check_types, flatten, neutral_values, override, unflatten
 from amt_jax.errors import InputError, UsageError, unknown
 from amt_jax.host.buckets import local
 from amt_jax.storage import migrations
@@ -86,9 +86,9 @@ def resolve(
     before what a user's file changes in its recipe. `source` stands in for that model's config.
     """
     config, overrides = load(spec) if isinstance(spec, str) else copy.deepcopy(spec), overrides or {}
+    check_types(config, overrides)
     own = changes_to_recipe(config) if config.get("init_from") or overrides.get("init_from") else {}
     fine_tuning = _take_section(config, "fine_tuning")
-    _take_section(config, migrations.RETIRED_SECTION)
     override(config, overrides)
     if config.get("init_from"):
         override(config, fine_tuning)
@@ -110,7 +110,9 @@ def changes_to_recipe(config: ConfigDict) -> dict[str, Any]:
 
 def filled(stored: Config, like: ConfigDict) -> ConfigDict:
     """A stored config with the keys that `like` has gained since."""
-    return unflatten(migrations.with_later_keys(flatten(stored), flatten(like), neutral_values(stored)))
+    values, neutral = flatten(stored), neutral_values(stored)
+    values = migrations.as_trained(values, neutral)
+    return unflatten(migrations.with_later_keys(values, flatten(like), neutral))
 
 
 def _from_json(path: Path) -> ConfigDict:
@@ -122,6 +124,10 @@ def _from_json(path: Path) -> ConfigDict:
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise UsageError(f"{path}: it holds no config ({error}); write one with `amt-jax config`") from None
     whole = migrations.with_later_keys(values, neutral, neutral)
+    sections = {key[:i] for key in whole for i, x in enumerate(key) if x == "."}
+    for key in sorted(whole.keys() & sections):
+        wanted = f"one value, such as {neutral[key]!r}" if key in neutral else "its keys, in braces"
+        raise UsageError(f"{path}: config.{key} has the wrong form; give {wanted}")
     # JSON may write 1.0 as 1, and a key keeps its type.
     return unflatten(
         {

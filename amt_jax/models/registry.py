@@ -9,8 +9,6 @@ from amt_jax.models.pipeline import Pipeline
 from amt_jax.models.reconstruction import Reconstructor
 from amt_jax.notes.rolls import Grid
 
-MODELS = registry.registered("model")  # programs from before `register` add to it
-
 
 def build_pipeline(config: Mapping[str, Any]) -> Pipeline:
     frontend = registry.make("frontend", config["frontend"])

@@ -9,8 +9,6 @@ from typing import Any
 
 Values = Mapping[str, Any]
 
-RETIRED_SECTION = "superseded"  # users' config files may have it, and nothing needs it
-
 # The first release stored no `recipe`. These tell its configs apart, and the last one their sizes.
 _TELLING = (
     *("model.name", "model.context", "model.causal"),
@@ -20,6 +18,8 @@ _TELLING = (
 _CHANGED = (
     ("rolls.timing", "authors", "rounded"),
     ("vat.statistics", "all_passes", "labelled"),
+    ("vat.probe", "authors", "plain"),
+    ("initial_weights", "authors", "own"),
     ("data.resident", True, False),
     ("steps", 152_500, 150_000),
     ("steps", 90_000, 80_000),
@@ -28,14 +28,21 @@ _CHANGED = (
 
 def with_later_keys(stored: Values, keys: Iterable[str], neutral: Values) -> dict[str, Any]:
     """A key that a stored config lacks takes its `neutral` value, which changes nothing."""
-    return {key: neutral[key] for key in keys if key in neutral} | dict(stored)
+    kept = {key: x for key, x in stored.items() if not key.startswith("superseded.")}  # a retired section
+    return {key: neutral[key] for key in keys if key in neutral} | kept
+
+
+def as_trained(stored: Values, neutral: Values) -> dict[str, Any]:
+    """Before types were checked, a switch could be stored as text. Any text turned it on, `"false"` too."""
+    switches = [key for key, x in stored.items() if isinstance(x, str) and isinstance(neutral.get(key), bool)]
+    return {**stored, **{key: bool(stored[key]) for key in switches}}
 
 
 def began_as(stored: Values, recipe: Values, neutral: Values) -> bool:
     """Whether a run's config came from this shipped recipe, as that was then."""
     if "recipe" in stored:
         return bool(stored["recipe"] == recipe["recipe"])
-    old = {**neutral, **stored}
+    old = {**neutral, **as_trained(stored, neutral)}
     if (old.get("decoding.rule") == "wavering") != (recipe.get("decoding.rule") == "wavering"):
         return False  # `general`, which shares the architecture of `piano`
     pairs = "model.paired_channels"

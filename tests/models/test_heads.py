@@ -1,7 +1,6 @@
 """A new model is one file and one config, whatever heads it has."""
 
 import json
-from unittest import mock
 
 import flax.linen as nn
 import numpy as np
@@ -11,7 +10,7 @@ from trees import write_audio
 
 import amt_jax
 from amt_jax.models.heads import Architecture, Head, usual_heads
-from amt_jax.models.registry import MODELS
+from amt_jax.registry import register
 
 CONFIG = """
 from amt_jax.configs import defaults
@@ -45,18 +44,20 @@ class Pedalling(Architecture):
 
 
 @pytest.mark.parametrize("labels", ["mid", "csv"])
-def test_heads_of_other_widths_train_export_and_transcribe(cli, tmp_path, monkeypatch, song, labels):
+def test_heads_of_other_widths_train_export_and_transcribe(
+    cli, tmp_path, monkeypatch, song, labels, own_parts
+):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "pedalling.py").write_text(CONFIG)
     write_audio(tmp_path / "source/a.wav")
     played = amt_jax.Notes([0.25], [0.75], [69], [80], release=[0.5], pedal=[[0.3, 0.75]])
     played.save(f"source/a.{labels}", pedal=True)
     cli("prepare", "folder", "--source=source", "--data-dir=data", "--workers=1")
-    with mock.patch.dict(MODELS, pedalling=Pedalling):
-        data = ("--config.data.train=folder", "--config.data.dir=data", "--config.steps=20")
-        assert cli("train", "--config=pedalling.py", "--workdir=run", *data).status == 0
-        assert cli("export", "run", "-o", "model.safetensors").status == 0
-        assert cli("transcribe", song, "--model=model.safetensors", "--format=mid,npz").status == 0
+    register("model", "pedalling")(Pedalling)
+    data = ("--config.data.train=folder", "--config.data.dir=data", "--config.steps=20")
+    assert cli("train", "--config=pedalling.py", "--workdir=run", *data).status == 0
+    assert cli("export", "run", "-o", "model.safetensors").status == 0
+    assert cli("transcribe", song, "--model=model.safetensors", "--format=mid,npz").status == 0
 
     chroma, pedal = ([x for _, x in logged(tmp_path / "run", f"loss/{name}")] for name in ("chroma", "pedal"))
     assert chroma[-1] < chroma[0]

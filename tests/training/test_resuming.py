@@ -18,7 +18,6 @@ OWN = """
 from amt_jax.configs import load
 def get_config():
     config = load("diffroll:smoke")
-    config.superseded = {{"steps": 4_000}}
     config.update({})
     return config
 """
