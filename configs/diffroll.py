@@ -15,6 +15,7 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.model.update(dilations=(1,), kaiming=True)
     config.diffusion.enabled = True
     config.loss.criterion = "mean_squared"  # of the discriminative twin
+    config.initial_weights = "authors"
     config.rolls.timing = "authors"  # their rolls; but their crops begin between frames, and ours on one
     config.data.train = "maestro/v2"
     config.update(batch_size=16, steps=152_500)  # 2,500 epochs, each with its last, partial batch

@@ -12,6 +12,7 @@ def get_config(size: str = "paper") -> ConfigDict:
     config = defaults("paper")
     config.frontend = ConfigDict({"name": "mel", "style": "onsets_frames"})
     config.model = ConfigDict({"name": "onsets_frames", "channels": 48, "width": 768, "dropout": 0.5})
+    config.initial_weights = "authors"
     config.rolls.timing = "authors"
     config.data.train = "maestro/v1"
     config.update(batch_size=8, steps=1_000_000)

@@ -14,7 +14,8 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.model = ConfigDict({"name": "unet", "channels": 16, "context": "attention", "units": 0})
     config.reconstruction.update(enabled=True, score_second_pass=False)
     config.reconstruction.model.context = "attention"
-    config.vat.update(enabled=True, statistics="all_passes")
+    config.vat.update(enabled=True, statistics="all_passes", probe="authors")
+    config.initial_weights = "authors"
     config.rolls.timing = "authors"
     config.data.update(train="maps", unlabelled="maestro/v2-audio")
     config.update(batch_size=1, steps=200_000, eval_every=2_000)
@@ -26,7 +27,7 @@ def get_config(size: str = "paper") -> ConfigDict:
     if size == "small":
         shrink(config, size)
         config.model.update(channels=2, units=32)
-        config.vat.batch_size = 4
+        config.vat.update(batch_size=4, probe="plain")
         config.steps = 400
     elif size != "paper":
         shrink(config, size)

@@ -13,6 +13,7 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.frontend = ConfigDict({"name": "mel"})
     config.model = ConfigDict({"name": "unet", "channels": 16, "context": "lstm", "units": 0})
     config.reconstruction.enabled = True
+    config.initial_weights = "authors"
     config.rolls.timing = "authors"
     config.data.train = "maps"
     config.update(batch_size=32, steps=2_000 * (139 // 32), eval_every=500)  # 2,000 epochs

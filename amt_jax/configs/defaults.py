@@ -45,6 +45,7 @@ def defaults(size: str) -> ConfigDict:
             "dtype": "float32",
             "remat": False,
             "profile": False,
+            "initial_weights": "own",
             "init_from": "",
             "base": "",
             "warm_start": "",
@@ -104,7 +105,7 @@ def shrink(config: ConfigDict, size: str) -> None:
     """Takes a paper's recipe to the batches, data and schedule that all systems share at a reduced size."""
     if size not in SIZES:
         raise unknown("size", size, SIZES)
-    config.update(batch_size=8, eval_every=200)
+    config.update(batch_size=8, eval_every=200, initial_weights="own")
     config.data.unlabelled = ""
     if size == "small":
         config.update(log_every=20, checkpoint_every=200)

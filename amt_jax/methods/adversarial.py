@@ -22,6 +22,7 @@ from amt_jax.methods.method import (
     Scalar,
     State,
 )
+from amt_jax.models.authors_weights import as_the_authors
 from amt_jax.models.discriminator import Discriminator
 from amt_jax.models.layers import Rolls
 from amt_jax.models.pipeline import Pipeline, cast
@@ -98,6 +99,8 @@ class Contest:
         state, pipeline = self.generator.init(key), self.generator.pipeline
         rolls = {name: jnp.zeros((1, _FEW_FRAMES, head.width)) for name, head in pipeline.heads.items()}
         params = self.discriminator.init(jax.random.fold_in(key, 1), rolls, train=False)["params"]
+        if pipeline.authors_weights:
+            params = as_the_authors(self.discriminator, params, jax.random.fold_in(key, 1))
         return state._replace(extra={"params": params, "optimizer": self.optimizer.init(params)})
 
     def step(self, state: State, batch: Batch, key: PRNGKeyArray) -> tuple[State, Metrics]:

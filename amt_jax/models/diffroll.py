@@ -53,7 +53,7 @@ class DiffRoll(Architecture):
     depth: int = 15
     kernel_size: int = 9
     dilations: tuple[int, ...] = (1,)  # repeated through the layers
-    kaiming: bool = False  # the authors' initial weights, for every layer that is a convolution in their code
+    kaiming: bool = False  # the authors' initial kernels, for every layer that is a convolution in their code
 
     @property
     def heads(self) -> dict[str, Head]:

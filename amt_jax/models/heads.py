@@ -115,6 +115,7 @@ class Architecture(nn.Module):
     pitches: int
     fewest_frames: ClassVar[int] = 1
     can_stream: ClassVar[bool] = False  # whether it looks along time only through `models/streaming.py`
+    takes_groups: ClassVar[bool] = False  # whether its batch norm all heeds `models/groups.py`
 
     @property
     def heads(self) -> dict[str, Head]:

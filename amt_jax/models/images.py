@@ -13,9 +13,11 @@ from amt_jax.kernels import folding
 from amt_jax.kernels.choice import by_platform
 from amt_jax.kernels.folding import Channels
 from amt_jax.kernels.folding import Folded as Image
+from amt_jax.models import groups
 from amt_jax.models.layers import Dropout, lecun
 
 Spectrogram = Float[Array, "batch time bin"]
+ByGroup = Float[Array, "group channel"]
 
 
 class ImageToImage(nn.Module):
@@ -75,13 +77,27 @@ class BatchNorm(nn.Module):
         running_variance = self.variable("batch_stats", "var", jnp.ones, offset.shape)
         wide = x.map(lambda values: values.astype(jnp.float32))
         mean, variance = running_mean.value - offset, running_variance.value
-        if self.train:
+        if self.train and (apart := groups.current.get()):
+            mean, variance = _moments_by_group(wide, apart)
+            running_mean.value, running_variance.value = mean + offset, variance
+            mean, variance = (apart.by_row(y, len(x.values))[:, None, None] for y in (mean, variance))
+        elif self.train:
             mean, variance = folding.moments(wide)
             if not self.is_initializing():
-                running_mean.value += 0.1 * (mean + offset - running_mean.value)
-                running_variance.value += 0.1 * (variance - running_variance.value)
+                running_mean.value = running_average(running_mean.value, mean + offset)
+                running_variance.value = running_average(running_variance.value, variance)
         gain = scale * jax.lax.rsqrt(variance + 1e-5)
         return (wide * gain + (bias - mean * gain)).map(lambda values: values.astype(x.values.dtype))
+
+
+def running_average(old: Channels, new: Channels) -> Channels:
+    return old + 0.1 * (new - old)
+
+
+def _moments_by_group(x: Image, apart: groups.Groups) -> tuple[ByGroup, ByGroup]:
+    means, variances = jax.vmap(lambda row: folding.moments(x.map(lambda _: row[None])))(x.values)
+    mean = apart.means(means)
+    return mean, apart.means(variances + (means - apart.by_row(mean, len(means))) ** 2)
 
 
 class Conv1x1(nn.Module):

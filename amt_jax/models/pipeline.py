@@ -12,7 +12,8 @@ from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from amt_jax.audio.frontends.framing import Audio, Features, Frontend
 from amt_jax.kernels.parallel import gathered, per_device
-from amt_jax.models.heads import Architecture, Head, usual_heads
+from amt_jax.models.authors_weights import as_the_authors
+from amt_jax.models.heads import Architecture, Head
 from amt_jax.models.layers import Rolls
 from amt_jax.models.reconstruction import BothPasses, Passes
 from amt_jax.notes.rolls import Grid, Target
@@ -25,13 +26,14 @@ class Pipeline:
     """A front end and a model, with no weights. A method runs the model through it."""
 
     frontend: Frontend
-    model: nn.Module
+    model: Architecture
     grid: Grid
     reconstructor: nn.Module | None = None
     score_second_pass: bool = True
     dtype: str = "float32"
     remat: bool = False
     frames: int = 16  # of a training crop
+    authors_weights: bool = False  # whether `init` draws from their distributions
 
     @property
     def module(self) -> BothPasses:
@@ -39,13 +41,7 @@ class Pipeline:
 
     @functools.cached_property
     def heads(self) -> dict[str, Head]:
-        """The model's. A plain Flax module declares none, and has the usual ones that it gives."""
-        if isinstance(self.model, Architecture):
-            return self.model.heads
-        rolls, _ = jax.eval_shape(
-            lambda: self.model.init_with_output(jax.random.key(0), self.blank(self.frames), False)
-        )
-        return {name: head for name, head in usual_heads(self.grid.pitches).items() if name in rolls}
+        return self.model.heads
 
     @property
     def targets(self) -> dict[str, Target]:
@@ -56,7 +52,7 @@ class Pipeline:
 
     @property
     def fewest_frames(self) -> int:
-        return max(getattr(part, "fewest_frames", 1) for part in (self.model, self.reconstructor))
+        return max(self.model.fewest_frames, getattr(self.reconstructor, "fewest_frames", 1))
 
     def features(self, audio: Audio) -> Features:
         """From `[batch, samples]`, what the model reads."""
@@ -68,7 +64,11 @@ class Pipeline:
         return jnp.zeros(jax.eval_shape(self.frontend, audio).shape)
 
     def init(self, key: PRNGKeyArray) -> Variables:
-        return {"batch_stats": {}, **self.module.init(key, self.blank(self.frames), train=False)}
+        variables = {"batch_stats": {}, **self.module.init(key, self.blank(self.frames), train=False)}
+        for i, (name, params) in enumerate(variables["params"].items() if self.authors_weights else ()):
+            half = getattr(self.module, name)
+            variables["params"][name] = as_the_authors(half, params, jax.random.fold_in(key, 2 + i))
+        return variables
 
     def apply(
         self, variables: Variables, features: Features, *, key: PRNGKeyArray | None = None

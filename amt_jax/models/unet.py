@@ -1,6 +1,6 @@
 """The U-net transcriber of Cheuk et al. (2020), and ReconVAT's form of it."""
 
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import flax.linen as nn
 
@@ -36,6 +36,11 @@ class UNetTranscriber(Architecture):
     context: Context = "lstm"
     units: int = 0  # of an LSTM direction or an attention head; 0 for one a bin
     fewest_frames: ClassVar[int] = FEWEST_FRAMES
+    takes_groups: ClassVar[bool] = True
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.takes_groups = False  # it may add a batch norm of Flax's, which would mix the groups
 
     @nn.compact
     def __call__(self, features: Spectrogram, train: bool) -> Rolls:

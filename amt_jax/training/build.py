@@ -36,6 +36,7 @@ def build(config: ConfigDict, resumed: bool = False) -> tuple[Pipeline, Learner]
     """A `resumed` run keeps values that its release took and this one refuses."""
     check_config(config, resumed)
     pipeline, methods = build_pipeline(config.to_dict()), enabled_methods(config)
+    pipeline = dataclasses.replace(pipeline, authors_weights=config.initial_weights == "authors")
     if not resumed:
         check_new_run(config, pipeline)
     check_combination(config, pipeline)

@@ -9,7 +9,6 @@ from amt_jax.configs.defaults import defaults
 from amt_jax.configs.keys import PARTS, flatten
 from amt_jax.data.datasets import LABELS
 from amt_jax.errors import UsageError, unknown
-from amt_jax.models.heads import Architecture
 from amt_jax.models.pipeline import Pipeline
 from amt_jax.notes.marks import RULES
 from amt_jax.notes.rolls import PEDAL_ROLLS, ROLL_NAMES
@@ -20,7 +19,11 @@ _POSITIVE = (
 )
 _SIGNED = ("sampler.guidance",)
 _FRACTIONS = ("optimizer.cooldown", "optimizer.momentum", "optimizer.average")
-_CHOICES = {"dtype": ("float32", "bfloat16"), "data.labels": tuple(LABELS)}
+_CHOICES = {
+    "dtype": ("float32", "bfloat16"),
+    "data.labels": tuple(LABELS),
+    "initial_weights": ("own", "authors"),
+}
 _CHANCES = ("equaliser", "band_limit", "reverb", "echoes", "compression", "noise", "silence", "cut", "cut_in")
 _MOST_SEMITONES = 24
 _HIGHEST = 127  # pitch or velocity
@@ -85,8 +88,7 @@ def check_new_run(config: ConfigDict, pipeline: Pipeline) -> None:
     if config.init_from and config.warm_start:
         raise UsageError("config.init_from and warm_start are two ways to begin; give one")
     pipeline.frontend.check()
-    if isinstance(pipeline.model, Architecture):
-        pipeline.model.check(pipeline.frontend, pipeline.grid)
+    pipeline.model.check(pipeline.frontend, pipeline.grid)
     _check_range("rolls.pitches", config.rolls.pitches, _HIGHEST + 1 - config.rolls.lowest)
     _check_range("decoding.mean_velocity", config.decoding.mean_velocity, _HIGHEST)
 

@@ -104,6 +104,19 @@ def reconvat_names(tensors: dict[str, Any]) -> dict[str, Any]:
     return {half[next(filter(str.isdigit, key))] + key: x for key, x in tensors.items()}
 
 
+def smoothness(model: Network, mel: Frames, start: Frames, probe_length: float) -> Float[Tensor, ""]:
+    """VAT's loss. The probe is clamped too, and its gradient passes through the scaling of its start."""
+    with torch.no_grad():
+        target = model.transcribe(mel)
+
+    def divergence(direction: Frames, length: float) -> Float[Tensor, ""]:
+        disturbed = (mel + length * normalize(direction, dim=-1, eps=1e-30)).clamp(0, 1)
+        return binary_cross_entropy(model.transcribe(disturbed), target)
+
+    start.requires_grad_()
+    return divergence(torch.autograd.grad(divergence(start, probe_length), start)[0], 2.0)
+
+
 class Reconstruction:
     attention = False
 
@@ -131,15 +144,7 @@ class ReconVAT(Reconstruction):
         return self.model.transcribe(self.model.mel(batch["audio"]))
 
     def vat(self, mel: Frames) -> Float[Tensor, ""]:
-        with torch.no_grad():
-            target = self.model.transcribe(mel)
-
-        def divergence(direction: Frames, length: float) -> Float[Tensor, ""]:
-            disturbed = (mel + length * normalize(direction, dim=-1, eps=1e-30)).clamp(0, 1)
-            return binary_cross_entropy(self.model.transcribe(disturbed), target)
-
-        probe = torch.randn_like(mel, requires_grad=True)
-        return divergence(torch.autograd.grad(divergence(probe, 1e-2), probe)[0], 2.0)
+        return smoothness(self.model, mel, torch.randn_like(mel), probe_length=1e-2)
 
     def loss(self, mel: Frames, batch: Batch) -> Float[Tensor, ""]:
         return super().loss(mel, batch) + (self.vat(mel) + self.vat(self.model.mel(batch["unlabelled"]))) / 2

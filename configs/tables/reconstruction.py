@@ -11,6 +11,10 @@ NOTE_COLUMNS = {
 }
 COLUMNS = {"Frame P": "frame_precision", "Frame R": "frame_recall", "Frame F1": "frame_f1", **NOTE_COLUMNS}
 LABELS = ("CQT baseline", "Mel baseline", "CQT proposed", "Mel proposed")
+TEST_AUDIO = (
+    "The authors' script runs test crops in training mode, so about 15% of its last batch-norm statistics "
+    "are test audio. Ours see none."
+)
 
 MAPS = (
     (
@@ -113,6 +117,7 @@ TABLES = [
         checkpoint="last",
         pedal=True,
         deviations=True,
+        notes=[TEST_AUDIO],
         figures=[
             Figure("posteriors", "figure2", ("Mel baseline", "Mel proposed")),
             Figure("features", "figure3", LABELS),
@@ -140,7 +145,8 @@ TABLES = [
         ],
         notes=[
             "The paper gives no figures for these. It finds the second pass better (section III-B), and that "
-            "without labels the redrawing is nearly perfect and the transcription meaningless (section V-D)."
+            "without labels the redrawing is nearly perfect and the transcription meaningless (section V-D).",
+            TEST_AUDIO,
         ],
     ),
     Table(
@@ -157,7 +163,10 @@ TABLES = [
         protocol="through_onsets",
         checkpoint="last",
         deviations=True,
-        notes=["The paper names no version of MAESTRO. This takes v2, as its authors' DiffRoll does."],
+        notes=[
+            "The paper names no version of MAESTRO. This takes v2, as its authors' DiffRoll does.",
+            TEST_AUDIO,
+        ],
     ),
     Table(
         name="reconstruction-musicnet",
@@ -178,5 +187,6 @@ TABLES = [
         protocol="through_onsets",
         checkpoint="last",
         deviations=True,
+        notes=[TEST_AUDIO],
     ),
 ]

@@ -5,7 +5,11 @@ from collections.abc import Mapping, Sequence
 from amt_jax.experiments.table import Overrides, Row, Run, Table
 
 COLUMNS = {"Frame F1": "frame_f1", "Note F1": "note_f1", "Offset F1": "note_offset_f1"}
-NOTES = ["The settings are those of the released code, whose defaults may differ from the paper."]
+NOTES = [
+    "The settings are those of the released code, whose defaults may differ from the paper.",
+    "VAT's direction is exact here, and partly rounding error in the authors' float32 probe. So the same "
+    "epsilon is a stronger step, with about 1.6 times their divergence.",
+]
 
 
 def four_rows(

@@ -142,16 +142,9 @@ def test_reconvat():
     weights = unet.reconvat_names(arrays(model := unet.Network(True, 2, 4)))
     optimizer = torch.optim.Adam(model.double().parameters(), 1e-3)
 
-    def unit(x):
-        return x / x.norm(dim=-1, keepdim=True)
-
     def vat(mel, key):
-        target = model.transcribe(mel).detach()
-        probe = unit(tensor(jax.random.normal(jax.random.fold_in(key, 1), mel.shape))).requires_grad_()
-        (direction,) = torch.autograd.grad(
-            binary_cross_entropy(model.transcribe(mel + 1e-6 * probe), target), probe
-        )
-        return binary_cross_entropy(model.transcribe((mel + 2 * unit(direction)).clamp(0, 1)), target)
+        start = tensor(jax.random.normal(jax.random.fold_in(key, 1), mel.shape))
+        return unet.smoothness(model, mel, start, probe_length=1e-6)
 
     def their_step(batch, key):
         mel, unlabelled = (model.mel(batch[name]) for name in ("audio", "unlabelled"))

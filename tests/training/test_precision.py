@@ -78,7 +78,7 @@ def test_vats_direction_keeps_its_precision(music):
             return found[-1]
 
         with mock.patch.object(vat, "adversarial_direction", noted):
-            vat.VAT().smoothness(pipeline, variables, features, KEY)
+            vat.VAT().smoothness(pipeline, variables, features, vat.random_start(KEY, features), KEY)
         return found[0][0]
 
     features = pipeline.features(music[1][None, 16_000 : 16_000 + 16 * 512])
