@@ -20,10 +20,11 @@ usage() {
 
 # parse "NAME..." ARG...: sets a variable for each `--NAME VALUE`, and `arguments` to what follows `--`.
 # NAME+ may be repeated, and fills an array. NAME? takes no value, and is set to true.
+# With ... among the names, any other word goes to `others`.
 parse() {
   local known=" $1 " option variable
   shift
-  arguments=()
+  arguments=() others=()
   while (($#)); do
     case $1 in
       -h | --help) usage ;;
@@ -33,13 +34,15 @@ parse() {
         return
         ;;
       *)
-        option=${1#--}
-        [[ $1 =~ ^--[a-z-]+$ && $known == *" $option"[\ +?]* ]] ||
-          fail "unknown option '$1'; amt-jax's arguments follow --"
-        variable=${option//-/_}
-        if [[ $known == *" $option? "* ]]; then
+        option=${1%%=*} option=${option#--} variable=${option//-/_}
+        if ! [[ $1 =~ ^--[a-z-]+(=|$) && $known == *" $option"[\ +?]* ]]; then
+          [[ $known == *" ... "* ]] || fail "unknown option '$1'; amt-jax's arguments follow --"
+          others+=("$1")
+        elif [[ $known == *" $option? "* ]]; then
+          [[ $1 != *=* ]] || fail "--$option takes no value"
           eval "$variable=true"
         else
+          [[ $1 != *=* ]] || set -- "--$option" "${1#*=}" "${@:2}"
           (($# > 1)) || fail "$1 needs a value"
           shift
           if [[ $known == *" $option+ "* ]]; then eval "$variable+=(\"\$1\")"; else eval "$variable=\$1"; fi

@@ -1,16 +1,17 @@
 #!/usr/bin/env bash
 # Runs amt-jax over ssh, as one process on each host with all of that host's GPUs.
 #
-#   launch/hosts.sh --hosts a,b,c [--port 29500] [--command amt-jax] [--dry-run] -- train ...
+#   launch/hosts.sh --hosts a,b,c [--port 29500] [--command amt-jax] [--cache DIR] [--dry-run] -- train ...
 #
-# The hosts share this folder, the workdir and the data. --command is the path of amt-jax there.
+# The hosts share this folder, the workdir and the data. --command is the path of amt-jax there, and
+# --cache a shared folder for compiled steps.
 # Stopping this script makes the run save and stop.
 set -euo pipefail
 # shellcheck source=launch/common.sh
 source "$(dirname "$0")/common.sh"
 
-hosts='' port=29500 command=amt-jax
-parse "hosts port command" "$@"
+hosts='' port=29500 command=amt-jax cache=''
+parse "hosts port command cache" "$@"
 need_arguments
 need_count port "$port"
 [[ $hosts ]] || fail "give --hosts"
@@ -33,7 +34,8 @@ trap stop INT TERM EXIT
 pids=()
 for index in "${!names[@]}"; do
   remote="cd $(quoted "$PWD") && $(quoted sh -c "$watched" sh env "AMT_COORDINATOR=${names[0]#*@}:$port" \
-    "AMT_NUM_PROCESSES=${#names[@]}" "AMT_PROCESS_ID=$index" "$command" "${arguments[@]}")"
+    "AMT_NUM_PROCESSES=${#names[@]}" "AMT_PROCESS_ID=$index" ${cache:+"JAX_COMPILATION_CACHE_DIR=$cache"} \
+    "$command" "${arguments[@]}")"
   if $dry_run; then
     quoted ssh -o BatchMode=yes -- "${names[index]}" "$remote"
     continue

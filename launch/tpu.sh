@@ -5,7 +5,7 @@
 #                         [--internal-ips] [--service-account EMAIL] [--scopes A,B]
 #   launch/tpu.sh install --name N --zone Z --wheel dist/amt_jax-VERSION-py3-none-any.whl
 #                         [--versions FILE] [--package WHEEL_OR_REQUIREMENT]... [--copy FILE_OR_FOLDER]...
-#   launch/tpu.sh run     --name N --zone Z -- train --config NAME --workdir gs://...
+#   launch/tpu.sh run     --name N --zone Z [--cache gs://...] -- train --config NAME --workdir gs://...
 #   launch/tpu.sh attach  --name N --zone Z
 #   launch/tpu.sh stop    --name N --zone Z
 #   launch/tpu.sh delete  --name N --zone Z
@@ -14,7 +14,7 @@
 # A run goes on when the connection drops or this script ends. `attach` follows its log again, and so does the
 # same `run` or `keep`. `stop` makes it save and end.
 # `keep` creates, installs and runs; does so again after each preemption; and deletes the pod when the run has
-# succeeded. The workdir and the data must be gs:// paths.
+# succeeded. The workdir and the data must be gs:// paths. With --cache, a new pod finds its step compiled.
 # The first install notes its versions in N-versions.txt beside the wheel, and every later one keeps to them.
 # Hosts with --internal-ips are reached from their own network, or from anywhere with --tunnel-through-iap.
 # Every action takes --project, --poll SECONDS and --dry-run.
@@ -24,9 +24,9 @@ source "$(dirname "$0")/common.sh"
 
 action=${1:---help}
 [[ $action != -h && $action != --help ]] || usage
-name='' zone='' project='' type='' runtime='' wheel='' versions='' poll=60 package=() copy=()
+name='' zone='' project='' type='' runtime='' wheel='' versions='' cache='' poll=60 package=() copy=()
 network='' subnetwork='' service_account='' scopes='' internal_ips='' tunnel_through_iap=''
-parse "name zone project type runtime wheel versions poll package+ copy+ \
+parse "name zone project type runtime wheel versions cache poll package+ copy+ \
   network subnetwork service-account scopes internal-ips? tunnel-through-iap?" "${@:2}"
 [[ $name && $zone ]] || fail "give --name and --zone"
 if [[ ! $runtime ]]; then
@@ -39,7 +39,8 @@ if [[ ! $runtime ]]; then
   esac
 fi
 type=${type/#v5e-/v5litepod-} # gcloud's name for it
-command=(amt-jax-env/bin/amt-jax "${arguments[@]}")
+[[ ! $cache || $cache == gs://* ]] || fail "--cache is '$cache'; give a gs:// path, which outlasts the pod"
+command=(${cache:+env "JAX_COMPILATION_CACHE_DIR=$cache"} amt-jax-env/bin/amt-jax "${arguments[@]}")
 attempt=0 refusals=0 answered=false own_agent=false
 
 die() {

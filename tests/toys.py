@@ -165,6 +165,8 @@ rank = next((os.environ[name] for name in names if name in os.environ), "0")
 log = pathlib.Path(__file__).resolve().with_name(f"rank{{rank}}")
 with log.open("a") as file:
     print(json.dumps(sys.argv[1:]), file=file)
+with log.with_name("caches").open("a") as file:
+    print(os.environ.get("JAX_COMPILATION_CACHE_DIR"), file=file)
 status = os.environ["STATUSES"].split()[len(log.read_text().splitlines()) - 1]
 os.write(1, b"recorded\\n")  # in one piece, as the hosts share a pipe
 while status == "hang" and not log.with_name("go").exists():

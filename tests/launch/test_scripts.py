@@ -77,7 +77,8 @@ def steer(folder, **files):
 @pytest.mark.parametrize("script", OPTIONS)
 def test_a_dry_run_starts_nothing_and_a_wrong_option_is_refused(launch, tmp_path, script):
     assert "dilations" in launch(script, *OPTIONS[script], "--dry-run", "--", *AWKWARD).communicate()[0]
-    assert launch(script, *OPTIONS[script], "--no-such-option", "--", "train").wait(60) == 2
+    wrong = "--gpus=none" if script == "slurm" else "--no-such-option"  # which it would leave to sbatch
+    assert launch(script, *OPTIONS[script], wrong, "--", "train").wait(60) == 2
     assert not received(tmp_path) and not (tmp_path / "calls").exists()
 
 
@@ -86,6 +87,12 @@ def test_a_dry_run_starts_nothing_and_a_wrong_option_is_refused(launch, tmp_path
 def test_arguments_arrive_intact(launch, tmp_path, script, processes, level):
     assert launch(script, *OPTIONS[script], "--", *AWKWARD, BASH_COMPAT=level).wait(60) == 0
     assert received(tmp_path) == [[AWKWARD]] * processes
+
+
+@pytest.mark.parametrize("script", ["hosts", "tpu"])
+def test_every_host_is_given_the_cache(launch, tmp_path, script):
+    process = launch(script, *OPTIONS[script], "--cache=gs://b/it's", "--", "train")
+    assert process.wait(60) == 0 and (tmp_path / "caches").read_text() == "gs://b/it's\n" * 2
 
 
 @pytest.mark.parametrize("script", ["common", *OPTIONS])
