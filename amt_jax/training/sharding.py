@@ -24,6 +24,7 @@ AXES = ("data", "fsdp")
 HASTY: dict[str, Any] = {"xla_backend_optimization_level": 0}  # for code that runs once or never
 IN_FLIGHT = 2  # steps queued on the devices: enough to keep them busy, and few enough to stop promptly
 
+_KEY = "key of the seed"
 _SMALLEST_SHARDED = 256  # elements; splitting less costs more messages than it saves memory
 _SMALLEST_SPREAD = 2**18  # of an optimizer's array, for every device to update a part of it
 
@@ -44,7 +45,8 @@ class Sharded:
     """The batch is split along both axes, and so are the optimizer's large arrays; the rest along FSDP's.
 
     A batch arrives with enough rows added to fill every device, and the step drops those before anything else
-    sees them. A single row goes to every device.
+    sees them. A single row goes to every device. The seed's key arrives with the batch, so that one compiled
+    step serves every seed.
     """
 
     def __init__(
@@ -55,15 +57,18 @@ class Sharded:
 
         def step(state: State, padded: Batch, number: Int[Array, ""]) -> tuple[State, Metrics]:
             with jax.sharding.use_abstract_mesh(mesh.abstract_mesh):
-                rows = {name: first_rows(x, len(batch[name])) for name, x in padded.items()}
-                return learner.step(state, rows, jax.random.fold_in(jax.random.key(seed), number))
+                rows = {name: first_rows(padded[name], len(batch[name])) for name in sorted(batch)}
+                key = jax.random.wrap_key_data(padded[_KEY][0])
+                return learner.step(state, rows, jax.random.fold_in(key, number))
 
         self.mesh = mesh
         self._rows, self._whole = (
             NamedSharding(mesh, PartitionSpec(AXES)),
             NamedSharding(mesh, PartitionSpec()),
         )
-        self.batch_like = jax.tree.map(self._filling, batch)
+        self._key = np.asarray(jax.random.key_data(jax.random.key(seed)))[None]
+        key_like = jax.ShapeDtypeStruct(self._key.shape, self._key.dtype)
+        self.batch_like = jax.tree.map(self._filling, {**batch, _KEY: key_like})
         shapes = jax.eval_shape(init)
         self.like: State = jax.tree.map(self._placed, shapes)._replace(
             optimizer=jax.tree.map(self._spread, shapes.optimizer)
@@ -118,6 +123,7 @@ class Sharded:
 
     def put_batch(self, rows: HostBatch) -> Batch:
         """The global batch, from this process's `share` of it."""
+        rows = {**rows, _KEY: self._key}
         return {
             name: jax.make_array_from_process_local_data(like.sharding, rows[name], like.shape)
             for name, like in self.batch_like.items()
