@@ -9,7 +9,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    process.start_runtime(args.imports)
+    process.start_runtime(args.imports, groups=True)
     from amt_jax.configs.loading import resolve
     from amt_jax.host import processes
     from amt_jax.training.doctor import examine

@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--trial", type=int, metavar="STEPS", help="only see that each run learns, and how long it would take"
     )
+    parser.add_argument("--overwrite", action="store_true", help="replace files that no table wrote")
     parser.set_defaults(overrides={})
 
 
@@ -56,11 +57,14 @@ def run(args: argparse.Namespace) -> int:
         process.start_runtime(args.imports, cluster=not args.dry_run, groups=not args.one_at_a_time)
     from amt_jax.experiments.jobs import Setting
     from amt_jax.experiments.table import find_tables, tables
+    from amt_jax.host import accelerators
 
     if args.table is None:
         print(*(f"{name:26}{table.title}" for name, table in tables().items()), sep="\n")
         return 0
     chosen = find_tables(args.table)
+    if not args.dry_run:
+        accelerators.refuse_to_crawl()
     if args.index is not None and len(chosen) > 1:
         raise UsageError(f"--index counts one table's runs; choose one, as in {args.table}:{chosen[0].name}")
     for table in chosen:
@@ -75,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
         else:
             from amt_jax.experiments.reproducing import reproduce
 
-            print(reproduce(table, setting, args.index, not args.one_at_a_time), end="")
+            print(reproduce(table, setting, args.index, not args.one_at_a_time, args.overwrite), end="")
     return 0
 
 

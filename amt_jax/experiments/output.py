@@ -16,11 +16,12 @@ from amt_jax.experiments.running import Result, Results
 from amt_jax.experiments.summary import summarise
 from amt_jax.experiments.table import Table
 from amt_jax.host.buckets import anywhere
-from amt_jax.host.files import write_bytes, write_text
+from amt_jax.host.files import OutputPolicy, write_bytes, write_text
 from amt_jax.storage.stored import read_config
 from amt_jax.storage.workdir import trained_by
 
 _FORMAT_VERSION = 1
+_RECORD, _OWN_RECORD = "record.json", r'\{\s*"format_version": \d+,\s*"title": '
 _PACKAGES = (
     "amt-jax",
     "jax",
@@ -42,13 +43,22 @@ _DRAWERS = {
 }
 
 
+def check_outputs(table: Table, setting: Setting, overwrite: bool) -> None:
+    """A folder with a record is a table's own, and so is a copy in the workdir of a text in such a folder."""
+    policy, workdir = OutputPolicy(overwrite=overwrite), anywhere(setting.workdir)
+    policy.require((folder := workdir / table.name) / _RECORD, own=_OWN_RECORD)
+    if not (folder / _RECORD).exists():
+        policy.require(*(folder / name for name in (*FORMATS, *(f"{x.name}.png" for x in table.figures))))
+    for name in FORMATS:
+        texts = (path.read_bytes() for path in workdir.glob(f"*/{name}") if (path.parent / _RECORD).exists())
+        if not ((workdir / name).exists() and (workdir / name).read_bytes() in texts):
+            policy.require(workdir / name)
+
+
 def write_table(table: Table, setting: Setting, results: Results) -> str:
     """All goes into the table's own folder, and its text also into the workdir. Returns the Markdown."""
     summary, workdir = summarise(table, setting, results), anywhere(setting.workdir)
     folder = workdir / table.name
-    for name, render in FORMATS.items():
-        for place in (workdir, folder):
-            write_text(place / name, render(summary))
     record = {
         "format_version": _FORMAT_VERSION,
         "title": summary.title,
@@ -59,7 +69,10 @@ def write_table(table: Table, setting: Setting, results: Results) -> str:
         "devices": f"{jax.device_count()} x {jax.devices()[0].device_kind}",
         "rows": {label: [_record(result) for result in seeds] for label, seeds in results.items()},
     }
-    write_text(folder / "record.json", json.dumps(record, indent=1) + "\n")
+    write_text(folder / _RECORD, json.dumps(record, indent=1) + "\n")
+    for name, render in FORMATS.items():
+        for place in (folder, workdir):
+            write_text(place / name, render(summary))
     for figure in table.figures:
         canvas, picture = Canvas(figsize=(11, 6), layout="constrained"), io.BytesIO()
         canvas.suptitle(textwrap.fill(summary.title, 120), fontsize="medium", parse_math=False)

@@ -29,6 +29,7 @@ from amt_jax.training import preemption
 from amt_jax.training.build import own_parts, training_code
 from amt_jax.training.logbook import read_lines
 from amt_jax.training.loop import train
+from amt_jax.training.sharding import Sharded
 
 _PATIENCE_SECONDS = 30
 _SCORING_CODE = ("evaluation", "inference", "methods", "models", "kernels", "audio", "notes")
@@ -65,6 +66,7 @@ class Runner:
     def __init__(self, table: Table, setting: Setting, by_row: dict[str, list[Job]]) -> None:
         self._table, self._setting, self._by_row = table, setting, by_row
         self._trained: set[str] = set()
+        self._steps: dict[tuple[jax.Device, ...], tuple[str, jax.stages.Compiled]] = {}  # each group's latest
 
     def check(self) -> None:
         """Finds before any training what would fail after it."""
@@ -106,7 +108,7 @@ class Runner:
             while not all(processes.gather(functools.partial(self._trained.__contains__, stage.name))):
                 _log.info("training %s", stage.workdir)
                 try:
-                    train(stage.config(), stage.workdir)
+                    train(stage.config(), stage.workdir, compiled=functools.partial(self._step, stage))
                     self._trained.add(stage.name)
                 except InUse:
                     _log.info("waiting for the process that is training it")
@@ -114,6 +116,14 @@ class Runner:
                     processes.gather(preemption.check)
                 if processes.devices() == jax.devices():  # or else other trainings are using them
                     jax.clear_caches()  # a table's compiled steps would add up
+
+    def _step(self, job: Job, sharded: Sharded) -> jax.stages.Compiled:
+        """A row's seeds share one. JAX's cache would miss, since only a cluster's first process writes it."""
+        group = tuple(processes.devices())
+        recipe = digest({**job.config().to_dict(), "seed": 0, "init_from": ""})
+        if group not in self._steps or self._steps[group][0] != recipe:
+            self._steps[group] = recipe, sharded.compile()
+        return self._steps[group][1]
 
     def _trained_result(self, row: Row, job: Job) -> Result:
         table, config, test_set = self._table, job.config(staged=False), self._test_set(job)
@@ -128,7 +138,9 @@ class Runner:
 
         if not processes.on_first(path.exists):
             self._train(job)
-            model = _as_scored(read_model(f"{job.workdir}@{table.checkpoint}"), row)
+            model = _as_scored(
+                processes.together(lambda: read_model(f"{job.workdir}@{table.checkpoint}")), row
+            )
             _log.info("scoring %s", row.label)
             report = evaluate(transcriber_of(model), test_set, table.protocol, check=preemption.check)
             saved = {

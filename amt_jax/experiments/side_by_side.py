@@ -31,6 +31,7 @@ def devices_a_host() -> int:
 
 def run(placements: Sequence[Placement], work: Callable[[Job], None], workdir: str) -> None:
     """For every process to call. One job's mistake lets the others finish, and a signal has them all save."""
+    processes.allow_groups()
     devices = sorted(jax.devices(), key=lambda device: (device.process_index, device.id))
     # The groups share no collective, so word of a signal goes round by a file.
     stop = anywhere(workdir) / processes.on_first(lambda: f".stop-{uuid.uuid4().hex[:12]}")

@@ -47,6 +47,31 @@ def refuse_forked() -> None:
         )
 
 
+def allow_groups() -> None:
+    """For every process to call before `on_devices`."""
+    from jax._src.distributed import global_state as state
+
+    if count() > 1 and not isinstance(state.client, _Coordinator):
+        state.client = _Coordinator(state.client, gather(lambda: state.process_id))
+
+
+class _Coordinator:
+    """JAX's client of it, taking JAX's process indices. On a TPU pod the coordinator has other numbers, and
+    Orbax hands it those of a group's barriers unmapped."""
+
+    def __init__(self, client: Any, numbers: list[int]) -> None:
+        self._client, self._numbers = client, numbers
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._client, name)
+
+    def wait_at_barrier(
+        self, barrier_id: str, timeout_in_ms: int, process_ids: Sequence[int] | None = None
+    ) -> None:
+        numbers = process_ids and [self._numbers[index] for index in process_ids]
+        self._client.wait_at_barrier(barrier_id, timeout_in_ms, numbers)
+
+
 @contextlib.contextmanager
 def on_devices(group: Sequence[jax.Device]) -> Iterator[None]:
     """Within it, this thread works as if there were no others. Each of their processes must do the same."""
@@ -64,6 +89,11 @@ def devices() -> list[jax.Device]:
 def local_devices() -> list[jax.Device]:
     group = _group.get()
     return [device for device in jax.local_devices() if group is None or device in group]
+
+
+def group_name() -> str:
+    """For barriers. The coordinator refuses a name that other processes have met under."""
+    return f"{devices()[0].id}+{len(devices())}"
 
 
 def members() -> list[int]:
@@ -165,7 +195,7 @@ def _wait_for_the_others() -> None:
         ocp.multihost.get_barrier_sync_fn(processes=some_members()),
         concurrent.futures.Future[None](),
     )
-    group = f"amt-jax/{devices()[0].id}+{len(devices())}"
+    group = f"amt-jax/{group_name()}"
 
     def wait(name: str) -> None:
         try:

@@ -3,16 +3,15 @@
 import importlib.util
 import logging
 import os
-from pathlib import Path
 
 import jax
 
-from amt_jax.errors import UsageError
+from amt_jax.errors import InputError, UsageError
 from amt_jax.host import cache, processes
+from amt_jax.host.accelerators import has_tpu
 
 _CLUSTER_KEYS = ("AMT_COORDINATOR", "AMT_NUM_PROCESSES", "AMT_PROCESS_ID")
 NO_SHARED_TUNING = "--xla_gpu_shard_autotuning=false"
-_GOOGLE, _TPU_CHIPS = 0x1AE0, (0x27, 0x5E, 0x62, 0x63, 0x6F, 0x76)  # PCI numbers, of v3 to 7x
 _log = logging.getLogger(__name__)
 
 
@@ -22,6 +21,13 @@ def start(cluster: bool = True) -> None:
         # Its handler would swallow SIGTERM. Training has one of its own, and other work should just end.
         jax.config.update("jax_enable_preemption_service", False)
         _join_cluster()
+    try:
+        jax.devices()
+    except RuntimeError as error:
+        raise InputError(
+            f"JAX cannot start its devices ({error!s:.400}); install the amt-jax extra that suits them and "
+            "their driver, or set JAX_PLATFORMS=cpu"
+        ) from error
     _cache_compilations()
 
 
@@ -58,10 +64,22 @@ def _join_cluster() -> None:
                 cluster_detection_method="deactivate",
                 coordinator_bind_address=coordinator if _is_loopback(coordinator) else None,
             )
-    elif int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)) > 1:
+    elif int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)) > 1 and not _typed_at_a_shell():
         jax.distributed.initialize(cluster_detection_method="slurm")
     elif _on_tpu():
         jax.distributed.initialize()
+
+
+def _typed_at_a_shell() -> bool:
+    """The shell of `srun --pty` has its step's variables, but no other task runs what is typed there.
+
+    Slurm gives a task no terminal, or has it lead the terminal's session. A shell's jobs do not lead it.
+    """
+    try:
+        os.close(os.open("/dev/tty", os.O_RDONLY))
+    except OSError:
+        return False
+    return os.getpgrp() != os.getsid(0)
 
 
 def _is_loopback(address: str) -> bool:
@@ -70,14 +88,6 @@ def _is_loopback(address: str) -> bool:
 
 def _on_tpu() -> bool:
     return os.environ.get("JAX_PLATFORMS") != "cpu" and bool(importlib.util.find_spec("libtpu")) and has_tpu()
-
-
-def has_tpu() -> bool:
-    def number(card: Path, name: str) -> int:
-        return int((card / name).read_text(), 16)
-
-    cards = Path("/sys/bus/pci/devices").glob("*")
-    return any(number(card, "vendor") == _GOOGLE and number(card, "device") in _TPU_CHIPS for card in cards)
 
 
 def let_groups_compile_alone() -> None:

@@ -2,8 +2,10 @@
 
 import collections
 import contextlib
+import copy
 import dataclasses
 import functools
+import math
 import os
 import socket
 import time
@@ -18,14 +20,14 @@ from ml_collections import ConfigDict
 
 from amt_jax.data.batches import Share
 from amt_jax.errors import InputError
-from amt_jax.host import processes
+from amt_jax.host import accelerators, processes
 from amt_jax.host.buckets import anywhere, is_remote
-from amt_jax.host.startup import has_tpu
 from amt_jax.methods.method import State
 from amt_jax.training import comparing
 from amt_jax.training.build import build, build_batches, build_resampling, build_sharded
 from amt_jax.training.checkpoints import Checkpoints
 from amt_jax.training.feeding import prefetched
+from amt_jax.training.sharding import Sharded
 from amt_jax.training.validation import Validation
 
 _TIMING_SECONDS = 5.0
@@ -53,6 +55,7 @@ def examine(config: ConfigDict, workdir: str | None) -> Iterator[Finding]:
         ("devices", devices, set()),
         ("mesh", doctor.mesh, set()),
         ("workdir", doctor.storage, {"mesh"}),
+        ("group", doctor.group, {"mesh", "workdir"}),
         ("data", doctor.data, set()),
         ("front end", doctor.front_end, {"data"}),
         ("LSTM", lstm, set()),
@@ -80,11 +83,8 @@ def examine(config: ConfigDict, workdir: str | None) -> Iterator[Finding]:
 
 def devices() -> str:
     def describe() -> str:
-        if jax.default_backend() == "cpu" and (extra := _unused_accelerator()):
-            raise InputError(
-                f"{socket.gethostname()} has an accelerator, and JAX uses the CPU; "
-                f"install 'jax[{extra}]', and unset JAX_PLATFORMS"
-            )
+        if fault := accelerators.unused():
+            raise InputError(f"{fault}, and unset JAX_PLATFORMS")
         kinds = collections.Counter(device.device_kind for device in jax.local_devices())
         return f"{socket.gethostname()} ({', '.join(f'{count} x {kind}' for kind, count in kinds.items())})"
 
@@ -114,13 +114,6 @@ def _check_slurm_gpus() -> None:
             )
 
 
-def _unused_accelerator() -> str | None:
-    """The extra of JAX that would drive it."""
-    if has_tpu():
-        return "tpu"
-    return "cuda13" if Path("/dev/nvidia0").exists() else None
-
-
 class _Doctor:
     def __init__(self, config: ConfigDict, workdir: str | None) -> None:
         self._config, self._workdir = config, workdir
@@ -137,16 +130,31 @@ class _Doctor:
         if not self._workdir:
             raise _Skipped("pass --workdir to check where the run will write")
         with _scratch(self._workdir) as folder:
-            start = time.monotonic()
-            with contextlib.closing(Checkpoints(folder)) as checkpoints:
-                checkpoints.save(1, self._state)
-                checkpoints.wait()
-                seconds, restored = time.monotonic() - start, checkpoints.restore(self._sharded.like)
-        written, read = (jax.tree.leaves(self._sharded.to_host(x)) for x in (self._state, restored))
-        if not all(map(np.array_equal, written, read)):
-            raise InputError(f"{self._workdir}: a checkpoint came back changed; use other storage")
-        size = sum(x.nbytes for x in written) / 1e6
+            seconds = _save_and_restore(self._sharded, self._state, folder)
+        size = sum(x.nbytes for x in jax.tree.leaves(self._state)) / 1e6
         return f"wrote, read and removed a checkpoint of {size:,.1f} MB; writing took {seconds:.1f} s"
+
+    def group(self) -> str:
+        """The two halves of the cluster work at once, as a table's trainings do."""
+        if (count := processes.count()) == 1:
+            raise _Skipped("there is one process")
+        processes.allow_groups()
+        half = jax.process_index() >= count // 2
+        group = [device for device in jax.devices() if (device.process_index >= count // 2) == half]
+
+        def work(folder: str | None) -> None:
+            with processes.on_devices(group):
+                config = copy.deepcopy(self._config)
+                config.mesh.fsdp = math.gcd(config.mesh.fsdp, len(group))
+                sharded = build_sharded(config, self._pipeline, self._learner, group)
+                state = processes.together(sharded.init)
+                if folder:
+                    _save_and_restore(sharded, state, f"{folder}/{half:d}")
+
+        with _scratch(self._workdir) if self._workdir else contextlib.nullcontext() as folder:
+            processes.gather(lambda: work(folder))
+        saved = ", and each saved a checkpoint" if self._workdir else ""
+        return f"groups of {count // 2} and {count - count // 2} worked side by side{saved}"
 
     def data(self) -> str:
         self._batches, fingerprints = processes.together(lambda: build_batches(self._config, self._pipeline))
@@ -202,6 +210,19 @@ class _Doctor:
             raise _Skipped("no step could be timed")
         hours = self._config.steps * self._seconds_a_step / 3600
         return f"about {hours:,.2f} hours for {self._config.steps:,} steps, without validation and saving"
+
+
+def _save_and_restore(sharded: Sharded, state: State, folder: str) -> float:
+    """Returns the seconds that saving took."""
+    start = time.monotonic()
+    with contextlib.closing(Checkpoints(folder)) as checkpoints:
+        checkpoints.save(1, state)
+        checkpoints.wait()
+        seconds, restored = time.monotonic() - start, checkpoints.restore(sharded.like)
+    written, read = (jax.tree.leaves(sharded.to_host(x)) for x in (state, restored))
+    if not all(map(np.array_equal, written, read)):
+        raise InputError(f"{folder}: a checkpoint came back changed; use other storage")
+    return seconds
 
 
 def _judge(subject: str, gap: float, reference: str) -> str:

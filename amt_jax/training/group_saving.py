@@ -13,7 +13,7 @@ from amt_jax.host import processes
 
 def options(name: str) -> ocp.options.MultiprocessingOptions:
     """Orbax names its barriers by step, and other managers may save the same one at the same time."""
-    prefix = f"{name}-{processes.devices()[0].id}"
+    prefix = f"{name}-{processes.group_name()}"
     return ocp.options.MultiprocessingOptions(processes.members()[0], processes.some_members(), prefix)
 
 

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import logging
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +15,7 @@ from ml_collections import ConfigDict
 
 from amt_jax.data.batches import BatchAt
 from amt_jax.errors import InputError, NotFinite, Preempted, UsageError
-from amt_jax.host import processes, progress
+from amt_jax.host import accelerators, processes, progress
 from amt_jax.host.allocator import release_holes
 from amt_jax.methods.method import Metrics, State
 from amt_jax.models.pipeline import count_parameters
@@ -36,8 +37,14 @@ _PROFILED = range(3, 8)  # of the steps since the start
 _log = logging.getLogger(__name__)
 
 
-def train(config: ConfigDict, workdir: str, origin: Origin | None = None) -> None:
+def train(
+    config: ConfigDict,
+    workdir: str,
+    origin: Origin | None = None,
+    compiled: Callable[[Sharded], jax.stages.Compiled] = Sharded.compile,
+) -> None:
     """Trains to `config.steps`, from the workdir's latest checkpoint if it has one."""
+    accelerators.refuse_to_crawl()
     pipeline, learner = build(config, resumed=processes.on_first(lambda: bool(begun_config(workdir))))
     sharded = build_sharded(config, pipeline, learner, processes.devices())
     batches, fingerprints = processes.together(lambda: build_batches(config, pipeline))
@@ -59,13 +66,13 @@ def train(config: ConfigDict, workdir: str, origin: Origin | None = None) -> Non
         logbook = processes.together(lambda: Logbook(workdir, done, config) if processes.is_first() else None)
         if logbook:
             stack.callback(logbook.close)
-        count = count_parameters(state.variables)
-        _log.info("%s parameters on %d device(s), at step %d", f"{count:,}", sharded.mesh.size, done)
+        count, kind = count_parameters(state.variables), processes.devices()[0].device_kind
+        _log.info("%s parameters on %d x %s, at step %d", f"{count:,}", sharded.mesh.size, kind, done)
 
         run = _Run(Schedule.of(config), workdir, sharded, batches, validation, checkpoints, logbook)
         run.catch_up(state, done)
         if done < config.steps:
-            run.go(sharded.compile(), state, done)
+            run.go(compiled(sharded), state, done)
         else:
             _log.info("that is its last step; --config.steps=N goes further")
         checkpoints.wait()

@@ -1,6 +1,7 @@
 """A few steps of a training, to see that it learns and how fast it goes. Nothing is kept."""
 
 import dataclasses
+import logging
 import math
 import statistics
 import time
@@ -16,6 +17,8 @@ from amt_jax.methods.method import State
 from amt_jax.training.build import build, build_batches, build_sharded
 from amt_jax.training.feeding import prefetched
 from amt_jax.training.start import first_state
+
+_log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +41,7 @@ def try_training(config: ConfigDict, steps: int) -> Trial:
     pipeline, learner = build(config)
     sharded = build_sharded(config, pipeline, learner, processes.devices())
     batches, _ = processes.together(lambda: build_batches(config, pipeline))
+    _log.info("trying it on %d x %s", sharded.mesh.size, processes.devices()[0].device_kind)
     state, step = first_state(sharded, config), sharded.compile()
 
     def probed(state: State) -> float:

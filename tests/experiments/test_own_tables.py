@@ -40,6 +40,18 @@ def test_trained_stored_and_foreign_rows_are_compared_and_nothing_goes_stale(cli
     assert "Mine: an older version of the code trained it" in cli(*REPRODUCE).out
 
 
+@pytest.mark.parametrize("name", ["table.tex", "mine/table.csv", "mine/record.json"])
+def test_a_table_replaces_its_own_files_and_not_the_users(cli, name):
+    Path("study/table.py").write_text(
+        TABLE.format('Row("Tool", notes="tool")], dataset="synthetic/smoke", figures=[')
+    )
+    Path("tables/mine").mkdir(parents=True)
+    (mine := Path("tables", name)).write_text("my paper's")
+    assert cli(*REPRODUCE).refused(1, name, "--overwrite") and mine.read_text() == "my paper's"
+    assert cli(*REPRODUCE, "--overwrite").status == cli(*REPRODUCE).status == 0
+    assert "Tool" in mine.read_text()
+
+
 @pytest.mark.parametrize(
     ("rows", "words"),
     [

@@ -68,6 +68,15 @@ def test_two_processes_are_killed_resume_export_and_transcribe(network, bucket, 
     assert not list(tmp_path.rglob("gs:"))
 
 
+def test_a_new_host_finds_the_step_in_the_buckets_cache_whatever_the_seed(network, bucket, tmp_path):
+    variables = {"JAX_COMPILATION_CACHE_DIR": "gs://amt/compiled", "JAX_LOG_COMPILES": "1"}
+    train = ("amt-jax", "train", "--config=diffroll:smoke", "--config.model.dilations=(1,)")
+    for seed in (0, 1):
+        options = (f"--config.seed={seed}", "--workdir", tmp_path / str(seed))
+        _, err = network.run(*train, *options, environment=variables)
+        assert ("cache hit for 'jit_step'" in err) == bool(seed)
+
+
 def test_a_table_is_made_in_the_bucket(network, bucket, data):
     options = (
         "--size=smoke",
@@ -95,7 +104,7 @@ def test_the_doctor_leaves_the_bucket_as_it_was(network, bucket):
     doctor = ("amt-jax", "doctor", "--config=diffroll:smoke", "--workdir=gs://amt/checked")
     pair = [network.start(*doctor, environment=cluster) for cluster in pair_environments()]
     first, second = (finish(process)[0] for process in pair)
-    assert "2 processes" in first and "wrote, read and removed" in first
+    assert "2 processes" in first and "groups of 1 and 1" in first and "wrote, read and removed" in first
     assert all(line.startswith("[Gloo]") for line in second.splitlines())  # which is JAX's own greeting
     assert not json.loads(bucket("gs://storage/v1/b/amt/o?prefix=checked"))["items"]
 

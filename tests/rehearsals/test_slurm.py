@@ -1,8 +1,11 @@
 """launch/slurm.sh under a real Slurm: one node with two stand-in GPUs."""
 
 import contextlib
+import os
+import pty
 import re
 import subprocess
+import sys
 
 import pytest
 from toys import AWKWARD, LAUNCH, logged, received, recorder, wait_until
@@ -89,7 +92,7 @@ def test_a_warned_run_saves_requeues_and_resumes_and_a_cancelled_one_stays_so(sl
     slurm.warn(job)
     (saved,) = (int(path.name) for path in run.glob("checkpoints/*"))
     wait_until(lambda: logged(run)[-1][0] > saved)
-    assert f"on 2 device(s), at step {saved}" in (tmp_path / f"slurm-{job}.out").read_text()
+    assert f"on 2 x cpu, at step {saved}" in (tmp_path / f"slurm-{job}.out").read_text()
 
     slurm("scancel", job)
     assert slurm.outcome(job) == ("CANCELLED", 1)
@@ -109,10 +112,36 @@ def test_an_array_element_requeues_only_itself(slurm, tmp_path):
     assert received(tmp_path) == [[["reproduce", "--index", "0"]], [["reproduce", "--index", "1"]] * 2]
 
 
-def test_each_task_gets_its_arguments_and_its_cores(slurm, tmp_path):
-    job = slurm.submit("--gpus", 2, "--", *AWKWARD, **recorder(tmp_path, "hang"))
+def test_each_task_gets_its_arguments_and_its_cores_and_sbatch_the_other_options(slurm, tmp_path):
+    job = slurm.submit(
+        "--gpus=2",
+        "--comment",
+        "mine",
+        "-J",
+        "named",
+        "--nice=7",
+        "--",
+        *AWKWARD,
+        **recorder(tmp_path, "hang"),
+    )
     wait_until(lambda: received(tmp_path) == [[AWKWARD]] * 2)
     assert " CPUs=4 " in slurm("scontrol", "show", "step", f"{job}.0")
+    assert [slurm.field(job, name) for name in ("Comment", "JobName", "Nice")] == ["mine", "named", "7"]
+
+
+@pytest.mark.parametrize(("typed", "count"), [(True, 1), (False, 2)])
+def test_what_is_typed_in_an_interactive_shell_waits_for_no_other_task(slurm, tmp_path, typed, count):
+    (tmp_path / "count.py").write_text(
+        "import jax, pathlib; from amt_jax.host import startup; startup.start()\n"
+        "pathlib.Path('count').write_text(str(jax.process_count()))"
+    )
+    keyboard, terminal = pty.openpty()
+    command = ("bash", "--norc") if typed else (sys.executable, "count.py")
+    streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
+    srun = slurm.network.start("srun", "--ntasks=2", "--pty", *command, cwd=tmp_path, **streams)
+    wait_until(lambda: "RUNNING" in slurm("squeue", "--format=%T"), srun)
+    os.write(keyboard, f"[ $SLURM_STEP_NUM_TASKS = 2 ] && {sys.executable} count.py; exit\n".encode())
+    assert srun.wait(600) == 0 and (tmp_path / "count").read_text() == str(count)
 
 
 @pytest.mark.parametrize("status", ["1", "143"])

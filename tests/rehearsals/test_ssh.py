@@ -64,7 +64,7 @@ def test_ctrl_c_saves_and_stops_and_the_same_command_resumes(launch, tmp_path):
     last = logged(run)[-1][0]
     assert (run / f"checkpoints/{last}").exists()
 
-    assert f"on 2 device(s), at step {last}" in finish(launch([*train, f"--config.steps={last + 2}"]))[1]
+    assert f"on 2 x cpu, at step {last}" in finish(launch([*train, f"--config.steps={last + 2}"]))[1]
     assert [step for step, _ in logged(run)] == list(range(1, last + 3))
 
 

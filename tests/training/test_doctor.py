@@ -10,6 +10,7 @@ from amt_jax import InputError
 from amt_jax.audio.frontends.mel import Mel
 from amt_jax.cli import process
 from amt_jax.data.batches import Batches
+from amt_jax.host import accelerators
 from amt_jax.kernels import convolution
 from amt_jax.kernels.choice import by_platform
 from amt_jax.training import doctor
@@ -20,7 +21,7 @@ DOCTOR = ("doctor", "--config=diffroll:smoke", "--config.mesh.fsdp=2")
 @pytest.fixture(autouse=True)
 def brief(monkeypatch):
     monkeypatch.setattr(doctor, "_TIMING_SECONDS", 0.1)
-    monkeypatch.setattr(doctor, "_unused_accelerator", lambda: None)
+    monkeypatch.setattr(accelerators, "unused", lambda: None)
 
 
 def verdicts(outcome):
@@ -38,13 +39,13 @@ def test_a_healthy_machine_passes_and_the_workdir_is_untouched(cli, trained, tmp
         passed = dict.fromkeys(
             ["devices", "mesh", "workdir", "data", "LSTM", "loss", "gradient", "speed", "run"], "ok"
         )
-        assert outcome.status == 0 and verdicts(outcome) == {**passed, "front end": "skip"}
+        assert outcome.status == 0 and verdicts(outcome) == {**passed, "front end": "skip", "group": "skip"}
         assert "4 x cpu" in outcome.out and "hours for 4 steps" in outcome.out
     assert contents(tmp_path) == before
 
 
 def test_each_fault_fails_its_line_and_names_the_cure(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(doctor, "_unused_accelerator", lambda: "cuda12")
+    monkeypatch.setattr(accelerators, "unused", lambda: "install 'amt-jax[cuda12]'")
     (tmp_path / "file").touch()
     outcome = cli(*DOCTOR, "--config.data.train=maps", "--workdir", tmp_path / "file/run")
     assert outcome.status == 1 and "jax[cuda12]" in outcome.out and "amt-jax prepare maps" in outcome.out
