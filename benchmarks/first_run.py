@@ -121,7 +121,8 @@ def stages(args: argparse.Namespace, changes: dict[str, str]) -> Iterator[Stage]
         limits = f"--minutes={_BENCHMARK_MINUTES}", "--workdir", args.workdir / "accelerator"
         yield Stage("accelerator", [*part, *limits], saved["accelerator"], needed=False)
     reproduce = [*_AMT_JAX, "reproduce", first_row.__file__, "--workdir", tables, *options(changes)]
-    yield Stage("training", reproduce, saved["table"], save=save_training)
+    # Groups would set a flag of XLA, and the step that `doctor` compiled would not be found in the cache.
+    yield Stage("training", [*reproduce, "--one-at-a-time"], saved["table"], save=save_training)
     ((trained,),) = json.loads(record.read_text())["rows"].values()
     model = f"{tables / 'runs' / trained['run']}@{trained['checkpoint']}"
     if not saved["weights"].exists():
