@@ -166,12 +166,6 @@ def wanted_targets(
     return {name: path for name, path in targets if path == STANDARD_STREAM or policy.allows(path)}
 
 
-def wanted(
-    conversion: Conversion, sources: Sequence[Path], overwrite: bool, work: Work = TRANSCRIPTIONS
-) -> dict[str, Path]:
-    return wanted_targets(conversion, OutputPolicy(sources, overwrite), work)
-
-
 @contextlib.contextmanager
 def written(target: Path, format: str) -> Iterator[Path]:
     """Yields the file to write. Standard output then gets its name, or else its content."""

@@ -48,7 +48,9 @@ export class Microphone {
   }
 
   converse(context, stream, onBegin) {
-    const socket = new WebSocket(new URL(`api/live?rate=${context.sampleRate}`, location.href.replace("http", "ws")));
+    const socket = new WebSocket(
+      new URL(`api/live?rate=${context.sampleRate}`, location.href.replace("http", "ws")),
+    );
     const mono = { numberOfOutputs: 0, channelCount: 1, channelCountMode: "explicit" };
     const capture = new AudioWorkletNode(context, "capture", mono);
     capture.port.onmessage = ({ data }) => {
