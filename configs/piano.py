@@ -1,4 +1,4 @@
-"""The default piano model. `docs/model-card.md` has its data, cost and scores, and the exact commands that
+"""The bundled piano model. `docs/model-card.md` has its data, cost and scores, and the exact commands that
 made the bundled weights.
 
 amt-jax train --config piano --workdir runs/piano
