@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from amt_jax.kernels.choice import by_platform
 from amt_jax.kernels.convolution import Kernel, convolve
 from amt_jax.kernels.products import product, shifted
 
@@ -103,9 +104,13 @@ def halved(image: Folded, kernel: Float[Array, "row*column*channel output"]) -> 
     batch, height, width, fold = len(image.values), image.values.shape[1] // 2, image.width // 2, image.fold
     if fold == 1:
         rows = image.values[:, : 2 * height, : 2 * width].reshape(batch, height, 2, width, -1)
-        return Folded(
-            product(jnp.concatenate(jnp.unstack(rows, axis=2), axis=-1), kernel), width, 1, image.strips
+        tiles = by_platform(
+            rows,
+            plain=lambda x: jnp.concatenate(jnp.unstack(x, axis=2), axis=-1),
+            # JAX 0.11's GPU compiler fuses a concatenation into the gradient's product, and cannot tile that.
+            gpu=lambda x: x.swapaxes(2, 3).reshape(batch, height, width, -1),
         )
+        return Folded(product(tiles, kernel), width, 1, image.strips)
     rows = jnp.stack([_side_by_side(row, fold // 2) for row in jnp.split(kernel, 2)])[:, None]
     values = jax.lax.conv_general_dilated(image.values, rows, (2, 1), "VALID", dimension_numbers=_LAYOUT)
     return Folded(values, width, fold // 2, image.strips)
@@ -115,7 +120,11 @@ def doubled(image: Folded, kernel: Float[Array, "channel row*column*output"], li
     """The transpose of `halved`, to the size that it came from. An odd row or column that is left is zero."""
     (batch, height, *_), (_, rows, groups, _) = image.values.shape, like.values.shape
     if like.fold == 1:
-        tiles = jnp.stack(jnp.split(product(image.cleared(), kernel), 2, axis=-1), axis=2)
+        tiles = by_platform(
+            product(image.cleared(), kernel),
+            plain=lambda x: jnp.stack(jnp.split(x, 2, axis=-1), axis=2),
+            gpu=lambda x: x.reshape(*x.shape[:3], 2, -1).swapaxes(2, 3),
+        )
         values = tiles.reshape(batch, 2 * height, -1, kernel.shape[1] // 4)
         values = jnp.pad(values, ((0, 0), (0, rows % 2), (0, groups - values.shape[2]), (0, 0)))
     else:

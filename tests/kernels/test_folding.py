@@ -5,6 +5,7 @@ import pytest
 from forms import assert_same_as_plain, random
 from jax.flatten_util import ravel_pytree
 
+from amt_jax.kernels.folding import Folded, doubled, halved
 from amt_jax.models.unet import UNet
 
 
@@ -24,3 +25,12 @@ def test_a_folded_u_net_gives_the_plain_outputs_statistics_and_gradients(frames,
         return ravel_pytree(of_params)[0], of_x, outputs
 
     assert_same_as_plain(everything, variables["params"], x, platform="tpu", tolerance=1e-4)
+
+
+def test_a_gpu_halves_and_doubles_as_the_plain_form_does():
+    def loss(x, down, up):
+        y = doubled(halved(Folded.of(x), down), up, Folded.of(x)).unfolded()
+        return jnp.sin(y).sum(), y
+
+    given = random((2, 7, 9, 3), (12, 5), (5, 12))
+    assert_same_as_plain(jax.grad(loss, (0, 1, 2), has_aux=True), *given, platform="gpu")
