@@ -65,7 +65,7 @@ def test_any_batch_on_any_devices_gives_the_losses_of_one(name, size):
 @pytest.mark.parametrize("name", thorough_but(["diffroll", "piano", "unet_reconstruction"], names()))
 def test_the_paper_step_lowers_for_tpu_and_cuda_without_the_cpus_forms(name):
     config = resolve(name, {"mesh.fsdp": 2})
-    for platform, forms in (("tpu", "tpu"), ("cuda", "plain")):
+    for platform, forms in (("tpu", "tpu"), ("cuda", "gpu")):
         with forms_of(forms):  # as a mesh of those devices would have it
             traced = build_sharded(config, *build(config), jax.devices()[:2]).trace()
         text = traced.lower(lowering_platforms=(platform,)).as_text(debug_info=True)
