@@ -6,9 +6,12 @@ import optax
 import pytest
 from toys import assert_trees_close, toy_batch, toy_pipeline
 
+from amt_jax.configs.loading import resolve
 from amt_jax.methods.adversarial import Adversarial, Contest, mix_rolls
 from amt_jax.methods.method import Descent
 from amt_jax.methods.supervised import Supervised
+from amt_jax.training.build import build
+from amt_jax.training.sharding import HASTY
 
 KEY = jax.random.key(1)
 
@@ -66,3 +69,10 @@ def test_mixup_draws_from_the_beta_distribution_or_tosses_a_coin(alpha, variance
 def test_the_authors_passes_lean_to_one_side(alpha, lean, mean):
     rolls = {"frame": jnp.ones((4_000, 1, 1))}
     assert mix_rolls(KEY, rolls, rolls, alpha, lean)[1].mean() == pytest.approx(mean, abs=0.02)
+
+
+def test_the_papers_discriminator_starts_as_pytorchs_layers_do():
+    config = resolve("onsets_frames_gan:smoke", {"initial_weights": "authors", "adversarial.channels": 16})
+    init = jax.jit(lambda key: build(config)[1].init(key).extra["params"]["conv3"], compiler_options=HASTY)
+    for weights in init(jax.random.key(0, impl="unsafe_rbg")).values():
+        assert abs(weights).max() == pytest.approx((3 * 3 * 64) ** -0.5, rel=0.05)
