@@ -44,13 +44,9 @@ def remove(path: Path) -> None:
         _replace_handlers(end_by_signal, signal.SIG_DFL)
 
 
-def remove_all() -> None:
+def end_by_signal(number: int, frame: object = None) -> None:
     for path in list(_paths):
         remove(path)
-
-
-def end_by_signal(number: int, frame: object = None) -> None:
-    remove_all()
     signal.signal(number, signal.SIG_DFL)
     signal.raise_signal(number)
 

@@ -8,7 +8,6 @@ from types import FrameType
 import uvicorn
 from starlette.types import ASGIApp
 
-from amt_jax.audio.inputs import end_by_signal
 from amt_jax.host import temporary
 
 _LARGEST_MESSAGE = 2**20  # bytes, from the page's microphone
@@ -19,8 +18,7 @@ class _Server(uvicorn.Server):
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         if sig != signal.SIGINT or self.should_exit:
-            temporary.remove_all()
-            end_by_signal(sig)
+            temporary.end_by_signal(sig)
         logging.getLogger("uvicorn.error").disabled = True  # it tells of each request that it cuts short
         self.should_exit = True
 
