@@ -102,8 +102,9 @@ class Hardware:
 
     @property
     def compiler_options(self) -> dict[str, Any]:
-        """Tuning would run kernels on the card."""
-        return {} if self.is_tpu else {"xla_gpu_autotune_level": 0}
+        """Tuning would run kernels on the card. Without it, a product that Triton refuses has no other
+        kernel, so all go to cuBLAS."""
+        return {} if self.is_tpu else {"xla_gpu_autotune_level": 0, "xla_gpu_enable_triton_gemm": False}
 
     def _card(self) -> str:
         """XLA's `GpuTargetConfigProto`, as text."""
