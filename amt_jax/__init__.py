@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from amt_jax.evaluation.metrics import score
     from amt_jax.inference.api import listen, load, transcribe
     from amt_jax.notation.sheet import notate
+    from amt_jax.notefiles.reading import read_notes
     from amt_jax.notes.notes import Notes
-    from amt_jax.notes.reading import read_notes
+    from amt_jax.notes.parts import Part
 
 __all__ = [
     "InputError",
     "Notes",
+    "Part",
     "configs",
     "listen",
     "load",
@@ -32,10 +34,11 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "Notes": "notes.notes",
+    "Part": "notes.parts",
     "listen": "inference.api",
     "load": "inference.api",
     "notate": "notation.sheet",
-    "read_notes": "notes.reading",
+    "read_notes": "notefiles.reading",
     "score": "evaluation.metrics",
     "transcribe": "inference.api",
 }

@@ -1,4 +1,4 @@
-"""The one door through which models, front ends, methods and datasets come, the package's own included."""
+"""The one door through which models, front ends, codecs, methods and datasets come, ours included."""
 
 import dataclasses
 import functools
@@ -17,13 +17,14 @@ from typing import Any, Literal, TypeVar
 
 from amt_jax.errors import InputError, MissingPart, UsageError, unknown
 
-Kind = Literal["model", "frontend", "method", "dataset"]
+Kind = Literal["model", "frontend", "codec", "method", "dataset"]
 Part = TypeVar("Part", bound=type)
 
 # For each kind, the package whose modules register the shipped parts, and the class that they derive from.
 _KINDS = {
     "model": ("amt_jax.models", "Architecture"),
     "frontend": ("amt_jax.audio.frontends", "Frontend"),
+    "codec": ("amt_jax.codecs", "Codec"),
     "method": ("amt_jax.methods", "Method"),
     "dataset": ("amt_jax.data.sources", "Dataset"),
 }
@@ -37,11 +38,11 @@ def register(kind: Kind, name: str) -> Callable[[Part], Part]:
     """Gives a class a name, by which configs and stored models find it.
 
     The class's fields, with their defaults, become its section of a config: `config.model`,
-    `config.frontend`, or for a method `config.NAME`. A dataset's are the options of `prepare`.
+    `config.frontend`, `config.codec`, or for a method `config.NAME`. A dataset's are `prepare`'s options.
 
     Args:
-        kind: `"model"` for an `Architecture`, `"frontend"` for a `Frontend`, `"method"` for a `Method`, or
-            `"dataset"` for a `Dataset`.
+        kind: `"model"` for an `Architecture`, `"frontend"` for a `Frontend`, `"codec"` for a `Codec`,
+            `"method"` for a `Method`, or `"dataset"` for a `Dataset`.
         name: Letters, digits, `_` and `-`. That of a part which comes with the package is refused.
 
     Returns:

@@ -1,6 +1,6 @@
-"""The public names for your own models, front ends, methods, datasets and tables.
+"""The public names for your own models, front ends, codecs, methods, datasets and tables.
 
-`docs/extending.md` shows how they meet, and `examples/` has a model and a method.
+`docs/extending.md` shows how they meet, and `examples/` has a model, a method and a codec.
 """
 
 import os
@@ -11,6 +11,8 @@ import numpy as np
 from ml_collections import ConfigDict
 
 from amt_jax.audio.frontends.framing import Frontend
+from amt_jax.codecs.codec import Codec, Crop, Prediction
+from amt_jax.codecs.events import Event
 from amt_jax.configs.loading import resolve
 from amt_jax.data.recording import Recording
 from amt_jax.data.sources.dataset import Dataset
@@ -19,14 +21,19 @@ from amt_jax.host.files import PathLike
 from amt_jax.methods.method import Method, Outcome, State
 from amt_jax.models.heads import Architecture, Head, usual_heads
 from amt_jax.registry import register
+from amt_jax.synthesis.playback import render
 
 __all__ = [
     "Architecture",
+    "Codec",
+    "Crop",
     "Dataset",
+    "Event",
     "Frontend",
     "Head",
     "Method",
     "Outcome",
+    "Prediction",
     "Recording",
     "Row",
     "Run",
@@ -35,6 +42,7 @@ __all__ = [
     "batches",
     "evaluate",
     "register",
+    "render",
     "train",
     "usual_heads",
 ]

@@ -15,7 +15,7 @@ import amt_jax
 from amt_jax.audio.decode import AUDIO_SUFFIXES, open_audio
 from amt_jax.audio.partials import RATE
 from amt_jax.host.files import walk
-from amt_jax.inference.choosing import is_speech, judge, model_for
+from amt_jax.inference.classifier import is_speech, judge, model_for
 
 ROUNDS = 5
 

@@ -12,10 +12,10 @@ import numpy as np
 
 import amt_jax
 from amt_jax.audio.decode import AUDIO_SUFFIXES, open_audio
+from amt_jax.codecs.curves import bend_at
 from amt_jax.evaluation.matching import pair_notes
 from amt_jax.host.files import walk
 from amt_jax.inference.transcriber import BaseTranscriber
-from amt_jax.notes.curves import bend_at
 from amt_jax.notes.notes import Notes
 from amt_jax.synthesis.arrange import arrange
 from amt_jax.synthesis.ensemble import play_parts

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
+from amt_jax.notefiles.reading import read_notes
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.reading import read_notes
 from amt_jax.synthesis.compose import compose
 
 _SECONDS = 300

@@ -93,7 +93,7 @@ class Jax:
 
     def _transcribing(self, audio: np.ndarray) -> Callable[[], np.ndarray]:
         """As `transcribe` runs chunks."""
-        from amt_jax.inference.chunks import Chunk
+        from amt_jax.codecs.chunks import Chunk
         from amt_jax.inference.runner import ChunkRunner
 
         network = ChunkRunner(self._pipeline, self._variables, None)

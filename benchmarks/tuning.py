@@ -34,7 +34,7 @@ def is_warned_of(audio: np.ndarray, clipped: float, format: str) -> bool:
     louder = np.clip(audio / np.quantile(np.abs(audio), 1 - clipped), -1, 1)
     soundfile.write(file := io.BytesIO(), louder, RATE, format=format)
     logging.getLogger("amt_jax").handlers = [heard := logging.handlers.BufferingHandler(100)]
-    list(dataclasses.replace(open_audio(file.getvalue(), RATE), warns_of_clipping=True))
+    list(dataclasses.replace(open_audio(file.getvalue(), RATE), declips=True))
     return any("clipped" in record.msg for record in heard.buffer)
 
 

@@ -17,7 +17,7 @@ import scipy.signal
 from amt_jax.audio.decode import AUDIO_SUFFIXES, open_audio, resample
 from amt_jax.audio.partials import RATE, TRAITS, traits_of_partials
 from amt_jax.host.files import walk
-from amt_jax.inference.choosing import FEWEST_PARTIALS, FORMAT_VERSION, KINDS, PASSAGE, SPEECH, logits
+from amt_jax.inference.classifier import FEWEST_PARTIALS, FORMAT_VERSION, KINDS, PASSAGE, SPEECH, logits
 from amt_jax.notes.notes import changed
 from amt_jax.synthesis import ensemble, pianist, surroundings
 from amt_jax.synthesis.arrange import arrange

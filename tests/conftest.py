@@ -156,7 +156,9 @@ def own_parts():
     """Forgets the parts that a test registers."""
     from amt_jax import registry
 
-    before = {kind: dict(registry.parts(kind)) for kind in ("model", "frontend", "method", "dataset")}
+    before = {
+        kind: dict(registry.parts(kind)) for kind in ("model", "frontend", "codec", "method", "dataset")
+    }
     with mock.patch.dict(registry._imported):
         yield
     for kind, parts in before.items():

@@ -4,10 +4,10 @@ import types
 
 import numpy as np
 
+from amt_jax.codecs.events import Decoding
+from amt_jax.codecs.rolls import Grid, to_rolls
 from amt_jax.data.datasets import Split
 from amt_jax.inference.activations import Activations
-from amt_jax.notes.decoding import Decoding
-from amt_jax.notes.rolls import Grid, to_rolls
 
 GRID, FRAMES = Grid(0.032), 100
 

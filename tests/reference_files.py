@@ -6,12 +6,12 @@ import numpy as np
 
 from amt_jax.audio.frontends.cqt import ConstantQ
 from amt_jax.audio.frontends.mel import Mel
+from amt_jax.codecs.rolls import Grid
 from amt_jax.models.diffroll import DiffRoll
 from amt_jax.models.onsets_frames import OnsetsFrames
 from amt_jax.models.pipeline import Pipeline
 from amt_jax.models.reconstruction import Reconstructor
 from amt_jax.models.unet import UNetTranscriber
-from amt_jax.notes.rolls import Grid
 
 
 def pipeline_of(frontend, transcriber, reconstructor=None):

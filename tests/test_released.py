@@ -12,9 +12,11 @@ those scores and notes, is `released/fe40855-piano.safetensors`.
 activations and the log of its next two steps; an export; every shipped config; and those of three tables'
 runs. The activations named `piano` are those of its bundled model,
 `released/c83f430-piano.safetensors`.
+
+`released/28f7e80.tar.gz` is as that release wrote it: a dataset from MIDI with two programs, bends and the pedal;
+and a run on it with every augmentation that changes the labels, with the log of its next two steps.
 """
 
-import dataclasses
 import json
 import tarfile
 from pathlib import Path
@@ -45,7 +47,7 @@ PIANO = f"--model={RELEASED / 'fe40855-piano.safetensors'}"
 
 @pytest.fixture(autouse=True)
 def unpacked(tmp_path, monkeypatch):
-    for name in ("1", "fe40855", "c83f430"):
+    for name in ("1", "fe40855", "c83f430", "28f7e80"):
         with tarfile.open(RELEASED / f"{name}.tar.gz") as archive:
             archive.extraction_filter = getattr(tarfile, "data_filter", None)  # new in Python 3.11.4
             archive.extractall(tmp_path / name)
@@ -143,7 +145,7 @@ def test_a_table_finds_the_run_that_it_began(fe40855):
 )
 def test_the_scores_are_the_same(cli, fe40855, saved, options, monkeypatch):
     # That release moved every mean velocity to 68, and a shift changes how velocities round.
-    monkeypatch.setattr("amt_jax.notes.decoding._QUIETEST", 1)
+    monkeypatch.setattr("amt_jax.codecs.decoding._QUIETEST", 1)
     cli("evaluate", "--dataset=folder", "--split=all", "--data-dir=data", "--json=now.json", *options)
     then, now = read(f"{saved}.json"), read("now.json")
     assert now["protocol"] == then["protocol"]
@@ -152,17 +154,18 @@ def test_the_scores_are_the_same(cli, fe40855, saved, options, monkeypatch):
 
 
 def test_datasets_hold_both_lengths_and_know_no_pedal(fe40855):
-    for pedal in (True, False):
-        (recording,) = open_dataset("folder", "train", "data", pedal=pedal).recordings
-        assert recording.notes() == amt_jax.read_notes("source/train/train.mid", pedal=pedal)
+    for lengths in ("sounding", "key_release"):
+        (recording,) = open_dataset("folder", "train", "data", lengths=lengths).recordings
+        assert recording.notes() == amt_jax.read_notes("source/train/train.mid", lengths=lengths)
         assert recording.notes().pedal is None and recording.notes().release[0] == pytest.approx(250 / 960)
     table = open_dataset("folder/tables", "train", "data")
-    assert not table.pedal and table.recordings[0].notes() == amt_jax.read_notes("tables/train/train.tsv")
+    assert table.lengths == "key_release"
+    assert table.recordings[0].notes() == amt_jax.read_notes("tables/train/train.tsv")
 
 
 def test_the_notes_are_the_same(cli, fe40855):
     assert cli("transcribe", "source/train/train.wav", PIANO, "-o", "now.csv").status == 0
-    then, now = (np.array(dataclasses.astuple(amt_jax.read_notes(x))) for x in ("piano.csv", "now.csv"))
+    then, now = (np.array([*amt_jax.read_notes(x).columns.values()]) for x in ("piano.csv", "now.csv"))
     then[3] -= 3  # that release raised these velocities to a mean of 68
     np.testing.assert_allclose(now, then, atol=1e-4)
 
@@ -193,3 +196,23 @@ def test_a_table_keeps_the_runs_that_it_began_under_a_former_recipe(c83f430):
             stored = flatten({**runs[job.name], "init_from": ""})
             assert job.former and flatten(job.config(staged=False)).items() >= stored.items()
         assert len(jobs) == len(runs)
+
+
+@pytest.mark.parametrize("prepared_again", [False, True])
+def test_a_dataset_with_programs_gains_parts_and_its_run_goes_on(cli, tmp_path, monkeypatch, prepared_again):
+    monkeypatch.chdir(tmp_path / "28f7e80")
+    if prepared_again:
+        assert cli("prepare", "folder", "--source=source", "--data-dir=data", "--workers=1").status == 0
+    (recording,) = open_dataset("folder", "train", "data").recordings
+    stored, source = recording.notes(), amt_jax.read_notes("source/train/a.mid")
+    assert stored == source and [part.program for part in stored.parts] == [0, 40]
+    for name in ("program", "release", "pedal", "bends"):
+        np.testing.assert_array_equal(getattr(stored, name), getattr(source, name))
+    with mock.patch("amt_jax.host.processes.devices", processes.local_devices):
+        assert cli("train", "--config=general:smoke", "--workdir=run", "--config.steps=4").status == 0
+    then = {
+        x["step"]: x["loss"]
+        for x in map(json.loads, Path("run.jsonl").read_text().splitlines())
+        if "loss" in x
+    }
+    assert dict(logged(Path("run"))) == pytest.approx(then, rel=1e-4) and len(then) == 4

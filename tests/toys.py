@@ -19,11 +19,11 @@ import numpy as np
 import pytest
 
 from amt_jax.audio.frontends.framing import Frontend
+from amt_jax.codecs.rolls import ROLL_NAMES, Grid
 from amt_jax.configs import loading
 from amt_jax.data.augment import Augmentation
 from amt_jax.models.heads import Architecture, usual_heads
 from amt_jax.models.pipeline import Pipeline
-from amt_jax.notes.rolls import ROLL_NAMES, Grid
 from amt_jax.training.build import build, build_batches, build_sharded
 
 BINS, PITCHES, FRAMES = 24, 6, 16

@@ -35,7 +35,7 @@ class AudioStream:
     rate: int
     _start: float
     _end: float
-    warns_of_clipping: bool = False
+    declips: bool = False
 
     @property
     def name(self) -> str:
@@ -50,7 +50,7 @@ class AudioStream:
     def __iter__(self) -> Iterator[Signal]:
         source = self._source
         blocks = source.blocks(round(self._start * source.rate), round(self._end * source.rate))
-        mono = mix_down(declipped(blocks, source.name) if self.warns_of_clipping else blocks, source.name)
+        mono = mix_down(declipped(blocks, source.name) if self.declips else blocks, source.name)
         empty = True
         for block in mono if source.rate == self.rate else resampled(mono, source.rate, self.rate):
             if len(block):

@@ -13,7 +13,6 @@ from amt_jax.errors import InputError
 from amt_jax.host import temporary
 from amt_jax.host.buckets import local
 from amt_jax.host.files import PathLike, name_of
-from amt_jax.host.temporary import end_by_signal as end_by_signal
 
 Bytes = bytes | bytearray | memoryview
 
@@ -61,12 +60,8 @@ def empty_copy(name: str) -> AudioFile:
     descriptor, path = tempfile.mkstemp(prefix="amt-jax-")
     temporary.track(Path(path))
     os.close(descriptor)
-    weakref.finalize(audio := AudioFile(path, name), remove_copy, path)
+    weakref.finalize(audio := AudioFile(path, name), temporary.remove, Path(path))
     return audio
-
-
-def remove_copy(path: str) -> None:
-    temporary.remove(Path(path))
 
 
 class FileSlice(io.RawIOBase):

@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
 
     OutputPolicy(files_of(args.workdir), args.overwrite).require(args.output)
     if is_onnx:
-        from amt_jax.inference.portable import as_onnx, check_export
+        from amt_jax.inference.onnx_export import as_onnx, check_export
 
         check_export(seconds := _SECONDS if args.seconds is None else args.seconds)
         model = read_model(args.workdir)

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from amt_jax.cli import console, options, process
 from amt_jax.cli.main import add_overwrite
 from amt_jax.host.files import OutputPolicy
-from amt_jax.notes.formats import SAVED_SUFFIXES
+from amt_jax.notefiles.formats import SAVED_SUFFIXES
 
 if TYPE_CHECKING:
-    from amt_jax.notes.decoding import Event
+    from amt_jax.codecs.events import Event
 
 _MODEL_RATE = 16_000
 _log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
             rate, blocks = stack.enter_context(capture.microphone(args.rate, _MODEL_RATE))
         process.start_sharing(args.imports, args.device, [args.model])
         from amt_jax import listen
-        from amt_jax.notes.decoding import to_notes
+        from amt_jax.codecs.events import to_notes
 
         listener = listen(rate, model=args.model, **options.model_options(args))
         readable = sys.stdout.isatty() and not args.json

@@ -17,7 +17,7 @@ from amt_jax.errors import InputError, UsageError, unknown
 from amt_jax.host import temporary
 from amt_jax.host.buckets import local
 from amt_jax.host.files import OutputPolicy, walk
-from amt_jax.notes.formats import NOTE_SUFFIXES
+from amt_jax.notefiles.formats import NOTE_SUFFIXES
 
 SUFFIXES = {
     "mid": ".mid",

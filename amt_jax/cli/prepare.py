@@ -96,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
     print(f"{'split':12}{'recordings':>10}{'labelled':>10}{'audio only':>12}{'notes only':>12}{'hours':>9}")
     for split in SPLITS:
         entries = in_split(index.entries, split)
-        audio_only = sum(not entry.pedals for entry in entries)
+        audio_only = sum(not entry.lengths for entry in entries)
         notes_only = sum(not entry.samples for entry in entries)
         labelled = len(entries) - audio_only - notes_only
         hours = sum(entry.seconds for entry in entries) / 3600

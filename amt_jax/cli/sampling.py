@@ -10,7 +10,7 @@ from amt_jax.cli import options, process
 from amt_jax.cli.main import add_overwrite
 from amt_jax.errors import UsageError
 from amt_jax.host.files import OutputPolicy
-from amt_jax.notes.formats import SAVED_SUFFIXES
+from amt_jax.notefiles.formats import SAVED_SUFFIXES
 
 _SNAPSHOTS = 24
 
@@ -34,10 +34,10 @@ def run(
 ) -> int:
     """`audio` gives blocks of samples at the rate that it is asked for."""
     process.start_sharing(args.imports, args.device, [args.model])
+    from amt_jax.codecs.animation import save_animation
+    from amt_jax.codecs.decoding import decode
     from amt_jax.inference.api import transcriber_of
     from amt_jax.inference.inpainting import inpaint
-    from amt_jax.notes.animation import save_animation
-    from amt_jax.notes.decoding import decode
     from amt_jax.notes.plot import save_piano_roll
     from amt_jax.storage.stored import files_of, read_model
 

@@ -17,9 +17,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--protocol",
         default="default",
         metavar="NAME",
-        help="default, label_roll, or a paper's: through_onsets or frame_runs",
+        help="default, label_roll, or a paper's: through_onsets, frame_runs or mt3",
     )
-    parser.add_argument("--key-release", action="store_true", help="score lengths without the sustain pedal")
+    parser.add_argument(
+        "--key-release",
+        dest="lengths",
+        action="store_const",
+        const="key_release",
+        help="score lengths without the sustain pedal",
+    )
     options.add_table_lengths(parser)
     parser.add_argument(
         "--plot",
@@ -60,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
         if pictures:
             save_comparison(*match(reference, estimate), pictures[name], name)
 
-    result = score_pairs(pairs, rules, args.key_release, args.table_lengths, fail, draw)
+    result = score_pairs(pairs, rules, args.lengths, args.table_lengths, fail, draw)
     if result.recordings:
         print(result.summary())
         if args.json:

@@ -11,7 +11,7 @@ from amt_jax.errors import InputError, UsageError, naming
 from amt_jax.host import progress
 
 if TYPE_CHECKING:
-    from amt_jax.inference.hearing import Hearing
+    from amt_jax.inference.pending import PendingTranscription
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--pedal",
-        action="store_true",
+        dest="lengths",
+        action="store_const",
+        const="key_release",
+        default="sounding",
         help="write key releases and the sustain pedal to MIDI; it sounds the same",
     )
     parser.add_argument(
@@ -45,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax.audio.inputs import as_file
     from amt_jax.cli.outputs import STANDARD_STREAM, plan_conversions, wanted_targets
     from amt_jax.host.files import OutputPolicy
-    from amt_jax.notes.midi_writing import check_tempo
+    from amt_jax.notefiles.midi_writing import check_tempo
 
     check_tempo(args.tempo)
     check_range(args.start, args.end)
@@ -58,7 +61,8 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax.inference.transcriber import Transcriber
 
     transcriber = load_for_a_command(args.model, **options.model_options(args))
-    if args.pedal and isinstance(transcriber, Transcriber) and "pedal" not in transcriber.pipeline.heads:
+    heads = transcriber.pipeline.heads if isinstance(transcriber, Transcriber) else {"pedal"}
+    if args.lengths == "key_release" and "frame" in heads and "pedal" not in heads:
         raise UsageError(f"{args.model} does not hear the pedal; leave out --pedal, or use --model piano")
     transcriber.compile_together()
     failures: list[Exception] = []
@@ -77,22 +81,24 @@ def run(args: argparse.Namespace) -> int:
             if targets := wanted_targets(conversion, policy):
                 piped = conversion.source == STANDARD_STREAM
                 work.append((as_file(sys.stdin.buffer if piped else conversion.source), targets))
-    hearings = transcriber.each(
+    transcriptions = transcriber.each(
         [source for source, _ in work], start=args.start, end=args.end, track=args.track
     )
     with progress.task("transcribing", len(work), "file", shown=len(work) > 1) as advance:
-        for hearing, (source, targets) in zip(hearings, work, strict=True):
+        for pending, (source, targets) in zip(transcriptions, work, strict=True):
             with reported():
-                _save(hearing, source, targets, args)
+                _save(pending, source, targets, args)
             advance(1)
     return int(any(processes.gather(lambda: bool(failures))))
 
 
-def _save(hearing: "Hearing", source: Any, targets: dict[str, Path], args: argparse.Namespace) -> None:
+def _save(
+    pending: "PendingTranscription", source: Any, targets: dict[str, Path], args: argparse.Namespace
+) -> None:
     from amt_jax.cli.outputs import written
 
-    activations = hearing.activations() if "npz" in targets else None
-    notes = hearing.notes()
+    activations = pending.activations() if "npz" in targets else None
+    notes = pending.notes()
     for name, target in targets.items():
         with written(target, name) as path:
             if activations and name == "npz":
@@ -109,7 +115,7 @@ def _save(hearing: "Hearing", source: Any, targets: dict[str, Path], args: argpa
                     source, encode.MP3_RATE, start=args.start, end=args.end, track=args.track
                 )
                 mp3, title = encode.to_mp3(sound), Path(source.name).name
-                save_page(notes, mp3, title, path, args.tempo, args.pedal, args.start)
+                save_page(notes, mp3, title, path, args.tempo, args.lengths, args.start)
             elif name == "musicxml":
                 from amt_jax.cli.notate import tell
                 from amt_jax.notation.sheet import notate
@@ -119,4 +125,4 @@ def _save(hearing: "Hearing", source: Any, targets: dict[str, Path], args: argpa
                 tell(sheet, source.name)
                 sheet.save(path)
             else:
-                notes.save(path, tempo=args.tempo, pedal=args.pedal)
+                notes.save(path, tempo=args.tempo, lengths=args.lengths if name == "mid" else "sounding")

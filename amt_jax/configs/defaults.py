@@ -11,9 +11,9 @@ from typing import Any
 from ml_collections import ConfigDict, FieldReference
 
 from amt_jax import registry
+from amt_jax.codecs.events import Decoding
 from amt_jax.data.augment import Augmentation
 from amt_jax.errors import UsageError, unknown
-from amt_jax.notes.decoding import Decoding
 
 SIZES = ("paper", "small", "smoke")
 # The keys that describe the machine and not the run, and so always follow the command.
@@ -66,6 +66,7 @@ def defaults(size: str) -> ConfigDict:
                 "workers": 0,
             },
             "augment": dataclasses.asdict(Augmentation()),
+            "codec": {"name": "rolls"},
             "rolls": {"lowest": 21, "pitches": 88, "timing": "rounded"},
             "loss": {
                 "criterion": "cross_entropy",

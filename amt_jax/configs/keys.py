@@ -14,7 +14,8 @@ from amt_jax.errors import UsageError, unknown
 
 Config: TypeAlias = Mapping[str, Any] | ConfigDict
 
-PARTS: tuple[registry.Kind, ...] = ("frontend", "model")  # sections whose keys are the named class's fields
+# The sections whose keys are the named class's fields.
+PARTS: tuple[registry.Kind, ...] = ("frontend", "model", "codec")
 
 
 def flatten(config: Config, prefix: str = "") -> dict[str, Any]:
@@ -82,7 +83,7 @@ def _set(config: ConfigDict, key: str, value: Any) -> None:
 
 
 def _named(config: Config, kind: registry.Kind, other: str | None = None) -> type:
-    if (name := flatten(config).get(f"{kind}.name")) is None:
+    if (name := ({"codec.name": "rolls"} | flatten(config)).get(f"{kind}.name")) is None:
         raise UsageError(f'the config has no {kind}.name; set config.{kind} = {{"name": ...}}')
     return registry.find(kind, value_types.as_meant(f"{kind}.name", other or name, [str]))
 

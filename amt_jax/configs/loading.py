@@ -22,7 +22,7 @@ Spec: TypeAlias = str | ConfigDict  # what `load` takes, or what it gives
 _PACKAGED = Path(__file__).parent / "shipped"
 SHIPPED = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "configs"
 
-_ARCHITECTURE = ("frontend", "model", "rolls")
+_ARCHITECTURE = ("frontend", "model", "codec", "rolls")
 _log = logging.getLogger(__name__)
 
 

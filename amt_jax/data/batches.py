@@ -2,23 +2,26 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
 from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.audio.sources import Signal
+from amt_jax.codecs.codec import Codec, Crop
+from amt_jax.codecs.rolls import Grid
 from amt_jax.data.augment import Augmentation
 from amt_jax.data.datasets import Split, StoredRecording
 from amt_jax.errors import InputError, UsageError
-from amt_jax.notes.notes import Notes
-from amt_jax.notes.rolls import Grid, HostRoll, Labels, Target
+from amt_jax.notes.editing import transposed
+from amt_jax.notes.notes import Notes, retimed
 
 HostBatch = dict[str, np.ndarray]
 
 _NOTHING = Notes([], [], [], [], release=[], pedal=[])
+_NEAR = 3  # frames beyond a crop, from which a note may still reach its targets
 _RESAMPLER_MARGIN = 64  # samples read past a crop's end, so that its last ones are whole
 
 
@@ -83,7 +86,7 @@ class BatchAt(Protocol):
     def __call__(self, step: int, share: Share = WHOLE) -> HostBatch: ...
 
 
-class _Crop(NamedTuple):
+class _Draw(NamedTuple):
     """Where a row of a batch comes from. Its effects are still to be drawn from `rng`."""
 
     recording: StoredRecording
@@ -106,7 +109,7 @@ class Batches:
     labelled: Pool
     frontend: Frontend
     grid: Grid
-    targets: Mapping[str, Target]
+    codec: Codec
     frames: int
     size: int
     seed: int = 0
@@ -116,7 +119,7 @@ class Batches:
     exact_shares: bool = False  # each dataset fills its share of every batch, and not only on average
 
     def __call__(self, step: int, share: Share = WHOLE) -> HostBatch:
-        def draw(pool: Pool, size: int, stream: int) -> Iterator[_Crop]:
+        def draw(pool: Pool, size: int, stream: int) -> Iterator[_Draw]:
             for row in share.rows(size):
                 rng = np.random.default_rng([self.seed, stream, step, row])
                 quantile = (row + rng.random()) / size if self.exact_shares else rng.random()
@@ -124,16 +127,14 @@ class Batches:
 
         # Each stage takes all the crops in turn: between two crops' audio, small calls find a cold cache.
         crops = list(draw(self.labelled, self.size, 0))
-        has_audio = np.array([crop.recording.has_audio for crop in crops])
-        batch = {"audio": self._audio(crops), "has_audio": has_audio, **self._rolls(crops)}
-        if self.augmentation.cut or self.augmentation.cut_in:
-            for row, crop in enumerate(crops):
-                self._cut(crop, batch["audio"][row], [batch[name][row] for name in self.targets])
+        audio, has_audio = self._audio(crops), np.array([crop.recording.has_audio for crop in crops])
+        labels = [self._labels(crop, self._cut(crop, row)) for crop, row in zip(crops, audio, strict=True)]
+        batch = {"audio": audio, "has_audio": has_audio, **self._targets(labels)}
         if self.unlabelled is not None:
             batch["unlabelled"] = self._audio(list(draw(self.unlabelled, self.unlabelled_size, 1)))
         return batch
 
-    def _crop(self, recording: StoredRecording, stored_rate: int, rng: np.random.Generator) -> _Crop:
+    def _crop(self, recording: StoredRecording, stored_rate: int, rng: np.random.Generator) -> _Draw:
         semitones, speed = self.augmentation.transposition(rng)
         seconds = self.frontend.samples(self.frames) * speed / self.frontend.sample_rate
         start = int(rng.uniform(0, max(0, recording.seconds - seconds)) * stored_rate)
@@ -141,9 +142,9 @@ class Batches:
             hop = self.frontend.hop_length * speed * stored_rate / self.frontend.sample_rate
             start = round(start // hop * hop)
         silent = rng.random() < self.augmentation.silence
-        return _Crop(recording, stored_rate, start, semitones, speed, silent, rng)
+        return _Draw(recording, stored_rate, start, semitones, speed, silent, rng)
 
-    def _audio(self, crops: Sequence[_Crop]) -> Float[np.ndarray, "crop sample"]:
+    def _audio(self, crops: Sequence[_Draw]) -> Float[np.ndarray, "crop sample"]:
         rate, samples = self.frontend.sample_rate, self.frontend.samples(self.frames)
         lead_in, audio = self.augmentation.lead_in(rate), np.empty((len(crops), samples), np.float32)
         for row, crop in enumerate(crops):
@@ -156,45 +157,42 @@ class Batches:
             audio[row] = self.augmentation(dry, rate, crop.rng)
         return audio
 
-    def _rolls(self, crops: Sequence[_Crop]) -> HostBatch:
-        labels, batch = [self._labels(crop) for crop in crops], {}
-        for name, target in self.targets.items():
-            rolls, blank = [target.make(each) for each in labels], np.zeros((self.frames, target.width))
-            batch[name] = np.array([blank if roll is None else roll for roll in rolls], np.float32)
-            batch[f"has_{name}"] = np.array([roll is not None for roll in rolls])
+    def _targets(self, crops: Sequence[Crop]) -> HostBatch:
+        encoded, batch = [self.codec.encode(crop) for crop in crops], {}
+        for name, blank in self.codec.blank(self.grid, self.frames).items():
+            each = [targets.get(name) for targets in encoded]
+            for shape in {np.shape(target) for target in each if target is not None} - {blank.shape}:
+                raise UsageError(f"the target of the head {name} has shape {shape}; make it {blank.shape}")
+            batch[name] = np.array([blank if target is None else target for target in each], blank.dtype)
+            batch[f"has_{name}"] = np.array([target is not None for target in each])
         return batch
 
-    def _labels(self, crop: _Crop) -> Labels:
-        # Playing faster is reading the labels on a coarser grid, and transposing is moving its lowest key.
-        grid = dataclasses.replace(
-            self.grid, seconds=self.grid.seconds * crop.speed, lowest=self.grid.lowest - crop.semitones
-        )
-        lead = self.frontend.lead * crop.speed / self.frontend.sample_rate
-        first_centre = crop.start / crop.stored_rate + lead
+    def _labels(self, crop: _Draw, audible: tuple[float, float]) -> Crop:
+        """Its notes are as much faster and higher as its audio is."""
+        rate, seconds = self.frontend.sample_rate, self.grid.seconds
+        start, notes = crop.start / crop.stored_rate / crop.speed + self.frontend.lead / rate, crop.notes
+        if crop.speed != 1:
+            first, end = crop.speed * (start + seconds * np.array([-_NEAR, self.frames + _NEAR]))
+            near = notes[(notes.offset > first) & (notes.onset < end)]
+            notes = transposed(retimed(near, lambda times: times / crop.speed), crop.semitones)
         detuning = 12 * math.log2(crop.speed) - crop.semitones
-        return Labels(crop.notes, grid, self.frames, first_centre, crop.recording.has_velocities, detuning)
+        return Crop(self.grid, self.frames, notes, start, crop.recording.has_velocities, detuning, audible)
 
-    def _cut(self, crop: _Crop, audio: Signal, rolls: Sequence[HostRoll]) -> None:
-        """At times, silences the crop's end or its beginning."""
-        rng, hop = crop.rng, self.frontend.hop_length
-        centres = self.frontend.lead + np.arange(self.frames) * hop
-
-        def silence(samples: slice, frames: Bool[np.ndarray, " time"]) -> None:
-            audio[samples] = 0
-            for roll in rolls:
-                roll[frames] = 0
-
+    def _cut(self, crop: _Draw, audio: Signal) -> tuple[float, float]:
+        """At times, silences the crop's end or its beginning. Returns the frames between which it sounds."""
+        rng, first, end = crop.rng, -math.inf, math.inf
         if rng.random() < self.augmentation.cut:
-            end = int(rng.integers(len(audio)))
-            silence(slice(end, None), centres >= end)
+            audio[(end := int(rng.integers(len(audio)))) :] = 0
         if rng.random() < self.augmentation.cut_in:
             # Many recordings are trimmed to their first note, which must still be heard.
             seconds = crop.notes.onset - crop.start / crop.stored_rate
             onsets = seconds * self.frontend.sample_rate / crop.speed
             struck = onsets[(onsets > 0) & (onsets < len(audio) / 2)]
             on_a_note = len(struck) and rng.random() < 0.5
-            begin = rng.choice(struck) if on_a_note else rng.integers(len(audio) // 2)
-            silence(slice(math.ceil(begin)), centres <= begin - hop)
+            first = float(rng.choice(struck) if on_a_note else rng.integers(len(audio) // 2))
+            audio[: math.ceil(first)] = 0
+        lead, hop = self.frontend.lead, self.frontend.hop_length
+        return (first - lead) / hop, (end - lead) / hop
 
     def _read(self, recording: StoredRecording, start: int, length: int, stride: float) -> Signal:
         if stride == 1:

@@ -56,11 +56,12 @@ class RecordingsBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  #
             "recording": tfds.features.Text(),
             "audio": tensor(shape=(None,), dtype=np.int16),
             "gain": np.float32,
+            "parts": tfds.features.Text(),
             **{key: tensor(shape=(None, width), dtype=np.float64) for key, width in labels.WIDTHS.items()},
         }
         return tfds.core.DatasetInfo(
             builder=self,
-            description=f"Recordings in pieces. Keys are rows of {', '.join(labels.COLUMNS)}.",
+            description=f"Recordings in pieces. Keys are rows of {', '.join(labels.KEYS)}.",
             features=tfds.features.FeaturesDict(features),
             metadata=tfds.core.MetadataDict(),
             disable_shuffling=True,
@@ -96,9 +97,10 @@ class RecordingsBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  #
         digest = hashlib.sha256()
         for piece in content.pieces:
             digest.update(piece.samples.tobytes() + np.float32(piece.gain).tobytes())
-        # Of the notes alone, as in every format, so that a run resumes on its data prepared anew.
-        for notes in content.notes.values():
-            digest.update(np.stack(dataclasses.astuple(notes), axis=1, dtype=np.float64).tobytes())
+        for notes in (notes.pitched for notes in content.notes.values()):
+            columns = [notes.onset, notes.offset, notes.pitch, notes.velocity]
+            digest.update(np.stack(columns, axis=1, dtype=np.float64).tobytes())
+        stored = b"".join(np.asarray(x).tobytes() for x in labels.to_features(content.labels).values())
         return store.Entry(
             name=recording.name,
             split=recording.split,
@@ -106,8 +108,8 @@ class RecordingsBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  #
             first=self._written[recording.split],
             samples=content.samples,
             seconds=content.samples / self._index.sample_rate or content.last_offset,
-            pedals=list(content.notes),
-            digest=digest.hexdigest()[:16],
+            lengths=list(content.notes),
+            digest=f"{digest.hexdigest()[:16]}+{hashlib.sha256(stored).hexdigest()[:16]}",
             has_pedal_values=content.labels is not None and content.labels.pedal_values is not None,
         )
 

@@ -3,10 +3,11 @@
 import logging
 import os
 
-from amt_jax.data.hearing import is_other_music, misfit_of_labels, plays_after
+from amt_jax.data.label_fit import is_other_music, misfit_of_labels, plays_after
 from amt_jax.data.recording import Content, Recording
 from amt_jax.errors import InputError
-from amt_jax.notes.reading import require_known_lengths
+from amt_jax.notefiles.reading import require_known_lengths
+from amt_jax.notes.notes import Lengths
 
 _SLACK_SECONDS = 5
 _SHOWN = 10
@@ -43,7 +44,7 @@ class Checker:
     def __init__(self, trusting: bool) -> None:
         self._trusting = trusting
         self._misfits: list[str] = []
-        self._fixed: dict[bool, str] = {}  # for each kind of length, labels that have no other
+        self._fixed: dict[Lengths, str] = {}  # for each kind of length, labels that have no other
         self._remarks = 0
 
     def add(self, recording: Recording, content: Content, misfit: str) -> None:
@@ -70,6 +71,6 @@ class Checker:
             raise InputError(f"{last}; correct {which}, or pass --trust-labels")
         if len(self._fixed) > 1:
             raise InputError(
-                f"the pedal extends the notes of {self._fixed[True]} but not those of {self._fixed[False]}; "
-                "give one kind of length, or prepare two datasets"
+                f"the pedal extends the notes of {self._fixed['sounding']} but not those of "
+                f"{self._fixed['key_release']}; give one kind of length, or prepare two datasets"
             )

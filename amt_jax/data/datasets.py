@@ -18,11 +18,10 @@ from amt_jax.data.preparing import prepare_once
 from amt_jax.data.sources.dataset import in_split
 from amt_jax.errors import InputError, unknown
 from amt_jax.host.files import PathLike
-from amt_jax.notes.annotation import Annotation
-from amt_jax.notes.notes import Notes
-from amt_jax.notes.reading import TABLE_LENGTHS
+from amt_jax.notefiles.reading import TABLE_LENGTHS
+from amt_jax.notes.notes import Lengths, Notes
 
-LABELS = {"stored": None, **TABLE_LENGTHS}  # from `data.labels` to `pedal`
+LABELS = {"stored": None, **TABLE_LENGTHS}  # the lengths that `config.data.labels` asks for
 
 _SELF_PREPARING = "synthetic/smoke"
 
@@ -30,20 +29,15 @@ _SELF_PREPARING = "synthetic/smoke"
 class StoredRecording:
     """One recording, read from storage as its parts are asked for."""
 
-    def __init__(self, entry: store.Entry, examples: Examples, pedal: bool) -> None:
+    def __init__(self, entry: store.Entry, examples: Examples, lengths: Lengths) -> None:
         self.name = entry.name
         self.seconds = entry.seconds
         self.has_audio = entry.samples > 0
-        self.has_notes = bool(entry.pedals)
-        self._entry, self._examples = entry, examples
-        self._pedal = entry.pedals[0] if len(entry.pedals) == 1 else pedal
-
-    def annotation(self) -> Annotation:
-        """All that is stored of its labels."""
-        return from_features(self._examples.read(self._entry.first), self._entry)
+        self.has_notes = bool(entry.lengths)
+        self._entry, self._examples, self._lengths = entry, examples, lengths
 
     def notes(self) -> Notes:
-        """The labels, under the dataset's pedal convention; no notes if the recording has none."""
+        """The labels, at the dataset's lengths; no notes if the recording has none."""
         return self._labels[0]
 
     @property
@@ -54,8 +48,8 @@ class StoredRecording:
     def _labels(self) -> tuple[Notes, bool]:
         if not self.has_notes:
             return Notes.empty(), False
-        annotation = self.annotation()
-        return annotation.notes(self._pedal), annotation.has_velocities
+        annotation = from_features(self._examples.read(self._entry.first), self._entry)
+        return annotation.notes(self._lengths), annotation.has_velocities
 
     def audio(self, start: int = 0, length: int | None = None) -> Float[np.ndarray, " samples"]:
         """`length` samples from `start`, or all that remain; zeros wherever that is outside the recording."""
@@ -76,39 +70,33 @@ class StoredRecording:
 class Split:
     name: str
     sample_rate: int
-    fingerprint: str  # changes whenever these recordings' audio or notes do
-    pedal: bool  # whether the sustain pedal extends the notes
+    fingerprint: str  # changes whenever these recordings' audio or labels do; see `store.agree`
+    lengths: Lengths
     recordings: list[StoredRecording]  # sorted by name
 
 
 def open_dataset(
-    name: str, split: str, data_dir: PathLike | None = None, *, pedal: bool | None = None
+    name: str, split: str, data_dir: PathLike | None = None, *, lengths: Lengths | None = None
 ) -> Split:
     """Opens a split (train, validation, test or all) of `DATASET[/VARIANT][@SUBSET]`.
 
-    `pedal` asks for notes extended by the sustain pedal, or ended at key release. By default they are
-    extended, unless the labels are tables of key-release lengths.
+    By default the notes have their sounding `lengths`, unless the labels are tables of key releases.
     """
     folder, index, entries = _find(name, split, data_dir)
-    pedal = _convention(name, entries, pedal)
-    built = (folder / store.INDEX_FILE).stat().mtime  # a fingerprint leaves out the pedal's values
+    lengths = _lengths(name, entries, lengths)
+    built = (folder / store.INDEX_FILE).stat().mtime  # an older format's fingerprint leaves out some labels
     examples = {
-        part: Examples(folder, part, f"{_fingerprint(index, in_split(index.entries, part), True)}-{built}")
+        part: Examples(folder, part, f"{_fingerprint(index, in_split(index.entries, part))}-{built}")
         for part in sorted({entry.split for entry in entries})
     }
-    return Split(
-        name=name,
-        sample_rate=index.sample_rate,
-        fingerprint=_fingerprint(index, entries, pedal),
-        pedal=pedal,
-        recordings=[StoredRecording(entry, examples[entry.split], pedal) for entry in entries],
-    )
+    recordings = [StoredRecording(entry, examples[entry.split], lengths) for entry in entries]
+    return Split(name, index.sample_rate, _fingerprint(index, entries, lengths), lengths, recordings)
 
 
 def whole_fingerprint(name: str, data_dir: PathLike | None = None) -> str:
     """That of all the splits together, without opening them."""
     _, index, entries = _find(name, "all", data_dir)
-    return _fingerprint(index, entries, _convention(name, entries, None))
+    return _fingerprint(index, entries, _lengths(name, entries, None))
 
 
 def is_ready(name: str, data_dir: PathLike | None = None) -> bool:
@@ -150,19 +138,21 @@ def _find(
     return folder, index, sorted(entries, key=lambda entry: entry.name)
 
 
-def _fingerprint(index: store.Index, entries: list[store.Entry], pedal: bool) -> str:
-    identity = [index.sample_rate, pedal, [(entry.name, entry.digest) for entry in entries]]
-    return hashlib.sha256(repr(identity).encode()).hexdigest()[:16]
+def _fingerprint(index: store.Index, entries: list[store.Entry], lengths: Lengths = "sounding") -> str:
+    def half(which: int) -> str:
+        digests = [(entry.name, entry.digest.split("+")[which]) for entry in entries]
+        identity = [index.sample_rate, lengths == "sounding", digests]
+        return hashlib.sha256(repr(identity).encode()).hexdigest()[:16]
+
+    return f"{half(0)}+{half(1)}" if any("+" in entry.digest for entry in entries) else half(0)
 
 
-def _convention(name: str, entries: list[store.Entry], asked: bool | None) -> bool:
-    fixed = store.fixed_conventions(entries)
-    if asked is None:
-        return set(fixed) != {False}
-    if (not asked) in fixed:
-        held = "end at key release" if asked else "are extended by the pedal"
+def _lengths(name: str, entries: list[store.Entry], asked: Lengths | None) -> Lengths:
+    fixed = store.fixed_lengths(entries)
+    for other in fixed.keys() - {asked} if asked else ():
+        held = "end at key release" if other == "key_release" else "are extended by the pedal"
         raise InputError(
-            f"{name}: the notes of {fixed[not asked]} {held}, and only MIDI labels allow a choice; "
+            f"{name}: the notes of {fixed[other]} {held}, and only MIDI labels allow a choice; "
             "leave the pedal setting unset, or prepare the dataset from MIDI files"
         )
-    return asked
+    return asked or ("key_release" if set(fixed) == {"key_release"} else "sounding")

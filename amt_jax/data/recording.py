@@ -15,9 +15,9 @@ from amt_jax.audio.sources import Signal
 from amt_jax.data.store import FULL_SCALE, PIECE_SAMPLES, SPLITS
 from amt_jax.errors import InputError, UsageError, naming
 from amt_jax.host.files import PathLike
-from amt_jax.notes.annotation import Annotation, annotation_of
-from amt_jax.notes.notes import Notes
-from amt_jax.notes.reading import read_file
+from amt_jax.notefiles.annotation import Annotation, annotation_of
+from amt_jax.notefiles.reading import read_file
+from amt_jax.notes.notes import Lengths, Notes
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,8 +34,7 @@ class Content:
     labels: Annotation | None
 
     @property
-    def notes(self) -> dict[bool, Notes]:
-        """By whether the sustain pedal extends them."""
+    def notes(self) -> dict[Lengths, Notes]:
         return self.labels.versions if self.labels else {}
 
     @property

@@ -6,7 +6,7 @@ import os
 from typing import Any
 
 from amt_jax.data.names import Name
-from amt_jax.data.store import Index
+from amt_jax.data.store import Index, agree
 from amt_jax.errors import InputError
 from amt_jax.host.files import PathLike
 
@@ -27,16 +27,17 @@ def check_origin(name: Name, old: Index, origin: str) -> None:
 
 def check_recordings(name: Name, old: Index, new: Index) -> None:
     """A dataset follows its own source's changes, unless nothing of it would be left."""
-    before, after = ({x.name: (x.split, x.digest) for x in index.entries} for index in (old, new))
-    if before == after:
+    before, after = ({x.name: x for x in index.entries} for index in (old, new))
+    both = [(before[name], after[name]) for name in before.keys() & after.keys()]
+    changed = sum(a.split != b.split or not agree(a.digest, b.digest) for a, b in both)
+    if before.keys() == after.keys() and not changed:
         return
-    both = before.keys() & after.keys()
     if old.origin != new.origin or not both:
         raise _kept(name, "with other recordings")
     _log.warning(
         "%s follows its source (recordings added: %d, changed: %d, removed: %d); a run that began on the "
         "earlier ones cannot resume, but a new run can start from it with --config.init_from",
-        *(name, len(after) - len(both), sum(before[x] != after[x] for x in both), len(before) - len(both)),
+        *(name, len(after) - len(both), changed, len(before) - len(both)),
     )
 
 

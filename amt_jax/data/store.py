@@ -16,9 +16,10 @@ from etils import epath
 from amt_jax.errors import InputError
 from amt_jax.host.buckets import anywhere
 from amt_jax.host.files import PathLike
+from amt_jax.notes.notes import Lengths
 
-VERSION = "2.1.0"
-READABLE = (VERSION, "2.0.0", "1.0.0")  # the newest first
+VERSION = "3.0.0"
+READABLE = (VERSION, "2.1.0", "2.0.0", "1.0.0")  # the newest first
 DEFAULT_ROOT = "~/tensorflow_datasets"  # as in TFDS
 SPLITS = ("train", "validation", "test")
 SPLIT_NAMES = {split: split for split in SPLITS} | {"val": "validation", "valid": "validation"}
@@ -37,8 +38,8 @@ class Entry:
     first: int  # the position of its first example within its split
     samples: int
     seconds: float
-    pedals: list[bool]  # the conventions its notes are stored in; none if it has no labels
-    digest: str
+    lengths: list[Lengths]  # at which its notes are stored; none if it has no labels
+    digest: str  # as `agree` takes it
     has_pedal_values: bool = False
 
 
@@ -57,7 +58,7 @@ def read_index(folder: epath.Path) -> Index:
     path = folder / INDEX_FILE
     try:
         fields = json.loads(path.read_text())
-        entries = [Entry(**entry) for entry in fields["entries"]]
+        entries = [_entry(**entry) for entry in fields["entries"]]
         return Index(fields["sample_rate"], entries, fields.get("origin", ""))
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(
@@ -65,9 +66,24 @@ def read_index(folder: epath.Path) -> Index:
         ) from error
 
 
-def fixed_conventions(entries: list[Entry]) -> dict[bool, str]:
-    """For each pedal convention, a recording whose notes are stored in no other."""
-    return {entry.pedals[0]: entry.name for entry in entries if len(entry.pedals) == 1}
+def _entry(pedals: list[bool] | None = None, **fields: Any) -> Entry:
+    """Before format 3, the lengths were given by whether the pedal extends them."""
+    fields.setdefault("lengths", ["sounding" if pedal else "key_release" for pedal in pedals or ()])
+    return Entry(**fields)
+
+
+def fixed_lengths(entries: list[Entry]) -> dict[Lengths, str]:
+    """For each kind of length, a recording whose notes are stored at no other."""
+    return {entry.lengths[0]: entry.name for entry in entries if len(entry.lengths) == 1}
+
+
+def agree(first: str, second: str) -> bool:
+    """Whether two digests or fingerprints are of the same data.
+
+    Before a `+` stands that of the audio and the pitched notes' four plain columns, and after it that of all
+    the labels. Formats before 3 have only the first, by which a run that began on one still knows its data.
+    """
+    return all(a == b for a, b in zip(first.split("+"), second.split("+"), strict=False))
 
 
 def refuse_newer_format(folder: epath.Path) -> None:

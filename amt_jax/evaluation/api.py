@@ -16,6 +16,7 @@ from amt_jax.evaluation.report import Report
 from amt_jax.evaluation.thresholds import best_thresholds
 from amt_jax.host.files import PathLike
 from amt_jax.inference.api import load_one
+from amt_jax.notes.notes import Lengths
 
 _log = logging.getLogger(__name__)
 
@@ -50,16 +51,17 @@ def evaluate_model(
         overwrite: Whether those may replace files that are not an earlier report's.
         **options: Those of `amt_jax.load`.
     """
-    rules, pedal = protocol_named(protocol), False if key_release else None
+    rules = protocol_named(protocol)
+    lengths: Lengths | None = "key_release" if key_release else None
     transcriber = load_one(model, **options)
-    whole = open_dataset(dataset, split, data_dir, pedal=pedal)
+    whole = open_dataset(dataset, split, data_dir, lengths=lengths)
     recordings = select(whole, [only] if isinstance(only, str) else only)
     public = public_names([each.name for each in whole.recordings])
     names = {each.name: public[each.name] for each in recordings.recordings}
     with ErrorReport(report, rules, names, overwrite) if report else contextlib.nullcontext() as errors:
         tuned, remark = {}, ""
         if tune:
-            validation = open_dataset(dataset, "validation", data_dir, pedal=pedal)
+            validation = open_dataset(dataset, "validation", data_dir, lengths=lengths)
             if not scorable(validation):
                 raise InputError(
                     f"{dataset}: it has no validation recording with audio and labels to tune on; "

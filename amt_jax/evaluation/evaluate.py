@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from amt_jax.data.datasets import Split, StoredRecording
-from amt_jax.errors import InputError
+from amt_jax.errors import InputError, UsageError
 from amt_jax.evaluation.protocols import Scored, protocol_named, window_scores
 from amt_jax.evaluation.report import Report
 from amt_jax.host import processes, progress
 from amt_jax.inference.activations import Activations
 from amt_jax.inference.transcriber import Transcriber
-from amt_jax.notes.notes import cut_at
+from amt_jax.notes.editing import cut_at
 
 
 def scorable(dataset: Split) -> list[StoredRecording]:
@@ -51,6 +51,10 @@ def evaluate(
     recording's activations and scores, which are not kept.
     """
     rules, grid = protocol_named(protocol), transcriber.pipeline.grid
+    if rules.timing and not transcriber.pipeline.gives_rolls:
+        raise UsageError(
+            f"the protocol {protocol} scores piano rolls, which this model lacks; use default or mt3"
+        )
     windows = []
 
     def score_share() -> list[tuple[str, dict[str, float], bool]]:
@@ -81,7 +85,7 @@ def evaluate(
         pooled = {key: value for key, value in scores.items() if key.startswith(rules.pooled)}
     flat = tuple(dict.fromkeys(name for name, _, has_velocities in rows if not has_velocities))
     return Report(
-        {name: scores for name, scores, _ in rows}, rules.describe(dataset.pedal, grid), pooled, flat
+        {name: scores for name, scores, _ in rows}, rules.describe(dataset.lengths, grid), pooled, flat
     )
 
 

@@ -34,13 +34,10 @@ def match(reference: Notes, estimate: Notes) -> Match:
 
 
 def match_indices(reference: Notes, estimate: Notes) -> tuple[Int[np.ndarray, " _"], ...]:
-    """What `match` gives, as indices."""
-    found, right = pair_notes(reference, estimate, offsets=False).T
-    return (
-        right,
-        np.setdiff1d(np.arange(len(reference)), found),
-        np.setdiff1d(np.arange(len(estimate)), right),
-    )
+    """What `match` gives, as indices. Drums are in none of the three."""
+    true, heard = (np.flatnonzero(~notes.drums) for notes in (reference, estimate))
+    found, right = pair_notes(reference.pitched, estimate.pitched, offsets=False).T
+    return heard[right], np.delete(true, found), np.delete(heard, right)
 
 
 def pair_notes(

@@ -8,7 +8,10 @@ from jaxtyping import Bool, Float, Int, Shaped
 
 from amt_jax.errors import InputError
 from amt_jax.evaluation.matching import Pairs, counts_within_tolerance, pair_notes, with_right_velocity
-from amt_jax.notes.notes import Notes, Presses, changed
+from amt_jax.evaluation.parts import part_counts
+from amt_jax.notes.editing import keys_only
+from amt_jax.notes.notes import Notes
+from amt_jax.notes.pedal import Presses
 
 FRAME_SECONDS = 0.01
 PEDAL_TOLERANCE = 0.2  # seconds, as in the code of Kong et al. (2021)
@@ -31,14 +34,17 @@ def score(reference: Notes, estimate: Notes, *, frame_seconds: float = FRAME_SEC
         Where both sides know their key releases, `note_release_*` is `note_offset_*` for those. Where both
         know their pedal and either presses it, `pedal_*` wants a press within 200 ms, `pedal_offset_*` also
         its end as for a note, and `pedal_frame_*` scores the frames in which it is down.
+
+        All of those are of the pitched notes. Where the reference names its instruments, `part_*` and
+        `part_offset_*` also want the right family. `drum_*` wants the right one of five classes of drums.
     """
     if not 0 < frame_seconds < np.inf:
         raise InputError(f"frame_seconds is {frame_seconds}; give a positive length of time")
-    scores = note_scores(reference, estimate)
+    by_part, reference, estimate = part_scores(reference, estimate), reference.pitched, estimate.pitched
+    scores = note_scores(reference, estimate) | by_part
     scores |= _frame_scores(*_sounding_counts(reference, estimate, frame_seconds))
     if reference.release is not None and estimate.release is not None:
-        true = changed(reference, offset=reference.release)
-        heard = changed(estimate, offset=estimate.release)
+        true, heard = keys_only(reference), keys_only(estimate)
         scores |= _note_scores("note_release", true, heard, pair_notes(true, heard, offsets=True))
     if (
         reference.pedal is not None
@@ -60,6 +66,11 @@ def note_scores(
         scores |= _note_scores(name, reference, estimate, pairs)
         scores |= _note_scores(f"{name}_velocity", reference, estimate, right_velocity(pairs))
     return scores
+
+
+def part_scores(reference: Notes, estimate: Notes, mt3: bool = False) -> dict[str, float]:
+    counts = part_counts(reference, estimate, mt3)
+    return {key: x for name in counts for key, x in _retrieval_scores(name, *counts[name]).items()}
 
 
 def roll_scores(

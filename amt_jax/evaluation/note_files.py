@@ -6,18 +6,17 @@ from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING
 
+from amt_jax.codecs.events import Decoding
+from amt_jax.codecs.rolls import Grid, to_rolls
 from amt_jax.errors import InputError, UsageError, naming
-from amt_jax.evaluation.metrics import score
 from amt_jax.evaluation.protocols import PROTOCOLS, Protocol, protocol_named
 from amt_jax.evaluation.report import Report
 from amt_jax.host import buckets, progress
 from amt_jax.host.files import PathLike, walk
 from amt_jax.inference.activations import Activations
-from amt_jax.notes.decoding import Decoding
-from amt_jax.notes.formats import NOTE_SUFFIXES, worst_first
+from amt_jax.notefiles.formats import NOTE_SUFFIXES, worst_first
+from amt_jax.notefiles.reading import read_file, with_lengths
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.reading import read_file, with_lengths
-from amt_jax.notes.rolls import Grid, to_rolls
 
 if TYPE_CHECKING:
     from amt_jax.data.datasets import Split
@@ -43,8 +42,9 @@ def score_notes(
     Where the protocol reads the reference back from rolls, so it does the estimate. The rolls last from
     `start` to `end` seconds, by default until the last note has ended.
     """
-    if rules.timing is None:
-        return score(reference, estimate), (reference, estimate)
+    if rules.compare:
+        return rules.compare(reference, estimate), (reference, estimate)
+    assert rules.timing
     seconds = (max(reference.end, estimate.end) if end is None else end) - start
     if seconds > _MOST_HOURS * 3600:
         raise InputError(
@@ -75,7 +75,7 @@ def evaluate_files(folder: PathLike, dataset: "Split", protocol: str = "default"
     with progress.task("scoring", len(recordings), "recording") as advance:
         for recording in recordings:
             heard = read_file(path := files[recording.name])
-            estimate = with_lengths(heard, dataset.pedal if len(heard.versions) > 1 else None, path)
+            estimate = with_lengths(heard, dataset.lengths if len(heard.versions) > 1 else None, path)
             start, end = rules.span(recording.name, recording.seconds, FILE_GRID)
             with naming(path):
                 scores[recording.name], _ = score_notes(
@@ -83,7 +83,7 @@ def evaluate_files(folder: PathLike, dataset: "Split", protocol: str = "default"
                 )
             advance(1)
     flat = tuple(recording.name for recording in recordings if not recording.has_velocities)
-    return Report(scores, rules.describe(dataset.pedal, FILE_GRID), {}, flat)
+    return Report(scores, rules.describe(dataset.lengths, FILE_GRID), {}, flat)
 
 
 def find_files(folder: PathLike, names: Sequence[str]) -> dict[str, Path]:

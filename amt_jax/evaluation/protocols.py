@@ -9,17 +9,26 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from amt_jax.codecs.decoding import decode
+from amt_jax.codecs.events import Decoding, velocities
+from amt_jax.codecs.marks import RULES
+from amt_jax.codecs.rolls import Grid, HostRolls, Labels, Timing, to_rolls
 from amt_jax.errors import unknown
 from amt_jax.evaluation.matching import Pairs, close_after_fitting
-from amt_jax.evaluation.metrics import FRAME_SECONDS, average_precision, note_scores, roll_scores, score
+from amt_jax.evaluation.metrics import (
+    FRAME_SECONDS,
+    average_precision,
+    note_scores,
+    part_scores,
+    roll_scores,
+    score,
+)
 from amt_jax.evaluation.report import EXACT_TIMES, describe_protocol
 from amt_jax.inference.activations import Activations
-from amt_jax.notes.decoding import Decoding, decode, velocities
-from amt_jax.notes.marks import RULES
-from amt_jax.notes.notes import Notes
-from amt_jax.notes.rolls import Grid, HostRolls, Labels, Timing, to_rolls
+from amt_jax.notes.notes import Lengths, Notes
 
 Span = tuple[float, float | None]  # the seconds of a recording that are transcribed
+Compare = Callable[[Notes, Notes], dict[str, float]]
 
 _WINDOWS, _SPREAD_WINDOWS = 7_500, 1_000
 _CROP_SECONDS = 20.48
@@ -45,6 +54,7 @@ class Protocol:
         span_remark: What a report says of that.
         pooled: The beginnings of the keys that are taken over all recordings at once.
         reads_onsets: Whether notes begin by the onset roll, and so by its threshold.
+        compare: Scores one set of notes against another, where no rolls are needed.
     """
 
     score: Callable[[Notes, Activations], Scored]
@@ -54,17 +64,18 @@ class Protocol:
     span_remark: str = ""
     pooled: tuple[str, ...] = ()
     reads_onsets: Callable[[Activations], bool] = lambda heard: False
+    compare: Compare | None = None
 
     @property
     def scores_notes(self) -> bool:
         """The others rank single frames by their activations."""
         return not self.pooled
 
-    def describe(self, pedal: bool | None, grid: Grid, whole: bool = False) -> str:
+    def describe(self, lengths: Lengths | None, grid: Grid, whole: bool = False) -> str:
         """One line for a report. `whole` says that `span` was not applied."""
         times = EXACT_TIMES if self.timing in (None, "instant") else "reference times rounded to frames"
         remark = ", ".join(filter(None, [self.remark, "" if whole else self.span_remark]))
-        return describe_protocol(pedal, times, grid.seconds if self.timing else FRAME_SECONDS, remark)
+        return describe_protocol(lengths, times, grid.seconds if self.timing else FRAME_SECONDS, remark)
 
 
 def protocol_named(name: str) -> Protocol:
@@ -96,9 +107,17 @@ def through_onsets(
     return Notes(onset, offset, pitch, velocities(strengths)), strengths
 
 
-def _exact(reference: Notes, heard: Activations) -> Scored:
-    estimate = heard.notes()
-    return Scored(score(reference, estimate), notes=(reference, estimate))
+def _exact(compare: Compare, remark: str = "") -> Protocol:
+    def scored(reference: Notes, heard: Activations) -> Scored:
+        return Scored(compare(reference, estimate := heard.notes()), notes=(reference, estimate))
+
+    return Protocol(scored, None, remark, reads_onsets=_decodes_onsets, compare=compare)
+
+
+def _mt3_score(reference: Notes, estimate: Notes) -> dict[str, float]:
+    usual = score(reference, estimate)
+    others = {key: x for key, x in usual.items() if not key.startswith(("part", "drum"))}
+    return others | part_scores(reference, estimate, mt3=True)
 
 
 def _labels(reference: Notes, heard: Activations, timing: Timing) -> HostRolls:
@@ -186,7 +205,8 @@ def _decodes_onsets(heard: Activations) -> bool:
 
 _OPENING = f"{_WINDOWS:,} a recording from one second in, pooled"
 PROTOCOLS = {
-    "default": Protocol(_exact, timing=None, reads_onsets=_decodes_onsets),
+    "default": _exact(score),
+    "mt3": _exact(_mt3_score, "parts by groups of eight programs, with the drums, each on its own key"),
     "label_roll": Protocol(_label_roll, timing="rounded", reads_onsets=_decodes_onsets),
     "through_onsets": Protocol(
         _through_onsets,

@@ -10,6 +10,7 @@ import numpy as np
 from amt_jax.errors import InputError
 from amt_jax.evaluation.metrics import FRAME_SECONDS
 from amt_jax.host.files import PathLike, write_text
+from amt_jax.notes.notes import Lengths
 
 EXACT_TIMES = "exact note times"
 OWN_START = r'\{\n  "format_version": \d+,\n  "protocol": '  # of a saved report
@@ -19,6 +20,9 @@ _ROWS = {
     "note_offset": "Note with offset",
     "note_offset_velocity": "Note with offset and velocity",
     "frame": "Frame",
+    "part": "Note on its instrument",
+    "part_offset": "The same with offset",
+    "drum": "Drum",
     "note_release": "Note with key release",
     "pedal": "Pedal",
     "pedal_offset": "Pedal with offset",
@@ -147,18 +151,18 @@ class Report:
 
 
 def describe_protocol(
-    pedal: bool | None,
+    lengths: Lengths | None,
     times: str = EXACT_TIMES,
     frame_seconds: float = FRAME_SECONDS,
     remark: str = "",
 ) -> str:
-    """One line for a report. `pedal` says whether that extends the notes; None if only some."""
-    lengths = {
-        True: "notes extended by the sustain pedal",
-        False: "notes end at key release",
+    """One line for a report. `lengths` is None where they differ, or are unknown."""
+    ends = {
+        "sounding": "notes extended by the sustain pedal",
+        "key_release": "notes end at key release",
         None: "note lengths as labelled",
-    }[pedal]
-    parts = ["mir_eval's tolerances", times, lengths, f"frames of {1000 * frame_seconds:.4g} ms", remark]
+    }[lengths]
+    parts = ["mir_eval's tolerances", times, ends, f"frames of {1000 * frame_seconds:.4g} ms", remark]
     return ", ".join(filter(None, parts))
 
 

@@ -9,8 +9,8 @@ from amt_jax.evaluation.comparing import read_pair
 from amt_jax.evaluation.note_files import FILE_GRID, score_notes
 from amt_jax.evaluation.protocols import Protocol
 from amt_jax.evaluation.report import Report
-from amt_jax.notes.notes import Notes
-from amt_jax.notes.reading import read_file
+from amt_jax.notefiles.reading import read_file
+from amt_jax.notes.notes import Lengths, Notes
 
 _log = logging.getLogger(__name__)
 
@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 def score_pairs(
     pairs: Mapping[str, tuple[Path, Path | None]],
     rules: Protocol,
-    key_release: bool,
+    lengths: Lengths | None,
     table_lengths: str | None,
     fail: Callable[[Exception], None],
     watch: Callable[[str, Notes, Notes], None],
@@ -27,13 +27,13 @@ def score_pairs(
 
     `fail` is told of each bad file, and `watch` is shown each pair's notes as they were matched.
     """
-    scores, possible, pedals = {}, {}, set()
+    scores, possible, kinds = {}, {}, set()
     flat, absent, left_out = [], [], []
     for name, (true, estimated) in pairs.items():
         try:
             usable = estimated if estimated and _is_readable(estimated, table_lengths, fail) else None
-            reference, estimate, pedal, has_velocities = read_pair(
-                true, usable or true, key_release, table_lengths
+            reference, estimate, kind, has_velocities = read_pair(
+                true, usable or true, lengths, table_lengths
             )
             with naming(name):
                 scores[name], compared = score_notes(rules, reference, estimate if usable else Notes.empty())
@@ -49,14 +49,14 @@ def score_pairs(
         if not usable:
             absent.append(name)
             _log.warning("%s has no %sestimate, and scores 0", true, "readable " if estimated else "")
-        pedals.add(pedal)
+        kinds.add(kind)
         flat += [] if has_velocities else [name]
         watch(name, *compared)
     # A mean is over the recordings that have the score, so these get 0 for the pedal and the like too.
     taken = {key for each in scores.values() for key in each}
     for name, keys in possible.items():
         scores[name] |= {key: 0.0 for key in keys if key in taken and key not in scores[name]}
-    line = rules.describe(pedals.pop() if len(pedals) == 1 else None, FILE_GRID, whole=True)
+    line = rules.describe(kinds.pop() if len(kinds) == 1 else None, FILE_GRID, whole=True)
     return Report(scores, line, {}, tuple(flat), without_estimate=tuple(absent), left_out=tuple(left_out))
 
 

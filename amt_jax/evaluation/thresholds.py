@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 from jaxtyping import Float
 
+from amt_jax.codecs.piano_rolls import PianoRolls
 from amt_jax.data.datasets import Split, StoredRecording
 from amt_jax.errors import UsageError
 from amt_jax.evaluation.evaluate import evaluate
@@ -64,7 +65,8 @@ class Sweep:
             return Curve(scores, threshold, own, values, np.zeros((len(values), len(_MEASURES))))
 
         notes = curve("note", "onset_threshold" if self._rules.reads_onsets(heard) else "frame_threshold")
-        return [notes] * self._rules.scores_notes + [curve("frame", "frame_threshold")]
+        curves = [notes] * self._rules.scores_notes + [curve("frame", "frame_threshold")]
+        return curves if isinstance(heard.codec, PianoRolls) else []
 
 
 def best_thresholds(

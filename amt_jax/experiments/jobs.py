@@ -49,13 +49,13 @@ class Setting:
                 earlier, _, stage = config["init_from"].rpartition("/")
                 staged = earlier.endswith("/runs") and (folder / stage).exists()
                 with contextlib.suppress(MissingPart):  # another table's, whose parts are not imported
-                    essence = _essence(config, stage if staged else "")
-                    found[run.name] = _Begun(essence, "" in layout.trained_by(run))
+                    hashed = config_digest(config, stage if staged else "")
+                    found[run.name] = _Begun(hashed, "" in layout.trained_by(run))
         return found
 
 
 class _Begun(NamedTuple):
-    essence: str
+    hashed: str
     is_early: bool  # whether a release from before the last change of recipes began it
 
 
@@ -85,11 +85,11 @@ class Job:
         after = cls.of(run.after, setting, repeat) if run.after else None
         values, stage = flatten(config), after.name if after else ""
         for former in migrations.former_recipes(values, given={*run.overrides, *setting.overrides}):
-            essence = _essence(unflatten(values | former), stage) if setting.begun else ""
+            hashed = config_digest(unflatten(values | former), stage) if setting.begun else ""
             for name, begun in setting.begun.items():
-                if name.startswith(family) and begun.essence == essence and (begun.is_early or not former):
+                if name.startswith(family) and begun.hashed == hashed and (begun.is_early or not former):
                     return cls(name, spec, overrides | former, f"{setting.runs}/{name}", after, former)
-        name = family + _essence(config, stage)
+        name = family + config_digest(config, stage)
         return cls(name, spec, overrides, f"{setting.runs}/{name}", after)
 
     def config(self, staged: bool = True) -> ConfigDict:
@@ -142,7 +142,7 @@ def require_datasets(jobs: list[Job]) -> None:
         raise InputError(f"some datasets are not prepared; run: {' && '.join(commands)}")
 
 
-def _essence(config: Mapping[str, Any] | ConfigDict, earlier_stage: str) -> str:
+def config_digest(config: Mapping[str, Any] | ConfigDict, earlier_stage: str) -> str:
     """A digest of all that decides a run's result. Keys at their defaults are left out, so that a release
     which adds one changes no digest."""
     neutral = neutral_values(config)

@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
 from amt_jax.audio.decode import resample
+from amt_jax.codecs.rolls import to_rolls
 from amt_jax.evaluation.evaluate import analyse
 from amt_jax.experiments.running import Result, Results
 from amt_jax.experiments.table import Figure
 from amt_jax.inference.api import transcriber_of
 from amt_jax.models.pipeline import Pipeline
-from amt_jax.notes.rolls import to_rolls
 from amt_jax.storage.stored import StoredModel
 
 _EXAMPLES = 3

@@ -32,7 +32,7 @@ from amt_jax.training.loop import train
 from amt_jax.training.sharding import Sharded
 
 _PATIENCE_SECONDS = 30
-_SCORING_CODE = ("evaluation", "inference", "methods", "models", "kernels", "audio", "notes")
+_SCORING_CODE = ("evaluation", "inference", "methods", "models", "kernels", "audio", "codecs", "notes")
 _log = logging.getLogger(__name__)
 
 
@@ -182,17 +182,17 @@ class Runner:
     def _test_set(self, job: Job | None) -> Split:
         """A row with no job of its own follows the first that has one."""
         table, name = self._table, self._table.dataset
-        data_dir, pedal = self._setting.overrides.get("data.dir"), None
+        data_dir, lengths = self._setting.overrides.get("data.dir"), None
         if job := job or next((jobs[0] for jobs in self._by_row.values()), None):
             data, trained_on = job.config(staged=False).data, job.datasets()[0]
-            name, data_dir, pedal = (
+            name, data_dir, lengths = (
                 name or table.scored_on.get(trained_on, trained_on),
                 data.dir,
                 LABELS[data.labels],
             )
         elif not name:
             raise UsageError(f"the table {table.name} trains nothing, so it needs a dataset= to score on")
-        return select(open_dataset(name, "test", data_dir, pedal=pedal), self._setting.only)
+        return select(open_dataset(name, "test", data_dir, lengths=lengths), self._setting.only)
 
 
 def _has_ended(job: Job) -> bool:

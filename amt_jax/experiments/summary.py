@@ -83,7 +83,7 @@ def _title(table: Table, setting: Setting, results: Results) -> str:
     if table.test_recordings is None:  # a table of the user's own, which claims to reproduce nothing
         departures.append(f"{count} recordings of {test_set.name}")
         return f"{table.title or table.name} ({'; '.join(departures)})"
-    if table.pedal is not None and test_set.pedal != table.pedal:
+    if table.lengths not in (None, test_set.lengths):
         departures.append("the labels follow another pedal convention than the paper's")
     if departures or count != table.test_recordings:
         departures.append(f"scored on {count} recordings of {test_set.name}")

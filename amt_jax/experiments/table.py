@@ -12,6 +12,7 @@ from amt_jax import registry
 from amt_jax.configs.loading import SHIPPED, is_file, split_spec
 from amt_jax.errors import UsageError, unknown
 from amt_jax.host.buckets import is_remote
+from amt_jax.notes.notes import Lengths
 from amt_jax.storage.bundled import BUNDLED
 
 Overrides = Mapping[str, Any]
@@ -119,7 +120,7 @@ class Table:
     # The rest serve the shipped tables.
     test_recordings: int | None = None  # in the full test set, by which a partial copy is told from it
     scored_on: Mapping[str, str] = dataclasses.field(default_factory=dict)  # test sets, by training set
-    pedal: bool | None = None  # whether the source's labels are extended by the pedal, where that is known
+    lengths: Lengths | None = None  # of the source's labels, where that is known
     figures: Sequence[Figure] = ()
 
     def __post_init__(self) -> None:

@@ -7,16 +7,16 @@ from typing import Any
 
 from amt_jax.audio.decode import AudioInput
 from amt_jax.audio.tuning import STANDARD, check_tuning
+from amt_jax.codecs.chunks import Chunking
+from amt_jax.codecs.events import Decoding
 from amt_jax.errors import UsageError
 from amt_jax.host.files import PathLike
 from amt_jax.inference.auto import AutoTranscriber
-from amt_jax.inference.chunks import Chunking
-from amt_jax.inference.hearing import Progress
 from amt_jax.inference.live import Listener
+from amt_jax.inference.pending import Progress
 from amt_jax.inference.runner import check_batch_size
 from amt_jax.inference.transcriber import BaseTranscriber, Transcriber
 from amt_jax.methods.sampling import Sampler
-from amt_jax.notes.decoding import Decoding
 from amt_jax.notes.general_midi import parse_program
 from amt_jax.notes.notes import Notes
 from amt_jax.storage.bundled import AUTO

@@ -18,8 +18,8 @@ from amt_jax.audio.opening import Opening
 from amt_jax.audio.sources import Signal
 from amt_jax.errors import InputError
 from amt_jax.host import processes, progress
-from amt_jax.inference.choosing import PASSAGE, is_speech, judge, model_for
-from amt_jax.inference.hearing import Hearing
+from amt_jax.inference.classifier import PASSAGE, is_speech, judge, model_for
+from amt_jax.inference.pending import PendingTranscription
 from amt_jax.inference.transcriber import BaseTranscriber, Opened, Transcriber
 from amt_jax.storage.bundled import CHOICES
 
@@ -33,11 +33,11 @@ class AutoTranscriber(BaseTranscriber):
     def __init__(self, make: Callable[[str], Transcriber]) -> None:
         self._make, self._rate = functools.cache(make), partials.RATE
 
-    def hear(self, recordings: Iterable[Opened], start: float) -> Iterator[Hearing]:
+    def hear(self, recordings: Iterable[Opened], start: float) -> Iterator[PendingTranscription]:
         for model, run in itertools.groupby(map(_with_model, recordings), lambda pair: pair[0]):
-            for hearing in self._make(model).hear((recording for _, recording in run), start):
-                hearing.picked = model
-                yield hearing
+            for pending in self._make(model).hear((recording for _, recording in run), start):
+                pending.empty = dataclasses.replace(pending.empty, picked=model)
+                yield pending
 
     def compile_together(self) -> None:
         if processes.count() > 1:

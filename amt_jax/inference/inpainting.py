@@ -9,12 +9,13 @@ from jaxtyping import Array, Float, Int
 
 from amt_jax.audio.frontends.framing import Audio
 from amt_jax.audio.sources import Signal
+from amt_jax.codecs.chunks import Chunk, Chunking
+from amt_jax.codecs.rolls import HostRolls
 from amt_jax.host import progress
 from amt_jax.inference.activations import joined
-from amt_jax.inference.chunks import Chunk, Chunking
+from amt_jax.inference.chunks import cut
 from amt_jax.methods.sampling import MASKED, Sampler
 from amt_jax.models.pipeline import Variables
-from amt_jax.notes.rolls import HostRolls
 from amt_jax.storage.stored import StoredModel
 
 
@@ -46,9 +47,10 @@ def inpaint(
     def results() -> Iterator[tuple[Chunk, HostRolls]]:
         variables = jax.device_put(model.variables)
         with progress.task("sampling", None, "chunk") as advance:
-            for chunk in chunking.cut(blocks, pipeline.frontend):
+            for chunk in cut(chunking, blocks, pipeline.frontend):
                 rolls = np.asarray(sample(variables, chunk.audio[None], np.array([chunk.first], np.int32)))
                 advance(1)
                 yield chunk, {str(moment): roll for moment, roll in zip(moments, rolls, strict=True)}
 
-    return np.stack(list(joined(chunking.stitch(results()), {"frame": pipeline.grid.pitches}).values()))
+    rolls = joined(chunking.stitch(results()))
+    return np.stack(list(rolls.values()) or [np.zeros((0, pipeline.grid.pitches), np.float32)])

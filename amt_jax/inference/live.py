@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from amt_jax.audio.frontends.framing import Audio
 from amt_jax.audio.frontends.trailing import EARLIER, Trailing
-from amt_jax.audio.sources import MAX_PEAK, Signal, array_sound
+from amt_jax.audio.sources import MAX_PEAK, Signal, array_sound, full_scale
+from amt_jax.codecs.chunks import Chunking
+from amt_jax.codecs.decoding import Decoder
+from amt_jax.codecs.events import Decoding, Event
 from amt_jax.errors import InputError, UsageError
 from amt_jax.host.processes import refuse_forked
-from amt_jax.inference.chunks import Chunking
 from amt_jax.models.layers import Rolls
 from amt_jax.models.pipeline import Pipeline, Variables
-from amt_jax.notes.decoding import Decoder, Decoding, Event
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -35,15 +36,6 @@ def _step(pipeline: Pipeline, variables: Variables, memory: PyTree, window: Audi
     return ({n: x[:, 1:] for n, x in spectra.items()}, held), pipeline.result(passes)
 
 
-def _holds_16_bit_values(floats: Signal) -> bool:
-    """Whether more than a few strays are far past full scale, or past it at all among whole numbers."""
-    levels = np.abs(floats[np.isfinite(floats)], dtype=np.float64)
-    levels, strays = levels[levels <= 2**31], max(floats.size // 100, 1)
-    if (levels > 2**16).sum() > strays:
-        raise InputError(f"the samples reach {levels.max():.3g}; scale them to 1, or to 16-bit values")
-    return bool((levels > (MAX_PEAK if (levels % 1).any() else 1)).sum() > strays)
-
-
 class Listener:
     """Takes a stream in blocks of any size, and gives the same notes however it is cut."""
 
@@ -57,7 +49,7 @@ class Listener:
     ) -> None:
         refuse_forked()
         array_sound([], sample_rate)  # which checks the rate
-        causal = getattr(pipeline.model, "is_causal", False) and not pipeline.reconstructor
+        causal = pipeline.model.is_causal and pipeline.gives_rolls and not pipeline.reconstructor
         if not (causal and isinstance(pipeline.frontend, Trailing)):
             raise UsageError(
                 "this model needs to hear what comes later; use `live`, or one that its config trained"
@@ -75,7 +67,7 @@ class Listener:
         self._decoder = Decoder(pipeline.grid, decoding)
         rate = self._frontend.sample_rate
         self._resampler = None if sample_rate == rate else soxr.ResampleStream(sample_rate, rate, 1)
-        self._samples, self._is_16_bit = 0, False
+        self._samples, self._full_scale = 0, 1.0
         # It begins on the silence that stands before a whole recording, and so compiles before it is needed.
         self._frame, self._waiting = -chunking.margin, np.zeros(0, np.float32)
         window = jax.ShapeDtypeStruct((1, self._frontend.span), np.float32)
@@ -107,8 +99,11 @@ class Listener:
             raise InputError(f"the samples have shape {block.shape}; give one channel")
         if block.size and block.dtype != np.int16 and block.dtype.kind != "f":
             raise InputError(f"the samples have type {block.dtype}; give floats or 16-bit integers")
-        self._is_16_bit = self._is_16_bit or (block.dtype != np.int16 and _holds_16_bit_values(block))
-        block = block.ravel() / np.float32(2**15 if block.dtype == np.int16 or self._is_16_bit else 1)
+        if (scale := full_scale(block := block.ravel())) > 2**15:
+            raise InputError("the samples go beyond 16 bits; scale them to 1, or to 16-bit values")
+        if block.dtype.kind == "f":  # a quiet block does not show its scale, but an earlier one may have
+            scale = self._full_scale = max(self._full_scale, scale)
+        block = block / np.float32(scale)
         # A NaN would stay in the memory.
         block = np.where(np.abs(block) <= MAX_PEAK, block, 0).astype(np.float32)
         return self._take(self._resampler.resample_chunk(block) if self._resampler else block)

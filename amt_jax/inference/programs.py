@@ -55,7 +55,7 @@ def _surroundings() -> tuple[Any, ...]:
 
 @functools.cache
 def _sources() -> str:
-    return code.digest(["inference", "models", "kernels", "audio/frontends"])
+    return code.digest(["inference", "codecs", "models", "kernels", "audio/frontends"])
 
 
 def _processor() -> Any:

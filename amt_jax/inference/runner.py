@@ -15,17 +15,17 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Int
 
 from amt_jax.audio.frontends.framing import Audio
+from amt_jax.codecs.chunks import Chunk
+from amt_jax.codecs.rolls import HostRolls
 from amt_jax.errors import UsageError
 from amt_jax.host import processes, tricks
 from amt_jax.host.allocator import release_holes
 from amt_jax.host.processes import refuse_forked
 from amt_jax.inference import programs
-from amt_jax.inference.carrying import carried_rolls
-from amt_jax.inference.chunks import Chunk
+from amt_jax.inference.streaming import carried_rolls
 from amt_jax.methods.sampling import Sampler
 from amt_jax.models.layers import Rolls
 from amt_jax.models.pipeline import Pipeline, Variables
-from amt_jax.notes.rolls import HostRolls
 
 Tag = TypeVar("Tag")
 
@@ -48,11 +48,11 @@ def forward(
     if wanted is not None:
         rolls = carried_rolls(pipeline, variables, audio, wanted)
     elif sampler is None:
-        rolls = pipeline.result(pipeline.apply(variables, pipeline.features(audio))[0])
+        rolls = pipeline.predict(variables, pipeline.features(audio))
     else:
         rolls = {"frame": sampler(pipeline, variables, pipeline.features(audio), first)[0]}
-    audible = jnp.any(audio != 0, axis=1)[:, None, None]
-    return {name: jnp.where(audible, roll, 0) for name, roll in rolls.items()}
+    audible = jnp.any(audio != 0, axis=1)
+    return {name: jnp.where(audible.reshape(-1, *[1] * (x.ndim - 1)), x, 0) for name, x in rolls.items()}
 
 
 # Equal systems share what it compiles, whatever their weights and thresholds.

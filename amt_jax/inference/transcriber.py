@@ -13,21 +13,22 @@ from amt_jax.audio.decode import AudioInput, open_audio, resampled
 from amt_jax.audio.opening import Opening
 from amt_jax.audio.sources import Signal
 from amt_jax.audio.tuning import STANDARD, check_tuning, estimate
+from amt_jax.codecs.chunks import Chunk, Chunking
+from amt_jax.codecs.events import Decoding, Event
+from amt_jax.codecs.rolls import Grid
 from amt_jax.errors import InputError
 from amt_jax.host import processes, tricks
 from amt_jax.inference import programs
 from amt_jax.inference.activations import Activations
-from amt_jax.inference.carrying import LongChunks, look_ahead
-from amt_jax.inference.chunks import Chunk, Chunking
-from amt_jax.inference.fitting import chunking_for
-from amt_jax.inference.hearing import Hearing, Progress
+from amt_jax.inference.chunk_size import chunking_for
+from amt_jax.inference.chunks import cut
+from amt_jax.inference.pending import PendingTranscription, Progress
 from amt_jax.inference.runner import ChunkRunner
+from amt_jax.inference.streaming import LongChunks, look_ahead
 from amt_jax.methods.sampling import Sampler
 from amt_jax.models.pipeline import Pipeline, Variables
-from amt_jax.notes.decoding import Decoding, Event
 from amt_jax.notes.general_midi import parse_program
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.rolls import Grid
 
 Opened = Opening | InputError | OSError  # a recording, or why it cannot be read
 
@@ -88,7 +89,7 @@ class BaseTranscriber(abc.ABC):
         start: float = 0.0,
         end: float | None = None,
         track: int | None = None,
-    ) -> Iterator[Hearing]:
+    ) -> Iterator[PendingTranscription]:
         """Takes the arguments of a call for many recordings, whose chunks then share batches.
 
         Returns:
@@ -103,12 +104,12 @@ class BaseTranscriber(abc.ABC):
                 )
             except (InputError, OSError) as error:
                 return error
-            return Opening(dataclasses.replace(stream, warns_of_clipping=True))
+            return Opening(dataclasses.replace(stream, declips=True))
 
         return self.hear(map(opened, sources), start)
 
     @abc.abstractmethod
-    def hear(self, recordings: Iterable[Opened], start: float) -> Iterator[Hearing]: ...
+    def hear(self, recordings: Iterable[Opened], start: float) -> Iterator[PendingTranscription]: ...
 
     @abc.abstractmethod
     def compile_together(self) -> None: ...
@@ -144,26 +145,28 @@ class Transcriber(BaseTranscriber):
         if keep:
             self._runner.keep_program(pipeline.frontend.samples(self._chunks.frames))
 
-    def hear(self, recordings: Iterable[Opened], start: float) -> Iterator[Hearing]:
-        widths = {name: head.width for name, head in self.pipeline.heads.items()}
+    def hear(self, recordings: Iterable[Opened], start: float) -> Iterator[PendingTranscription]:
+        codec, grid = self.pipeline.codec, self.pipeline.grid
+        nothing = {name: np.zeros((0, head.width), np.float32) for name, head in self.pipeline.heads.items()}
+        empty = Activations(nothing, grid, self.decoding, start, self._program, codec=codec)
 
-        def chunks() -> Iterator[tuple[Hearing, Chunk | None]]:
+        def chunks() -> Iterator[tuple[PendingTranscription, Chunk | None]]:
             for recording in recordings:
-                hearing = Hearing(self.pipeline.grid, self.decoding, widths, start, self._program)
+                pending = PendingTranscription(empty)
                 try:
                     if not isinstance(recording, Opening):
                         raise recording
-                    audio, hearing.grid = self._at_standard_tuning(recording)
-                    hearing.stream = recording.stream
-                    yield from ((hearing, chunk) for chunk in self._chunks.cut(audio, self.pipeline.frontend))
+                    audio, tuned = self._at_standard_tuning(recording)
+                    pending.stream, pending.empty = recording.stream, dataclasses.replace(empty, grid=tuned)
+                    yield from ((pending, x) for x in cut(self._chunks, audio, self.pipeline.frontend))
                 except (InputError, OSError) as error:
-                    hearing.error = error
-                yield hearing, None  # so that one with no chunks has its turn too
+                    pending.error = error
+                yield pending, None  # so that one with no chunks has its turn too
 
-        for hearing, results in itertools.groupby(self._runner(chunks()), lambda result: result[0]):
-            hearing.blocks = self._chunks.stitch((chunk, rolls) for _, chunk, rolls in results if chunk)
-            yield hearing
-            hearing.finish()
+        for pending, results in itertools.groupby(self._runner(chunks()), lambda result: result[0]):
+            pending.blocks = codec.stitch(((chunk, x) for _, chunk, x in results if chunk), self._chunks)
+            yield pending
+            pending.finish()
 
     def _at_standard_tuning(self, opening: Opening) -> tuple[Iterator[Signal], Grid]:
         """The audio, played slower or faster where it must be, and a grid on the recording's own clock."""

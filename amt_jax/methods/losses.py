@@ -38,7 +38,7 @@ def squared_at_onsets(output: Roll, target: Roll, known: Known, onsets: Roll, le
 
 
 def mean(losses: Roll, known: Known) -> Scalar:
-    return (losses.mean((1, 2)) * known).sum() / jnp.maximum(known.sum(), 1)
+    return (losses.mean(tuple(range(1, losses.ndim))) * known).sum() / jnp.maximum(known.sum(), 1)
 
 
 CRITERIA: dict[str, Callable[[Roll, Roll, Known], Scalar]] = {
@@ -49,8 +49,7 @@ CRITERIA: dict[str, Callable[[Roll, Roll, Known], Scalar]] = {
 
 
 def require_probabilities(method: str, pipeline: Pipeline) -> None:
-    if not pipeline.heads["frame"].probability:
+    if not (pipeline.gives_rolls and pipeline.heads["frame"].probability):
         raise UsageError(
-            f"config.{method} does not suit this model, whose frames are plain values, not probabilities; "
-            "disable it"
+            f"config.{method} does not suit this model, which gives no frames' probabilities; disable it"
         )

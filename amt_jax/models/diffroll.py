@@ -7,10 +7,10 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
 from amt_jax.audio.frontends.framing import EXACT, Frontend
+from amt_jax.codecs.rolls import Grid
 from amt_jax.errors import UsageError, require_positive
 from amt_jax.models.heads import Architecture, Head, values_head
 from amt_jax.models.layers import Conv, Dense, Roll, Rolls, Sequence, kaiming, lecun
-from amt_jax.notes.rolls import Grid
 from amt_jax.registry import register
 
 DIFFUSION_STEPS = 200

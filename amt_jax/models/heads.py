@@ -9,9 +9,9 @@ import flax.linen as nn
 import optax
 from jaxtyping import Array
 
-from amt_jax.audio.frontends.framing import Frontend
+from amt_jax.audio.frontends.framing import Features, Frontend
+from amt_jax.codecs.rolls import NO_BEND, PEDAL_ROLLS, ROLL_NAMES, Grid, HostRoll, Labels, Target
 from amt_jax.errors import UsageError, unknown
-from amt_jax.notes.rolls import NO_BEND, PEDAL_ROLLS, ROLL_NAMES, Grid, HostRoll, Labels, Target
 
 LossName = Literal["cross_entropy", "mean_squared", "summed_squared", "squared_at_onsets"]
 _LOSSES = ("cross_entropy", "mean_squared", "summed_squared", "squared_at_onsets")
@@ -27,9 +27,9 @@ class Head:
         target: What it learns: `"onset"`, `"offset"`, `"frame"`, `"velocity"`, `"held"` (the keys that are
             down) or `"pedal"` (one column). Or a function that takes a crop's labels, which have those rolls
             as NumPy attributes, and returns `[time, width]`. A crop whose target is None is left out of this
-            head's loss.
-        loss: A function that takes the output and the target, and returns an array of their shape, whose
-            mean is the loss. Or `"cross_entropy"` on logits, `"mean_squared"`, `"summed_squared"`, or
+            head's loss. Leave it out under a codec of your own, which makes the targets by the heads' names.
+        loss: A function that takes the output and the target, and returns an array of the shape of either,
+            whose mean is the loss. Or `"cross_entropy"` on logits, `"mean_squared"`, `"summed_squared"`, or
             `"squared_at_onsets"`, which counts only the cells where a note begins. Where the head `frame`
             has such a name, `config.loss.criterion` takes its place. `config.loss.weights.NAME` scales it.
         activation: Takes the output to the value that is decoded and saved.
@@ -38,7 +38,7 @@ class Head:
     """
 
     width: int
-    target: str | Callable[[Labels], HostRoll | None]
+    target: str | Callable[[Labels], HostRoll | None] | None = None
     loss: LossName | Callable[[Array, Array], Array] = "cross_entropy"
     activation: Callable[[Array], Array] = nn.sigmoid
     probability: bool = True
@@ -52,6 +52,8 @@ class Head:
 
     def targets(self, name: str) -> dict[str, Target]:
         """What a batch holds for it."""
+        if self.target is None:
+            return {}
         make = operator.attrgetter(self.target) if isinstance(self.target, str) else self.target
         onsets = {"onset": Target(self.width, operator.attrgetter("onset"))}
         return {**(onsets if self.loss == "squared_at_onsets" else {}), name: Target(self.width, make)}
@@ -110,17 +112,24 @@ class Architecture(nn.Module):
     Attributes:
         pitches: The keys in a roll. It is set for you, from `config.rolls.pitches`.
         fewest_frames: The shortest crop or chunk that it takes.
+        reads_targets: If true, it is called as `(features, targets, train)` in training, with the batch's
+            targets by name. It then needs a `predict` of its own.
     """
 
     pitches: int
     fewest_frames: ClassVar[int] = 1
+    reads_targets: ClassVar[bool] = False
     can_stream: ClassVar[bool] = False  # whether it looks along time only through `models/streaming.py`
     takes_groups: ClassVar[bool] = False  # whether its batch norm all heeds `models/groups.py`
 
     @property
     def heads(self) -> dict[str, Head]:
-        """By name, and among them `frame`. The default is `usual_heads(self.pitches)`."""
+        """By name; for piano rolls, one is `frame`. The default is `usual_heads(self.pitches)`."""
         return usual_heads(self.pitches)
+
+    def predict(self, features: Features) -> dict[str, Array]:
+        """What the codec decodes, with the batch's axis first. Override it to run a loop of your own."""
+        return {name: self.heads[name].activation(x) for name, x in self(features, False).items()}
 
     @property
     def is_causal(self) -> bool:

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 
 from amt_jax.audio.frontends.framing import Features, Frontend, slide
 from amt_jax.audio.frontends.regions import REGION, REGION_STRIDE, REGIONS, Regions
+from amt_jax.codecs.rolls import Grid
 from amt_jax.errors import UsageError, require_positive, unknown
 from amt_jax.models.along_frequency import AcrossRegions, AlongFrequency
 from amt_jax.models.heads import Architecture, Head, values_head
 from amt_jax.models.layers import Dense, Rolls
-from amt_jax.notes.rolls import Grid
 from amt_jax.registry import register
 
 

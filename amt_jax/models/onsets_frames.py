@@ -5,12 +5,12 @@ import jax
 import jax.numpy as jnp
 
 from amt_jax.audio.frontends.framing import Frontend
+from amt_jax.codecs.rolls import Grid
 from amt_jax.errors import UsageError, require_positive
 from amt_jax.models.heads import Architecture
 from amt_jax.models.images import Image, Spectrogram, dropout, normalised_conv3x3, pool_frequency
 from amt_jax.models.layers import Dense, Dropout, Roll, Rolls, Sequence, rare_bias
 from amt_jax.models.lstm import bidirectional_lstms
-from amt_jax.notes.rolls import Grid
 from amt_jax.registry import register
 
 

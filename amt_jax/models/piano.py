@@ -8,13 +8,13 @@ from jaxtyping import Array, Float
 
 from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.audio.frontends.log_frequency import SEMITONES, LogFrequency
+from amt_jax.codecs.rolls import PEDAL_ROLLS, ROLL_NAMES, Grid
 from amt_jax.errors import UsageError, require_positive
 from amt_jax.models import planes
 from amt_jax.models.heads import Architecture, Head, bending_heads, usual_heads
 from amt_jax.models.layers import Rolls
 from amt_jax.models.planes import Block, GatedBlock, Harmonics, LevelsAndChange, Mix, MixOverTime, Planes
 from amt_jax.notes.notes import LOWEST_KEY
-from amt_jax.notes.rolls import PEDAL_ROLLS, ROLL_NAMES, Grid
 from amt_jax.registry import register
 
 # Multiples of a key's frequency. The fractions show whether it is itself a partial of a lower note.

@@ -1,8 +1,8 @@
-"""All that lies between audio and rolls, for training and inference alike."""
+"""All that lies between audio and events, for training and inference alike."""
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import flax.linen as nn
@@ -11,19 +11,22 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from amt_jax.audio.frontends.framing import Audio, Features, Frontend
+from amt_jax.codecs.codec import Codec
+from amt_jax.codecs.piano_rolls import PianoRolls
+from amt_jax.codecs.rolls import Grid, HostRolls
+from amt_jax.errors import UsageError
 from amt_jax.kernels.parallel import gathered, per_device
 from amt_jax.models.authors_weights import as_the_authors
 from amt_jax.models.heads import Architecture, Head
 from amt_jax.models.layers import Rolls
 from amt_jax.models.reconstruction import BothPasses, Passes
-from amt_jax.notes.rolls import Grid, Target
 
 Variables = dict[str, PyTree]  # `params` and `batch_stats`
 
 
 @dataclasses.dataclass(frozen=True)
 class Pipeline:
-    """A front end and a model, with no weights. A method runs the model through it."""
+    """A front end, a model and a codec, with no weights. A method runs the model through it."""
 
     frontend: Frontend
     model: Architecture
@@ -34,6 +37,7 @@ class Pipeline:
     remat: bool = False
     frames: int = 16  # of a training crop
     authors_weights: bool = False  # whether `init` draws from their distributions
+    own_codec: Codec = dataclasses.field(default_factory=PianoRolls)
 
     @property
     def module(self) -> BothPasses:
@@ -43,12 +47,20 @@ class Pipeline:
     def heads(self) -> dict[str, Head]:
         return self.model.heads
 
+    @functools.cached_property
+    def codec(self) -> Codec:
+        rolls = {key: x for name, head in self.heads.items() for key, x in head.targets(name).items()}
+        return self.own_codec.asked_for(rolls)
+
     @property
-    def targets(self) -> dict[str, Target]:
-        """What a batch holds for the heads to learn."""
-        return {
-            key: target for name, head in self.heads.items() for key, target in head.targets(name).items()
-        }
+    def gives_rolls(self) -> bool:
+        """Whether it has a head `frame`, and thresholds."""
+        return isinstance(self.own_codec, PianoRolls)
+
+    @property
+    def blank_targets(self) -> HostRolls:
+        """Zeros, in the shape of each target of one crop."""
+        return self.codec.blank(self.grid, self.frames)
 
     @property
     def fewest_frames(self) -> int:
@@ -64,14 +76,20 @@ class Pipeline:
         return jnp.zeros(jax.eval_shape(self.frontend, audio).shape)
 
     def init(self, key: PRNGKeyArray) -> Variables:
-        variables = {"batch_stats": {}, **self.module.init(key, self.blank(self.frames), train=False)}
+        targets = {k: x[None] for k, x in self.blank_targets.items()} if self.model.reads_targets else None
+        variables = {"batch_stats": {}, **self.module.init(key, self.blank(self.frames), False, targets)}
         for i, (name, params) in enumerate(variables["params"].items() if self.authors_weights else ()):
             half = getattr(self.module, name)
             variables["params"][name] = as_the_authors(half, params, jax.random.fold_in(key, 2 + i))
         return variables
 
     def apply(
-        self, variables: Variables, features: Features, *, key: PRNGKeyArray | None = None
+        self,
+        variables: Variables,
+        features: Features,
+        *,
+        key: PRNGKeyArray | None = None,
+        batch: Mapping[str, Array] | None = None,
     ) -> tuple[Passes, PyTree]:
         """Runs the model, in the config's `dtype`.
 
@@ -79,12 +97,24 @@ class Pipeline:
             variables: Its weights and batch statistics.
             features: From `features`.
             key: For dropout. With one the model runs as in training, and without as in transcribing.
+            batch: Where a model that reads its targets finds them.
 
         Returns:
             The outputs in float32, of which `first` has each head's before its activation; and the new batch
             statistics.
         """
-        return self._run(BothPasses.__call__, variables, (features,), key)
+        if not self.model.reads_targets:
+            return self._run(BothPasses.__call__, variables, (features,), key)
+        if batch is None:
+            raise UsageError("this model reads its targets, and a method runs it without them; disable that")
+        targets = {name: batch[name] for name in self.blank_targets}
+        return self._run(lambda both, x, y, train: both(x, train, y), variables, (features, targets), key)
+
+    def predict(self, variables: Variables, features: Features) -> Rolls:
+        """What the codec decodes."""
+        if type(self.model).predict is Architecture.predict:
+            return self.result(self.apply(variables, features)[0])
+        return self.call(lambda model, x, _: model.predict(x), variables, features)[0]
 
     def call(
         self,

@@ -24,8 +24,8 @@ class BothPasses(nn.Module):
     transcriber: nn.Module
     reconstructor: nn.Module | None = None
 
-    def __call__(self, features: Features, train: bool) -> Passes:
-        first = self.transcriber(features, train)
+    def __call__(self, features: Features, train: bool, targets: Rolls | None = None) -> Passes:
+        first = self.transcriber(features, *[targets] * (targets is not None), train)
         if self.reconstructor is None:
             return Passes(first)
         reconstruction = self.reconstructor(nn.sigmoid(first["frame"]), features.shape[-1], train)

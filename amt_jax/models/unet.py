@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Literal
 import flax.linen as nn
 
 from amt_jax.audio.frontends.framing import Frontend
+from amt_jax.codecs.rolls import Grid
 from amt_jax.errors import UsageError, require_positive, unknown
 from amt_jax.models.attention import LocalAttention
 from amt_jax.models.heads import Architecture, Head, usual_heads
@@ -20,7 +21,6 @@ from amt_jax.models.images import (
 )
 from amt_jax.models.layers import Dense, Rolls, Sequence, rare_bias
 from amt_jax.models.lstm import bidirectional_lstms
-from amt_jax.notes.rolls import Grid
 from amt_jax.registry import register
 
 Context = Literal["lstm", "attention"]

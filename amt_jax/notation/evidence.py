@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from amt_jax.notation import weights
-from amt_jax.notation.echoes import echoes_of
+from amt_jax.notation.autocorrelation import echoes_of
 from amt_jax.notation.features import Features
 from amt_jax.notation.network import BeatModel, PulseModel
 from amt_jax.notation.outputs import NOTE_HEADS, as_hints

@@ -1,68 +1,60 @@
 """MIDI whose bars lie under the notes as they were played."""
 
-import io
 import itertools
 from collections.abc import Iterator
 
-import mido
 import numpy as np
+from jaxtyping import Int
+from numpy.typing import ArrayLike
 
 from amt_jax.notation.keys import Key
 from amt_jax.notation.layout import Layout
 from amt_jax.notation.metre import Metre, metre_of
 from amt_jax.notation.timeline import QUARTER, Timeline, beat_length, carried_on
-from amt_jax.notes import smf
-from amt_jax.notes.notes import Notes
-
-Timed = tuple[int, mido.Message | mido.MetaMessage]
+from amt_jax.notefiles import smf, smf_writing
 
 _DIVISION = 480
+_CONDUCTED = (smf.TEMPO, smf.TIME_SIGNATURE, smf.KEY_SIGNATURE)
 _SIXTEENTH = QUARTER // 4
 _QUICKEST = 60 / 900  # seconds a quarter; sequencers take no quicker tempo
 _AT_ONCE = 0.03  # a beat this near to the beginning is put on it
 
 
-def to_midi(notes: Notes, layout: Layout) -> bytes:
-    """Every note keeps its time, and the tempo changes on each beat so that the bars fit."""
+def to_midi(played: smf.Sequence, layout: Layout) -> bytes:
+    """Every event keeps its track and its time, and the tempo changes on each beat so that the bars fit."""
     metres, ticks, seconds = _from_zero(layout.timeline)
     ticks = ticks * _DIVISION // QUARTER
     tempos = np.rint(1e6 * np.diff(seconds) / np.diff(ticks) * _DIVISION).astype(int).clip(1, 2**24 - 1)
     seconds = np.concatenate([[0], np.cumsum(tempos * np.diff(ticks)) / (1e6 * _DIVISION)])
     changes = np.flatnonzero(np.diff(tempos, prepend=0))
-    conductor = [(int(ticks[i]), mido.MetaMessage("set_tempo", tempo=int(tempos[i]))) for i in changes]
+    conductor = [smf.Meta(int(ticks[i]), smf.TEMPO, int(tempos[i]).to_bytes(3)) for i in changes]
     conductor += _signatures(metres, (layout.keys[:1] * len(metres) + layout.keys)[-len(metres) :])
-    tracks = [_track(sorted(conductor, key=lambda timed: timed[0]))]
 
-    has_pedal = notes.release is not None and notes.pedal is not None
-    notes.save(plain := io.BytesIO(), pedal=has_pedal, format="mid")
-    clock = smf.parse(plain.getvalue())
-    for track in mido.MidiFile(file=io.BytesIO(plain.getvalue())).tracks:
-        played = clock.seconds(np.cumsum([message.time for message in track]))
-        timed = zip(np.rint(carried_on(played, seconds, ticks)).astype(int).tolist(), track, strict=True)
+    def moved(old: ArrayLike) -> Int[np.ndarray, " event"]:
+        return np.rint(carried_on(played.seconds(old), seconds, ticks)).astype(int)
+
+    tracks: list[smf.Track] = []
+    for messages, metas in played.tracks:
+        (messages := messages.copy())["tick"] = moved(messages["tick"])
+        kept = [meta for meta in metas if meta.kind not in _CONDUCTED]
+        kept = [
+            x._replace(tick=tick)
+            for x, tick in zip(kept, moved([x.tick for x in kept]).tolist(), strict=True)
+        ]
         tracks.append(
-            _track([(tick, x) for tick, x in timed if x.type not in ("set_tempo", "time_signature")])
+            smf.Track(messages, sorted(kept + conductor * (not tracks), key=lambda meta: meta.tick))
         )
-    mido.MidiFile(ticks_per_beat=_DIVISION, tracks=tracks).save(file=(file := io.BytesIO()))
-    return file.getvalue()
+    return smf_writing.to_bytes(tracks, _DIVISION)
 
 
-def _track(timed: list[Timed]) -> mido.MidiTrack:
-    for (_, message), wait in zip(timed, np.diff([0, *(tick for tick, _ in timed)]).tolist(), strict=True):
-        message.time = wait
-    return mido.MidiTrack(message for _, message in timed)
-
-
-def _signatures(metres: list[Metre], keys: list[Key]) -> Iterator[Timed]:
+def _signatures(metres: list[Metre], keys: list[Key]) -> Iterator[smf.Meta]:
     barlines = itertools.accumulate((4 * _DIVISION * x.upper // x.lower for x in metres), initial=0)
     for bar, (tick, metre, key) in enumerate(zip(barlines, metres, keys, strict=False)):
         if bar == 0 or metre != metres[bar - 1]:
-            fields = {"numerator": metre.upper, "denominator": metre.lower}
-            yield (
-                tick,
-                mido.MetaMessage("time_signature", **fields, clocks_per_click=int(24 * metre.quarters)),
-            )
+            fields = [metre.upper, int(metre.lower).bit_length() - 1, int(24 * metre.quarters), 8]
+            yield smf.Meta(tick, smf.TIME_SIGNATURE, bytes(fields))
         if bar == 0 or key != keys[bar - 1]:
-            yield tick, mido.MetaMessage("key_signature", key=str(key))
+            yield smf.Meta(tick, smf.KEY_SIGNATURE, bytes([key.fifths % 256, key.minor]))
 
 
 def _from_zero(timeline: Timeline) -> tuple[list[Metre], np.ndarray, np.ndarray]:

@@ -14,10 +14,11 @@ from amt_jax.notation.layout import Layout, layout_of
 from amt_jax.notation.metre import kind_of, parse_metre
 from amt_jax.notation.options import Options
 from amt_jax.notation.outputs import PHASES
-from amt_jax.notation.stated import Stated
+from amt_jax.notation.stated import stated_by
 from amt_jax.notation.staves import first_start, is_one_line, set_staff, staff_of
 from amt_jax.notation.timeline import Timeline
 from amt_jax.notation.tracking import track
+from amt_jax.notefiles import smf
 from amt_jax.notes.notes import Notes
 
 _LOWEST_C, _UNISON = 12, 0.005
@@ -27,8 +28,10 @@ _log = logging.getLogger(__name__)
 
 
 class Reading:
-    def __init__(self, played: Notes, stated: Stated | None = None) -> None:
-        self.played, self.stated, self.notes = played, stated, _writable(played)
+    def __init__(self, played: Notes, sequence: smf.Sequence | None = None) -> None:
+        """`sequence` is the MIDI file that they are from, if any."""
+        self.played, self.sequence, self.notes = played, sequence, _writable(played.pitched)
+        self.stated = stated_by(sequence, played.pitched) if sequence else None
         self.features = describe(self.notes)
         self._bars = functools.lru_cache(8)(self._find_bars)
 
@@ -86,7 +89,7 @@ class Reading:
 def _writable(notes: Notes) -> Notes:
     """A key that two parts strike at once is one note."""
     if not len(notes):
-        raise InputError("there are no notes to write; give a piece that has some")
+        raise InputError("there are no notes to write, or only drums; give a piece that has some")
     _refuse_over(_MOST_NOTES, len(notes), "notes")
     if notes.end - min(notes.onset[0], 0) > 3600 * _MOST_HOURS:
         raise InputError(f"the notes last over {_MOST_HOURS} hours; check that their times are in seconds")

@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import functools
+import io
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -17,12 +18,12 @@ from amt_jax.notation import engraving, musicxml
 from amt_jax.notation.marks import bpm_of
 from amt_jax.notation.options import SUFFIXES, Options
 from amt_jax.notation.reading import Reading
-from amt_jax.notation.stated import stated_by
 from amt_jax.notation.timeline import beat_length
-from amt_jax.notes.formats import MIDI_SUFFIXES, NOTE_SUFFIXES
-from amt_jax.notes.loading import read_bytes
+from amt_jax.notefiles import smf
+from amt_jax.notefiles.formats import MIDI_SUFFIXES, NOTE_SUFFIXES
+from amt_jax.notefiles.loading import read_bytes
+from amt_jax.notefiles.reading import read_notes
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.reading import read_notes
 
 
 class Sheet:
@@ -104,7 +105,7 @@ class Sheet:
     @functools.cached_property
     def musicxml(self) -> str:
         """For the notes' instrument if they have just one, and otherwise for the piano."""
-        programs = self._reading.played.program
+        programs = self._reading.played.pitched.program
         program = 0 if programs is None or np.ptp(programs) else int(programs[0])
         return musicxml.to_musicxml(self._layout, self.title, program)
 
@@ -128,7 +129,12 @@ class Sheet:
         if suffix in MIDI_SUFFIXES:
             from amt_jax.notation.midi import to_midi
 
-            return to_midi(self._reading.played, self._layout)
+            played = self._reading.played
+            if not (sequence := self._reading.sequence):
+                has_pedal = played.release is not None and played.pedal is not None
+                played.save(file := io.BytesIO(), lengths="key_release" if has_pedal else "sounding")
+                sequence = smf.parse(file.getvalue())
+            return to_midi(sequence, self._layout)
         if suffix not in SUFFIXES:
             raise InputError(f"the suffix names no format for sheet music; use {', '.join(SUFFIXES)}")
         if suffix == ".mxl":
@@ -202,8 +208,7 @@ def sheet_of(
             raise InputError(f"{name}: it is sheet music already; give a recording, or a MIDI file")
         if options.title is None:
             options = dataclasses.replace(options, title=Path(file).stem)
-    notes, stated = read_notes(file) if is_note_file(file) else transcribe(file), None
+    notes = read_notes(file) if is_note_file(file) else transcribe(file)
     with naming(name):
-        if is_midi and len(notes):
-            stated = stated_by(file if isinstance(file, bytes) else read_bytes(file), notes)
-        return Sheet(Reading(notes, stated), options)
+        sequence = smf.parse(file if isinstance(file, bytes) else read_bytes(file)) if is_midi else None
+        return Sheet(Reading(notes, sequence), options)

@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from amt_jax.notation.metre import Metre, metre_of
 from amt_jax.notation.timeline import QUARTER, Timeline, beat_length
-from amt_jax.notes import smf
+from amt_jax.notefiles import smf
 from amt_jax.notes.notes import Notes
 
 
@@ -19,9 +19,8 @@ class Stated(NamedTuple):
     fifths: int | None
 
 
-def stated_by(data: bytes, notes: Notes) -> Stated | None:
+def stated_by(sequence: smf.Sequence, notes: Notes) -> Stated | None:
     """None unless the file has a time signature, and its notes keep to its beats."""
-    sequence = smf.parse(data)
     if sequence.division < 0 or not sequence.times or not (timeline := _timeline_of(sequence)):
         return None
     onsets = notes.onset[np.diff(notes.onset, prepend=-np.inf) > 0.03]

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Float, Int
 
-from amt_jax.notation.echoes import PASSAGE
+from amt_jax.notation.autocorrelation import PASSAGE
 from amt_jax.notation.evidence import Evidence, pulse_of, weigh
 from amt_jax.notation.features import Features, PerChord
 from amt_jax.notation.metre import METRES, Metre, kind_of

@@ -1,1 +1,1 @@
-"""Notes, their files, piano rolls and pictures. NumPy only."""
+"""The Notes type with its parts, and pictures of it. NumPy only."""

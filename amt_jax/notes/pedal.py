@@ -1,11 +1,12 @@
 """What the sustain pedal does."""
 
 import bisect
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from jaxtyping import Float
 
+Presses = Float[np.ndarray, "press 2"]  # when the pedal went down, and when it came up
 Values = Float[np.ndarray, "move 3"]  # time, controller value, channel
 
 CONTROLLER = 64
@@ -32,11 +33,15 @@ def changes(values: Values, channel: float) -> Float[np.ndarray, " change"]:
     return time[np.diff(value >= DOWN, prepend=False)]
 
 
-def presses(values: Values) -> Float[np.ndarray, "press 2"]:
-    """The stretches in which any channel's pedal is down. Two that touch stay two, as the dampers fell."""
-    each = (changes(values, channel).reshape(-1, 2).tolist() for channel in np.unique(values[:, 2]))
+def presses(values: Values) -> Presses:
+    """The stretches in which any channel's pedal is down."""
+    return any_down(changes(values, channel).reshape(-1, 2) for channel in np.unique(values[:, 2]))
+
+
+def any_down(pedals: Iterable[Presses]) -> Presses:
+    """Several pedals as one. Two presses that touch stay two, as the dampers fell."""
     joined: list[list[float]] = []
-    for down, up in sorted(press for channel in each for press in channel if press[0] < press[1]):
+    for down, up in sorted(press for pedal in pedals for press in pedal.tolist() if press[0] < press[1]):
         if joined and down < joined[-1][1]:
             joined[-1][1] = max(joined[-1][1], up)
         else:

@@ -20,8 +20,8 @@ from amt_jax.audio.frontends.mel import Mel
 from amt_jax.errors import InputError, MissingPart, UsageError, naming, unknown
 from amt_jax.host import buckets, temporary
 from amt_jax.host.files import PathLike, any_path, write_bytes
+from amt_jax.models.building import build_pipeline
 from amt_jax.models.pipeline import Pipeline, Variables
-from amt_jax.models.registry import build_pipeline
 from amt_jax.storage.bundled import AUTO, BUNDLED
 from amt_jax.storage.limits import check_sizes
 

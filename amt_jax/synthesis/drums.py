@@ -7,9 +7,11 @@ import numpy as np
 import soxr
 
 from amt_jax.audio.sources import Signal
+from amt_jax.notes.notes import Notes
+from amt_jax.synthesis.keyboard import loudness
 from amt_jax.synthesis.soundfont import SoundFont
 
-_BANK = 128
+_BANK, _SNARE = 128, 38
 _STEPS = 16  # in a bar
 _RINGING_SECONDS = 1.5
 # General MIDI's keys for each kind of drum, and the share of a bar's steps on which it is struck.
@@ -20,6 +22,13 @@ _KIT = (
     ((41, 43, 45, 47, 48, 50), 0.1),  # tom-toms
     ((49, 55, 57, 60, 61, 62, 63, 64), 0.06),  # crashes and hand drums
 )
+
+
+def play_hits(audio: Signal, hits: Notes, soundfont: str, rate: int) -> None:
+    """Adds them to the audio, so that the hardest stroke on a snare drum has a level of about 1."""
+    for onset, key, velocity in zip(hits.onset, hits.pitch.tolist(), hits.velocity, strict=True):
+        heard = audio[round(onset * rate) :][: len(stroke := _stroke(soundfont, key, rate))]
+        heard += stroke[: len(heard)] * (velocity / 127 / _level(soundfont, rate))
 
 
 def drumming(soundfont: str, length: int, rate: int, rng: np.random.Generator) -> Signal:
@@ -34,6 +43,11 @@ def drumming(soundfont: str, length: int, rate: int, rng: np.random.Generator) -
             heard = audio[start : start + len(stroke)]
             heard += stroke[: len(heard)] * gain * rng.uniform(0.5, 1)
     return audio
+
+
+@functools.cache
+def _level(soundfont: str, rate: int) -> float:
+    return loudness(_stroke(soundfont, _SNARE, rate), rate)
 
 
 @functools.cache

@@ -9,10 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from amt_jax.audio.sources import Signal
+from amt_jax.codecs.curves import bend_at
 from amt_jax.errors import InputError
-from amt_jax.notes.curves import bend_at
+from amt_jax.notes.general_midi import SUSTAINING
 from amt_jax.notes.notes import Notes, changed
-from amt_jax.synthesis import bending, phrasing, singer, synthesiser
+from amt_jax.notes.parts import UNKNOWN
+from amt_jax.synthesis import bending, drums, phrasing, singer, synthesiser
 from amt_jax.synthesis.instruments import default_soundfont
 from amt_jax.synthesis.keyboard import within_scale
 from amt_jax.synthesis.sample_folder import SampleFolder
@@ -31,7 +33,6 @@ _KINDS = {
     **{40: "bowed", 45: "plucked", 48: "bowed", 52: "sung", 55: "plucked", 56: "blown", 64: "blown"},
     **{80: "electronic", 104: "plucked", 109: "blown", 112: "plucked"},
 }
-_DYING = ("plucked", "fretted")
 _SLOW_TO_SPEAK, _SPEAKING_SECONDS = ("bowed", "blown"), 0.015  # real labels lie that far into the attack
 _CLEAN_GUITAR, _OVERDRIVEN = 27, (29, 30)
 _SYNTH_BASSES = (38, 39)
@@ -39,11 +40,11 @@ _AMPLIFIED = 0.7  # the chance that an overdriven part is a clean guitar's, thro
 
 
 def play_parts(score: Notes, specs: Sequence[str], rate: int, seed: int) -> tuple[Signal, Notes]:
-    """The sound, and its notes with their pitch curves. They leave out the unpitched programs."""
+    """The sound, and its notes with their pitch curves. They leave out drums and sound effects."""
     rng = np.random.default_rng([seed, 7])
     programs = np.zeros(len(score), int) if score.program is None else score.program
-    pitched = programs < _FIRST_UNPITCHED
-    notes = Notes(*dataclasses.astuple(score))[pitched]
+    pitched = (programs < _FIRST_UNPITCHED) & ~score.drums
+    notes = score[pitched]
     audio = np.zeros(round((notes.end + _TAIL_SECONDS) * rate), np.float32)
     played: list[phrasing.Gesture] = []
     played_on: list[int] = []
@@ -55,16 +56,15 @@ def play_parts(score: Notes, specs: Sequence[str], rate: int, seed: int) -> tupl
         playing = sound[np.abs(sound) > 1e-3 * np.abs(sound).max()]
         audio += sound * (_LEVEL * 10 ** (rng.normal(0, 3) / 20) / playing.std() if len(playing) else 0)
     labels = phrasing.as_notes(played, played_on)
-    return audio, changed(labels, program=None) if score.program is None else labels
+    return audio, changed(labels, part=0, parts=[UNKNOWN], pedals=None) if score.program is None else labels
 
 
 def play_plainly(notes: Notes, rate: int) -> Signal:
-    """Each note on its program of the default SoundFont, just as it is written."""
-    assert notes.program is not None
+    """Each part on its instrument of the default SoundFont, just as it is written."""
     audio, rng = np.zeros(round((notes.end + _TAIL_SECONDS) * rate), np.float32), np.random.default_rng(0)
-    for program in np.unique(notes.program).tolist():
-        bank, sustains = _soundfont(default_soundfont(), program), _KINDS[_kind(program)] not in _DYING
-        part = notes[notes.program == program]
+    drums.play_hits(audio, notes[notes.drums], str(default_soundfont()), rate)
+    for instrument, part in notes.pitched.split().items():
+        program = instrument.program or 0
         gestures = [
             note._replace(
                 pitch=note.pitch
@@ -72,7 +72,9 @@ def play_plainly(notes: Notes, rate: int) -> Signal:
             )
             for i, note in enumerate(phrasing.gestures(part, phrasing.Style(), rng))
         ]
-        bending.play_line(audio, gestures, bank, sustains, rate, rng)
+        bending.play_line(
+            audio, gestures, _soundfont(default_soundfont(), program), program in SUSTAINING, rate, rng
+        )
     return within_scale(audio * np.float32(_LEVEL))
 
 
@@ -91,7 +93,7 @@ def _play_part(
     for line in lines:
         played += (gestures := list(phrasing.gestures(line, style, rng)))
         if not isinstance(player, str):
-            bending.play_line(sound, gestures, player, family not in _DYING, rate, rng)
+            bending.play_line(sound, gestures, player, program in SUSTAINING, rate, rng)
         elif player == _VOICE:
             singer.sing_line(sound, gestures, rate, rng)
         else:

@@ -8,7 +8,8 @@ from jaxtyping import Float, Int
 
 from amt_jax.audio.sources import Signal
 from amt_jax.errors import InputError
-from amt_jax.notes.notes import KEYS, LOWEST_KEY, Notes, next_on_key
+from amt_jax.notes.editing import next_on_key
+from amt_jax.notes.notes import KEYS, LOWEST_KEY, Notes
 from amt_jax.synthesis.dampers import UNPEDALLED, Dampers
 
 # (pitch, velocity layer, length) -> that many samples of the held key at unit loudness, or fewer if it dies.

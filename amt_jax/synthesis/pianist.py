@@ -1,6 +1,5 @@
 """A score played on a piano, with as much of the real thing as is asked for."""
 
-import dataclasses
 import functools
 from collections.abc import Callable
 from pathlib import Path
@@ -8,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from amt_jax.audio.sources import Signal
-from amt_jax.notes.annotation import Annotation
-from amt_jax.notes.notes import Notes, changed, next_on_key
+from amt_jax.notefiles.annotation import Annotation
+from amt_jax.notes.editing import next_on_key
+from amt_jax.notes.notes import Notes, changed
 from amt_jax.synthesis import instruments, modelled
 from amt_jax.synthesis.action import action_noise
 from amt_jax.synthesis.dampers import UNPEDALLED, Dampers
@@ -26,13 +26,15 @@ def play_piano(
     if vary_touch and score.has_velocities:
         score = _softened(score, seed)
     if pedal and score.pedal_values is not None and _has_one_pedal(score):
-        notes, dampers = score.notes(True), Dampers.under(score.pedal_values[:, :2], seed)
-        keys = _lingering(score.notes(False), seed) if vary_touch else score.notes(False)
+        notes, dampers = score.notes("sounding"), Dampers.under(score.pedal_values[:, :2], seed)
+        keys = _lingering(score.notes("key_release"), seed) if vary_touch else score.notes("key_release")
         audio = renderer(piano)(keys, rate, seed, dampers)
         audio += resonance(audio, np.reshape(notes.pedal, (-1, 2)), dampers, rate, seed)  # type: ignore[arg-type]
     else:
-        notes = Notes(*dataclasses.astuple(score.notes(True)))
-        score = Annotation({True: notes})
+        notes = score.notes("sounding")
+        score = Annotation(
+            {"sounding": (notes := Notes(notes.onset, notes.offset, notes.pitch, notes.velocity))}
+        )
         audio = renderer(piano)(notes, rate, seed, UNPEDALLED)
     if vary_touch and len(audio):
         audio += action_noise(notes, len(audio), rate, seed)
@@ -48,12 +50,11 @@ def renderer(piano: str) -> Callable[[Notes, int, int, Dampers], Signal]:
 
 def _has_one_pedal(score: Annotation) -> bool:
     """Whether the pedal holds every note, as a piano's does. A MIDI file has one for each channel."""
-    onset, offset, pitch, _ = dataclasses.astuple(score.notes(True))
-    release = score.notes(False).offset
-    pressed = np.reshape(score.notes(True).pedal, (-1, 2))  # type: ignore[arg-type]
+    notes, release = score.notes("sounding"), score.notes("key_release").offset
+    pressed = np.reshape(notes.pedal, (-1, 2))  # type: ignore[arg-type]
     up = np.append(-np.inf, pressed[:, 1])[np.searchsorted(pressed[:, 0], release, side="right")]
-    held_until = np.minimum(up, np.append(onset, np.inf)[next_on_key(pitch, onset)])
-    return not (offset < held_until - _SLACK).any()
+    held_until = np.minimum(up, np.append(notes.onset, np.inf)[next_on_key(notes.pitch, notes.onset)])
+    return not (notes.offset < held_until - _SLACK).any()
 
 
 def _lingering(keys: Notes, seed: int) -> Notes:

@@ -4,7 +4,8 @@ import numpy as np
 import scipy.signal
 
 from amt_jax.audio.sources import Signal
-from amt_jax.notes.notes import LOWEST_KEY, Presses
+from amt_jax.notes.notes import LOWEST_KEY
+from amt_jax.notes.pedal import Presses
 from amt_jax.notes.pitches import to_hertz
 from amt_jax.synthesis.dampers import Dampers
 from amt_jax.synthesis.keyboard import FIRST_UNDAMPED_KEY, Modes, ring

@@ -7,10 +7,12 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from ml_collections import ConfigDict
 
 from amt_jax import registry
+from amt_jax.configs.keys import PARTS
 from amt_jax.data.augment import Augmentation
 from amt_jax.data.batches import BatchAt, Batches, Pool, parse_mixture
 from amt_jax.data.datasets import LABELS, Split, open_dataset
@@ -22,14 +24,14 @@ from amt_jax.inference.api import settings_of
 from amt_jax.methods.method import Accumulated, Descent, Learner, Loss, Method
 from amt_jax.methods.resampled import OnResampled, Resampling
 from amt_jax.methods.supervised import Supervised
+from amt_jax.models.building import build_pipeline
 from amt_jax.models.pipeline import Pipeline
-from amt_jax.models.registry import build_pipeline
 from amt_jax.training.checks import check_combination, check_config, check_new_run
 from amt_jax.training.freezing import frozen_parameters
 from amt_jax.training.optimizers import Optimizer
 from amt_jax.training.sharding import Sharded, make_mesh
 
-_TRAINING_CODE = ("training", "methods", "models", "kernels", "data", "audio", "notes")
+_TRAINING_CODE = ("training", "methods", "models", "kernels", "data", "audio", "codecs", "notes")
 
 
 def build(config: ConfigDict, resumed: bool = False) -> tuple[Pipeline, Learner]:
@@ -83,6 +85,7 @@ def is_resident(config: ConfigDict, pipeline: Pipeline) -> bool:
     )
     return (
         config.data.resident
+        and pipeline.gives_rolls
         and Augmentation(**config.augment) == linear
         and config.rolls.timing == "instant"
         and {name: head.target for name, head in pipeline.heads.items()} == {"frame": "frame"}
@@ -98,7 +101,7 @@ def build_resampling(config: ConfigDict, pipeline: Pipeline) -> Resampling:
 
 def own_parts(config: ConfigDict) -> list[type]:
     """The classes that it names, and that are the user's."""
-    named = [registry.find("frontend", config.frontend.name), registry.find("model", config.model.name)]
+    named = [registry.find(kind, config[kind].name) for kind in PARTS]
     return [part for part in (*named, *map(type, enabled_methods(config))) if not registry.is_shipped(part)]
 
 
@@ -130,10 +133,9 @@ def batch_shapes(config: ConfigDict, pipeline: Pipeline) -> dict[str, jax.ShapeD
     """A batch to trace a step with, where there is no data."""
     size, frames = config.batch_size, config.data.frames
     samples = pipeline.frontend.samples(frames)
-    shapes = {name: (size, frames, target.width) for name, target in pipeline.targets.items()}
     batch = {}
-    for name, shape in {**shapes, "audio": (size, samples)}.items():
-        batch[name] = jax.ShapeDtypeStruct(shape, jnp.float32)
+    for name, blank in {**pipeline.blank_targets, "audio": np.zeros(samples, np.float32)}.items():
+        batch[name] = jax.ShapeDtypeStruct((size, *blank.shape), blank.dtype)
         batch[f"has_{name}"] = jax.ShapeDtypeStruct((size,), bool)
     if is_resident(config, pipeline):
         del batch["audio"]
@@ -151,9 +153,9 @@ def build_batches(config: ConfigDict, pipeline: Pipeline) -> tuple[BatchAt, dict
     fingerprints = {}
 
     def pool(mixture: str, audio: bool, notes: bool) -> Pool:
-        pedal = LABELS[config.data.labels] if notes else None
+        lengths = LABELS[config.data.labels] if notes else None
         datasets = [
-            (open_dataset(name, "train", config.data.dir, pedal=pedal), weight)
+            (open_dataset(name, "train", config.data.dir, lengths=lengths), weight)
             for name, weight in parse_mixture(mixture).items()
         ]
         fingerprints.update({dataset.name: dataset.fingerprint for dataset, _ in datasets})
@@ -167,7 +169,7 @@ def build_batches(config: ConfigDict, pipeline: Pipeline) -> tuple[BatchAt, dict
         labelled=pool(config.data.train, audio=needs_audio, notes=True),
         frontend=pipeline.frontend,
         grid=pipeline.grid,
-        targets=pipeline.targets,
+        codec=pipeline.codec,
         frames=config.data.frames,
         size=config.batch_size,
         seed=config.seed,
@@ -189,4 +191,4 @@ def build_batches(config: ConfigDict, pipeline: Pipeline) -> tuple[BatchAt, dict
 
 def validation_data(config: ConfigDict, split: str) -> Split:
     name = config.data.validation or next(iter(parse_mixture(config.data.train)))
-    return open_dataset(name, split, config.data.dir, pedal=LABELS[config.data.labels])
+    return open_dataset(name, split, config.data.dir, lengths=LABELS[config.data.labels])

@@ -5,13 +5,14 @@ import math
 from ml_collections import ConfigDict
 
 from amt_jax import registry
+from amt_jax.codecs.marks import RULES
+from amt_jax.codecs.rolls import PEDAL_ROLLS, ROLL_NAMES
 from amt_jax.configs.defaults import defaults
 from amt_jax.configs.keys import PARTS, flatten
 from amt_jax.data.datasets import LABELS
 from amt_jax.errors import UsageError, unknown
+from amt_jax.models.heads import Architecture
 from amt_jax.models.pipeline import Pipeline
-from amt_jax.notes.marks import RULES
-from amt_jax.notes.rolls import PEDAL_ROLLS, ROLL_NAMES
 
 _POSITIVE = (
     *("steps", "batch_size", "accumulate", "log_every", "checkpoint_every", "eval_every", "mesh.fsdp"),
@@ -64,17 +65,27 @@ def check_combination(config: ConfigDict, pipeline: Pipeline) -> None:
     model, heads = config.model.name, pipeline.heads
     for name in set(config.loss.weights) - {*ROLL_NAMES, *PEDAL_ROLLS, *heads}:
         raise unknown("head in loss.weights:", name, heads)
+    for name in sorted(heads.keys() - pipeline.blank_targets.keys()):
+        raise UsageError(f"the codec {config.codec.name} makes no target for the head {name}; give it one")
+    if pipeline.model.reads_targets and type(pipeline.model).predict is Architecture.predict:
+        raise UsageError(f"{model} reads its targets, which transcribing lacks; write its `predict`")
+    if pipeline.gives_rolls:
+        _check_rolls(config, pipeline)
+    if min(config.data.frames, config.chunks.frames) < pipeline.fewest_frames:
+        raise UsageError(
+            f"this model needs data.frames and chunks.frames of {pipeline.fewest_frames} or more"
+        )
+
+
+def _check_rolls(config: ConfigDict, pipeline: Pipeline) -> None:
+    model, heads = config.model.name, pipeline.heads
     if "frame" not in heads or heads["frame"].width != pipeline.grid.pitches:
-        raise UsageError(f"{model} has no `frame` head as wide as rolls.pitches; declare one")
+        raise UsageError(f"{model} has no `frame` head as wide as rolls.pitches; declare one, or a codec")
     loss = heads["frame"].loss
     if isinstance(loss, str) and (config.loss.criterion == "cross_entropy") != (loss == "cross_entropy"):
         raise UsageError(f"config.loss.criterion does not suit the frames of {model}; use {loss}")
     if config.decoding.rule in RULES and (lacking := RULES[config.decoding.rule].rolls - heads.keys()):
         raise UsageError(f"config.decoding.rule: {model} gives no {min(lacking)}s; use runs")
-    if min(config.data.frames, config.chunks.frames) < pipeline.fewest_frames:
-        raise UsageError(
-            f"this model needs data.frames and chunks.frames of {pipeline.fewest_frames} or more"
-        )
 
 
 def check_new_run(config: ConfigDict, pipeline: Pipeline) -> None:

@@ -11,6 +11,7 @@ from ml_collections import ConfigDict
 from amt_jax.configs.defaults import INCIDENTAL, MACHINE
 from amt_jax.configs.keys import flatten, neutral_values
 from amt_jax.configs.loading import Spec, filled, resolve
+from amt_jax.data.store import agree
 from amt_jax.errors import InputError, UsageError
 from amt_jax.host import processes
 from amt_jax.host.buckets import anywhere
@@ -80,7 +81,7 @@ def record_run(
         if layout.steps(workdir, layout.CHECKPOINTS) or any(layout.steps(workdir, layout.BEST)):
             _refuse_changes(workdir, stored, config)
             for name, fingerprint in run["data"].items():
-                if fingerprints.get(name) != fingerprint:
+                if not agree(fingerprints.get(name, ""), fingerprint):
                     raise InputError(f"{workdir}: the dataset {name} has changed since; use another workdir")
             for key, change in _changes(stored, config).items():
                 _log.log(logging.DEBUG if key == "recipe" else logging.INFO, change)

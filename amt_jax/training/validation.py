@@ -9,15 +9,16 @@ import numpy as np
 from jaxtyping import UInt8
 from ml_collections import ConfigDict
 
+from amt_jax.codecs.rolls import Labels
 from amt_jax.data.datasets import Split
-from amt_jax.errors import unknown
+from amt_jax.errors import InputError, unknown
 from amt_jax.evaluation.evaluate import analyse, evaluate, scorable
 from amt_jax.evaluation.metrics import score
 from amt_jax.inference.api import settings_of
 from amt_jax.inference.transcriber import Transcriber
 from amt_jax.models.pipeline import Pipeline, Variables
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.rolls import Labels
+from amt_jax.notes.parts import Part
 from amt_jax.training.build import validation_data
 
 Picture = UInt8[np.ndarray, "pitch time 3"]
@@ -31,7 +32,8 @@ class Validation:
     metric = "validation/score"  # the mean of the scores that choose the best checkpoint
 
     def __init__(self, config: ConfigDict, pipeline: Pipeline) -> None:
-        known = [name for name in score(Notes.empty(), Notes.empty()) if name.endswith(("_f1", "accuracy"))]
+        band = Notes([0, 0], [1, 1], [60, 38], [64, 64], part=[0, 1], parts=[Part(""), Part("", drums=True)])
+        known = [name for name in score(band, band) if name.endswith(("_f1", "accuracy"))]
         settings = config.validation
         self._criteria = settings.metric.split(",")
         for name in set(self._criteria) - set(known):
@@ -56,6 +58,10 @@ class Validation:
             for name, value in evaluate(transcriber, dataset, seconds=self._seconds, check=check).mean.items()
             if name.endswith(("_f1", "_precision", "_recall", "accuracy"))
         }
+        for name in (name for name in self._criteria if f"validation/{name}" not in scores):
+            raise InputError(
+                f"config.validation.metric: the labels have no parts to give {name}; use note_f1"
+            )
         scores[self.metric] = statistics.fmean(scores[f"validation/{name}"] for name in self._criteria)
         return scores, self._picture(transcriber)
 
@@ -64,8 +70,11 @@ class Validation:
         split = self._splits["validation"]
         first = split.recordings[0]
         heard = analyse(transcriber, split, first, end=min(self._seconds or _SHOWN_SECONDS, _SHOWN_SECONDS))
-        predicted = heard.rolls["frame"].clip(0, 1)
-        labelled = Labels(first.notes(), heard.grid, len(predicted)).frame
+        frames = round(heard.seconds / heard.grid.seconds)
+        labelled, decoded = (
+            Labels(notes, heard.grid, frames).frame for notes in (first.notes(), heard.notes())
+        )
+        predicted = heard.rolls["frame"].clip(0, 1) if self._pipeline.gives_rolls else decoded
         shades = (1 - labelled[..., None] * _BLUE_INK) * (1 - predicted[..., None] * _ORANGE_INK)
         return (255 * shades).astype(np.uint8).transpose(1, 0, 2)[::-1].repeat(3, axis=0)
 

@@ -22,13 +22,13 @@ from starlette.websockets import WebSocket, WebSocketDisconnect, WebSocketState
 from amt_jax.audio.decode import AudioStream, open_audio
 from amt_jax.audio.encode import MP3_RATE, to_mp3
 from amt_jax.audio.sources import Signal
+from amt_jax.codecs.events import Event, to_notes
 from amt_jax.errors import InputError, UsageError
 from amt_jax.host.files import PathLike
 from amt_jax.inference.api import listen
 from amt_jax.notation.options import Options
 from amt_jax.notation.sheet import Sheet
-from amt_jax.notes import loading
-from amt_jax.notes.decoding import Event, to_notes
+from amt_jax.notefiles import loading
 from amt_jax.notes.general_midi import program_names
 from amt_jax.notes.notes import Notes
 from amt_jax.web import sheets, uploads

@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from amt_jax.host.files import PathLike, write_text
-from amt_jax.notes.notes import Notes
+from amt_jax.notes.notes import Lengths, Notes
 from amt_jax.web.views import view
 
 STATIC = Path(__file__).parent / "static"
@@ -19,13 +19,18 @@ def save_page(
     name: str,
     path: PathLike,
     tempo: float = 120,
-    pedal: bool = False,
+    lengths: Lengths = "sounding",
     start: float = 0.0,
 ) -> None:
     """`mp3` is the sound from the second `start` of the notes' clock."""
 
     def saved(format: str) -> str:
-        notes.save(file := io.BytesIO(), format=format, tempo=tempo, pedal=pedal)
+        notes.save(
+            file := io.BytesIO(),
+            format=format,
+            tempo=tempo,
+            lengths=lengths if format == "mid" else "sounding",
+        )
         return _encoded(file.getvalue())
 
     bundle = {

@@ -10,14 +10,16 @@ from collections.abc import Iterator, Mapping
 from typing import IO, Any
 
 from amt_jax.audio.inputs import AudioFile
+from amt_jax.codecs.marks import RULES
+from amt_jax.codecs.piano_rolls import PianoRolls
 from amt_jax.errors import InputError, unknown
 from amt_jax.inference.activations import Activations
 from amt_jax.inference.api import load
-from amt_jax.inference.hearing import Progress
+from amt_jax.inference.pending import Progress
 from amt_jax.notation.reading import Reading
-from amt_jax.notes.marks import RULES
-from amt_jax.notes.notes import Notes, played_on
-from amt_jax.notes.reading import read_notes
+from amt_jax.notefiles.reading import read_notes
+from amt_jax.notes.editing import played_on
+from amt_jax.notes.notes import Notes
 
 _KEPT = 4  # an hour's activations take 200 MB
 # A warning's advice for the command, and the same for the page, which has a box for each of these flags.
@@ -49,7 +51,7 @@ class Transcription:
     @property
     def thresholds(self) -> dict[str, float]:
         """Those that matter to its model, at the model's own values."""
-        if isinstance(self.result, Notes):
+        if isinstance(self.result, Notes) or not isinstance(self.result.codec, PianoRolls):
             return {}
         decoding = self.result.decoding
         rolls = RULES[decoding.rule].rolls - {"offset"}
@@ -88,7 +90,7 @@ class Transcriptions:
         return {
             **self.keep(activations),
             "model": activations.picked or model,
-            "seconds": len(activations.times) * activations.grid.seconds,
+            "seconds": activations.seconds,
             "warnings": [_for_the_page(warning) for warning in warnings],
             "hasBends": "bend" in activations.rolls,
             "hasTracks": track is not None or any("--track" in warning.msg for warning in warnings),
@@ -98,7 +100,7 @@ class Transcriptions:
 def read_labels(file: IO[bytes]) -> tuple[Notes, list[str]]:
     """A note file's notes, and the warnings about it."""
     with _warnings() as warnings:
-        return read_notes(file), [warning.getMessage() for warning in warnings]
+        return read_notes(file, lengths="sounding"), [warning.getMessage() for warning in warnings]
 
 
 def _for_the_page(warning: logging.LogRecord) -> str:

@@ -2,11 +2,13 @@
 
 import contextlib
 from collections.abc import AsyncIterator
+from pathlib import Path
 
 from starlette.requests import Request
 
-from amt_jax.audio.inputs import AudioFile, empty_copy, remove_copy
+from amt_jax.audio.inputs import AudioFile, empty_copy
 from amt_jax.errors import InputError
+from amt_jax.host import temporary
 
 MOST_BYTES = 2 * 10**9
 
@@ -31,4 +33,4 @@ async def received(request: Request, most: int | None = None) -> AsyncIterator[A
                 file.write(part)
         yield upload
     finally:
-        remove_copy(upload.path)
+        temporary.remove(Path(upload.path))

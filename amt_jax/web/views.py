@@ -7,8 +7,9 @@ import numpy as np
 
 from amt_jax.evaluation.matching import match_indices
 from amt_jax.evaluation.metrics import score
+from amt_jax.notefiles.reading import read_notes
+from amt_jax.notes.general_midi import SUSTAINING
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.reading import read_notes
 
 
 def view(notes: Notes, reference: Notes | None = None) -> dict[str, Any]:
@@ -16,8 +17,9 @@ def view(notes: Notes, reference: Notes | None = None) -> dict[str, Any]:
 
     Where notes are bent, `curves` has each one's rows of a time and semitones.
     """
+    notes, reference = notes.pitched, None if reference is None else reference.pitched
     program = 0 if notes.program is None else int(notes.program.max(initial=0))
-    played = {"pedal": _presses(notes), "program": program}
+    played = {"pedal": _presses(notes), "program": program, "sustains": program in SUSTAINING}
     if reference is None:
         return {**_drawn(notes), **played}
     # MIDI rounds the times, and the scores are to be those of the saved file. That lacks the pedal's.

@@ -58,7 +58,7 @@ TABLES = [
         ],
         test_recordings=125,
         protocol="through_onsets",
-        pedal=True,
+        lengths="sounding",
     ),
     Table(
         name="adversarial-table3",
@@ -80,7 +80,7 @@ TABLES = [
         ],
         test_recordings=125,
         protocol="through_onsets",
-        pedal=True,
+        lengths="sounding",
         test="t",
         figures=[
             Figure("posteriors", "figure3", PAIR),

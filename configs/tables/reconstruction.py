@@ -115,7 +115,7 @@ TABLES = [
         test_recordings=60,
         protocol="through_onsets",
         checkpoint="last",
-        pedal=True,
+        lengths="sounding",
         deviations=True,
         notes=[TEST_AUDIO],
         figures=[
@@ -136,7 +136,7 @@ TABLES = [
         test_recordings=60,
         protocol="through_onsets",
         checkpoint="last",
-        pedal=True,
+        lengths="sounding",
         figures=[
             Figure(
                 "posteriors", "posteriors", ("Mel, first pass", "Mel, second pass", "Reconstruction alone")

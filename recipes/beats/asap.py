@@ -10,9 +10,9 @@ from jaxtyping import Bool, Float, Int
 
 from amt_jax.notation.features import releases
 from amt_jax.notation.metre import Metre, kind_of
-from amt_jax.notes import smf
+from amt_jax.notefiles import smf
+from amt_jax.notefiles.reading import read_notes
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.reading import read_notes
 from recipes.beats.piece import NOTE, Piece, endings
 from recipes.beats.scores import Printed, read_score
 from recipes.beats.splits import split_of

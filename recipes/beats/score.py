@@ -13,8 +13,8 @@ import mir_eval
 import numpy as np
 
 from amt_jax.notation.sheet import notate
+from amt_jax.notefiles.reading import read_notes
 from amt_jax.notes.notes import Notes
-from amt_jax.notes.reading import read_notes
 from recipes.beats import asap
 from recipes.beats.scores import Printed, Score, read_score
 from recipes.beats.splits import REPORTED

@@ -15,7 +15,7 @@ import numpy as np
 import optax
 from jaxtyping import Array
 
-from amt_jax.notation.echoes import ECHOES, PASSAGE, echoes_of
+from amt_jax.notation.autocorrelation import ECHOES, PASSAGE, echoes_of
 from amt_jax.notation.features import describe
 from amt_jax.notation.metre import METRES
 from amt_jax.notation.network import PulseModel

@@ -46,7 +46,7 @@ def test_an_opening_gives_back_all_that_it_heard():
 
 
 def declipping(stream):
-    return dataclasses.replace(stream, warns_of_clipping=True)
+    return dataclasses.replace(stream, declips=True)
 
 
 def clipped(audio, share):

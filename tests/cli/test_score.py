@@ -100,9 +100,11 @@ def test_the_pedal_extends_notes_unless_key_release_is_asked_for(cli, tmp_path, 
 
 def test_a_table_under_the_ambiguous_header_is_refused_or_stated(cli, tmp_path):
     played = Notes([0], [2], [60], [40], release=[0.5], pedal=[[0, 2]])
-    played.save(midi := tmp_path / "played.mid", pedal=True)
+    played.save(midi := tmp_path / "played.mid", lengths="key_release")
     played.save(sounding := tmp_path / "sounding.mid")
-    Notes([0], [2], [60], [40], release=[2], pedal=[]).save(unpedalled := tmp_path / "plain.mid", pedal=True)
+    Notes([0], [2], [60], [40], release=[2], pedal=[]).save(
+        unpedalled := tmp_path / "plain.mid", lengths="key_release"
+    )
     (table := tmp_path / "a.tsv").write_text("# onset,offset,note,velocity\n0\t2\t60\t40\n")
 
     def scored(*arguments):
@@ -119,7 +121,9 @@ def test_a_table_under_the_ambiguous_header_is_refused_or_stated(cli, tmp_path):
 
 def test_the_pedal_is_scored_over_the_recordings_that_have_it(cli, tmp_path):
     for side in ("true", "heard"):
-        Notes([0], [2], [60], [40], release=[1], pedal=[[0, 2]]).save(tmp_path / side / "a.mid", pedal=True)
+        Notes([0], [2], [60], [40], release=[1], pedal=[[0, 2]]).save(
+            tmp_path / side / "a.mid", lengths="key_release"
+        )
         FOUR.save(tmp_path / side / "b.csv")
     out = cli("score", tmp_path / "true", tmp_path / "heard", "--plot", tmp_path).out
     assert [line.split()[-3] for line in out.splitlines() if "(of 1)" in line] == ["100.0"] * 4

@@ -16,7 +16,7 @@ from toys import finish, start
 import amt_jax
 from amt_jax.audio.decode import open_audio
 from amt_jax.cli.outputs import plan_conversions
-from amt_jax.notes.reading import read_file
+from amt_jax.notefiles.reading import read_file
 from amt_jax.synthesis.pianist import play_piano
 
 pytestmark = pytest.mark.usefixtures("one_device")
@@ -46,7 +46,7 @@ def test_with_the_pedal_a_file_holds_the_keys_and_sounds_the_same(cli, tmp_path)
     played = amt_jax.Notes(
         onset.ravel(), offset, pitch, velocity, release=onset.ravel() + 0.2, pedal=[[0.5, 3]]
     )
-    played.save(tmp_path / "played.mid", pedal=True)
+    played.save(tmp_path / "played.mid", lengths="key_release")
     audio, _ = play_piano(read_file(tmp_path / "played.mid"), "", 16_000, 0, vary_touch=False, pedal=True)
     soundfile.write(tmp_path / "take.wav", audio, 16_000)
 

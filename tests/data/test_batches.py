@@ -8,11 +8,12 @@ from trees import NOTE, write_pair
 from amt_jax import InputError
 from amt_jax.audio.frontends.mel import Mel
 from amt_jax.audio.frontends.regions import Regions
+from amt_jax.codecs.piano_rolls import PianoRolls
+from amt_jax.codecs.rolls import Grid, Target
 from amt_jax.data.augment import Augmentation
 from amt_jax.data.batches import Batches, Pool, Share, parse_mixture
 from amt_jax.data.datasets import open_dataset
 from amt_jax.data.preparing import prepare
-from amt_jax.notes.rolls import Grid, Target
 
 TARGETS = {name: Target(88, operator.attrgetter(name)) for name in ("onset", "frame", "velocity")}
 EFFECTS = ("equaliser", "band_limit", "reverb", "echoes", "compression", "noise")
@@ -32,7 +33,7 @@ def datasets(tmp_path_factory):
 @pytest.fixture
 def batches(datasets):
     pool = Pool.of([(datasets[0], 1)], True, True, False)
-    return Batches(pool, Mel(), Grid(0.032, timing="fractional"), TARGETS, frames=48, size=8)
+    return Batches(pool, Mel(), Grid(0.032, timing="fractional"), PianoRolls(TARGETS), frames=48, size=8)
 
 
 def test_a_batch_depends_on_seed_and_step_and_not_on_the_number_of_processes(batches):

@@ -5,12 +5,13 @@ import pytest
 import yaml
 from trees import NOTE, listing, write_audio
 
-from amt_jax import InputError, Notes, read_notes
+from amt_jax import InputError, Notes, Part, read_notes
 from amt_jax.data.datasets import open_dataset
 from amt_jax.data.names import parse_name
 from amt_jax.data.preparing import prepare
 from amt_jax.data.sources.guitarset import read_jams
 from amt_jax.data.sources.slakh import read_track
+from amt_jax.notes.notes import changed
 
 
 @pytest.mark.parametrize("source", ["loose", "zips", "zips/audio_mono-mic.zip"])
@@ -50,14 +51,17 @@ def write_track(folder):
     stems = {"S00": stem("Piano", 1), "S01": stem("Bass", 33), "S02": stem("Drums", 128)}
     stems["S03"] = stem("Sound Effects", 103, rendered=False)
     write_audio(folder / "mix.flac")
-    write_audio(folder / "stems/S00.flac", seconds=2)
+    for name in ("S00", "S01", "S02"):
+        write_audio(folder / f"stems/{name}.flac", seconds=2)
     (folder / "metadata.yaml").write_text(yaml.safe_dump({"stems": stems}))
     for name in ("all_src", *(f"MIDI/{name}" for name in stems)):
-        NOTE.save(folder / f"{name}.mid")
+        changed(NOTE, bends=[[0, NOTE.onset[0], 1]] if name == "MIDI/S01" else None).save(
+            folder / f"{name}.mid"
+        )
 
 
 @pytest.mark.parametrize("kind", [None, "gztar"])
-def test_slakh_has_the_rendered_pitched_stems_at_their_sounding_pitch(tmp_path, kind):
+def test_slakh_has_a_part_for_each_rendered_stem_at_its_sounding_pitch(tmp_path, kind):
     for number, split in enumerate(["train", "validation", "test", "omitted"]):
         write_track(tmp_path / f"source/slakh2100_flac_redux/{split}/Track0000{number}")
     source = (
@@ -66,11 +70,14 @@ def test_slakh_has_the_rendered_pitched_stems_at_their_sounding_pitch(tmp_path, 
     prepare("slakh", source, tmp_path / "data", workers=1)
     assert listing("slakh", tmp_path / "data") == (["Track00000"], ["Track00001"], ["Track00002"])
     (track,) = open_dataset("slakh", "test", tmp_path / "data").recordings
-    assert (track.notes().pitch.tolist(), track.notes().program.tolist(), track.seconds) == (
-        [57, 69],
-        [33, 1],
-        1,
-    )
+    pitches = {Part("Piano", 1): [69], Part("Bass", 33): [57], Part("Drums", drums=True): [69]}
+    assert {part: x.pitch.tolist() for part, x in track.notes().split().items()} == pitches
+    assert track.notes().bends[:, ::2].tolist() == [[0, 1]] and track.seconds == 1
+
+    prepare("slakh/stems", source, tmp_path / "data", workers=1)
+    stems = open_dataset("slakh/stems", "test", tmp_path / "data").recordings
+    assert [(x.name, x.seconds) for x in stems] == [(f"Track00002/S0{i}", 2) for i in range(3)]
+    assert [x.notes().parts for x in stems] == [(part,) for part in pitches]
 
 
 @pytest.mark.parametrize("text", ["", "{", '{"annotations": [], "stems": {"S00": {}}}'])
@@ -87,12 +94,13 @@ def test_damaged_metadata_is_named(tmp_path, text):
 def test_the_real_layouts(shared):
     for name in ("guitarset", "guitarset/pickup"):
         (take,) = parse_name(name).make().recordings(shared / "data/layouts/guitarset")
-        assert (take.name, take.split, len(take.load(16_000).notes[True])) == (
+        assert (take.name, take.split, len(take.load(16_000).notes["sounding"])) == (
             "03_BN3-119-G_solo",
             "train",
             6,
         )
     (track,) = parse_name("slakh").make().recordings(shared / "data/layouts/slakh2100_flac_redux")
-    notes, written = track.load(16_000).notes[True], read_notes(track.audio.parent / "MIDI/S03.mid")
-    assert len(notes) == 2_020 and set(notes.program) == {1, 17, 22, 26, 30, 33, 52}
+    notes, written = track.load(16_000).notes["sounding"], read_notes(track.audio.parent / "MIDI/S03.mid")
+    assert notes.drums.sum() == len(read_notes(track.audio.parent / "MIDI/S01.mid")) > 0
+    assert len(notes.pitched) == 2_020 and set(notes.pitched.program) == {1, 17, 22, 26, 30, 33, 52}
     assert (notes.pitch[notes.program == 33] == written.pitch - 12).all()

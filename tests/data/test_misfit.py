@@ -9,7 +9,7 @@ import soundfile
 from amt_jax import InputError, Notes
 from amt_jax.data import checks
 from amt_jax.data.datasets import is_ready
-from amt_jax.data.hearing import misfit_of_labels
+from amt_jax.data.label_fit import misfit_of_labels
 from amt_jax.data.names import parse_name
 from amt_jax.data.recording import Recording
 from amt_jax.notes.misfit import Misfit, misfit_of_notes

@@ -55,7 +55,7 @@ def test_a_dataset_takes_options_loads_in_workers_and_opens_without_its_class(cl
     outcome = cli("prepare", "tones/loud", "--import=tones.py", "--workers=2", *options)
     assert outcome.status == 0, outcome.err
     del registry.parts("dataset")["tones"]
-    split = open_dataset("tones/loud", "train", pedal=False)
+    split = open_dataset("tones/loud", "train", lengths="key_release")
     assert split.sample_rate == 8_000 and [x.name for x in split.recordings] == ["key-60", "key-62"]
     np.testing.assert_array_equal(split.recordings[1].audio(), np.resize([0.5, -0.5], 4_000))
     assert split.recordings[1].notes() == Notes([0.1], [0.2], [62], [70])

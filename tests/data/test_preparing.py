@@ -179,15 +179,19 @@ def test_maps_says_where_to_get_it(cli):
 
 def test_keys_pedal_values_and_programs_are_stored_and_a_tables_lengths_can_be_stated(cli, tmp_path, source):
     Notes([0.1], [0.9], [60], [40], release=[0.5], pedal=[[0.2, 0.9]]).save(
-        source / "train/a.mid", pedal=True
+        source / "train/a.mid", lengths="key_release"
     )
     (source / "train/b.mid").unlink()
     (source / "train/b.tsv").write_text("# onset,offset,note,velocity\n0\t0.8\t60\t40\n")
     command = ("prepare", "folder", "--source", source, "--data-dir", tmp_path, "--workers=1")
     assert cli(*command).refused(1, "b.tsv", "--table-lengths")
     assert cli(*command, "--table-lengths=pedal").status == 0
-    played, table = open_dataset("folder", "train", tmp_path, pedal=True).recordings
-    stored = [getattr(played.notes(), name) for name in labels.COLUMNS]
+    played, table = open_dataset("folder", "train", tmp_path, lengths="sounding").recordings
+    stored = [
+        getattr(played.notes(), name)
+        for name in ("onset", "release", "offset", "pitch", "velocity", "program")
+    ]
     np.testing.assert_allclose(np.transpose(stored), [[0.1, 0.5, 0.9, 60, 40, 0]], atol=1e-3)
-    np.testing.assert_allclose(played.annotation().pedal_values, [[0.2, 127, 0], [0.9, 0, 0]], atol=1e-3)
+    values = labels.from_features(played._examples.read(played._entry.first), played._entry).pedal_values
+    np.testing.assert_allclose(values, [[0.2, 127, 0], [0.9, 0, 0]], atol=1e-3)
     assert table.notes().pedal is table.notes().release is None

@@ -42,9 +42,9 @@ def test_maps_keeps_test_pieces_out_of_training(tmp_path, build, repackaged):
     assert listing("maps@one-shot", tmp_path / "data")[0] == ["MAPS_MUS-d_AkPnBcht"]
     if repackaged:
         with pytest.raises(InputError, match="only MIDI labels"):
-            open_dataset("maps", "test", tmp_path / "data", pedal=False)
+            open_dataset("maps", "test", tmp_path / "data", lengths="key_release")
     else:
-        assert not open_dataset("maps", "test", tmp_path / "data", pedal=False).pedal
+        assert open_dataset("maps", "test", tmp_path / "data", lengths="key_release").lengths == "key_release"
 
 
 def test_the_real_maps_splits(shared):
@@ -59,7 +59,7 @@ def test_the_real_maestro_metadata(shared):
         assert [list(read_splits(path).values()).count(split) for split in SPLITS] == [962, 137, 177]
     (sample,) = parse_name("maestro/v2").make().recordings(shared / "data/maestro/v2-sample")
     content = sample.load(16_000)
-    assert content.samples == 32_000 and len(content.notes[True]) > 0
+    assert content.samples == 32_000 and len(content.notes["sounding"]) > 0
 
 
 @pytest.mark.parametrize("variant", ["v1", "v2", "v3", "v2-midi", "v2-audio"])

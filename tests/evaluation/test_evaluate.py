@@ -3,11 +3,11 @@ import types
 
 import pytest
 
+from amt_jax.codecs.events import Decoding
+from amt_jax.codecs.rolls import Grid, to_rolls
 from amt_jax.data.datasets import open_dataset
 from amt_jax.evaluation.evaluate import evaluate, select
 from amt_jax.inference.activations import Activations
-from amt_jax.notes.decoding import Decoding
-from amt_jax.notes.rolls import Grid, to_rolls
 
 pytestmark = pytest.mark.usefixtures("one_device")
 

@@ -3,10 +3,10 @@ import dataclasses
 import pytest
 
 from amt_jax import InputError, Notes
+from amt_jax.codecs.rolls import Grid
 from amt_jax.data.datasets import open_dataset
 from amt_jax.evaluation.note_files import evaluate_files, find_files
 from amt_jax.evaluation.protocols import PROTOCOLS
-from amt_jax.notes.rolls import Grid
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from amt_jax import Notes
+from amt_jax.codecs.events import Decoding
+from amt_jax.codecs.rolls import Grid, to_rolls
 from amt_jax.evaluation.protocols import PROTOCOLS, through_onsets
 from amt_jax.inference.activations import Activations
-from amt_jax.notes.decoding import Decoding
-from amt_jax.notes.rolls import Grid, to_rolls
 
 GRID = Grid(1.0, pitches=1)
 STRUCK_AGAIN = Notes([1, 4], [4, 8], [21, 21], [32, 96])

@@ -4,9 +4,9 @@ import pytest
 from oracles import FRAMES, GRID, hearing, split_of
 
 from amt_jax import InputError, Notes
+from amt_jax.codecs.rolls import to_rolls
 from amt_jax.evaluation.api import evaluate_model
 from amt_jax.evaluation.report import Report
-from amt_jax.notes.rolls import to_rolls
 
 TRUE, GHOST = Notes([0.32], [0.96], [60], [64]), Notes([1.6], [1.92], [72], [64])
 SPLITS = {name: split_of({name: TRUE}) for name in ("validation", "test")}

@@ -4,7 +4,7 @@ import pytest
 import amt_jax
 from amt_jax.audio.decode import open_audio
 from amt_jax.audio.encode import write_wav
-from amt_jax.inference.choosing import KINDS, judge, model_for
+from amt_jax.inference.classifier import KINDS, judge, model_for
 from amt_jax.synthesis.drums import drumming
 from amt_jax.synthesis.instruments import default_soundfont
 

@@ -8,7 +8,7 @@ import soxr
 from audio_forms import FORMS
 
 import amt_jax
-from amt_jax.models.registry import build_pipeline
+from amt_jax.models.building import build_pipeline
 from amt_jax.storage.stored import BUNDLED, read_model
 
 pytestmark = pytest.mark.usefixtures("one_device")

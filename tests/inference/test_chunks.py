@@ -9,18 +9,20 @@ from toys import BINS, Raw, finish, start
 
 import amt_jax
 from amt_jax.audio.encode import write_wav
+from amt_jax.codecs.chunks import Chunking
+from amt_jax.codecs.decoding import decode
+from amt_jax.codecs.events import Decoding
+from amt_jax.codecs.rolls import Grid
 from amt_jax.inference.activations import joined
-from amt_jax.inference.carrying import LongChunks
-from amt_jax.inference.chunks import Chunking
+from amt_jax.inference.chunks import cut
 from amt_jax.inference.runner import compiled_forward
-from amt_jax.notes.decoding import Decoding, decode
-from amt_jax.notes.rolls import Grid
+from amt_jax.inference.streaming import LongChunks
 from amt_jax.storage.stored import BUNDLED, read_model
 
 
 def through_chunks(chunking, blocks, model):
     results = (
-        (chunk, {"frame": model(chunk.audio.reshape(-1, BINS))}) for chunk in chunking.cut(blocks, Raw())
+        (chunk, {"frame": model(chunk.audio.reshape(-1, BINS))}) for chunk in cut(chunking, blocks, Raw())
     )
     return joined(chunking.stitch(results), {"frame": BINS})["frame"]
 

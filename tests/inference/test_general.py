@@ -5,7 +5,7 @@ import pytest
 
 import amt_jax
 from amt_jax.audio.encode import write_wav
-from amt_jax.notes.curves import bend_at
+from amt_jax.codecs.curves import bend_at
 from amt_jax.synthesis.drums import drumming
 from amt_jax.synthesis.instruments import default_soundfont
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import amt_jax
-from amt_jax.notes.curves import bend_at
+from amt_jax.codecs.curves import bend_at
 
 KINDS = [
     *("clipped.ogg", "distorted.flac", "guitar.flac", "guitar-bend.flac", "held-strings.flac"),

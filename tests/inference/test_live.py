@@ -9,7 +9,7 @@ import soxr
 from toys import thorough_but
 
 import amt_jax
-from amt_jax.notes.decoding import to_notes
+from amt_jax.codecs.events import to_notes
 
 pytestmark = pytest.mark.usefixtures("one_device")
 

@@ -9,7 +9,7 @@ import pytest
 from toys import require_module
 
 import amt_jax
-from amt_jax.inference.portable import as_onnx
+from amt_jax.inference.onnx_export import as_onnx
 from amt_jax.storage.stored import BUNDLED, read_model
 
 pytestmark = pytest.mark.usefixtures("one_device")

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from toys import PITCHES, Raw, toy_batch
 
+from amt_jax.codecs.rolls import Grid
 from amt_jax.methods.diffusion import Denoising
 from amt_jax.methods.sampling import MASKED, SIGNAL_POWER, Sampler, frame_noise, guided_denoiser
 from amt_jax.models.diffroll import DiffRoll
 from amt_jax.models.pipeline import Pipeline
-from amt_jax.notes.rolls import Grid
 
 KEY = jax.random.key(0)
 PIPELINE = Pipeline(Raw(), DiffRoll(PITCHES, 8, 1, 3), Grid(0.032, pitches=PITCHES))

@@ -51,7 +51,7 @@ def test_heads_of_other_widths_train_export_and_transcribe(
     (tmp_path / "pedalling.py").write_text(CONFIG)
     write_audio(tmp_path / "source/a.wav")
     played = amt_jax.Notes([0.25], [0.75], [69], [80], release=[0.5], pedal=[[0.3, 0.75]])
-    played.save(f"source/a.{labels}", pedal=True)
+    played.save(f"source/a.{labels}", lengths="key_release" if labels == "mid" else "sounding")
     cli("prepare", "folder", "--source=source", "--data-dir=data", "--workers=1")
     register("model", "pedalling")(Pedalling)
     data = ("--config.data.train=folder", "--config.data.dir=data", "--config.steps=20")

@@ -11,7 +11,7 @@ import amt_jax
 from amt_jax import Notes
 from amt_jax.notation import weights
 from amt_jax.notation.timeline import QUARTER
-from amt_jax.notes.notes import played_on
+from amt_jax.notes.editing import played_on
 from amt_jax.synthesis.demo_piece import demo_piece
 
 BEAT = 60 / 108

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from amt_jax.errors import InputError
-from amt_jax.notes.arrays import MAX_NOTES
+from amt_jax.notes.checks import MAX_NOTES
 from amt_jax.notes.notes import Notes
 
 NOTES = Notes([1.0, 0.5, 0.5], [1.5, 3.0, 0.75], [60, 67, 64], [10, 20, 30])
@@ -67,5 +67,6 @@ def test_to_pretty_midi():
 
 
 def test_reading_notes_loads_no_heavy_library():
-    code = "import sys, amt_jax.notes.reading; print({'jax', 'matplotlib', 'pretty_midi'} & set(sys.modules))"
+    code = "import sys; from amt_jax import read_notes; print({'jax', 'matplotlib', 'pretty_midi'} & "
+    code += "set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

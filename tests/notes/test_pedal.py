@@ -1,4 +1,3 @@
-import dataclasses
 import pickle
 
 import mido
@@ -8,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from amt_jax import InputError, Notes, read_notes, score
-from amt_jax.notes.notes import cut_at
-from amt_jax.notes.reading import read_file
+from amt_jax.notefiles.reading import read_file
+from amt_jax.notes.editing import cut_at
 
 PLAYED = Notes([2, 0], [3, 2], [60, 60], [50, 80], release=[2.5, 0.5], pedal=[[0.25, 3]])
 TICKS = st.integers(0, 40)
@@ -71,23 +70,23 @@ def test_midi_with_any_pedalling_survives_a_round_trip(tmp_path_factory, keys, m
     assert rows(notes, notes.offset) == sorted(tick_by_tick(keys, moves))
     assert rows(notes, notes.release) == sorted((start, pitch, start + n) for start, n, pitch, _ in keys)
 
-    notes.save(folder / "again.mid", pedal=True)
+    notes.save(folder / "again.mid", lengths="key_release")
     again = read_notes(folder / "again.mid")
     assert rows(again, again.offset) == rows(notes, notes.offset)
     np.testing.assert_allclose(again.pedal, notes.pedal, atol=1e-3)
-    if len({channel for *_, channel in keys + moves}) == 1:  # two pedals are written as one
+    if len({channel for *_, channel in keys + moves}) == 1:  # a pedal with no notes joins another's
         assert rows(again, again.release) == rows(notes, notes.release)
 
 
 def test_an_unknown_pedal_differs_from_one_never_pressed(tmp_path):
     unpedalled = Notes([0], [1], [60], [64], release=[1], pedal=[])
-    for name, pedal in (("keys.mid", True), ("sounding.mid", False), ("table.csv", False)):
-        unpedalled.save(tmp_path / name, pedal=pedal)
+    for name in ("keys.mid", "sounding.mid", "table.csv"):
+        unpedalled.save(tmp_path / name, lengths="key_release" if name == "keys.mid" else "sounding")
     assert read_notes(tmp_path / "keys.mid").pedal.shape == (0, 2)
     for name in ("sounding.mid", "table.csv"):
         assert read_notes(tmp_path / name).pedal is read_notes(tmp_path / name).release is None
     with pytest.raises(InputError, match="unknown"):
-        read_notes(tmp_path / "table.csv").save(tmp_path / "a.mid", pedal=True)
+        read_notes(tmp_path / "table.csv").save(tmp_path / "a.mid", lengths="key_release")
 
 
 def test_slicing_shifting_and_cutting_keep_keys_and_pedal_right(tmp_path):
@@ -100,14 +99,12 @@ def test_slicing_shifting_and_cutting_keep_keys_and_pedal_right(tmp_path):
     )
     # Without the second strike, the pedal would hold the first note for longer than it sounds.
     for part in (PLAYED[0], late):
-        part.save(tmp_path / "part.mid", pedal=True)
+        part.save(tmp_path / "part.mid", lengths="key_release")
         assert read_notes(tmp_path / "part.mid").offset == pytest.approx(part.offset, abs=1e-3)
 
 
-def test_the_released_ways_to_copy_and_compare_still_work():
-    plain = Notes([0, 2], [2, 3], [60, 60], [80, 50])
-    assert plain == PLAYED and len(dataclasses.astuple(PLAYED)) == 4
-    assert dataclasses.replace(PLAYED, offset=PLAYED.onset + 0.1).release is None
+def test_comparing_and_copying():
+    assert Notes([0, 2], [2, 3], [60, 60], [80, 50]) == PLAYED
     assert pickle.loads(pickle.dumps(PLAYED)).pedal.tolist() == [[0.25, 3]]
 
 
@@ -116,7 +113,7 @@ def test_the_released_ways_to_copy_and_compare_still_work():
     [
         ({"release": [2]}, "key rises at 2"),
         ({"release": [0]}, "key rises at 0"),
-        ({"release": [1, 1]}, "one time for each"),
+        ({"release": [1, 1]}, "a value for each"),
         ({"pedal": [0, 1]}, "rows of two"),
         ({"pedal": [[0, 2], [1, 3]]}, "overlap"),
         ({"pedal": [[0, np.inf]]}, "overlap or have no length"),
@@ -145,4 +142,5 @@ def test_known_scores_of_key_releases_and_the_pedal():
     assert (scores["note_offset_f1"], scores["note_release_f1"]) == (1, 0.5)
     assert (scores["pedal_f1"], scores["pedal_offset_f1"]) == pytest.approx((2 / 3, 1 / 3))
     assert (scores["pedal_frame_precision"], scores["pedal_frame_recall"]) == pytest.approx((1, 4.55 / 7))
-    assert not [key for key in score(true, dataclasses.replace(heard)) if "pedal" in key or "release" in key]
+    plain = Notes(heard.onset, heard.offset, heard.pitch, heard.velocity)
+    assert not [key for key in score(true, plain) if "pedal" in key or "release" in key]

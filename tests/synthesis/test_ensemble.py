@@ -3,7 +3,7 @@ import pytest
 
 from amt_jax import InputError, Notes
 from amt_jax.audio.encode import write_wav
-from amt_jax.notes.notes import next_on_key
+from amt_jax.notes.editing import next_on_key
 from amt_jax.synthesis import phrasing, surroundings
 from amt_jax.synthesis.arrange import arrange
 from amt_jax.synthesis.ensemble import play_parts, play_plainly

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 
-from amt_jax.notes.annotation import annotate
+from amt_jax.data.sources.rendered import _excerpt
+from amt_jax.notefiles.annotation import annotate
+from amt_jax.notes.notes import LENGTHS
+from amt_jax.notes.pedal import presses
 from amt_jax.synthesis.pianist import play_piano
 
 RATE = 16_000
@@ -10,7 +13,9 @@ RATE = 16_000
 def played(*moves, release=1.0, offset=1.0, pedal=True):
     columns = {"onset": 0.5, "release": release, "offset": offset, "pitch": 60, "velocity": 90}
     values = np.reshape([(*move, 0) for move in moves], (-1, 3))
-    score = annotate({k: np.array([x]) for k, x in columns.items()}, (True, False), values)
+    score = annotate(
+        {k: np.array([x]) for k, x in columns.items()} | {"pedal": presses(values)}, LENGTHS, values
+    )
     return play_piano(score, "modelled", RATE, 0, vary_touch=False, pedal=pedal)
 
 
@@ -35,7 +40,7 @@ def test_open_strings_ring_along_with_a_held_key_only_under_the_pedal():
 
 @pytest.mark.parametrize("pedal", [True, False])
 def test_labels_tell_of_the_pedal_only_where_it_was_played(pedal):
-    notes = played((0.2, 127), (3, 0), offset=3, pedal=pedal)[1].notes(True)
+    notes = played((0.2, 127), (3, 0), offset=3, pedal=pedal)[1].notes("sounding")
     assert list(notes.offset) == [3] and (notes.pedal is not None, notes.release is not None) == (
         pedal,
         pedal,
@@ -44,12 +49,13 @@ def test_labels_tell_of_the_pedal_only_where_it_was_played(pedal):
 
 def test_an_excerpt_keeps_the_pedal_that_was_down_before_it():
     whole = played((0.1, 127), (0.2, 0), (0.3, 100), (3, 0), offset=3)[1]
-    notes = whole.shifted(-0.4).until(2).notes(True)
-    np.testing.assert_allclose([*notes.onset, *notes.release, *notes.offset], [0.1, 0.6, 2])
-    assert notes.pedal.tolist() == [[0, 2]]
+    excerpt = _excerpt(whole, 1, seed=0)  # which opens 0.1 s before a note
+    notes = excerpt.notes("sounding")
+    np.testing.assert_allclose([*notes.onset, *notes.release, *notes.offset], [0.1, 0.6, 1])
+    assert notes.pedal.tolist() == presses(excerpt.pedal_values).tolist() == [[0, 1]]
 
 
 def test_a_note_on_a_channel_without_the_pedal_is_not_held():
     audio, labels = played((0.2, 127), (3, 0), release=1, offset=1)
-    assert labels.notes(True).offset.tolist() == [1] and labels.pedal_values is None
+    assert labels.notes("sounding").offset.tolist() == [1] and labels.pedal_values is None
     assert decibels(audio, 1.8) < decibels(audio, 0.8) - 40

@@ -21,10 +21,10 @@ from reference_files import reference_outputs, reference_tensors
 from toys import thorough
 
 from amt_jax import read_notes
+from amt_jax.codecs.rolls import to_rolls
 from amt_jax.configs.loading import resolve
 from amt_jax.kernels.choice import forms_of
 from amt_jax.methods import vat
-from amt_jax.notes.rolls import to_rolls
 from amt_jax.storage.torch_names import import_variables
 from amt_jax.training.build import build
 from amt_jax.training.optimizers import Optimizer

@@ -12,7 +12,7 @@ from web.driving import part, serving
 
 import amt_jax
 from amt_jax.audio.encode import write_wav
-from amt_jax.notes.curves import bend_at
+from amt_jax.codecs.curves import bend_at
 from amt_jax.web.browser import opening
 
 pytestmark = pytest.mark.usefixtures("one_device")

@@ -11,8 +11,8 @@ from web.driving import part
 
 import amt_jax
 from amt_jax.audio.encode import write_wav
+from amt_jax.codecs.events import Decoding, Event
 from amt_jax.evaluation.matching import match
-from amt_jax.notes.decoding import Decoding, Event
 
 pytestmark = pytest.mark.usefixtures("one_device")
 

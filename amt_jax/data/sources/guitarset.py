@@ -16,8 +16,8 @@ from amt_jax.data.sources.pairing import require_labels
 from amt_jax.data.store import Entry
 from amt_jax.errors import InputError, naming
 from amt_jax.host.files import walk
-from amt_jax.notes.annotation import DEFAULT_VELOCITY, Annotation, unpedalled
-from amt_jax.notes.loading import read_bytes
+from amt_jax.notefiles.annotation import DEFAULT_VELOCITY, Annotation, unpedalled
+from amt_jax.notefiles.loading import read_bytes
 from amt_jax.notes.notes import Notes
 from amt_jax.registry import register
 

@@ -12,9 +12,9 @@ from amt_jax.data.sources.pairing import labels_by_stem
 from amt_jax.data.store import SPLITS
 from amt_jax.errors import InputError
 from amt_jax.host.files import walk
-from amt_jax.notes.formats import MIDI_SUFFIXES
-from amt_jax.notes.loading import read_bytes
-from amt_jax.notes.spreadsheet import read_rows
+from amt_jax.notefiles.formats import MIDI_SUFFIXES
+from amt_jax.notefiles.loading import read_bytes
+from amt_jax.notefiles.spreadsheet import read_rows
 from amt_jax.registry import register
 
 _URL = "https://storage.googleapis.com/magentadata/datasets/maestro/{version}.0.0/{archive}"

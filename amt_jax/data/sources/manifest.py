@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from amt_jax.data.store import SPLIT_NAMES, SPLITS
 from amt_jax.errors import InputError
-from amt_jax.notes.formats import NOTE_SUFFIXES
-from amt_jax.notes.spreadsheet import Record, read_rows
+from amt_jax.notefiles.formats import NOTE_SUFFIXES
+from amt_jax.notefiles.spreadsheet import Record, read_rows
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 _OUTSIDE = re.compile(r"^([/\\~]|[A-Za-z]:)|(^|[/\\])\.\.[/\\]")  # a root, a home, a drive or a parent

@@ -13,7 +13,7 @@ from amt_jax.data.sources.pairing import labels_by_stem, require_labels
 from amt_jax.data.store import Entry
 from amt_jax.errors import InputError
 from amt_jax.host.files import walk
-from amt_jax.notes.spreadsheet import read_rows
+from amt_jax.notefiles.spreadsheet import read_rows
 from amt_jax.registry import register
 
 _URL = "https://zenodo.org/records/5120004/files/"
@@ -44,7 +44,7 @@ class _Family:
                 f"put {_METADATA.filename} beside the source, and prepare the dataset again"
             )
         return [
-            dataclasses.replace(entry, pedals=[])
+            dataclasses.replace(entry, lengths=[])
             for entry in in_split(entries, split)
             if split == "train" and entry.group in self.ensembles and int(entry.name) not in self.ids["train"]
         ]

@@ -8,15 +8,18 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+from jaxtyping import Bool
 
 from amt_jax.data.recording import Content, Generated, cut
 from amt_jax.data.sources.hashing import hold_out, seed_of
 from amt_jax.errors import UsageError
 from amt_jax.host.buckets import local
 from amt_jax.host.files import walk
-from amt_jax.notes.annotation import Annotation, unpedalled
-from amt_jax.notes.formats import MIDI_SUFFIXES
-from amt_jax.notes.reading import read_file
+from amt_jax.notefiles.annotation import Annotation, unpedalled
+from amt_jax.notefiles.formats import MIDI_SUFFIXES
+from amt_jax.notefiles.reading import read_file
+from amt_jax.notes.notes import retimed
+from amt_jax.notes.pedal import values_until
 
 _HELD_OUT_SCORES = 8
 _LEAD_SECONDS = 0.5
@@ -54,11 +57,12 @@ class Rendering:
     def _render(self, read: Callable[[], Annotation], turn: int, seed: int, rate: int) -> Content:
         from amt_jax.synthesis import ensemble, keyboard, pianist, surroundings
 
-        labels = read()
-        if self.max_seconds is not None and labels.notes(True).end > self.max_seconds:
+        score = read()
+        labels = _picked(score, ~score.notes().drums)
+        if self.max_seconds is not None and labels.notes("sounding").end > self.max_seconds:
             labels = _excerpt(labels, self.max_seconds, seed)
         if self.instruments:
-            audio, played = ensemble.play_parts(labels.notes(True), self.instruments, rate, seed)
+            audio, played = ensemble.play_parts(labels.notes("sounding"), self.instruments, rate, seed)
             labels = unpedalled(played, labels.has_velocities)
         else:
             piano = self.soundfonts[turn % len(self.soundfonts)] if self.soundfonts else ""
@@ -70,7 +74,7 @@ class Rendering:
         if self.backgrounds and len(audio):
             alone = (self.max_seconds or _USUAL_SECONDS) * _ALONE
             audio = surroundings.after_a_background(audio, self.backgrounds, alone, rate, seed)
-            labels = labels.shifted(alone)
+            labels = _shifted(labels, alone)
         if self.rooms and len(audio):
             audio = surroundings.in_a_room(audio, self.rooms, rate, seed)
         return Content(list(cut([keyboard.within_scale(audio.astype(np.float32))])), labels)
@@ -104,13 +108,30 @@ def _compose(seed: int, seconds: float, for_ensembles: bool) -> Annotation:
     from amt_jax.synthesis.arrange import arrange
     from amt_jax.synthesis.studies import study
 
-    return Annotation({True: arrange(seed, seconds)}) if for_ensembles else unpedalled(study(seed, seconds))
+    return (
+        Annotation({"sounding": arrange(seed, seconds)})
+        if for_ensembles
+        else unpedalled(study(seed, seconds))
+    )
 
 
 def _excerpt(score: Annotation, seconds: float, seed: int) -> Annotation:
     """The notes struck in a random stretch. It opens on a note, so it is never empty."""
-    notes, lead = score.notes(True), min(_LEAD_SECONDS, seconds / 10)
+    notes, lead = score.notes("sounding"), min(_LEAD_SECONDS, seconds / 10)
     openings = notes.onset[notes.onset <= max(notes.end - seconds + lead, notes.onset.min())]
     first = np.random.default_rng(seed).choice(openings)
     kept = (notes.onset >= first) & (notes.onset < first + seconds - 2 * lead)
-    return score.picked(kept).shifted(lead - first).until(seconds)
+    score = _shifted(_picked(score, kept), lead - first)
+    values = None if score.pedal_values is None else values_until(score.pedal_values, seconds)
+    within = score.with_each(lambda notes: retimed(notes, lambda times: times.clip(0, seconds)))
+    return dataclasses.replace(within, pedal_values=values)
+
+
+def _picked(score: Annotation, mask: Bool[np.ndarray, " note"]) -> Annotation:
+    rows = None if score.rows is None else score.rows[mask]
+    return dataclasses.replace(score.with_each(lambda notes: notes[mask]), rows=rows)
+
+
+def _shifted(score: Annotation, seconds: float) -> Annotation:
+    values = None if score.pedal_values is None else score.pedal_values + np.array([seconds, 0, 0])
+    return dataclasses.replace(score.with_each(lambda notes: notes.shifted(seconds)), pedal_values=values)

@@ -11,7 +11,7 @@ from amt_jax.data.sources.hashing import seed_of
 from amt_jax.data.sources.rendered import Rendering, is_score
 from amt_jax.data.store import SPLITS
 from amt_jax.errors import UsageError
-from amt_jax.notes.annotation import unpedalled
+from amt_jax.notefiles.annotation import unpedalled
 from amt_jax.registry import register
 
 _COMPOSED = {"composed": ((96, 8, 8), 30.0), "smoke": ((4, 2, 2), 6.0)}  # pieces in each split, and seconds

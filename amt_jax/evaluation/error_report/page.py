@@ -21,6 +21,9 @@ _SCORES = {
     "note_offset": "With offset",
     "note_offset_velocity": "With offset and velocity",
     "frame": "Frame F1",
+    "part": "On its instrument",
+    "part_offset": "On its instrument, with offset",
+    "drum": "Drums",
 }
 
 
@@ -37,6 +40,7 @@ def around_recordings(title: str, report: Report, tally: Tally, curves: Sequence
             f"<div><b>{100 * mean[f'{key}_f1']:.1f}</b>{name}<small>Precision "
             f"{100 * mean[f'{key}_precision']:.1f}, recall {100 * mean[f'{key}_recall']:.1f}</small></div>"
             for key, name in _SCORES.items()
+            if f"{key}_f1" in mean
             if report.shows(key)
         ),
         **{name: f"{count:,}" for name, count in tally.totals.items()},

@@ -59,9 +59,9 @@ class ErrorReport:
         name = self._names[recording.name]
         estimate.save(midi := io.BytesIO())
         self._midi[name] = self._put(midi.getvalue())
-        self._tally.add(verdicts := judge(reference, estimate), recording.has_velocities)
+        self._tally.add(verdicts := judge(reference.pitched, estimate.pitched), recording.has_velocities)
         self._sweep(recording, heard, scored)
-        end = heard.start + max(len(heard.times), 1) * heard.grid.seconds
+        end = heard.start + max(heard.seconds, heard.grid.seconds)
         row = page.recording(name, _prediction(name), scored.scores, verdicts, heard.start, end)
         self._rows[name] = self._put(row.encode(errors="replace"))
 

@@ -4,14 +4,6 @@
 const RATE = 22050;
 const DAMPER_SECONDS = 0.05;
 const GLIDE_SECONDS = 0.008;
-// The first and last of General MIDI's organs, bowed strings, ensembles, winds and synthesisers.
-const HOLDING = [
-  [16, 23],
-  [40, 44],
-  [48, 54],
-  [56, 103],
-  [109, 111],
-];
 const STEADY_LEVEL = 0.3; // at which it is about as loud as a string
 
 export class Piano {
@@ -21,9 +13,8 @@ export class Piano {
 
   // Sounds a note from `start` to `stop` on the context's clock. `late` is how much of it has passed.
   // `curve` has rows of a time on that clock and the semitones by which it is bent from then on.
-  play(pitch, velocity, start, stop, late, program, curve) {
+  play(pitch, velocity, start, stop, late, holds, curve) {
     const { context } = this;
-    const holds = HOLDING.some(([first, last]) => first <= program && program <= last);
     const source = holds
       ? new OscillatorNode(context, { type: "sawtooth", frequency: hertz(pitch) })
       : new AudioBufferSourceNode(context, { buffer: this.string(pitch) });

@@ -10,7 +10,7 @@ export class Player {
   audio = new Audio();
   recording = null;
   notes = new Timeline();
-  program = 0;
+  sustains = false;
   mix = "recording";
   start = 0; // where an excerpt's sound begins among the notes
   position = 0;
@@ -72,8 +72,8 @@ export class Player {
     this.restartNotes();
   }
 
-  setNotes(notes, program = 0) {
-    Object.assign(this, { notes, program });
+  setNotes(notes, sustains = false) {
+    Object.assign(this, { notes, sustains });
     this.restartNotes();
   }
 
@@ -102,7 +102,7 @@ export class Player {
           clock + Math.max(onset - now, 0),
           clock + offset - now,
           Math.max(now - onset, 0),
-          this.program,
+          this.sustains,
           curve.map(([time, bend]) => [clock + Math.max(time - now, 0), bend]),
         );
       }

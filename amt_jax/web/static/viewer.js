@@ -29,7 +29,7 @@ export class Viewer {
     if (isOtherSound) this.player.load(recording, seconds);
     if (view !== this.view) {
       this.roll.show(view);
-      this.player.setNotes(this.roll.notes, view.program);
+      this.player.setNotes(this.roll.notes, view.sustains);
       this.showScores(view);
     }
     Object.assign(this, { view, recording, microphone: null });

@@ -1,0 +1,129 @@
+"""Piano rolls back to notes, block by block, so that a long recording's rolls are never held whole."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from amt_jax.codecs.events import Decoding, Event, to_notes
+from amt_jax.codecs.marks import RULES, Marks, key_rises, pedal_moves
+from amt_jax.codecs.rolls import PEDAL_ROLLS, Grid, HostRolls
+from amt_jax.notes.notes import Notes
+
+_HELD = 8  # frames: those whose marks are still open, and the earlier ones that they depend on
+_ORDER = ("pedal", "key_up", "note_off", "note_on", "bend")  # within a frame
+_FARTHEST_MOVE = 2  # semitones, from one seat to the next
+_TAKEN_OVER = 0.4  # the least activation of the next seat
+
+
+class Decoder:
+    """Turns consecutive blocks of activations into events. Where the blocks are cut makes no difference.
+
+    An event is told a frame or a few after its own. `to_notes` does all that needs what comes later
+    still: `shortest_note`, `mean_velocity`, `monophonic`, and making the notes' ends agree with the pedal.
+    """
+
+    def __init__(self, grid: Grid, decoding: Decoding) -> None:
+        self._grid, self._decoding = grid, decoding
+        self._held: HostRolls = {}
+        self._frames = 0
+        self._sounding: dict[int, int] = {}  # each note's pitch, by its seat, which `curves` explains
+        self._pressed: set[int] = set()
+
+    def push(self, block: HostRolls) -> list[Event]:
+        """The events that this block settles. Those of one key are in order."""
+        held = self._held or {name: np.zeros((_HELD, x.shape[1]), np.float32) for name, x in block.items()}
+        rolls = {name: np.concatenate([held[name], block[name]]) for name in held}
+        rule, thresholds = RULES[self._decoding.rule], self._decoding.thresholds
+        starts, stops = rule.find(rolls, thresholds)
+        marks = [
+            *self._settled(stops, rule.delay + 1, "note_off"),
+            *self._settled(starts, rule.delay, "note_on"),
+        ]
+        events = []
+        if rolls.keys() >= set(PEDAL_ROLLS):
+            marks += self._settled(key_rises(rolls, thresholds, starts[0]), rule.delay, "key_up")
+            marks += self._settled(pedal_moves(rolls, thresholds), rule.delay, "pedal")
+            events += [] if self._held else [Event("pedal", 0.0)]  # so that one never pressed is known too
+        if self._decoding.bends and "bend" in rolls:
+            every_frame = np.ones((len(rolls["bend"]), 1), bool)
+            marks += self._settled((every_frame, -0.5, 0.0), rule.delay + 1, "bend")
+        self._held = {name: roll[-_HELD:] for name, roll in rolls.items()}
+        self._frames += len(block["frame"])
+        return events + [
+            event for _, row, _, mark in sorted(marks) for event in self._follow(mark, rolls, row)
+        ]
+
+    def _follow(self, mark: Event, rolls: HostRolls, row: int) -> Iterator[Event]:
+        """What a mark means, given the keys that are down and the notes that sound."""
+        key = mark.pitch
+        if mark.type == "pedal":
+            yield mark._replace(time=max(mark.time, 0.0), pitch=0)
+        elif mark.type == "bend":
+            for seat, pitch in self._sounding.items():
+                bend = float(rolls["bend"][row, seat - self._grid.lowest])
+                yield Event("bend", mark.time, pitch, seat - pitch + bend)
+        elif mark.type == "key_up":
+            if key in self._pressed:
+                self._pressed.remove(key)
+                yield mark
+        elif mark.type == "note_on":
+            if self._decoding.lowest <= key <= self._decoding.highest:
+                for seat in [seat for seat, pitch in self._sounding.items() if key in (seat, pitch)]:
+                    yield self._ended(seat, mark.time)
+                self._sounding[key] = key
+                self._pressed.add(key)
+                yield mark._replace(time=max(mark.time, 0.0))
+        elif key in self._sounding:
+            may_move = "bend" in rolls and not mark.strength
+            soon = rolls["frame"][row : row + 2].max(axis=0)  # two keys may share the frame of the move
+            if may_move and (free := self._next_seat(key, soon)) is not None:
+                self._sounding[free] = self._sounding.pop(key)
+            else:
+                yield self._ended(key, mark.time)
+
+    def _ended(self, seat: int, time: float) -> Event:
+        pitch = self._sounding.pop(seat)
+        self._pressed.discard(pitch)
+        return Event("note_off", time, pitch)
+
+    def _next_seat(self, seat: int, frame: Float[np.ndarray, " pitch"]) -> int | None:
+        """Where a note that fades has gone: to a key nearby that sounds, and was never struck."""
+        near = range(seat - _FARTHEST_MOVE, seat + _FARTHEST_MOVE + 1)
+        levels = {
+            key: frame[key - self._grid.lowest]
+            for key in near
+            if key not in self._sounding and 0 <= key - self._grid.lowest < len(frame)
+        }
+        return max((key for key in levels if levels[key] > _TAKEN_OVER), key=levels.__getitem__, default=None)
+
+    def finish(self) -> list[Event]:
+        """Ends every note, as silence would."""
+        return (
+            self.push({name: np.zeros_like(roll) for name, roll in self._held.items()}) if self._held else []
+        )
+
+    def _settled(self, marks: Marks, delay: int, kind: Any) -> list[tuple[int, int, int, Event]]:
+        """The marks that the newest frames settle, each after the frame that does, its row and its turn."""
+        mask, first = marks[0], _HELD - delay
+        row, key = np.nonzero(mask[first : len(mask) - delay])
+        shift, strength = (np.broadcast_to(x, mask.shape)[row + first, key] for x in marks[1:])
+        frame = self._frames - delay + row
+        time = (frame + shift.astype(np.float64)) * self._grid.seconds
+        columns = (column.tolist() for column in (row, time, key + self._grid.lowest, strength))
+        turn = _ORDER.index(kind)
+        return [(at, at + first, turn, Event(kind, *rest)) for at, *rest in zip(*columns, strict=True)]
+
+
+def events(blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Iterator[Event]:
+    """Each event as soon as the blocks so far settle it."""
+    decoder = Decoder(grid, decoding)
+    for block in blocks:
+        yield from decoder.push(block)
+    yield from decoder.finish()
+
+
+def decode(blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Notes:
+    """The notes in consecutive blocks of activations."""
+    return to_notes(events(blocks, grid, decoding), decoding)

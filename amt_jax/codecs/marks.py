@@ -1,0 +1,126 @@
+"""The rules that find where notes start and stop in a stretch of rolls."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool
+
+from amt_jax.codecs.rolls import HostRoll, HostRolls
+
+Mask = Bool[np.ndarray, "time pitch"]
+
+_DEFAULT_VELOCITY = 0.5
+_A_NOTE_OF_ITS_OWN = 0.7  # an onset's mass, beside a stronger one
+
+# A rule marks starts and stops, each with its shift from the frame's centre and its strength: a start's
+# velocity, and for a stop 1 if an offset was heard and 0 if the note only faded.
+Marks = tuple[Mask, HostRoll | float, HostRoll | Mask | float]
+
+
+class Thresholds(NamedTuple):
+    """The activation above which each roll counts as on."""
+
+    onset: float
+    frame: float
+    offset: float
+    held: float
+    pedal: float
+
+
+def _runs(rolls: HostRolls, thresholds: Thresholds) -> tuple[Marks, Marks]:
+    active = rolls["frame"] > thresholds.frame
+    return (_rises(active), 0.0, _DEFAULT_VELOCITY), (_rises(~active), 0.0, 0.0)
+
+
+def _onsets(rolls: HostRolls, thresholds: Thresholds) -> tuple[Marks, Marks]:
+    struck = rolls["onset"] > thresholds.onset
+    active = struck | (rolls["frame"] > thresholds.frame)
+    velocity = _velocity(rolls, struck.astype(np.float32))
+    return (_rises(struck), 0.0, velocity), (_rises(~active), 0.0, 0.0)
+
+
+def _peaks(rolls: HostRolls, thresholds: Thresholds) -> tuple[Marks, Marks]:
+    struck, onset_shift = _centres(rolls["onset"], thresholds.onset)
+    released, offset_shift = _centres(rolls["offset"], thresholds.offset)
+    # The offset that comes with a key struck again belongs to the note before.
+    released &= ~(_earlier(struck) | struck | _later(struck))
+    faded, fade_shift, _ = _fading(rolls["frame"], thresholds.frame, struck)
+    # The next frame's fading may lie before this frame's offset, and then it is what ends the note.
+    next_fade = np.where(_later(faded), _later(np.asarray(fade_shift, np.float64)) + 1, np.inf)
+    stops = (released | faded, np.where(released, np.minimum(offset_shift, next_fade), fade_shift), released)
+    return (struck, onset_shift, _velocity(rolls, rolls["onset"])), stops
+
+
+def _wavering(rolls: HostRolls, thresholds: Thresholds) -> tuple[Marks, Marks]:
+    """A pitch between two keys splits its onset between them, so the stronger takes the other's share."""
+    onset = rolls["onset"]
+    mass = _earlier(onset) + onset + _later(onset)
+    strongest = (mass > _below(mass)) & (mass >= _above(mass))
+    gathered = np.where(strongest, _below(onset) + onset + _above(onset), onset * (mass > _A_NOTE_OF_ITS_OWN))
+    return _peaks({**rolls, "onset": gathered}, thresholds)
+
+
+class Rule(NamedTuple):
+    find: Callable[[HostRolls, Thresholds], tuple[Marks, Marks]]
+    rolls: set[str]  # that it needs
+    delay: int = 1  # the later frames that a start depends on; a stop depends on one more
+
+
+RULES = {
+    "runs": Rule(_runs, {"frame"}),
+    "onsets": Rule(_onsets, {"onset", "frame"}),
+    "peaks": Rule(_peaks, {"onset", "offset", "frame"}),
+    "wavering": Rule(_wavering, {"onset", "offset", "frame"}, delay=2),
+}
+
+
+def key_rises(rolls: HostRolls, thresholds: Thresholds, struck: Mask) -> Marks:
+    return _fading(rolls["held"], thresholds.held, struck)
+
+
+def pedal_moves(rolls: HostRolls, thresholds: Thresholds) -> Marks:
+    """Where the pedal crosses its threshold, with a strength of 1 on the way down."""
+    depth = rolls["pedal"] - thresholds.pedal
+    down = depth > 0
+    return down != _earlier(down), -np.abs(depth) / (np.abs(depth - _earlier(depth)) + 1e-9), 1.0 * down
+
+
+def _fading(roll: HostRoll, threshold: float, struck: Mask) -> Marks:
+    faded = _rises(~(struck | _earlier(struck) | (roll > threshold)))
+    return faded, np.clip(_earlier(roll) + roll - 1.5, -0.9, 0.5), 0.0
+
+
+def _centres(roll: HostRoll, threshold: float) -> tuple[Mask, HostRoll]:
+    """Peaks that, with their neighbours, hold more than `threshold`, and their centres of mass."""
+    before, after = _earlier(roll), _later(roll)
+    mass = before + roll + after
+    return (roll > before) & (roll >= after) & (mass > threshold), (after - before) / np.maximum(mass, 1e-9)
+
+
+def _velocity(rolls: HostRolls, weight: HostRoll) -> HostRoll | float:
+    """The weighted mean velocity around each frame."""
+    if "velocity" not in rolls:
+        return _DEFAULT_VELOCITY
+    total, weights = (_earlier(x) + x + _later(x) for x in (rolls["velocity"] * weight, weight))
+    return total / np.maximum(weights, 1e-9)
+
+
+def _rises(mask: Mask) -> Mask:
+    return mask & ~_earlier(mask)
+
+
+def _earlier(roll: np.ndarray) -> np.ndarray:
+    return np.roll(roll, 1, axis=0)  # what wraps around reaches no settled mark
+
+
+def _later(roll: np.ndarray) -> np.ndarray:
+    return np.roll(roll, -1, axis=0)
+
+
+def _below(roll: HostRoll) -> HostRoll:
+    return np.pad(roll, ((0, 0), (1, 0)))[:, :-1]
+
+
+def _above(roll: HostRoll) -> HostRoll:
+    return np.pad(roll, ((0, 0), (0, 1)))[:, 1:]

@@ -1,0 +1,1 @@
+"""MIDI files and tables, read and written."""
