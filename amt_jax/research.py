@@ -81,6 +81,7 @@ def evaluate(
             `key_release`: whether the true notes end as their keys rise, whatever the pedal does.
             `tune`: whether to use the thresholds that do best on the validation split.
             `report`: a folder for a page that shows the model's errors.
+            `overwrite`: whether that may replace files that are not an earlier report's.
 
     Returns:
         What `--json` writes: scores as fractions under `"mean"`, `"std"` and each of the `"recordings"`.

@@ -34,4 +34,4 @@ label runs/piano-2 folder/goldberg-2
 # The clips that served to choose settings now join the rest.
 adapt runs/piano-2 runs/piano-3 folder/all-grands:0.1,folder/goldberg-2:0.18,maps:0.22,synthetic/rendered:0.5 \
   --config.seed=5 --config.steps=3500 --config.optimizer.cooldown=1
-amt-jax export runs/piano-3 -o piano.safetensors
+amt-jax export runs/piano-3 -o piano.safetensors --overwrite

@@ -25,4 +25,4 @@ teach "$finished" runs/piano-4 folder/all-grands:0.1,folder/taught:0.2,maps:0.25
   --config.seed=6 --config.steps=1800
 teach runs/piano-4 runs/piano-5 folder/all-grands:0.12,folder/taught:0.18,maps:0.25,synthetic/rendered:0.45 \
   --config.seed=7 --config.steps=2700 --config.loss.weights.velocity=24 --config.loss.weights.offset=5
-amt-jax export runs/piano-5 -o piano.safetensors
+amt-jax export runs/piano-5 -o piano.safetensors --overwrite

@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import shutil
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import filelock
 from etils import epath
 
 from amt_jax.data.store import INDEX_FILE
+from amt_jax.host import temporary
 from amt_jax.host.buckets import is_remote, upload
 
 _log = logging.getLogger(__name__)
@@ -20,8 +20,8 @@ _log = logging.getLogger(__name__)
 def workspace(target: epath.Path) -> Iterator[Path]:
     """Yields an empty local folder to build `target` in. Processes that want one local target take turns."""
     if is_remote(target):
-        with tempfile.TemporaryDirectory() as temporary:
-            yield Path(temporary)
+        with temporary.folder() as folder:
+            yield folder
         return
     folder = Path(target).with_name(".partial")
     folder.parent.mkdir(parents=True, exist_ok=True)
@@ -34,10 +34,8 @@ def workspace(target: epath.Path) -> Iterator[Path]:
     with held:
         shutil.rmtree(folder, ignore_errors=True)  # what a killed run left
         folder.mkdir()
-        try:
+        with temporary.removed(folder):
             yield folder
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
 
 
 def publish(built: Path, target: epath.Path) -> None:

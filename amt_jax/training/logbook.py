@@ -5,11 +5,14 @@ import tempfile
 import textwrap
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from jaxtyping import UInt8
 from ml_collections import ConfigDict
-from tensorboardX import SummaryWriter
+from tensorboardX import summary
+from tensorboardX.event_file_writer import EventsWriter
+from tensorboardX.proto.event_pb2 import Event, SessionLog
 
 from amt_jax.host.buckets import anywhere, is_remote
 from amt_jax.host.files import write_bytes, write_text
@@ -41,8 +44,11 @@ class Logbook:
         self.folder = Path(self._staging.name if self._staging else workdir)
         self.lines = read_lines(workdir, step)
         write_text(self.folder / METRICS, "".join(json.dumps(line) + "\n" for line in self.lines))
-        self._events = SummaryWriter(str(self.folder), purge_step=step + 1)
-        self._events.add_text("config", textwrap.indent(json.dumps(config.to_dict(), indent=2), "    "), step)
+        # SummaryWriter has a thread of its own, for which it waits for ever once a full disk has ended it.
+        self._events = EventsWriter(str(self.folder / "events"))
+        self._add(step + 1, session_log=SessionLog(status=SessionLog.START))  # hides later steps
+        text = textwrap.indent(json.dumps(config.to_dict(), indent=2), "    ")
+        self._add(step, summary=summary.text("config", text))
         self.upload()
 
     def write(self, step: int, values: Line) -> None:
@@ -50,12 +56,16 @@ class Logbook:
         with (self.folder / METRICS).open("a") as file:
             file.write(json.dumps(self.lines[-1]) + "\n")
         for name, value in values.items():
-            self._events.add_scalar(name, value, step)
+            self._add(step, summary=summary.scalar(name, value))
         if time.monotonic() > self._next_upload:
             self.upload()
 
     def show(self, step: int, name: str, picture: UInt8[np.ndarray, "height width 3"]) -> None:
-        self._events.add_image(name, picture, step, dataformats="HWC")
+        self._add(step, summary=summary.image(name, picture, dataformats="HWC"))
+
+    def _add(self, step: int, **content: Any) -> None:
+        self._events.write_event(Event(wall_time=time.time(), step=step, **content))
+        self._events.flush()
 
     def upload(self) -> None:
         """Call it before a save too, so that a checkpoint never gets ahead of the log."""

@@ -1,5 +1,7 @@
 """A disk that really fills: a small one in memory, which only the command sees."""
 
+import sys
+
 import pytest
 
 
@@ -18,3 +20,26 @@ def test_a_full_disk_is_told_in_a_few_lines(network, song, size, command):
     *before, last = err.splitlines()
     assert "No space left" in err and last.startswith("error: ") and "free" in last and len(before) < 8
     assert ".partial" not in (song.parent / "left").read_text()
+
+
+LOGGING = """
+import contextlib
+import numpy as np
+from ml_collections import ConfigDict
+from amt_jax.training.logbook import Logbook
+logbook = Logbook("disk", 0, ConfigDict())
+logbook.write(1, {"loss": 1.0})
+with contextlib.suppress(OSError):
+    open("disk/filler", "wb", 0).write(bytes(10**6))
+try:
+    logbook.show(1, "noise", np.random.randint(0, 255, (99, 99, 3), "u1"))
+except OSError as error:
+    print(error)
+"""
+
+
+def test_a_full_disk_fails_the_event_log_at_once_and_cannot_hang_it(network, tmp_path):
+    (tmp_path / "disk").mkdir()
+    script = 'mount -t tmpfs -o size=40k tmpfs disk && exec "$@"'
+    command = ("unshare", "--mount", "sh", "-c", script, "sh", sys.executable, "-c", LOGGING)
+    assert "No space left" in network.run(*command, cwd=tmp_path)[0]
