@@ -28,7 +28,7 @@ import soundfile
 from toys import later_release, logged, thorough_but
 
 import amt_jax
-from amt_jax.configs.keys import flatten
+from amt_jax.configs.keys import flatten, unflatten
 from amt_jax.data.datasets import open_dataset
 from amt_jax.experiments.jobs import Setting, in_order, row_jobs
 from amt_jax.experiments.table import tables
@@ -216,3 +216,18 @@ def test_a_dataset_with_programs_gains_parts_and_its_run_goes_on(cli, tmp_path, 
         if "loss" in x
     }
     assert dict(logged(Path("run"))) == pytest.approx(then, rel=1e-4) and len(then) == 4
+
+
+@pytest.mark.parametrize("has_the_later_keys", [False, True])
+def test_a_table_keeps_a_run_from_before_the_authors_weights_but_no_users_variant(has_the_later_keys):
+    table = tables()["reconvat-strings"]
+    (job,) = row_jobs(table, Setting("w"))["ReconVAT"]
+    former = {"initial_weights": "own", "vat.probe": "plain"}
+    values = {key: x for key, x in flatten(job.config()).items() if key not in former}
+    stored = unflatten(values | (former if has_the_later_keys else {}))
+    write_text("w/runs/reconvat-paper-0/config.json", json.dumps(stored.to_dict()))
+    write_text("w/runs/reconvat-paper-0/run.json", '{"format_version": 1, "trained_by": ["28f7e80"]}')
+    (found,) = row_jobs(table, Setting("w"))["ReconVAT"]
+    assert (found.name, found.former) == (
+        (job.name, {}) if has_the_later_keys else ("reconvat-paper-0", former)
+    )

@@ -50,13 +50,18 @@ class Setting:
                 staged = earlier.endswith("/runs") and (folder / stage).exists()
                 with contextlib.suppress(MissingPart):  # another table's, whose parts are not imported
                     hashed = config_digest(config, stage if staged else "")
-                    found[run.name] = _Begun(hashed, "" in layout.trained_by(run))
+                    found[run.name] = _Begun(hashed, "" in layout.trained_by(run), frozenset(flatten(config)))
         return found
 
 
 class _Begun(NamedTuple):
     hashed: str
-    is_early: bool  # whether a release from before the last change of recipes began it
+    is_early: bool  # whether a release that recorded no digest of its code began it
+    keys: frozenset[str]  # of its config
+
+    def may_have(self, former: Overrides) -> bool:
+        """Whether an earlier recipe gave it these values, and no user. It then lacks these keys."""
+        return self.is_early or self.keys.isdisjoint(former)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,7 +92,7 @@ class Job:
         for former in migrations.former_recipes(values, given={*run.overrides, *setting.overrides}):
             hashed = config_digest(unflatten(values | former), stage) if setting.begun else ""
             for name, begun in setting.begun.items():
-                if name.startswith(family) and begun.hashed == hashed and (begun.is_early or not former):
+                if name.startswith(family) and begun.hashed == hashed and begun.may_have(former):
                     return cls(name, spec, overrides | former, f"{setting.runs}/{name}", after, former)
         name = family + config_digest(config, stage)
         return cls(name, spec, overrides, f"{setting.runs}/{name}", after)
