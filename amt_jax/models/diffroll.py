@@ -1,6 +1,9 @@
 """DiffRoll's denoiser (Cheuk et al. 2023): DiffWave's residual layers over a piano roll."""
 
+from typing import Literal
+
 import flax.linen as nn
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import DTypeLike
@@ -8,7 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from amt_jax.audio.frontends.framing import EXACT, Frontend
 from amt_jax.codecs.rolls import Grid
-from amt_jax.errors import UsageError, require_positive
+from amt_jax.errors import UsageError, require_positive, unknown
 from amt_jax.models.heads import Architecture, Head, values_head
 from amt_jax.models.layers import Conv, Dense, Roll, Rolls, Sequence, kaiming, lecun
 from amt_jax.registry import register
@@ -54,6 +57,7 @@ class DiffRoll(Architecture):
     kernel_size: int = 9
     dilations: tuple[int, ...] = (1,)  # repeated through the layers
     kaiming: bool = False  # the authors' initial kernels, for every layer that is a convolution in their code
+    twin: Literal["paper", "released"] = "paper"  # whose inputs it takes without diffusion
 
     @property
     def heads(self) -> dict[str, Head]:
@@ -65,6 +69,8 @@ class DiffRoll(Architecture):
         require_positive("model", self, "channels", "depth", "kernel_size", "dilations")
         if self.kernel_size % 2 == 0:
             raise UsageError("model.kernel_size is even, so it has no centre; give an odd number")
+        if self.twin not in ("paper", "released"):
+            raise unknown("model.twin", self.twin, ("paper", "released"))
 
     def setup(self) -> None:
         init = kaiming if self.kaiming else lecun
@@ -98,6 +104,15 @@ class DiffRoll(Architecture):
         return self.output(nn.relu(self.skip(skips / self.depth**0.5)))
 
     def __call__(self, features: Float[Array, "batch time mel"], train: bool) -> Rolls:
-        """The paper's discriminative baseline: an empty roll, at the first step."""
-        empty = jnp.zeros((*features.shape[:2], self.pitches), features.dtype)
-        return {"frame": self.denoise(empty, jnp.zeros(len(features), int), self.conditions(features))}
+        """The discriminative twin. The paper gives it an empty roll at the first step, and the released code
+        uniform noise at the last. In transcribing, that noise is always the same."""
+        shape, step = (*features.shape[:2], self.pitches), 0
+        roll = jnp.zeros(shape)
+        if self.twin == "released":
+            step = DIFFUSION_STEPS - 1
+            if train:
+                roll = jax.random.uniform(self.make_rng("dropout"), shape)
+            else:
+                roll += np.random.default_rng(0).random(shape[1:])
+        steps = jnp.full(len(features), step)
+        return {"frame": self.denoise(roll.astype(features.dtype), steps, self.conditions(features))}

@@ -20,6 +20,8 @@ _CHANGED = (
     ("vat.statistics", "all_passes", "labelled"),
     ("vat.probe", "authors", "plain"),
     ("initial_weights", "authors", "own"),
+    ("model.twin", "released", "paper"),
+    ("frontend.scaled", False, True),
     ("data.resident", True, False),
     ("steps", 152_500, 150_000),
     ("steps", 90_000, 80_000),

@@ -15,6 +15,12 @@ TABLE_1 = {
 
 # 10,000 epochs of 139 recordings, each with its last, partial batch.
 ON_MAPS: Overrides = {"data.train": "maps", "steps": 90_000, "validation.recordings": 0}
+# The inputs of the authors' released baseline.
+TWIN: Overrides = {"model.twin": "released", "frontend.scaled": False}
+TWIN_NOTE = (
+    "The discriminative row takes the inputs of the authors' released baseline, which are not those that the "
+    "paper describes. Their test step also sends it through the sampler; ours predicts once, as in training."
+)
 # A reduced size has no second dataset, so it masks the audio of its own.
 PRE_TRAINING = Run(
     "diffroll", {"diffusion.dropout": 1.0, "eval_every": 10**9}, {"paper": {"data.train": "maestro/v2-midi"}}
@@ -95,7 +101,11 @@ TABLES = [
         source="Cheuk et al. (2023), Table 2",
         columns=COLUMNS,
         rows=[
-            Row("Discriminative", Run("diffroll", {"diffusion.enabled": False}, {"paper": ON_MAPS}), (50.6,)),
+            Row(
+                "Discriminative",
+                Run("diffroll", {"diffusion.enabled": False}, {"paper": {**ON_MAPS, **TWIN}}),
+                (50.6,),
+            ),
             *(
                 Row(f"{label}; w = {w:g}", run, (f1,), sampler={"guidance": w}, against="Discriminative")
                 for label, (run, published) in TABLE_2.items()
@@ -106,6 +116,7 @@ TABLES = [
         test_recordings=60,
         protocol="frame_runs",
         checkpoint="last",
+        notes=[TWIN_NOTE],
     ),
     Table(
         name="diffroll-ablations",
@@ -115,7 +126,7 @@ TABLES = [
         rows=[
             Row(
                 "Discriminative",
-                Run("diffroll", {"diffusion.enabled": False, "model.kernel_size": 3}),
+                Run("diffroll", {"diffusion.enabled": False, "model.kernel_size": 3}, {"paper": TWIN}),
                 (59.1,),
             ),
             Row("U-net", None, (U_NET,)),
@@ -124,6 +135,7 @@ TABLES = [
         test_recordings=178,
         protocol="frame_runs",
         checkpoint="last",
+        notes=[TWIN_NOTE],
         figures=[
             chart("figure3", "Dropout p", BY_DROPOUT, {}),
             chart("figure4", "Guidance w", BY_GUIDANCE, {"U-net": U_NET}),

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from toys import PITCHES, Raw, toy_batch
 
+from amt_jax.audio.frontends.mel import Mel
 from amt_jax.codecs.rolls import Grid
 from amt_jax.methods.diffusion import Denoising
 from amt_jax.methods.sampling import MASKED, SIGNAL_POWER, Sampler, frame_noise, guided_denoiser
@@ -76,3 +77,32 @@ def test_the_convolutions_start_kaiming_normal():
     for name, fan_in in (("conv", 9 * 64), ("condition", 229), ("output", 64)):
         assert layer[name]["kernel"].var() == pytest.approx(2 / fan_in, rel=0.05)
     assert not params["params"]["output"]["kernel"].any()
+
+
+@pytest.mark.parametrize("train", [False, True])
+@pytest.mark.parametrize(("twin", "step", "mean"), [("paper", 0, 0), ("released", 199, 0.5)])
+def test_the_twins_inputs(twin, step, mean, train):
+    class Shown(DiffRoll):
+        def conditions(self, features):
+            return []
+
+        def denoise(self, noisy, step, conditions):
+            return noisy, step
+
+    def inputs(key):
+        return Shown(88, twin=twin).apply({}, np.zeros((2, 50, 3), "f"), train, rngs={"dropout": key})[
+            "frame"
+        ]
+
+    (roll, steps), (other, _) = inputs(KEY), inputs(jax.random.key(1))
+    assert steps.tolist() == [step, step] and roll.mean() == pytest.approx(mean, abs=0.02)
+    assert 0 <= roll.min() <= roll.max() <= 2 * mean and (roll != other).any() == (
+        train and twin == "released"
+    )
+
+
+def test_the_released_twin_reads_the_same_spectrogram_unscaled():
+    audio = np.random.default_rng(0).normal(0, 0.1, (2, 4_096)).astype("f") * np.array([[0], [1]], "f")
+    (silence, levels), (_, scaled) = (jax.jit(Mel(style="diffroll", scaled=x))(audio) for x in (False, True))
+    np.testing.assert_allclose(silence, np.log(1e-6), rtol=1e-6)
+    np.testing.assert_allclose(np.corrcoef(levels.ravel(), scaled.ravel()), 1, rtol=1e-6)

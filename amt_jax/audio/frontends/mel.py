@@ -29,6 +29,7 @@ class Mel(Frontend):
     style: Literal["onsets_frames", "unet", "diffroll"] = "unet"
     n_fft: int = 2048
     n_mels: int = 229
+    scaled: bool = True  # False leaves out the min-max, as DiffRoll's released baseline does
     # An exported model carries its filterbank, because importing librosa to design it takes seconds.
     stored: Float[np.ndarray, "bin mel"] | None = dataclasses.field(default=None, compare=False, repr=False)
 
@@ -38,7 +39,7 @@ class Mel(Frontend):
 
     @property
     def bounded(self) -> bool:
-        return self.style != "onsets_frames"
+        return self.scaled and self.style != "onsets_frames"
 
     @functools.cached_property
     def filterbank(self) -> Float[np.ndarray, "bin mel"]:
@@ -62,12 +63,13 @@ class Mel(Frontend):
     def __call__(self, audio: Audio) -> Float[Array, "batch time mel"]:
         frames = audio.shape[1] // self.hop_length
         bands = functools.partial(jnp.matmul, precision=EXACT)
+        scale = min_max if self.scaled else jnp.asarray
         if self.style == "diffroll":
             powers = power(stft(audio, self.n_fft, self.hop_length, frames + 1))
             powers /= np.sum(hann(self.n_fft) ** 2)
-            return min_max(jnp.log(bands(powers, self.filterbank) + 1e-6))[:, :frames]
+            return scale(jnp.log(bands(powers, self.filterbank) + 1e-6))[:, :frames]
         # The other authors drop the last sample, which moves the reflection at the end by one.
         powers = power(stft(audio[:, :-1], self.n_fft, self.hop_length, frames))
         if self.style == "unet":
-            return min_max(jnp.log(bands(powers, self.filterbank) + 1e-5))
+            return scale(jnp.log(bands(powers, self.filterbank) + 1e-5))
         return jnp.log(jnp.maximum(bands(jnp.sqrt(powers), self.filterbank), 1e-5))
