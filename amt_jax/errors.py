@@ -13,7 +13,7 @@ class UsageError(InputError):
     """A command, option or config that is wrong whatever the files hold."""
 
 
-class MissingPart(UsageError):
+class MissingComponent(UsageError):
     """A model, front end, method or dataset that nothing has registered."""
 
 
@@ -46,10 +46,10 @@ def naming(subject: object) -> Iterator[None]:
         raise type(error)(f"{subject}: {error}") from None
 
 
-def require_positive(section: str, part: object, *keys: str, or_zero: Sequence[str] = ()) -> None:
-    """Checks these fields of a part that `config.SECTION` describes. Each is a number or a tuple of them."""
+def require_positive(section: str, component: object, *keys: str, or_zero: Sequence[str] = ()) -> None:
+    """Checks these keys of `config.SECTION`. Each is a number or a tuple of them."""
     for key in (*keys, *or_zero):
-        value = getattr(part, key)
+        value = getattr(component, key)
         if not all(
             x > 0 or (x == 0 and key in or_zero) for x in (value if type(value) is tuple else [value])
         ):

@@ -15,12 +15,12 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from amt_jax.errors import InputError, MissingPart, UsageError, unknown
+from amt_jax.errors import InputError, MissingComponent, UsageError, unknown
 
 Kind = Literal["model", "frontend", "codec", "method", "dataset"]
-Part = TypeVar("Part", bound=type)
+Component = TypeVar("Component", bound=type)
 
-# For each kind, the package whose modules register the shipped parts, and the class that they derive from.
+# For each kind, the package whose modules register the shipped ones, and the class that they derive from.
 _KINDS = {
     "model": ("amt_jax.models", "Architecture"),
     "frontend": ("amt_jax.audio.frontends", "Frontend"),
@@ -29,12 +29,12 @@ _KINDS = {
     "dataset": ("amt_jax.data.sources", "Dataset"),
 }
 _ENTRY_POINTS = "amt_jax"
-_parts: dict[str, dict[str, Any]] = {kind: {} for kind in _KINDS}
+_components: dict[str, dict[str, Any]] = {kind: {} for kind in _KINDS}
 _imported: dict[str, None] = {}
 _log = logging.getLogger(__name__)
 
 
-def register(kind: Kind, name: str) -> Callable[[Part], Part]:
+def register(kind: Kind, name: str) -> Callable[[Component], Component]:
     """Gives a class a name, by which configs and stored models find it.
 
     The class's fields, with their defaults, become its section of a config: `config.model`,
@@ -43,55 +43,55 @@ def register(kind: Kind, name: str) -> Callable[[Part], Part]:
     Args:
         kind: `"model"` for an `Architecture`, `"frontend"` for a `Frontend`, `"codec"` for a `Codec`,
             `"method"` for a `Method`, or `"dataset"` for a `Dataset`.
-        name: Letters, digits, `_` and `-`. That of a part which comes with the package is refused.
+        name: Letters, digits, `_` and `-`. That of a component which comes with the package is refused.
 
     Returns:
         A decorator. It makes the class a frozen dataclass, unless it is a dataclass already.
     """
     if kind not in _KINDS:
-        raise unknown("kind of part", kind, _KINDS)
+        raise unknown("kind of component", kind, _KINDS)
     if not name.replace("_", "a").replace("-", "a").isalnum():
         raise UsageError(f"{name!r} cannot name a {kind}; use letters, digits, _ and -")
 
-    def decorate(new: Part) -> Part:
+    def decorate(new: Component) -> Component:
         base = _KINDS[kind][1]
         if base not in (ancestor.__name__ for ancestor in getattr(new, "__mro__", ())):
             raise UsageError(f"the {kind} {name!r} must be a class derived from amt_jax.research.{base}")
         if not is_shipped(new):
             _import_shipped(kind)
-        if (old := _parts[kind].get(name)) and is_shipped(old):
+        if (old := _components[kind].get(name)) and is_shipped(old):
             raise UsageError(f"amt-jax has a {kind} named {name!r}; register yours under another name")
         if old and _place(old) != _place(new):  # a file may be run again after an edit
             raise UsageError(f"{_place(old)} and {_place(new)} both register the {kind} {name!r}; rename one")
-        _parts[kind][name] = new if "__dataclass_fields__" in vars(new) else _frozen(new)
+        _components[kind][name] = new if "__dataclass_fields__" in vars(new) else _frozen(new)
         return new
 
     return decorate
 
 
-def is_shipped(part: type) -> bool:
-    return part.__module__.startswith("amt_jax.")
+def is_shipped(component: type) -> bool:
+    return component.__module__.startswith("amt_jax.")
 
 
-def parts(kind: Kind) -> dict[str, Any]:
+def components(kind: Kind) -> dict[str, Any]:
     """Every class of a kind, by name."""
     _import_shipped(kind)
     _import_plug_ins()
-    return _parts[kind]
+    return _components[kind]
 
 
 def find(kind: Kind, name: str) -> Any:
     _import_shipped(kind)
-    if name not in _parts[kind] and name not in parts(kind):
-        hint = str(unknown(kind, name, _parts[kind]))
-        raise MissingPart(
+    if name not in _components[kind] and name not in components(kind):
+        hint = str(unknown(kind, name, _components[kind]))
+        raise MissingComponent(
             f"{hint}{'' if hint.endswith('?') else '.'} If it is your own, pass --import MODULE"
         )
-    return _parts[kind][name]
+    return _components[kind][name]
 
 
 def make(kind: Kind, section: Mapping[str, Any], **given: Any) -> Any:
-    """The part that a section of a config names, with the section's other keys as its fields."""
+    """The component that a section of a config names, with the section's other keys as its fields."""
     chosen = find(kind, section["name"])
     # JSON turns tuples into lists, which cannot be hashed.
     arguments = {key: tupled(value) for key, value in section.items() if key != "name"}
@@ -108,11 +108,11 @@ def tupled(value: Any) -> Any:
     return tuple(map(tupled, value)) if isinstance(value, list | tuple) else value
 
 
-def settings(part: type) -> dict[str, Any]:
+def settings(component: type) -> dict[str, Any]:
     """The fields that a config may set, with their defaults: those that JSON can hold."""
     defaults = {
         field.name: field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
-        for field in dataclasses.fields(part)
+        for field in dataclasses.fields(component)
         if field.init and field.compare and field.name not in ("name", "parent")  # Flax's own
     }
     return {key: x for key, x in defaults.items() if isinstance(x, int | float | str | tuple | dict | None)}
@@ -139,7 +139,7 @@ def import_module(spec: str) -> types.ModuleType:
 
 
 def imported() -> list[str]:
-    """What another process must pass to `import_modules` to know the same parts."""
+    """What another process must pass to `import_modules` to know the same components."""
     return [spec for spec in _imported if not spec.endswith(".py") or os.path.exists(spec)]
 
 
@@ -175,13 +175,13 @@ def _import_file(path: Path) -> types.ModuleType:
     return sys.modules[name]
 
 
-def _place(part: type) -> str:
-    file = getattr(sys.modules.get(part.__module__), "__file__", None)
-    return os.path.realpath(file) if file else part.__module__
+def _place(component: type) -> str:
+    file = getattr(sys.modules.get(component.__module__), "__file__", None)
+    return os.path.realpath(file) if file else component.__module__
 
 
-def _frozen(part: type) -> type:
-    return dataclasses.dataclass(frozen=True)(part)
+def _frozen(component: type) -> type:
+    return dataclasses.dataclass(frozen=True)(component)
 
 
 @functools.cache

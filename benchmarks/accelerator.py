@@ -188,7 +188,7 @@ def _time_ours(record: Record, names: Sequence[str], deadline: float) -> None:
 
 
 def _check(config: ConfigDict) -> list[float]:
-    from amt_jax.training.comparing import step_gaps
+    from amt_jax.diagnostics.comparing import step_gaps
 
     short = resolve(config, {"data.frames": min(config.data.frames, _CHECKED_FRAMES), "batch_size": 1})
     return step_gaps(short, _made_up_batch(short))
@@ -234,7 +234,7 @@ def _attempt(work: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _disagrees(gaps: Sequence[float]) -> bool:
-    from amt_jax.training.comparing import TOLERANCES
+    from amt_jax.diagnostics.comparing import TOLERANCES
 
     return not (gaps[0] <= TOLERANCES["loss"] and gaps[1] <= TOLERANCES["gradient"])
 

@@ -5,8 +5,8 @@ import math
 import jax
 
 from amt_jax.configs.loading import names, resolve
+from amt_jax.diagnostics.plan import plan, state_bytes
 from amt_jax.training.build import build, build_sharded
-from amt_jax.training.plan import plan, state_bytes
 
 DEVICES, FSDP = (8, 64, 256), 8
 

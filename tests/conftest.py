@@ -152,17 +152,17 @@ def speakers(tmp_path_factory):
 
 
 @pytest.fixture
-def own_parts():
+def own_components():
     """Forgets the parts that a test registers."""
     from amt_jax import registry
 
     before = {
-        kind: dict(registry.parts(kind)) for kind in ("model", "frontend", "codec", "method", "dataset")
+        kind: dict(registry.components(kind)) for kind in ("model", "frontend", "codec", "method", "dataset")
     }
     with mock.patch.dict(registry._imported):
         yield
     for kind, parts in before.items():
-        for name in registry.parts(kind).keys() - parts.keys():
-            del registry.parts(kind)[name]
+        for name in registry.components(kind).keys() - parts.keys():
+            del registry.components(kind)[name]
     for name in [name for name in sys.modules if name.startswith("amt_jax_file_")]:
         del sys.modules[name]

@@ -76,7 +76,7 @@ def test_the_api_example(folder):
     assert names["scores"]["note_f1"] > 0.9
 
 
-def test_the_parts_on_the_page_of_extending_run(cli, folder, own_parts, capsys):
+def test_the_parts_on_the_page_of_extending_run(cli, folder, own_components, capsys):
     (folder / "mine.py").write_text("\n".join(blocks("docs/extending.md", "python")))
     with mock.patch("amt_jax.host.processes.devices", processes.local_devices):
         assert {cli(*words).status for words in commands(blocks("docs/extending.md", "sh")[0])} == {0}
@@ -85,7 +85,7 @@ def test_the_parts_on_the_page_of_extending_run(cli, folder, own_parts, capsys):
     assert logged(folder / "runs/mine") != logged(folder / "runs/again")  # the method's share differs
 
 
-def test_a_first_study_runs(cli, folder, music, own_parts):
+def test_a_first_study_runs(cli, folder, music, own_components):
     page = "docs/research.md"
     shutil.copytree(ROOT / "examples", "examples")
     for number in range(1, 6):

@@ -13,8 +13,8 @@ activations and the log of its next two steps; an export; every shipped config; 
 runs. The activations named `piano` are those of its bundled model,
 `released/c83f430-piano.safetensors`.
 
-`released/28f7e80.tar.gz` is as that release wrote it: a dataset from MIDI with two programs, bends and the pedal;
-and a run on it with every augmentation that changes the labels, with the log of its next two steps.
+`released/28f7e80.tar.gz` is as that release wrote it: a dataset from MIDI with two programs, bends and the
+pedal; and a run on it with every augmentation that changes the labels, with the log of its next two steps.
 """
 
 import json

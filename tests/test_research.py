@@ -37,7 +37,7 @@ include = ["*.py"]
 
 
 @pytest.fixture(autouse=True)
-def elsewhere(tmp_path, monkeypatch, own_parts):
+def elsewhere(tmp_path, monkeypatch, own_components):
     monkeypatch.chdir(tmp_path)
 
 
@@ -79,7 +79,7 @@ def test_a_stored_model_names_the_part_that_it_lacks_and_runs_no_code(cli, song)
     assert config.steps == 4 and "mean_teacher" not in json.loads(Path("run/config.json").read_text())
     scores = research.evaluate("run", "synthetic/smoke", only="test-000")
     assert list(scores["recordings"]) == ["test-000"] and 0 <= scores["mean"]["frame_f1"] <= 1
-    del registry.parts("model")["transformer"]
+    del registry.components("model")["transformer"]
     for command in (("transcribe", song, "--model=run"), ("export", "run", "-o", "x")):
         outcome = cli(*command)
         assert outcome.refused(1, "'transformer'", "--import") and "damaged" not in outcome.err

@@ -11,8 +11,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     process.start_runtime(args.imports, groups=True)
     from amt_jax.configs.loading import resolve
+    from amt_jax.diagnostics.doctor import examine
     from amt_jax.host import processes
-    from amt_jax.training.doctor import examine
 
     failed = False
     for finding in examine(resolve(args.config, args.overrides), args.workdir):

@@ -131,7 +131,7 @@ def _dispatch(argv: list[str]) -> int:
         action="append",
         default=[],
         metavar="MODULE",
-        help="a module or Python file that registers parts of your own; may be repeated",
+        help="a module or Python file that registers components of your own; may be repeated",
     )
     if parser.get_default("overrides") is not None:
         rest, overrides = _split_overrides(rest)

@@ -9,7 +9,7 @@ from amt_jax.errors import UsageError
 from amt_jax.host.files import OutputPolicy, write_text
 
 if TYPE_CHECKING:
-    from amt_jax.training.hardware import Hardware
+    from amt_jax.diagnostics.hardware import Hardware
 
 _FORMAT_VERSION = 1
 _OWN_REPORT = r'\{\s*"format_version": \d+,\s*"target"'
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from amt_jax.training.hardware import Hardware
+    from amt_jax.diagnostics.hardware import Hardware
 
     hardware = Hardware.named(args.target) if args.target else None
     if hardware:
@@ -65,7 +65,7 @@ def _figures(args: argparse.Namespace, hardware: "Hardware | None") -> dict[str,
     import jax
 
     from amt_jax.configs.loading import resolve
-    from amt_jax.training import plan
+    from amt_jax.diagnostics import plan
 
     jax.config.update("jax_platforms", "cpu")
     if not hardware:

@@ -93,7 +93,7 @@ def defaults(size: str) -> ConfigDict:
             "fine_tuning": {},
         }
     )
-    for name, method in registry.parts("method").items():
+    for name, method in registry.components("method").items():
         if name in config or name in ("model", "frontend"):
             raise UsageError(f"config.{name} is taken; register the method under another name")
         config[name] = {"enabled": False, **registry.settings(method)}

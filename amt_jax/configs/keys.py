@@ -15,7 +15,7 @@ from amt_jax.errors import UsageError, unknown
 Config: TypeAlias = Mapping[str, Any] | ConfigDict
 
 # The sections whose keys are the named class's fields.
-PARTS: tuple[registry.Kind, ...] = ("frontend", "model", "codec")
+COMPONENTS: tuple[registry.Kind, ...] = ("frontend", "model", "codec")
 
 
 def flatten(config: Config, prefix: str = "") -> dict[str, Any]:
@@ -35,8 +35,8 @@ def unflatten(values: Mapping[str, Any]) -> ConfigDict:
 
 def neutral_values(config: Config) -> dict[str, Any]:
     """What a config with this front end and model means by leaving a key out."""
-    parts = {kind: registry.settings(_named(config, kind)) for kind in PARTS}
-    return flatten(defaults("paper")) | flatten(parts)
+    components = {kind: registry.settings(_named(config, kind)) for kind in COMPONENTS}
+    return flatten(defaults("paper")) | flatten(components)
 
 
 def check_types(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
@@ -50,7 +50,7 @@ def check_types(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
 
 def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
     """Values may be text, as on the command line. Every field of the front end and the model is a key."""
-    for kind in PARTS:
+    for kind in COMPONENTS:
         _complete(config, kind, overrides.get(f"{kind}.name"))
     known = flatten(config)
     kinds = _types(config, overrides) if overrides else {}
@@ -64,15 +64,17 @@ def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
 
 def _types(config: ConfigDict, overrides: Mapping[str, Any]) -> dict[str, list[Any]]:
     """By key: the type of its default, and those that a component's field is annotated with."""
-    parts = {kind: _named(config, kind, overrides.get(f"{kind}.name")) for kind in PARTS}
-    neutral = flatten(defaults("paper")) | flatten({kind: registry.settings(x) for kind, x in parts.items()})
+    components = {kind: _named(config, kind, overrides.get(f"{kind}.name")) for kind in COMPONENTS}
+    neutral = flatten(defaults("paper")) | flatten(
+        {kind: registry.settings(x) for kind, x in components.items()}
+    )
     neutral |= {key: 1.0 for key in flatten(config) if key.startswith("loss.weights.")}
     kinds = {key: value_types.of_value(value) for key, value in neutral.items()}
-    for section, component in (parts | registry.parts("method")).items():
+    for section, component in (components | registry.components("method")).items():
         for field, annotated in value_types.of_fields(component).items():
             key = f"{section}.{field}"  # an empty tuple says less than its annotation
             kinds[key] = [*(kinds[key] if neutral.get(key, ()) != () else ()), *annotated]
-    return kinds | {f"{kind}.name": [str] for kind in PARTS}
+    return kinds | {f"{kind}.name": [str] for kind in COMPONENTS}
 
 
 def _set(config: ConfigDict, key: str, value: Any) -> None:

@@ -94,7 +94,7 @@ def resolve(
         override(config, fine_tuning)
         _take_architecture(config, source)
         override(config, {key: x for key, x in own.items() if key in flatten(config)} | dict(overrides))
-    for name, method in registry.parts("method").items():
+    for name, method in registry.components("method").items():
         if not registry.is_shipped(method) and not flatten(config).get(f"{name}.enabled"):
             _take_section(config, name)  # so that the run does not come to need it
     return config.lock()

@@ -9,7 +9,7 @@ from etils import epath
 from amt_jax import registry
 from amt_jax.data import store
 from amt_jax.data.sources.dataset import Dataset, Subset, in_split
-from amt_jax.errors import MissingPart, UsageError, unknown
+from amt_jax.errors import MissingComponent, UsageError, unknown
 from amt_jax.host.files import PathLike
 
 _OWN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]*")
@@ -68,7 +68,7 @@ def stored_name(text: str, data_dir: PathLike | None) -> Name:
     """As `parse_name`, but a dataset that is prepared need not be registered."""
     try:
         return parse_name(text)
-    except MissingPart:
+    except MissingComponent:
         if (name := parse_name(text, Dataset)).prepared(data_dir):
             return name
         raise

@@ -17,7 +17,7 @@ from amt_jax.configs.keys import flatten, neutral_values, unflatten
 from amt_jax.configs.loading import is_file, resolve, split_spec
 from amt_jax.data.batches import parse_mixture
 from amt_jax.data.datasets import is_ready, prepare_command
-from amt_jax.errors import InputError, MissingPart, UsageError
+from amt_jax.errors import InputError, MissingComponent, UsageError
 from amt_jax.experiments.table import Overrides, Run, Table
 from amt_jax.host.buckets import anywhere
 from amt_jax.storage import migrations
@@ -48,7 +48,7 @@ class Setting:
                 config = layout.read_config(run)
                 earlier, _, stage = config["init_from"].rpartition("/")
                 staged = earlier.endswith("/runs") and (folder / stage).exists()
-                with contextlib.suppress(MissingPart):  # another table's, whose parts are not imported
+                with contextlib.suppress(MissingComponent):  # another table's, which is not imported
                     hashed = config_digest(config, stage if staged else "")
                     found[run.name] = _Begun(hashed, "" in layout.trained_by(run), frozenset(flatten(config)))
         return found

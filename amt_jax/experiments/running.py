@@ -26,7 +26,7 @@ from amt_jax.models.pipeline import count_parameters
 from amt_jax.storage.stored import StoredModel, read_config, read_model
 from amt_jax.storage.workdir import CHECKPOINTS, steps, trained_by
 from amt_jax.training import preemption
-from amt_jax.training.build import own_parts, training_code
+from amt_jax.training.build import own_components, training_code
 from amt_jax.training.logbook import read_lines
 from amt_jax.training.loop import train
 from amt_jax.training.sharding import Sharded
@@ -130,7 +130,7 @@ class Runner:
         names = [*(name for stage in reversed(job.stages()) for name in stage.datasets()), table.dataset]
         fingerprints = {name: whole_fingerprint(name, config.data.dir) for name in names if name}
         scored_by = (
-            f"{code.digest(_SCORING_CODE, own_parts(config))}, mir_eval {metadata.version('mir_eval')}"
+            f"{code.digest(_SCORING_CODE, own_components(config))}, mir_eval {metadata.version('mir_eval')}"
         )
         scored = [recording.name for recording in test_set.recordings]
         choices = [table.protocol, table.checkpoint, dict(row.sampler), row.second_pass]

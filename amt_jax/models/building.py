@@ -1,4 +1,4 @@
-"""Builds a pipeline from the sections of a config, which name only registered parts."""
+"""Builds a pipeline from the sections of a config, which name only registered components."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -19,14 +19,14 @@ _MOST = {
     },
     "model": {"depth": 2**8, "dilations": 2**10, "span": 2**13, "learned_filters": 2**13},
 }
-_PARTS: tuple[registry.Kind, ...] = ("frontend", "model")
+_COMPONENTS: tuple[registry.Kind, ...] = ("frontend", "model")
 _LONGEST_LIST = 64
 _MOST_SAMPLES = 2**26  # in a chunk
 _LONGEST_KERNEL = 2**19  # samples, of the constant-Q transform
 
 
 def check_sizes(config: Mapping[str, Any]) -> None:
-    own = [kind for kind in _PARTS if not registry.is_shipped(registry.find(kind, config[kind]["name"]))]
+    own = [kind for kind in _COMPONENTS if not registry.is_shipped(registry.find(kind, config[kind]["name"]))]
     for section, limits in _MOST.items():
         if section in own:
             continue

@@ -17,7 +17,7 @@ import safetensors.numpy
 from flax import traverse_util
 
 from amt_jax.audio.frontends.mel import Mel
-from amt_jax.errors import InputError, MissingPart, UsageError, naming, unknown
+from amt_jax.errors import InputError, MissingComponent, UsageError, naming, unknown
 from amt_jax.host import buckets, temporary
 from amt_jax.host.files import PathLike, any_path, write_bytes
 from amt_jax.models.building import build_pipeline
@@ -56,7 +56,7 @@ def read_config(model: PathLike) -> dict[str, Any]:
 
 
 def read_tensors(model: PathLike) -> dict[str, np.ndarray]:
-    """Its variables by path. This needs none of its parts to be registered."""
+    """Its variables by path. This needs none of its components to be registered."""
     warn_if_hidden(model)
     return {name: x for name, x in _read(model)[1].items() if name != _FILTERBANK}
 
@@ -76,7 +76,7 @@ def read_model(model: PathLike, warn: bool = True) -> StoredModel:
         like = (
             {} if model in BUNDLED else jax.eval_shape(pipeline.init, jax.ShapeDtypeStruct((2,), np.uint32))
         )
-    except MissingPart as error:
+    except MissingComponent as error:
         raise InputError(str(error)) from None
     except (ArithmeticError, KeyError, TypeError, ValueError) as error:
         cause = str(error).removeprefix(f"{model}: ") if isinstance(error, InputError) else repr(error)

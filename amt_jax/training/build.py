@@ -12,7 +12,7 @@ import optax
 from ml_collections import ConfigDict
 
 from amt_jax import registry
-from amt_jax.configs.keys import PARTS
+from amt_jax.configs.keys import COMPONENTS
 from amt_jax.data.augment import Augmentation
 from amt_jax.data.batches import BatchAt, Batches, Pool, parse_mixture
 from amt_jax.data.datasets import LABELS, Split, open_dataset
@@ -99,15 +99,15 @@ def build_resampling(config: ConfigDict, pipeline: Pipeline) -> Resampling:
     )
 
 
-def own_parts(config: ConfigDict) -> list[type]:
+def own_components(config: ConfigDict) -> list[type]:
     """The classes that it names, and that are the user's."""
-    named = [registry.find(kind, config[kind].name) for kind in PARTS]
-    return [part for part in (*named, *map(type, enabled_methods(config))) if not registry.is_shipped(part)]
+    named = [registry.find(kind, config[kind].name) for kind in COMPONENTS]
+    return [x for x in (*named, *map(type, enabled_methods(config))) if not registry.is_shipped(x)]
 
 
 def training_code(config: ConfigDict) -> str:
     """A digest of the code that would train it now."""
-    return code.digest(_TRAINING_CODE, own_parts(config))
+    return code.digest(_TRAINING_CODE, own_components(config))
 
 
 def unlabelled_size(config: ConfigDict) -> int:

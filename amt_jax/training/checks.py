@@ -1,4 +1,4 @@
-"""Refuses a config that makes no sense, before anything is compiled or written. A part checks its own."""
+"""Refuses a config that makes no sense, before anything is compiled or written."""
 
 import math
 
@@ -8,7 +8,7 @@ from amt_jax import registry
 from amt_jax.codecs.marks import RULES
 from amt_jax.codecs.rolls import PEDAL_ROLLS, ROLL_NAMES
 from amt_jax.configs.defaults import defaults
-from amt_jax.configs.keys import PARTS, flatten
+from amt_jax.configs.keys import COMPONENTS, flatten
 from amt_jax.data.datasets import LABELS
 from amt_jax.errors import UsageError, unknown
 from amt_jax.models.heads import Architecture
@@ -32,7 +32,7 @@ _HIGHEST = 127  # pitch or velocity
 
 def check_config(config: ConfigDict, resumed: bool) -> None:
     """Its keys, and each value by itself."""
-    values, expected, methods = flatten(config), flatten(defaults("paper")), registry.parts("method")
+    values, expected, methods = flatten(config), flatten(defaults("paper")), registry.components("method")
     for key in sorted(expected.keys() - values.keys()):
         if (section := key.split(".")[0]) in config or section not in methods:
             raise UsageError(f"the config has no {key}; begin it with amt_jax.configs.load() or defaults()")
@@ -40,7 +40,7 @@ def check_config(config: ConfigDict, resumed: bool) -> None:
         section = key.split(".")[0]
         if f"{section}.enabled" in values.keys() - expected.keys():
             registry.find("method", section)
-        if not (section in PARTS or key.startswith("loss.weights.") or (resumed and "." not in key)):
+        if not (section in COMPONENTS or key.startswith("loss.weights.") or (resumed and "." not in key)):
             raise unknown("config key", key, expected)
     for key, value in values.items():
         if not isinstance(value, int | float | str | tuple | None):
@@ -53,7 +53,7 @@ def check_config(config: ConfigDict, resumed: bool) -> None:
         if (
             isinstance(value, int | float)
             and key not in _SIGNED
-            and key.split(".")[0] not in (*PARTS, *methods)
+            and key.split(".")[0] not in (*COMPONENTS, *methods)
         ):
             if key in _POSITIVE and not value > 0:
                 raise UsageError(f"config.{key} is {value}; give a number above 0")

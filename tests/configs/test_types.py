@@ -38,7 +38,7 @@ WAYS = ["json", "python", "override"]
 
 
 @pytest.fixture(autouse=True)
-def elsewhere(tmp_path, monkeypatch, own_parts):
+def elsewhere(tmp_path, monkeypatch, own_components):
     monkeypatch.chdir(tmp_path)
     Path("own.py").write_text(OWN)
 

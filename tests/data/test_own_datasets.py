@@ -44,7 +44,7 @@ def here(tmp_path, monkeypatch):
     """An empty folder to work in. What a test registers is forgotten after it."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("TFDS_DATA_DIR", "data")
-    with mock.patch.dict(registry.parts("dataset")), mock.patch.dict(registry._imported):
+    with mock.patch.dict(registry.components("dataset")), mock.patch.dict(registry._imported):
         yield tmp_path
 
 
@@ -54,7 +54,7 @@ def test_a_dataset_takes_options_loads_in_workers_and_opens_without_its_class(cl
     options = ("--config.level=0.5", "--config.keys=(60, 62)", f"--config.lazy={lazy}")
     outcome = cli("prepare", "tones/loud", "--import=tones.py", "--workers=2", *options)
     assert outcome.status == 0, outcome.err
-    del registry.parts("dataset")["tones"]
+    del registry.components("dataset")["tones"]
     split = open_dataset("tones/loud", "train", lengths="key_release")
     assert split.sample_rate == 8_000 and [x.name for x in split.recordings] == ["key-60", "key-62"]
     np.testing.assert_array_equal(split.recordings[1].audio(), np.resize([0.5, -0.5], 4_000))
@@ -197,7 +197,7 @@ def test_control_characters_in_a_name_do_not_reach_the_terminal(cli, here):
     assert "\\x1b[2J.mid: the audio lasts" in err and "\x1b" not in out + err
 
 
-def test_a_file_that_an_edit_has_broken_is_named_and_then_forgotten(tmp_path, own_parts):
+def test_a_file_that_an_edit_has_broken_is_named_and_then_forgotten(tmp_path, own_components):
     (path := tmp_path / "edited.py").write_text("")
     registry.import_module(str(path))
     path.write_text("def (")

@@ -36,7 +36,7 @@ def band(seed):
 
 
 def expected(sides, group_of, offsets):
-    """F1, pooled over the groups. `group_of` takes a note's part and pitch, and gives None to leave it out."""
+    """F1, pooled over the groups. `group_of` takes a part and a pitch; None leaves the note out."""
     groups = [
         np.array([str(group_of(x.parts[i], p)) for i, p in zip(x.part, x.pitch, strict=True)]) for x in sides
     ]

@@ -16,7 +16,7 @@ REPRODUCE = ("reproduce", "study/table.py", "--workdir=tables", "--one-at-a-time
 
 
 @pytest.fixture(autouse=True)
-def study(tmp_path, monkeypatch, own_parts):
+def study(tmp_path, monkeypatch, own_components):
     monkeypatch.chdir(tmp_path)
     for recording in open_dataset("synthetic/smoke", "test").recordings:
         recording.notes().save(f"study/tool/{recording.name}.mid")

@@ -24,7 +24,8 @@ assert jax.process_index() == rank
 
 from amt_jax.cli.main import main
 from amt_jax.configs import load
-from amt_jax.training import doctor, sharding
+from amt_jax.diagnostics import doctor
+from amt_jax.training import sharding
 
 def compile(self, real=sharding.Sharded.compile):
     print("compiles on", self.mesh.size)

@@ -3,9 +3,9 @@ import jax.numpy as jnp
 import pytest
 from forms import assert_same_as_plain, random
 
+from amt_jax.diagnostics.comparing import TOLERANCES, lstm_gap
 from amt_jax.kernels import lstm
 from amt_jax.kernels.choice import forms_of
-from amt_jax.training.comparing import TOLERANCES, lstm_gap
 
 
 def derivatives(inputs, kernels):

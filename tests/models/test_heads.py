@@ -45,7 +45,7 @@ class Pedalling(Architecture):
 
 @pytest.mark.parametrize("labels", ["mid", "csv"])
 def test_heads_of_other_widths_train_export_and_transcribe(
-    cli, tmp_path, monkeypatch, song, labels, own_parts
+    cli, tmp_path, monkeypatch, song, labels, own_components
 ):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "pedalling.py").write_text(CONFIG)

@@ -150,7 +150,7 @@ def playing(channel, *before):
         ([playing(0) + playing(1)], [Part(""), Part("", number=2)]),
         ([[], playing(0, named("Guitar")) + playing(1)], [Part("Guitar")]),
         ([[(0, b"\xc0\x28")], playing(0, b"\xff\x03\x05Fl\xfbte")], [Part("Flûte", 40)]),
-        ([playing(0, named("Keys")) + [(5, b"\xc0\x04"), (5, on())]], [Part("Keys"), Part("Keys", 4)]),
+        ([[*playing(0, named("Keys")), (5, b"\xc0\x04"), (5, on())]], [Part("Keys"), Part("Keys", 4)]),
     ],
 )
 def test_tracks_channels_and_programs_make_parts(tracks, parts):

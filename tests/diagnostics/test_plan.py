@@ -8,8 +8,8 @@ from toys import finish, start, thorough_but
 
 from amt_jax import InputError
 from amt_jax.configs.loading import names, resolve
-from amt_jax.training.hlo import Transfer, cycles_by_layer, launches, transfers
-from amt_jax.training.plan import plan
+from amt_jax.diagnostics.hlo import Transfer, cycles_by_layer, launches, transfers
+from amt_jax.diagnostics.plan import plan
 
 
 def test_collectives_are_read_from_the_compiled_text():

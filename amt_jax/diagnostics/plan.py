@@ -14,14 +14,14 @@ from ml_collections import ConfigDict
 from amt_jax.configs.loading import resolve
 from amt_jax.data.batches import parse_mixture
 from amt_jax.data.datasets import is_ready
+from amt_jax.diagnostics import hlo
+from amt_jax.diagnostics.hardware import Hardware
 from amt_jax.errors import InputError
 from amt_jax.host.disk import cache_folder
 from amt_jax.kernels.choice import forms_of
 from amt_jax.methods.method import State
 from amt_jax.models.pipeline import count_parameters
-from amt_jax.training import hlo
 from amt_jax.training.build import batch_shapes, build, build_batches, build_sharded
-from amt_jax.training.hardware import Hardware
 from amt_jax.training.sharding import HASTY
 
 _COSTLIEST = 8

@@ -10,10 +10,10 @@ from amt_jax import InputError
 from amt_jax.audio.frontends.mel import Mel
 from amt_jax.cli import process
 from amt_jax.data.batches import Batches
+from amt_jax.diagnostics import doctor
 from amt_jax.host import accelerators
 from amt_jax.kernels import convolution
 from amt_jax.kernels.choice import by_platform
-from amt_jax.training import doctor
 
 DOCTOR = ("doctor", "--config=diffroll:smoke", "--config.mesh.fsdp=2")
 

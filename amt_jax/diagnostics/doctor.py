@@ -19,11 +19,11 @@ import numpy as np
 from ml_collections import ConfigDict
 
 from amt_jax.data.batches import Share
+from amt_jax.diagnostics import comparing
 from amt_jax.errors import InputError
 from amt_jax.host import accelerators, processes
 from amt_jax.host.buckets import anywhere, is_remote
 from amt_jax.methods.method import State
-from amt_jax.training import comparing
 from amt_jax.training.build import build, build_batches, build_resampling, build_sharded
 from amt_jax.training.checkpoints import Checkpoints
 from amt_jax.training.feeding import prefetched

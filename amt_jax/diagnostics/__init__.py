@@ -1,0 +1,1 @@
+"""`doctor` and `plan`: whether a machine can train a config, and what that will take."""
