@@ -145,7 +145,7 @@ def test_a_table_finds_the_run_that_it_began(fe40855):
 )
 def test_the_scores_are_the_same(cli, fe40855, saved, options, monkeypatch):
     # That release moved every mean velocity to 68, and a shift changes how velocities round.
-    monkeypatch.setattr("amt_jax.codecs.decoding._QUIETEST", 1)
+    monkeypatch.setattr("amt_jax.codecs.events._QUIETEST", 1)
     cli("evaluate", "--dataset=folder", "--split=all", "--data-dir=data", "--json=now.json", *options)
     then, now = read(f"{saved}.json"), read("now.json")
     assert now["protocol"] == then["protocol"]
