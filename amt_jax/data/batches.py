@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.audio.sources import Signal
@@ -41,10 +41,11 @@ def parse_mixture(text: str) -> dict[str, float]:
 
 @dataclasses.dataclass(frozen=True)
 class Pool:
-    """Recordings, each with its sample rate and its chance of being drawn."""
+    """Recordings, each with its sample rate, its chance of being drawn, and its dataset's number."""
 
     recordings: Sequence[tuple[StoredRecording, int]]
     cumulative: Float[np.ndarray, " recording"]
+    dataset: Int[np.ndarray, " recording"]
 
     @classmethod
     def of(cls, datasets: Sequence[tuple[Split, float]], audio: bool, notes: bool, by_length: bool) -> "Pool":
@@ -59,10 +60,13 @@ class Pool:
             recordings += [(recording, dataset.sample_rate) for recording in usable]
             chances.append(weight * sizes / sizes.sum())
         cumulative = np.cumsum(np.concatenate(chances))
-        return cls(recordings, cumulative / cumulative[-1])
+        numbers = np.arange(len(datasets), dtype=np.int32).repeat([len(x) for x in chances])
+        return cls(recordings, cumulative / cumulative[-1], numbers)
 
-    def at(self, quantile: float) -> tuple[StoredRecording, int]:
-        return self.recordings[int(np.searchsorted(self.cumulative, quantile))]
+    def at(self, quantile: float) -> tuple[StoredRecording, int, int]:
+        """A recording, its sample rate and its dataset's number."""
+        which = int(np.searchsorted(self.cumulative, quantile))
+        return *self.recordings[which], int(self.dataset[which])
 
 
 class Share(NamedTuple):
@@ -96,6 +100,7 @@ class _Draw(NamedTuple):
     speed: float
     silent: bool
     rng: np.random.Generator
+    dataset: int = 0
 
     @property
     def notes(self) -> Notes:
@@ -104,7 +109,10 @@ class _Draw(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Batches:
-    """A batch has `audio` and each target, and for all of them `has_NAME`, false if a recording lacks it."""
+    """A batch has `audio` and each target, and for all of them `has_NAME`, false if a recording lacks it.
+
+    Its `dataset` is each row's place in the list that the labelled pool was made of.
+    """
 
     labelled: Pool
     frontend: Frontend
@@ -129,12 +137,15 @@ class Batches:
         crops = list(draw(self.labelled, self.size, 0))
         audio, has_audio = self._audio(crops), np.array([crop.recording.has_audio for crop in crops])
         labels = [self._labels(crop, self._cut(crop, row)) for crop, row in zip(crops, audio, strict=True)]
-        batch = {"audio": audio, "has_audio": has_audio, **self._targets(labels)}
+        dataset = np.array([crop.dataset for crop in crops], np.int32)
+        batch = {"audio": audio, "has_audio": has_audio, "dataset": dataset, **self._targets(labels)}
         if self.unlabelled is not None:
             batch["unlabelled"] = self._audio(list(draw(self.unlabelled, self.unlabelled_size, 1)))
         return batch
 
-    def _crop(self, recording: StoredRecording, stored_rate: int, rng: np.random.Generator) -> _Draw:
+    def _crop(
+        self, recording: StoredRecording, stored_rate: int, dataset: int, rng: np.random.Generator
+    ) -> _Draw:
         semitones, speed = self.augmentation.transposition(rng)
         seconds = self.frontend.samples(self.frames) * speed / self.frontend.sample_rate
         start = int(rng.uniform(0, max(0, recording.seconds - seconds)) * stored_rate)
@@ -142,7 +153,7 @@ class Batches:
             hop = self.frontend.hop_length * speed * stored_rate / self.frontend.sample_rate
             start = round(start // hop * hop)
         silent = rng.random() < self.augmentation.silence
-        return _Draw(recording, stored_rate, start, semitones, speed, silent, rng)
+        return _Draw(recording, stored_rate, start, semitones, speed, silent, rng, dataset)
 
     def _audio(self, crops: Sequence[_Draw]) -> Float[np.ndarray, "crop sample"]:
         rate, samples = self.frontend.sample_rate, self.frontend.samples(self.frames)

@@ -52,4 +52,4 @@ class ResidentBatches:
         frame = np.take_along_axis(sounding, pitch.clip(0, 127), axis=2) * (pitch == pitch.clip(0, 127))
         stride, known = (speed * rate / frontend.sample_rate).astype(np.float32), np.ones(len(rows), bool)
         audio = {"stored": stored, "scale": scale, "stride": stride, "has_audio": known}
-        return {**audio, "frame": frame, "has_frame": known}
+        return {**audio, "dataset": usual.labelled.dataset[which], "frame": frame, "has_frame": known}

@@ -12,7 +12,7 @@ from amt_jax.models.layers import Rolls
 from amt_jax.models.pipeline import Pipeline, Variables
 from amt_jax.models.reconstruction import Passes
 
-Batch = dict[str, Array]  # `audio` and the heads' targets, each with `has_NAME`; perhaps `unlabelled` audio
+Batch = dict[str, Array]  # see `Method.loss`
 Scalar = Float[Array, ""]
 Metrics = dict[str, Scalar]
 MakeOptimizer = Callable[..., optax.GradientTransformation]
@@ -88,7 +88,8 @@ class Method:
             pipeline: Runs the model, through its `features`, `apply` and `result`.
             variables: The model's weights and batch statistics.
             batch: `audio` as `[batch, samples]`, and by each head's name its target. For each of those,
-                `has_NAME` says which rows have it.
+                `has_NAME` says which rows have it. `dataset` is each row's place in `config.data.train`,
+                from 0. `unlabelled` is the audio that `unlabelled_crops` asks for.
             key: This step's random key.
 
         Returns:

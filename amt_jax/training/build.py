@@ -133,7 +133,7 @@ def batch_shapes(config: ConfigDict, pipeline: Pipeline) -> dict[str, jax.ShapeD
     """A batch to trace a step with, where there is no data."""
     size, frames = config.batch_size, config.data.frames
     samples = pipeline.frontend.samples(frames)
-    batch = {}
+    batch = {"dataset": jax.ShapeDtypeStruct((size,), jnp.int32)}
     for name, blank in {**pipeline.blank_targets, "audio": np.zeros(samples, np.float32)}.items():
         batch[name] = jax.ShapeDtypeStruct((size, *blank.shape), blank.dtype)
         batch[f"has_{name}"] = jax.ShapeDtypeStruct((size,), bool)

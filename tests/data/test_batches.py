@@ -142,3 +142,11 @@ def test_clipping_flattens_the_peaks():
     assert 0.08 <= clipped.max() <= 0.7 and np.array_equal(
         clipped, np.clip(sine, -clipped.max(), clipped.max())
     )
+
+
+def test_each_row_says_which_dataset_it_is_from(batches, datasets):
+    pool = Pool.of([(dataset, 1) for dataset in (*datasets, datasets[0])], False, True, False)
+    batch = dataclasses.replace(batches, labelled=pool, size=6, exact_shares=True)(0)
+    assert batch["dataset"].tolist() == [0, 0, 1, 1, 2, 2]
+    batch = dataclasses.replace(batches, labelled=pool, size=24)(0)
+    np.testing.assert_array_equal(batch["dataset"] != 1, batch["has_audio"])
