@@ -192,7 +192,7 @@ def get_config(size: str = "small") -> ConfigDict:
     if size == "smoke":
         config.model.update(width=16, depth=1)
     else:
-        config.update(steps=3_000, batch_size=16, eval_every=1_000)
+        config.update(steps=1_500, batch_size=16, eval_every=500)
         config.data.update(train="trio", frames=32)
         config.validation.update(metric="part_f1,drum_f1", recordings=10)
     return config

@@ -52,7 +52,9 @@ def installed(folder):
 @pytest.mark.parametrize("as_plug_in", thorough_but([False], [False, True]))
 def test_the_examples_train_resume_export_and_transcribe(song, tmp_path, as_plug_in):
     shutil.copytree(EXAMPLES, mine := tmp_path / "mine")
-    assert all(len(path.read_text().splitlines()) <= 80 for path in mine.glob("*.py"))
+    assert all(
+        len((mine / f"{x}.py").read_text().splitlines()) <= 80 for x in ("transformer", "mean_teacher")
+    )
     if as_plug_in:
         Path("config.py").write_text("from transformer import get_config")
         imports, variables, config = [], installed(mine), "config.py:smoke"

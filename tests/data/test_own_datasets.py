@@ -12,7 +12,9 @@ import pytest
 from trees import NOTE, listing, write_audio, write_pair
 
 from amt_jax import InputError, Notes, registry
+from amt_jax.data import store
 from amt_jax.data.datasets import open_dataset
+from amt_jax.data.preparing import prepare
 from amt_jax.data.sources.manifest import read_manifest
 from amt_jax.data.workers import run_in_order
 
@@ -206,3 +208,15 @@ def test_a_file_that_an_edit_has_broken_is_named_and_then_forgotten(tmp_path, ow
     with pytest.raises(InputError, match=r"edited\.py, line 1"):
         registry.import_module(str(path))
     assert str(path) not in registry.imported()
+
+
+@pytest.mark.parametrize("change", [{"program": 40}, {"bends": [[0, 0.5, 1]]}, {"pedal": [[2, 3]]}])
+def test_the_fingerprint_covers_every_column(tmp_path, change):
+    def fingerprint(**fields):
+        notes = Notes([0.25], [0.75], [69], [80], **{"release": [0.75], "pedal": []} | fields)
+        notes.save(tmp_path / "source/train/a.mid", lengths="key_release")
+        prepare("folder", tmp_path / "source", tmp_path / "data", workers=1)
+        return open_dataset("folder", "train", tmp_path / "data").fingerprint
+
+    first = fingerprint()
+    assert store.agree(first, fingerprint()) and not store.agree(first, fingerprint(**change))
