@@ -29,11 +29,15 @@ _AUDIO = {"mic": (_MICROPHONE.filename, "_mic"), "pickup": ("audio_mono-pickup_m
 _TAKE = re.compile(r"0[0-5]_.+")
 _PLAYERS = 6
 _STEEL_GUITAR = 25
+# The errata, by take: the seconds by which its labels are late, and the onset of a note's second copy.
+_LATE = {"04_BN3-154-E_comp": 0.409, "04_Jazz1-200-B_comp": 0.309}
+_DOUBLED = {"02_Funk2-119-G_comp": 10.860547}
 
 
 @register("dataset", "guitarset")
 class GuitarSet(Dataset):
     trusts_labels = True
+    as_published: bool = False  # with the labels that are known to be wrong
 
     @classmethod
     def variant_names(cls) -> tuple[str, ...]:
@@ -64,16 +68,19 @@ class GuitarSet(Dataset):
         labels = {path.stem: path for path in takes if path.suffix.lower() == ".jams"}
         for name, (sound, jams) in require_labels(audio, labels).items():
             split = _split(int(name[:2]), tested=_PLAYERS - 1)
-            yield Recording(name, split, sound, functools.partial(read_jams, jams), group=name[:2])
+            errata = () if self.as_published else (_LATE.get(name, 0), _DOUBLED.get(name))
+            yield Recording(name, split, sound, functools.partial(read_jams, jams, *errata), group=name[:2])
 
 
-def read_jams(path: Path) -> Annotation:
+def read_jams(path: Path, late: float = 0, doubled: float | None = None) -> Annotation:
     """The notes of all six strings, each at its nearest semitone."""
     data = read_bytes(path)
     try:
         strings = [x["data"] for x in json.loads(data)["annotations"] if x["namespace"] == "note_midi"]
         rows = [(note["time"], note["duration"], note["value"]) for string in strings for note in string]
-        onset, duration, pitch = np.array([row for row in rows if row[1] > 0], float).reshape(-1, 3).T
+        rows = [(time - late, *rest) for time, *rest in rows if round(time, 6) != doubled]
+        heard = [row for row in rows if row[1] > max(-row[0], 0)]
+        onset, duration, pitch = np.array(heard, float).reshape(-1, 3).T
     except (ValueError, LookupError, TypeError):
         strings = []
     if not strings:

@@ -2,14 +2,15 @@
 
 import json
 import logging
+from collections.abc import Mapping
 from pathlib import Path
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.download import Remote
 from amt_jax.data.recording import Recording
-from amt_jax.data.sources.dataset import Dataset, Packing
+from amt_jax.data.sources.dataset import Dataset, Packing, Subset, in_split
 from amt_jax.data.sources.pairing import labels_by_stem
-from amt_jax.data.store import SPLITS
+from amt_jax.data.store import SPLITS, Entry
 from amt_jax.errors import InputError
 from amt_jax.host.files import walk
 from amt_jax.notefiles.formats import MIDI_SUFFIXES
@@ -28,6 +29,15 @@ _CHECKSUMS = {
 }
 _METADATA_SUFFIXES = (".csv", ".json")
 _COLUMNS = ("midi_filename", "split")
+# The piano trios of version 2, whose strings have no labels.
+_TRIOS = {
+    "MIDI-Unprocessed_Chamber1_MID--AUDIO_07_R3_2018_wav--2",
+    "MIDI-Unprocessed_Chamber2_MID--AUDIO_09_R3_2018_wav--3",
+    "MIDI-Unprocessed_Chamber3_MID--AUDIO_10_R3_2018_wav--3",
+    "MIDI-Unprocessed_Chamber4_MID--AUDIO_11_R3_2018_wav--3",
+    "MIDI-Unprocessed_Chamber5_MID--AUDIO_18_R3_2018_wav--2",
+    "MIDI-Unprocessed_Chamber6_MID--AUDIO_20_R3_2018_wav--3",
+}
 _log = logging.getLogger(__name__)
 
 
@@ -100,6 +110,10 @@ def _find_metadata(version: str, folder: Path) -> Path:
     raise InputError(f"{folder}: maestro-{version}.0.0.csv or .json is not in it; {cure}")
 
 
+def _solo(entries: list[Entry], split: str) -> list[Entry]:
+    return [entry for entry in in_split(entries, split) if entry.name not in _TRIOS]
+
+
 @register("dataset", "maestro")
 class Maestro(Dataset):
     trusts_labels = True
@@ -107,6 +121,10 @@ class Maestro(Dataset):
     @classmethod
     def variant_names(cls) -> tuple[str, ...]:
         return tuple(version + part for version in ("v3", "v2", "v1") for part in ("", "-midi", "-audio"))
+
+    @classmethod
+    def named_subsets(cls) -> Mapping[str, Subset]:
+        return {"solo": _solo}
 
     @property
     def _has_audio(self) -> bool:
