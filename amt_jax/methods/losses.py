@@ -51,5 +51,6 @@ CRITERIA: dict[str, Callable[[Roll, Roll, Known], Scalar]] = {
 def require_probabilities(method: str, pipeline: Pipeline) -> None:
     if not (pipeline.gives_rolls and pipeline.heads["frame"].probability):
         raise UsageError(
-            f"config.{method} does not suit this model, which gives no frames' probabilities; disable it"
+            f"config.{method} does not suit this model, whose outputs are not probabilities of frames; "
+            "disable it"
         )

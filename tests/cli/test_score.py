@@ -126,7 +126,7 @@ def test_the_pedal_is_scored_over_the_recordings_that_have_it(cli, tmp_path):
         )
         FOUR.save(tmp_path / side / "b.csv")
     out = cli("score", tmp_path / "true", tmp_path / "heard", "--plot", tmp_path).out
-    assert [line.split()[-3] for line in out.splitlines() if "(of 1)" in line] == ["100.0"] * 4
+    assert [line.split()[-3] for line in out.splitlines() if "(of 1)" in line] == ["100.0"] * 6  # parts too
 
 
 def test_labels_without_velocities_do_not_flatter_the_velocity_scores(cli, tmp_path):
