@@ -30,6 +30,7 @@ class ResidentBatches:
 
     usual: Batches
     recordings: MappedRecordings
+    length: int  # of each row of `stored`
 
     def __call__(self, step: int, share: Share = WHOLE) -> HostBatch:
         usual, frontend, rows = self.usual, self.usual.frontend, share.rows(self.usual.size)
@@ -44,7 +45,7 @@ class ResidentBatches:
         samples, rate = frontend.samples(usual.frames), self.recordings.rates[which]
         spare_seconds = np.maximum(self.recordings.seconds[which] - samples * speed / frontend.sample_rate, 0)
         start = (place * spare_seconds * rate).astype(int)
-        stored, scale = self.recordings.audio(which, start, stored_length(samples, usual.augmentation))
+        stored, scale = self.recordings.audio(which, start, self.length)
 
         centres = (frontend.lead + np.arange(usual.frames) * frontend.hop_length) / frontend.sample_rate
         sounding = self.recordings.sounding(which, (start / rate)[:, None] + np.outer(speed, centres))

@@ -26,10 +26,13 @@ from amt_jax.methods.resampled import OnResampled, Resampling
 from amt_jax.methods.supervised import Supervised
 from amt_jax.models.building import build_pipeline
 from amt_jax.models.pipeline import Pipeline
+from amt_jax.notes.notes import Lengths
 from amt_jax.training.checks import check_combination, check_config, check_new_run
-from amt_jax.training.freezing import frozen_parameters
 from amt_jax.training.optimizers import Optimizer
+from amt_jax.training.parameter_groups import Groups, parameter_groups
 from amt_jax.training.sharding import Sharded, make_mesh
+
+Mixture = list[tuple[Split, float]]  # datasets, with their weights
 
 _TRAINING_CODE = ("training", "methods", "models", "kernels", "data", "audio", "codecs", "notes")
 
@@ -51,7 +54,7 @@ def build(config: ConfigDict, resumed: bool = False) -> tuple[Pipeline, Learner]
     )
     for method in methods:
         loss = functools.partial(method.loss, loss, pipeline)
-    learner: Learner = Descent(pipeline, loss, _optimizer(config, frozen_parameters(config.freeze, pipeline)))
+    learner: Learner = Descent(pipeline, loss, _optimizer(config, parameter_groups(config, pipeline)))
     for method in methods:
         learner = method.learner(learner, pipeline, functools.partial(_optimizer, config))
     if is_resident(config, pipeline):
@@ -69,8 +72,10 @@ def enabled_methods(config: ConfigDict) -> list[Method]:
     return sorted(methods, key=lambda method: method.order)
 
 
-def _optimizer(config: ConfigDict, frozen: Any = None, **changes: Any) -> optax.GradientTransformation:
-    built = dataclasses.replace(Optimizer(**config.optimizer), **changes).build(config.steps, frozen)
+def _optimizer(
+    config: ConfigDict, groups: Groups | None = None, **changes: Any
+) -> optax.GradientTransformation:
+    built = dataclasses.replace(Optimizer(**config.optimizer), **changes).build(config.steps, groups)
     if config.accumulate == 1:
         return built
     mean = config.loss.criterion != "summed_squared"
@@ -152,21 +157,44 @@ def build_batches(config: ConfigDict, pipeline: Pipeline) -> tuple[BatchAt, dict
     """Also returns the fingerprint of each dataset drawn from."""
     fingerprints = {}
 
-    def pool(mixture: str, audio: bool, notes: bool) -> Pool:
-        lengths = LABELS[config.data.labels] if notes else None
-        datasets = [
-            (open_dataset(name, "train", config.data.dir, lengths=lengths), weight)
-            for name, weight in parse_mixture(mixture).items()
-        ]
+    def opened(mixture: str, lengths: Lengths | None = None) -> Mixture:
+        datasets = _open_mixture(config, mixture, "train", lengths)
         fingerprints.update({dataset.name: dataset.fingerprint for dataset, _ in datasets})
-        return Pool.of(datasets, audio, notes, config.data.by_length)
+        return datasets
 
-    needs_audio, unlabelled = (
-        all(method.needs_audio for method in enabled_methods(config)),
-        unlabelled_size(config),
-    )
-    batches = Batches(
-        labelled=pool(config.data.train, audio=needs_audio, notes=True),
+    labelled = opened(config.data.train, LABELS[config.data.labels])
+    unlabelled = opened(config.data.unlabelled or config.data.train) if unlabelled_size(config) else []
+    batches = _batches(config, pipeline, labelled, unlabelled)
+    return _as_the_step_takes(config, pipeline, batches, repr(fingerprints)), fingerprints
+
+
+def validation_batches(config: ConfigDict, pipeline: Pipeline, dataset: Split) -> BatchAt:
+    """Without augmentation, and the same for every seed."""
+    batches = _batches(config, pipeline, [(dataset, 1)], [(dataset, 1)] if unlabelled_size(config) else [])
+    trained_on = list(parse_mixture(config.data.train))
+    number = trained_on.index(dataset.name) if dataset.name in trained_on else -1
+    pool = dataclasses.replace(batches.labelled, dataset=np.full_like(batches.labelled.dataset, number))
+    batches = dataclasses.replace(batches, labelled=pool, seed=0, augmentation=Augmentation())
+    names = [recording.name for recording in dataset.recordings]
+    return _as_the_step_takes(config, pipeline, batches, repr([dataset.fingerprint, names]))
+
+
+def validation_data(config: ConfigDict, split: str) -> Mixture:
+    mixture = config.data.validation or next(iter(parse_mixture(config.data.train)))
+    return _open_mixture(config, mixture, split, LABELS[config.data.labels])
+
+
+def _open_mixture(config: ConfigDict, mixture: str, split: str, lengths: Lengths | None) -> Mixture:
+    return [
+        (open_dataset(name, split, config.data.dir, lengths=lengths), weight)
+        for name, weight in parse_mixture(mixture).items()
+    ]
+
+
+def _batches(config: ConfigDict, pipeline: Pipeline, labelled: Mixture, unlabelled: Mixture) -> Batches:
+    needs_audio = all(method.needs_audio for method in enabled_methods(config))
+    return Batches(
+        labelled=Pool.of(labelled, needs_audio, True, config.data.by_length),
         frontend=pipeline.frontend,
         grid=pipeline.grid,
         codec=pipeline.codec,
@@ -174,21 +202,20 @@ def build_batches(config: ConfigDict, pipeline: Pipeline) -> tuple[BatchAt, dict
         size=config.batch_size,
         seed=config.seed,
         augmentation=Augmentation(**config.augment),
-        unlabelled=pool(config.data.unlabelled or config.data.train, True, False) if unlabelled else None,
-        unlabelled_size=unlabelled,
+        unlabelled=Pool.of(unlabelled, True, False, config.data.by_length) if unlabelled else None,
+        unlabelled_size=unlabelled_size(config),
         exact_shares=config.data.exact_shares,
     )
-    if is_resident(config, pipeline):
-        recordings = batches.labelled.recordings
-        if (rate := max(rate for _, rate in recordings)) > pipeline.frontend.sample_rate:
-            raise UsageError(
-                f"config.data.resident needs audio at the front end's rate or below, and some is at {rate} "
-                "Hz; set it to False"
-            )
-        return ResidentBatches(batches, MappedRecordings(recordings, repr(fingerprints))), fingerprints
-    return batches, fingerprints
 
 
-def validation_data(config: ConfigDict, split: str) -> Split:
-    name = config.data.validation or next(iter(parse_mixture(config.data.train)))
-    return open_dataset(name, split, config.data.dir, lengths=LABELS[config.data.labels])
+def _as_the_step_takes(config: ConfigDict, pipeline: Pipeline, batches: Batches, fingerprint: str) -> BatchAt:
+    if not is_resident(config, pipeline):
+        return batches
+    recordings = batches.labelled.recordings
+    if (rate := max(rate for _, rate in recordings)) > pipeline.frontend.sample_rate:
+        raise UsageError(
+            f"config.data.resident needs audio at the front end's rate or below, and some is at {rate} "
+            "Hz; set it to False"
+        )
+    length = batch_shapes(config, pipeline)["stored"].shape[1]
+    return ResidentBatches(batches, MappedRecordings(recordings, fingerprint), length)

@@ -2,8 +2,10 @@
 
 import contextlib
 import dataclasses
+import functools
 import logging
 import math
+import statistics
 from collections.abc import Callable
 
 import jax
@@ -69,10 +71,11 @@ def train(
         count, kind = count_parameters(state.variables), processes.devices()[0].device_kind
         _log.info("%s parameters on %d x %s, at step %d", f"{count:,}", sharded.mesh.size, kind, done)
 
-        run = _Run(Schedule.of(config), workdir, sharded, batches, validation, checkpoints, logbook)
+        step = functools.cache(lambda: compiled(sharded))
+        run = _Run(Schedule.of(config), workdir, sharded, step, batches, validation, checkpoints, logbook)
         run.catch_up(state, done)
         if done < config.steps:
-            run.go(compiled(sharded), state, done)
+            run.go(state, done)
         else:
             _log.info("that is its last step; --config.steps=N goes further")
         checkpoints.wait()
@@ -107,6 +110,7 @@ class _Run:
     schedule: Schedule
     workdir: str
     sharded: Sharded
+    compiled: Callable[[], jax.stages.Compiled]  # the step, which a run that has ended need not compile
     batches: BatchAt
     validation: Validation
     checkpoints: Checkpoints
@@ -120,8 +124,8 @@ class _Run:
         if due and not self._validated(done):
             self._validate(done, state)
 
-    def go(self, compiled: jax.stages.Compiled, state: State, done: int) -> None:
-        schedule, steps = self.schedule, range(done + 1, self.schedule.steps + 1)
+    def go(self, state: State, done: int) -> None:
+        schedule, compiled, steps = self.schedule, self.compiled(), range(done + 1, self.schedule.steps + 1)
         unread: list[Metrics] = []
         pace = Pace((compiled.cost_analysis() or {}).get("flops", 0.0) * self.sharded.mesh.size)
         votes = preemption.Votes(self.sharded)
@@ -192,7 +196,9 @@ class _Run:
             return
         variables = self.sharded.to_host(inference_variables(state))
         try:
-            scores, picture = self.validation(variables, preemption.check)
+            scores, picture = self.validation(
+                variables, functools.partial(self._loss, state), preemption.check
+            )
         except NotFinite:
             raise self._diverged(f"the model's output is not finite after step {step}") from None
         self.checkpoints.save_if_best(step, state, scores[self.validation.metric])
@@ -202,6 +208,15 @@ class _Run:
             self.logbook.upload()
             headline = (scores[f"validation/{name}_f1"] for name in ("note", "note_offset", "frame"))
             _log.info("step %d: validation F1 %.3f note, %.3f with offsets, %.3f frame", step, *headline)
+
+    def _loss(self, state: State, batches: BatchAt, count: int) -> float:
+        """The mean over the first batches, each with the same random draws every time."""
+        compiled = self.compiled()
+        with prefetched(batches, self.sharded, range(count)) as stream:
+            loss = statistics.fmean(self.sharded.loss(compiled, state, x, i) for i, x in enumerate(stream))
+        if not math.isfinite(loss):
+            raise NotFinite
+        return loss
 
 
 @jax.jit

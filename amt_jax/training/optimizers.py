@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, Int, PyTree
 from amt_jax.errors import UsageError, unknown
 from amt_jax.methods.method import State
 from amt_jax.models.pipeline import Variables
+from amt_jax.training.parameter_groups import Groups
 
 _NAMES = ("adam", "sgd", "muon")
 
@@ -25,10 +26,14 @@ class Optimizer:
     decay_every: int
     decay_at: tuple[int, ...]  # if given, the rate decays at these steps and no others
     cooldown: float  # the share of the run, at its end, over which the rate falls to 0
+    cosine: bool  # in place of the decays and the cooldown
     clip_norm: float  # 0 for none
     momentum: float
     weight_decay: float
     average: float  # the decay of the weights' moving average; 0 for none
+    # These two name the model's parameters, and come to `build` as `Groups`.
+    learning_rate_scales: str
+    weight_decay_scales: str
 
     def __post_init__(self) -> None:
         if self.name not in _NAMES:
@@ -39,6 +44,9 @@ class Optimizer:
     def schedule(self, steps: int) -> optax.Schedule:
         def rate(done: Int[Array, ""]) -> Float[Array, ""]:
             warmth = jnp.minimum((done + 1) / (self.warmup_steps + 1), 1)
+            if self.cosine:
+                gone = jnp.clip((done - self.warmup_steps) / max(steps - self.warmup_steps, 1), 0, 1)
+                return self.learning_rate * warmth * (1 + jnp.cos(jnp.pi * gone)) / 2
             left = jnp.clip((steps - done) / max(self.cooldown * steps, 1), 0, 1) if self.cooldown else 1
             decays = (
                 sum(done >= step for step in self.decay_at) if self.decay_at else done // self.decay_every
@@ -47,8 +55,8 @@ class Optimizer:
 
         return rate
 
-    def build(self, steps: int, frozen: PyTree | None = None) -> optax.GradientTransformation:
-        """`frozen` is true for the parameters that stay as they are."""
+    def build(self, steps: int, groups: Groups | None = None) -> optax.GradientTransformation:
+        frozen, rate_scales, decay_scales = groups or Groups()
         rate, decay = self.schedule(steps), self.weight_decay
         if self.name == "adam":
             descent = optax.adamw(rate, b1=self.momentum, weight_decay=decay)
@@ -63,11 +71,28 @@ class Optimizer:
                 consistent_rms=0.2,  # so that one rate suits the matrices and the rest, which Adam moves
                 muon_weight_dimension_numbers=_wide_matrices,
             )
+        if rate_scales or decay_scales:
+            descent = _scaled(descent, rate_scales, decay_scales)
         clip = optax.clip_by_global_norm(self.clip_norm) if self.clip_norm else optax.identity()
         if frozen:  # before, so that they do not count in the norm; and after, so that they do not decay
             still = optax.masked(optax.set_to_zero(), frozen)
             clip, descent = optax.chain(still, clip), optax.chain(descent, still)
         return optax.chain(clip, descent, _moving_average(self.average) if self.average else optax.identity())
+
+
+def _scaled(
+    descent: optax.GradientTransformation, rate_scales: PyTree | None, decay_scales: PyTree | None
+) -> optax.GradientTransformation:
+    """An update is in proportion to the rate, and a descent reads the weights only to decay them."""
+
+    def times(tree: PyTree, scales: PyTree | None) -> PyTree:
+        return jax.tree.map(jnp.multiply, tree, scales) if scales else tree
+
+    def update(updates: PyTree, state: optax.OptState, params: PyTree) -> tuple[PyTree, optax.OptState]:
+        updates, state = descent.update(updates, state, times(params, decay_scales))
+        return times(updates, rate_scales), state
+
+    return optax.GradientTransformation(descent.init, update)
 
 
 def _wide_matrices(params: PyTree) -> PyTree:

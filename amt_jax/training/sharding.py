@@ -92,6 +92,10 @@ class Sharded:
         """The step, once every process has compiled it: a collective would give up on a slow one."""
         return processes.together(lambda: self.trace().lower().compile())
 
+    def loss(self, step: jax.stages.Compiled, state: State, batch: Batch, number: int = 0) -> float:
+        """What the step of that number would log. It is given a copy, since it takes its state away."""
+        return float(step(jax.tree.map(jnp.copy, state), batch, np.int32(number))[1]["loss"])
+
     def _filling(self, x: jax.ShapeDtypeStruct) -> jax.ShapeDtypeStruct:
         if len(x) == 1:
             return jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=self._whole)

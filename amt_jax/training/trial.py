@@ -6,14 +6,11 @@ import math
 import statistics
 import time
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from ml_collections import ConfigDict
 
 from amt_jax.host import processes, progress
 from amt_jax.host.allocator import release_holes
-from amt_jax.methods.method import State
 from amt_jax.training.build import build, build_batches, build_sharded
 from amt_jax.training.feeding import prefetched
 from amt_jax.training.start import first_state
@@ -43,16 +40,12 @@ def try_training(config: ConfigDict, steps: int) -> Trial:
     batches, _ = processes.together(lambda: build_batches(config, pipeline))
     _log.info("trying it on %d x %s", sharded.mesh.size, processes.devices()[0].device_kind)
     state, step = first_state(sharded, config), sharded.compile()
-
-    def probed(state: State) -> float:
-        return float(step(jax.tree.map(jnp.copy, state), probe, np.int32(0))[1]["loss"])
-
     with (
         prefetched(batches, sharded, range(steps + 1), config.data.workers) as stream,
         progress.task("trying", steps, "step") as advance,
     ):
         probe = next(stream)  # of step 0, which no run takes
-        first_loss, moments = probed(state), [time.monotonic()]
+        first_loss, moments = sharded.loss(step, state, probe), [time.monotonic()]
         for number, batch in enumerate(stream, start=1):
             state, metrics = step(state, batch, np.int32(number))
             release_holes()
@@ -61,5 +54,5 @@ def try_training(config: ConfigDict, steps: int) -> Trial:
             advance(1)
             if not math.isfinite(loss):
                 break
-    last_loss = probed(state) if math.isfinite(loss) else loss
+    last_loss = sharded.loss(step, state, probe) if math.isfinite(loss) else loss
     return Trial(first_loss, last_loss, statistics.median(np.diff(moments)))

@@ -1,15 +1,16 @@
-"""Scores a run's weights on the validation split."""
+"""Scores a run's weights on the validation split of one dataset, or of several."""
 
 import dataclasses
 import logging
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from jaxtyping import UInt8
 from ml_collections import ConfigDict
 
 from amt_jax.codecs.rolls import Labels
+from amt_jax.data.batches import BatchAt
 from amt_jax.data.datasets import Split
 from amt_jax.errors import InputError, unknown
 from amt_jax.evaluation.evaluate import analyse, evaluate, scorable
@@ -19,9 +20,10 @@ from amt_jax.inference.transcriber import Transcriber
 from amt_jax.models.pipeline import Pipeline, Variables
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.parts import Part
-from amt_jax.training.build import validation_data
+from amt_jax.training.build import Mixture, validation_batches, validation_data
 
 Picture = UInt8[np.ndarray, "pitch time 3"]
+Scores = dict[str, float]
 
 _SHOWN_SECONDS = 20.0
 _BLUE_INK, _ORANGE_INK = np.array([0.9, 0.5, 0.1]), np.array([0.05, 0.5, 0.9])  # together, nearly black
@@ -38,25 +40,51 @@ class Validation:
         self._criteria = settings.metric.split(",")
         for name in set(self._criteria) - set(known):
             raise unknown("validation.metric", name, known)
-        self._splits = {"validation": _sample(validation_data(config, "validation"), settings.recordings)}
+        whole = validation_data(config, "validation")
+        for dataset in (x for x, _ in whole if len(whole) > 1 and not scorable(x)):
+            raise InputError(
+                f"config.data.validation: {dataset.name} has no validation recording with audio and labels; "
+                "leave it out"
+            )
+        self._splits = {"validation": _sampled(whole, settings.recordings)}
         if not self:
             _log.warning("the data has no validation audio, so the latest weights count as the best")
         elif settings.training_recordings:
-            self._splits["training"] = _sample(validation_data(config, "train"), settings.training_recordings)
+            self._splits["training"] = _sampled(
+                validation_data(config, "train"), settings.training_recordings
+            )
+        self._loss_batches = settings.loss_batches
+        self._batches = {
+            dataset.name: validation_batches(config, pipeline, dataset)
+            for dataset, _ in (_sampled(whole, 0) if self._loss_batches else ())
+        }
         self._pipeline, self._settings = pipeline, settings_of(config.to_dict())
         self._seconds = settings.seconds or None
 
     def __bool__(self) -> bool:
-        return bool(self._splits["validation"].recordings)
+        return bool(self._splits["validation"])
 
-    def __call__(self, variables: Variables, check: Callable[[], None]) -> tuple[dict[str, float], Picture]:
-        """The scores, and a picture. `check` is called after every block of audio, and may raise to stop."""
+    def __call__(
+        self, variables: Variables, loss: Callable[[BatchAt, int], float], check: Callable[[], None]
+    ) -> tuple[Scores, Picture]:
+        """The scores, and a picture.
+
+        `loss` gives the mean loss of so many batches. `check` is called after every block of audio, and may
+        raise to stop.
+        """
         transcriber = Transcriber(self._pipeline, variables, *self._settings)
+
+        def scored(split: str, dataset: Split) -> Scores:
+            means = evaluate(transcriber, dataset, seconds=self._seconds, check=check).mean
+            kept = {x: means[x] for x in means if x.endswith(("_f1", "_precision", "_recall", "accuracy"))}
+            if split == "validation" and self._loss_batches:
+                kept["loss"] = loss(self._batches[dataset.name], self._loss_batches)
+            return kept
+
         scores = {
             f"{split}/{name}": value
-            for split, dataset in self._splits.items()
-            for name, value in evaluate(transcriber, dataset, seconds=self._seconds, check=check).mean.items()
-            if name.endswith(("_f1", "_precision", "_recall", "accuracy"))
+            for split, mixture in self._splits.items()
+            for name, value in _joined({x.name: (scored(split, x), weight) for x, weight in mixture}).items()
         }
         for name in (name for name in self._criteria if f"validation/{name}" not in scores):
             raise InputError(
@@ -67,7 +95,7 @@ class Validation:
 
     def _picture(self, transcriber: Transcriber) -> Picture:
         """The frames of a recording's opening: blue where only labelled, orange where only heard."""
-        split = self._splits["validation"]
+        split, _ = self._splits["validation"][0]
         first = split.recordings[0]
         heard = analyse(transcriber, split, first, end=min(self._seconds or _SHOWN_SECONDS, _SHOWN_SECONDS))
         frames = round(heard.seconds / heard.grid.seconds)
@@ -79,8 +107,23 @@ class Validation:
         return (255 * shades).astype(np.uint8).transpose(1, 0, 2)[::-1].repeat(3, axis=0)
 
 
-def _sample(dataset: Split, count: int) -> Split:
-    """At most `count` evenly spread recordings with audio and labels; 0 keeps them all."""
-    recordings = scorable(dataset)
-    stride = -(-len(recordings) // count) if count else 1
-    return dataclasses.replace(dataset, recordings=recordings[:: stride or 1])
+def _joined(by_dataset: Mapping[str, tuple[Scores, float]]) -> Scores:
+    """Each score's weighted mean over the datasets that have it. Of several datasets, also each one's own."""
+    if len(by_dataset) == 1:
+        return next(iter(by_dataset.values()))[0]
+    joined = {}
+    for name in dict.fromkeys(name for scores, _ in by_dataset.values() for name in scores):
+        having = {x: (scores[name], weight) for x, (scores, weight) in by_dataset.items() if name in scores}
+        joined[name] = statistics.fmean(*zip(*having.values(), strict=True))
+        joined |= {f"{dataset}/{name}": value for dataset, (value, _) in having.items()}
+    return joined
+
+
+def _sampled(mixture: Mixture, count: int) -> Mixture:
+    """Of each dataset that has any, at most `count` evenly spread recordings to score; 0 keeps them all."""
+    sampled = []
+    for dataset, weight in mixture:
+        if recordings := scorable(dataset):
+            stride = -(-len(recordings) // count) if count else 1
+            sampled.append((dataclasses.replace(dataset, recordings=recordings[::stride]), weight))
+    return sampled
