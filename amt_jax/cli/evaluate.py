@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--protocol",
         default="default",
-        help="default, label_roll, windows, or a paper's: through_onsets, frame_runs or spread_windows",
+        help="default, label_roll, windows, or a paper's: through_onsets, frame_runs, spread_windows or mt3",
     )
     parser.add_argument("--key-release", action="store_true", help="score lengths without the sustain pedal")
     parser.add_argument(

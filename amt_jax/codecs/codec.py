@@ -83,7 +83,7 @@ class Codec:
         raise NotImplementedError("a codec needs the method encode(self, crop)")
 
     def decode(self, predictions: Iterator[Prediction]) -> Iterator[Event]:
-        """The events of one recording, in order for each key.
+        """The events of one recording, in order for each key. A note that never ends is dropped.
 
         Args:
             predictions: For each chunk in turn. Chunks are as long as crops, and do not overlap.
@@ -118,6 +118,7 @@ class Codec:
         def predictions() -> Iterator[Prediction]:
             for block in blocks:
                 for row, (start, end) in enumerate(block.get(_SPANS, np.zeros((0, 2))) * grid.seconds):
-                    yield Prediction({name: x[row] for name, x in block.items()}, start, end, grid.seconds)
+                    outputs = {name: x[row] for name, x in block.items() if name != _SPANS}
+                    yield Prediction(outputs, start, end, grid.seconds)
 
         return self.decode(predictions())

@@ -78,7 +78,7 @@ class MappedRecordings:
     def sounding(
         self, which: Int[np.ndarray, " crop"], seconds: Float[np.ndarray, "crop time"]
     ) -> Float[np.ndarray, "crop time pitch"]:
-        """1 for each MIDI pitch that sounds at these instants."""
+        """1 for each MIDI pitch that sounds at these instants. Drums are left out."""
         changes, chords, starts = self._notes
         found = changes.searchsorted(
             starts[which, None] + np.minimum(seconds, self.seconds[which, None]), "right"
@@ -90,7 +90,7 @@ class MappedRecordings:
         """On one clock: when anything changes, what sounds from then on, and where each recording begins."""
         changes, chords, starts = [], [np.zeros((1, _MIDI_PITCHES // 8), np.uint8)], [0.0]
         for recording, _ in self._recordings:
-            notes = recording.notes()
+            notes = recording.notes().pitched
             times = np.concatenate([notes.onset, notes.offset])
             order = np.argsort(times, kind="stable")
             steps = np.zeros((len(times), _MIDI_PITCHES), np.int16)

@@ -29,7 +29,7 @@ def part_counts(reference: Notes, estimate: Notes, mt3: bool = False) -> dict[st
     With `mt3`, instruments are General MIDI's groups of eight programs, each drum must have its very key,
     and the drums count among the parts, by their onsets (Gardner et al. 2022).
     """
-    if reference.program is None:
+    if reference.program is None and not reference.drums.any():
         return {}
     family = np.array(PROGRAMS) // 8 if mt3 else _FAMILY
     drum_class = np.arange(128) if mt3 else _DRUM_CLASS

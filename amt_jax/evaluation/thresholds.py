@@ -80,6 +80,8 @@ def best_thresholds(
 
     def watch(recording: StoredRecording, heard: Activations, scored: Scored) -> None:
         sweep(recording, heard, scored)
+        if not sweep.curves:
+            raise UsageError("this model gives no piano rolls, and so has no thresholds; leave out --tune")
         if all(curve.threshold in kept for curve in sweep.curves):
             raise UsageError(
                 "every threshold that this model uses is given, so none is left to tune; omit one"

@@ -64,6 +64,8 @@ def load_one(model: PathLike, keep: bool = False, /, **options: Any) -> Transcri
     stored = _read(model)
     if options.get("bends") and "bend" not in stored.pipeline.heads:
         raise UsageError(f"{model} does not follow pitch curves; leave out bends, or use the model general")
+    if not stored.pipeline.gives_rolls and (options.get("onset_threshold") or options.get("frame_threshold")):
+        raise UsageError(f"{model} gives no piano rolls, and so has no thresholds; leave those out")
     return transcriber_of(stored, keep, **_with_defaults(model, options))
 
 

@@ -82,7 +82,7 @@ def _program_changes(notes: Notes, start: Ticks, channel: Ticks) -> Iterator[Row
     playing: dict[int, int] = {}
     stated = set()
     for when, used, part in np.transpose([start, channel, notes.part]).tolist():
-        program = int(notes.parts[part].program or 0)
+        program = notes.parts[part].program or 0
         if playing.get(used) != program or (part, used) not in stated:
             yield part, when if used in playing else 0, smf.PROGRAM, used, program, 0
             playing[used] = program

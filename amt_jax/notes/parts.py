@@ -28,6 +28,8 @@ class Part:
             raise InputError(
                 f"the program {self.program!r} is no General MIDI instrument; give a whole number, 0 to 127"
             )
+        if self.program is not None:  # it may come from an array of floats
+            object.__setattr__(self, "program", int(self.program))
 
     @property
     def title(self) -> str:
