@@ -17,7 +17,7 @@ import scipy.signal
 from amt_jax.audio.decode import AUDIO_SUFFIXES, open_audio, resample
 from amt_jax.audio.partials import RATE, TRAITS, traits_of_partials
 from amt_jax.host.files import walk
-from amt_jax.inference.classifier import FEWEST_PARTIALS, FORMAT_VERSION, KINDS, PASSAGE, SPEECH, logits
+from amt_jax.inference.classifier import FEWEST_PARTIALS, KINDS, PASSAGE, SPEECH, logits
 from amt_jax.notes.notes import changed
 from amt_jax.synthesis import ensemble, pianist, surroundings
 from amt_jax.synthesis.arrange import arrange
@@ -196,7 +196,7 @@ def main(sources: Path, workdir: Path) -> None:
         np.savez(kept, *examples(sources))
     traits, labels = np.load(kept).values()
     weights = trained(traits, labels)
-    np.savez(workdir / "auto.npz", allow_pickle=False, format_version=np.array(FORMAT_VERSION), **weights)
+    np.savez(workdir / "auto.npz", allow_pickle=False, format_version=np.array(2), **weights)
     right = logits(weights, traits[::8]).argmax(axis=1) == labels[::8]
     print(f"{right.mean():.3f} of {len(right)} passages that it trained on are right")
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,18 @@ def check_length(name: str, seconds: float) -> None:
 
 def block_length(rate: float, channels: int) -> int:
     return min(round(BLOCK_SECONDS * rate), _MAX_BLOCK_VALUES // channels)
+
+
+def regrouped(blocks: Iterable[Signal], length: int) -> Iterator[Signal]:
+    """The same samples in blocks of one length. The last may be shorter."""
+    held = np.zeros(0, np.float32)
+    for block in blocks:
+        held = np.concatenate([held, block])
+        while len(held) >= length:
+            yield held[:length]
+            held = held[length:]
+    if len(held):
+        yield held
 
 
 def warn_incomplete(name: str, seconds: float) -> None:

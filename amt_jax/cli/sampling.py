@@ -45,11 +45,10 @@ def run(
         args.output, args.plot, args.animate
     )
     model = read_model(args.model)
-    transcriber = (
-        transcriber_of(model, **options.model_options(args)) if model.config["diffusion"]["enabled"] else None
-    )
-    if transcriber is None or transcriber.sampler is None:
+    if not model.config["diffusion"]["enabled"]:
         raise UsageError(f"{args.model} is no diffusion model; give one that the diffroll config trained")
+    transcriber = transcriber_of(model, **options.model_options(args))
+    assert transcriber.sampler
     sampler = dataclasses.replace(transcriber.sampler, seed=args.seed % 2**31)
     blocks = audio(model.pipeline.frontend.sample_rate)
     rolls = inpaint(

@@ -64,7 +64,8 @@ def run(args: argparse.Namespace) -> int:
 
     def draw(name: str, reference: Notes, estimate: Notes) -> None:
         if pictures:
-            save_comparison(*match(reference, estimate), pictures[name], name)
+            hits, misses, false_notes = match(reference, estimate)
+            save_comparison(estimate[hits], reference[misses], estimate[false_notes], pictures[name], name)
 
     result = score_pairs(pairs, rules, args.lengths, args.table_lengths, fail, draw)
     if result.recordings:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from amt_jax import registry
 from amt_jax.audio.decode import open_audio
-from amt_jax.audio.sources import Signal
+from amt_jax.audio.sources import Signal, regrouped
 from amt_jax.data.store import FULL_SCALE, PIECE_SAMPLES, SPLITS
 from amt_jax.errors import InputError, UsageError, naming
 from amt_jax.host.files import PathLike
@@ -124,14 +124,7 @@ def explaining(subject: str) -> Iterator[None]:
 
 def cut(blocks: Iterable[Signal]) -> Iterator[Piece]:
     """Regroups blocks of any length into pieces of `PIECE_SAMPLES`; the last may be shorter."""
-    pending = np.zeros(0, np.float32)
-    for block in blocks:
-        pending = np.concatenate([pending, block])
-        while len(pending) >= PIECE_SAMPLES:
-            yield _quantise(pending[:PIECE_SAMPLES])
-            pending = pending[PIECE_SAMPLES:]
-    if len(pending):
-        yield _quantise(pending)
+    return map(_quantise, regrouped(blocks, PIECE_SAMPLES))
 
 
 def _quantise(audio: Signal) -> Piece:

@@ -3,7 +3,6 @@
 import collections
 import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Int, Real
@@ -21,20 +20,11 @@ _BATCH_NOTES = 128
 _MAX_COMPARISONS = 25_000_000
 
 
-class Match(NamedTuple):
-    hits: Notes
-    misses: Notes
-    false_notes: Notes
+def match(reference: Notes, estimate: Notes) -> tuple[Int[np.ndarray, " _"], ...]:
+    """The indices of the hits, the misses and the false notes, by the rule of `note_f1`.
 
-
-def match(reference: Notes, estimate: Notes) -> Match:
-    """Sorts notes by the rule of `note_f1`. Misses are reference notes; the others are estimated ones."""
-    hits, misses, false_notes = match_indices(reference, estimate)
-    return Match(estimate[hits], reference[misses], estimate[false_notes])
-
-
-def match_indices(reference: Notes, estimate: Notes) -> tuple[Int[np.ndarray, " _"], ...]:
-    """What `match` gives, as indices. Drums are in none of the three."""
+    Misses are reference notes, and the others estimated ones. Drums are in none of the three.
+    """
     true, heard = (np.flatnonzero(~notes.drums) for notes in (reference, estimate))
     found, right = pair_notes(reference.pitched, estimate.pitched, offsets=False).T
     return heard[right], np.delete(true, found), np.delete(heard, right)

@@ -23,7 +23,6 @@ from amt_jax.evaluation.metrics import (
     roll_scores,
     score,
 )
-from amt_jax.evaluation.report import EXACT_TIMES, describe_protocol
 from amt_jax.inference.activations import Activations
 from amt_jax.notes.notes import Lengths, Notes
 
@@ -32,6 +31,11 @@ Compare = Callable[[Notes, Notes], dict[str, float]]
 
 _WINDOWS, _SPREAD_WINDOWS = 7_500, 1_000
 _CROP_SECONDS = 20.48
+_ENDS = {
+    "sounding": "notes extended by the sustain pedal",
+    "key_release": "notes end at key release",
+    None: "note lengths as labelled",
+}
 
 
 class Scored(NamedTuple):
@@ -72,10 +76,13 @@ class Protocol:
         return not self.pooled
 
     def describe(self, lengths: Lengths | None, grid: Grid, whole: bool = False) -> str:
-        """One line for a report. `whole` says that `span` was not applied."""
-        times = EXACT_TIMES if self.timing in (None, "instant") else "reference times rounded to frames"
-        remark = ", ".join(filter(None, [self.remark, "" if whole else self.span_remark]))
-        return describe_protocol(lengths, times, grid.seconds if self.timing else FRAME_SECONDS, remark)
+        """One line for a report. `lengths` is None if mixed or unknown; `whole` if `span` went unused."""
+        times = (
+            "exact note times" if self.timing in (None, "instant") else "reference times rounded to frames"
+        )
+        frames = f"frames of {1000 * (grid.seconds if self.timing else FRAME_SECONDS):.4g} ms"
+        remarks = [self.remark] if whole else [self.remark, self.span_remark]
+        return ", ".join(["mir_eval's tolerances", times, _ENDS[lengths], frames, *filter(None, remarks)])
 
 
 def protocol_named(name: str) -> Protocol:

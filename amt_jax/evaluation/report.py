@@ -8,11 +8,8 @@ from typing import Any
 import numpy as np
 
 from amt_jax.errors import InputError
-from amt_jax.evaluation.metrics import FRAME_SECONDS
 from amt_jax.host.files import PathLike, write_text
-from amt_jax.notes.notes import Lengths
 
-EXACT_TIMES = "exact note times"
 OWN_START = r'\{\n  "format_version": \d+,\n  "protocol": '  # of a saved report
 _FORMAT_VERSION = 1
 _ROWS = {
@@ -148,22 +145,6 @@ class Report:
         """Against labels of one velocity any velocity is right, which would flatter the others' mean."""
         flat = set(self.without_velocities) if "velocity" in key and self.has_velocities else set()
         return [scores[key] for name, scores in self.recordings.items() if key in scores and name not in flat]
-
-
-def describe_protocol(
-    lengths: Lengths | None,
-    times: str = EXACT_TIMES,
-    frame_seconds: float = FRAME_SECONDS,
-    remark: str = "",
-) -> str:
-    """One line for a report. `lengths` is None where they differ, or are unknown."""
-    ends = {
-        "sounding": "notes extended by the sustain pedal",
-        "key_release": "notes end at key release",
-        None: "note lengths as labelled",
-    }[lengths]
-    parts = ["mir_eval's tolerances", times, ends, f"frames of {1000 * frame_seconds:.4g} ms", remark]
-    return ", ".join(filter(None, parts))
 
 
 def _plain(scores: dict[str, float]) -> dict[str, float]:

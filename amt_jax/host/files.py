@@ -129,7 +129,11 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def name_of(file: object) -> str:
-    """What a message calls an open file."""
+    """What a message calls a path, bytes or an open file."""
+    if isinstance(file, str | os.PathLike):
+        return os.fspath(file)
+    if isinstance(file, bytes | bytearray):
+        return "the bytes"
     name = getattr(file, "name", None)
     return {"<stdin>": "standard input"}.get(name, name) if isinstance(name, str) else "the open file"
 

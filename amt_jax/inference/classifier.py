@@ -1,17 +1,16 @@
 """Which model a recording needs, by a tiny network in NumPy that `recipes/auto.py` trains."""
 
 import functools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
 
 from amt_jax.audio.partials import RATE, traits_of_partials
-from amt_jax.audio.sources import Signal
+from amt_jax.audio.sources import Signal, regrouped
 from amt_jax.storage.bundled import CHOICES, CHOOSER
 
-FORMAT_VERSION = 2
 SPEECH = "speech"
 KINDS = (SPEECH, *CHOICES)
 PASSAGE = 3 * RATE  # samples that are judged together
@@ -36,7 +35,7 @@ def logits(weights: Mapping[str, Any], traits: Any) -> Any:
 
 def judge(blocks: Iterable[Signal]) -> Shares:
     rows = []
-    for passage in _passages(blocks):
+    for passage in regrouped(blocks, PASSAGE):
         rows.append(shares := np.zeros(len(KINDS)))
         if len(traits := traits_of_partials(passage)) >= FEWEST_PARTIALS:
             scores = logits(_weights(), traits)
@@ -60,16 +59,6 @@ def model_for(shares: Shares) -> str:
 
 def is_speech(shares: Shares) -> Bool[np.ndarray, " passage"]:
     return shares[:, KINDS.index(SPEECH)] > _SURELY_SPEECH
-
-
-def _passages(blocks: Iterable[Signal]) -> Iterator[Signal]:
-    held = np.zeros(0, np.float32)
-    for block in blocks:
-        held = np.concatenate([held, block])
-        while len(held) > PASSAGE:
-            yield held[:PASSAGE]
-            held = held[PASSAGE:]
-    yield held
 
 
 @functools.cache

@@ -34,7 +34,9 @@ class PendingTranscription:
     def notes(self, progress: Progress | None = None) -> Notes:
         self._decode(progress)
         assert self._notes is not None
-        return told_if_empty(self._notes, self.stream.name if self.stream else "")
+        if self.stream and not len(self._notes):
+            _log.warning("%s: no notes were found", self.stream.name)
+        return self._notes
 
     def activations(self, progress: Progress | None = None) -> Activations:
         """They grow with the recording, so they are kept only if they are the first thing asked for."""
@@ -82,9 +84,3 @@ class PendingTranscription:
                     yield rolls
         if self.error:
             raise self.error
-
-
-def told_if_empty(notes: Notes, name: str) -> Notes:
-    if not len(notes):
-        _log.warning("%s: no notes were found", name)
-    return notes

@@ -3,7 +3,7 @@
 import dataclasses
 import operator
 from collections.abc import Callable
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, get_args
 
 import flax.linen as nn
 import optax
@@ -14,7 +14,6 @@ from amt_jax.codecs.rolls import NO_BEND, PEDAL_ROLLS, ROLL_NAMES, Grid, HostRol
 from amt_jax.errors import UsageError, unknown
 
 LossName = Literal["cross_entropy", "mean_squared", "summed_squared", "squared_at_onsets"]
-_LOSSES = ("cross_entropy", "mean_squared", "summed_squared", "squared_at_onsets")
 _CLOSE_SEMITONES = 0.2  # a greater error of a bend counts by its size, and not by its square
 
 
@@ -47,8 +46,8 @@ class Head:
     def __post_init__(self) -> None:
         if isinstance(self.target, str) and not hasattr(Labels, self.target):
             raise unknown("target of a head", self.target, (*ROLL_NAMES, *PEDAL_ROLLS))
-        if isinstance(self.loss, str) and self.loss not in _LOSSES:
-            raise unknown("loss of a head", self.loss, _LOSSES)
+        if isinstance(self.loss, str) and self.loss not in get_args(LossName):
+            raise unknown("loss of a head", self.loss, get_args(LossName))
 
     def targets(self, name: str) -> dict[str, Target]:
         """What a batch holds for it."""

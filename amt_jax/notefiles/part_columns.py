@@ -1,5 +1,6 @@
 """The columns of our own tables, and how a part is written in them."""
 
+import dataclasses
 import re
 from collections.abc import Sequence
 
@@ -30,11 +31,9 @@ def read_parts(rows: Sequence[Record]) -> tuple[Int[np.ndarray, " note"], list[P
     part = [found.setdefault(tuple(row[x] for x in names), (len(found), row))[0] for row in rows]
     parts = [_part(dict(zip(names, cells, strict=True)), row) for cells, (_, row) in found.items()]
     for index, each in enumerate(parts):
-        if twin := re.fullmatch(r"(.*?) ?#(\d+)", each.name):
-            first = Part(twin[1], each.program, each.drums)
-            parts[index] = (
-                Part(twin[1], each.program, each.drums, number=int(twin[2])) if first in parts else each
-            )
+        twin = re.fullmatch(r"(.*?) ?#(\d+)", each.name)
+        if twin and dataclasses.replace(each, name=twin[1]) in parts:
+            parts[index] = dataclasses.replace(each, name=twin[1], number=int(twin[2]))
     return np.array(part), parts
 
 

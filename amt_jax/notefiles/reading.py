@@ -1,21 +1,17 @@
 """Reading notes, in the format that a file's suffix names."""
 
-import io
 import logging
 import os
 from pathlib import Path
-from typing import IO, Any
 
 from amt_jax.errors import InputError, naming, unknown
 from amt_jax.host.files import PathLike, name_of
 from amt_jax.notefiles.annotation import Annotation
 from amt_jax.notefiles.formats import MIDI_SUFFIXES, NOTE_SUFFIXES, suffix_of
-from amt_jax.notefiles.loading import read_bytes, read_open
+from amt_jax.notefiles.loading import NoteInput, read_bytes
 from amt_jax.notefiles.midi_reading import from_midi
 from amt_jax.notefiles.tables import read_table
 from amt_jax.notes.notes import Lengths, Notes, checked_lengths
-
-NoteInput = PathLike | bytes | bytearray | IO[Any]
 
 # What users call the lengths of a table, in `--table-lengths` and `config.data.labels`.
 TABLE_LENGTHS: dict[str, Lengths] = {"pedal": "sounding", "key_release": "key_release"}
@@ -37,30 +33,20 @@ def read_notes(path: NoteInput, *, lengths: Lengths | None = None, table_lengths
     Returns:
         The notes, with their key releases, parts, pedals and bends where the file has those.
     """
-    return with_lengths(read_file(path, table_lengths), lengths and checked_lengths(lengths), _name(path))
+    return with_lengths(read_file(path, table_lengths), lengths and checked_lengths(lengths), name_of(path))
 
 
 def read_file(path: NoteInput, table_lengths: str | None = None) -> Annotation:
     if table_lengths is not None and table_lengths not in TABLE_LENGTHS:
         raise unknown("table_lengths", table_lengths, TABLE_LENGTHS)
-    if isinstance(path, str | os.PathLike):
-        suffix = None if Path(path).is_fifo() else suffix_of(path, NOTE_SUFFIXES)
-        data = read_bytes(path)
-    else:
-        suffix, data = (
-            None,
-            read_open(io.BytesIO(path) if isinstance(path, bytes | bytearray) else path, _name(path)),
-        )
+    suffix = None
+    if isinstance(path, str | os.PathLike) and not Path(path).is_fifo():
+        suffix = suffix_of(path, NOTE_SUFFIXES)
+    data = read_bytes(path)
     if suffix in MIDI_SUFFIXES or (suffix is None and data.startswith((b"MThd", b"RIFF"))):
-        with naming(_name(path)):
+        with naming(name_of(path)):
             return from_midi(data)
-    return read_table(data, _name(path), TABLE_LENGTHS.get(table_lengths or ""))
-
-
-def _name(path: NoteInput) -> str:
-    if isinstance(path, str | os.PathLike):
-        return os.fspath(path)
-    return "the bytes" if isinstance(path, bytes | bytearray) else name_of(path)
+    return read_table(data, name_of(path), TABLE_LENGTHS.get(table_lengths or ""))
 
 
 def require_known_lengths(file: Annotation, name: PathLike) -> None:

@@ -1,7 +1,8 @@
 """The bytes of a Standard MIDI File, parsed into the events that notes depend on.
 
-The parser is our own because pretty_midi refuses the longer MAPS files and misreads SMPTE time, and mido
-refuses unknown chunks and running status across a system message.
+The parser is our own. pretty_midi refuses the longer MAPS files and misreads SMPTE time. mido refuses unknown
+chunks and running status across a system message. symusic 0.6 refuses SMPTE time, fails on that running
+status, and drops without a word the notes that are never released, or only by All Notes Off.
 """
 
 import dataclasses

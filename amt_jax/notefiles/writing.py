@@ -21,19 +21,15 @@ from amt_jax.notes.plot import save_piano_roll
 def _suffix(target: PathLike | IO[Any], format: str | None) -> str:
     if format is not None and f".{format}" not in SAVED_SUFFIXES:
         raise unknown("format", format, [suffix[1:] for suffix in SAVED_SUFFIXES])
-    name = _name(target)
+    name = name_of(target)
     unnamed = not isinstance(target, str | os.PathLike) and Path(name).suffix.lower() not in SAVED_SUFFIXES
     return f".{format}" if format else ".mid" if unnamed else suffix_of(name, SAVED_SUFFIXES)
-
-
-def _name(target: PathLike | IO[Any]) -> str:
-    return os.fspath(target) if isinstance(target, str | os.PathLike) else name_of(target)
 
 
 def write_notes(
     notes: Notes, target: PathLike | IO[Any], format: str | None, tempo: float, lengths: Lengths
 ) -> None:
-    name, suffix = _name(target), _suffix(target, format)
+    name, suffix = name_of(target), _suffix(target, format)
     check_tempo(tempo)
     with naming(name):
         title = Path(name).stem if isinstance(target, str | os.PathLike) else ""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from amt_jax.evaluation.matching import match_indices
+from amt_jax.evaluation.matching import match
 from amt_jax.evaluation.metrics import score
 from amt_jax.notefiles.reading import read_notes
 from amt_jax.notes.general_midi import SUSTAINING
@@ -25,7 +25,7 @@ def view(notes: Notes, reference: Notes | None = None) -> dict[str, Any]:
     # MIDI rounds the times, and the scores are to be those of the saved file. That lacks the pedal's.
     notes.save(midi := io.BytesIO())
     saved = read_notes(midi.getvalue())
-    hits, misses, _ = match_indices(reference, saved)
+    hits, misses, _ = match(reference, saved)
     comparison = {
         "hits": hits.tolist(),
         "misses": _rows(reference[misses]),

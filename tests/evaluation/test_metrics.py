@@ -63,4 +63,4 @@ def test_average_precision_with_a_tie():
 
 def test_match_sorts_hits_misses_and_false_notes():
     found = match(Notes([0, 1], [1, 2], [60, 62], [9, 9]), Notes([0.04, 1.06], [1, 2], [60, 62], [9, 9]))
-    assert [list(notes.onset) for notes in found] == [[0.04], [1], [1.06]]
+    assert [list(indices) for indices in found] == [[0], [1], [1]]

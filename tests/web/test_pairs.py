@@ -189,7 +189,7 @@ def shown_for(state, folder, analyses):
     notes = notes_for(state, analyses)
     shown = state | {"phase": "done", "by": state["model"], "notes": len(notes), "hits": None}
     if state["reference"]:
-        shown["hits"] = len(match(amt_jax.read_notes(folder / state["reference"]), notes).hits)
+        shown["hits"] = len(match(amt_jax.read_notes(folder / state["reference"]), notes)[0])
     if state["name"] != "a.wav":
         shown["play"] = "Play"
     if state["name"] == "microphone":

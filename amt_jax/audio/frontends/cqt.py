@@ -20,10 +20,7 @@ class ConstantQ(Frontend):
     n_bins: int = 176
     bins_per_octave: int = 24
     fmin: float = 27.5
-
-    @property
-    def bounded(self) -> bool:
-        return True
+    bounded = True
 
     def kernel(self, index: int) -> Complex[np.ndarray, " sample"]:
         """L1-normalised, then scaled by the root of its length."""

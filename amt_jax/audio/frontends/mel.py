@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from typing import Literal
+from typing import Literal, get_args
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +12,7 @@ from amt_jax.audio.frontends.framing import EXACT, Audio, Frontend, hann, min_ma
 from amt_jax.errors import require_positive, unknown
 from amt_jax.registry import register
 
-_STYLES = ("onsets_frames", "unet", "diffroll")
+Style = Literal["onsets_frames", "unet", "diffroll"]
 
 
 @register("frontend", "mel")
@@ -26,7 +26,7 @@ class Mel(Frontend):
     | diffroll      | power / window energy | HTK from 0 Hz, unscaled | log(x + 1e-6), min-max |
     """
 
-    style: Literal["onsets_frames", "unet", "diffroll"] = "unet"
+    style: Style = "unet"
     n_fft: int = 2048
     n_mels: int = 229
     scaled: bool = True  # False leaves out the min-max, as DiffRoll's released baseline does
@@ -34,8 +34,8 @@ class Mel(Frontend):
     stored: Float[np.ndarray, "bin mel"] | None = dataclasses.field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        if self.style not in _STYLES:
-            raise unknown("mel style", self.style, _STYLES)
+        if self.style not in get_args(Style):
+            raise unknown("mel style", self.style, get_args(Style))
 
     @property
     def bounded(self) -> bool:

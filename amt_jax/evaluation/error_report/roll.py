@@ -1,5 +1,7 @@
 """One recording's notes as SVG, with a single path for each kind, which keeps a long piece small."""
 
+import math
+
 import numpy as np
 from jaxtyping import Float
 
@@ -34,16 +36,11 @@ def piano_roll(verdicts: Verdicts, start: float, end: float) -> str:
         )
         return f'<path class="{classes}" d="{bars}"><title>{title}</title></path>' if bars else ""
 
-    ticks = [
-        (second, round((second - start) * _SECOND)) for second in range(int(np.ceil(start)), int(end) + 1)
-    ]
     black = "".join(f"M0 {row(key)}H{width}" for key in keys if key % 12 in _BLACK_KEYS)
     parts = [f'<path class="black" d="{black}"/>']
-    for second, x in ticks:
-        if second % 2 == 0:
-            parts.append(
-                f'<path class="tick" d="M{x} 4V{height}"/><text x="{x + 3}" y="12">{clock(second)}</text>'
-            )
+    for second in range(2 * math.ceil(start / 2), int(end) + 1, 2):
+        x, clock = round((second - start) * _SECOND), f"{second // 60}:{second % 60:02}"
+        parts.append(f'<path class="tick" d="M{x} 4V{height}"/><text x="{x + 3}" y="12">{clock}</text>')
     for notes, kinds, right, wrong in (
         (verdicts.reference, verdicts.missed, "true", "missed"),
         (verdicts.estimate, verdicts.false, "heard", "false"),
@@ -69,10 +66,6 @@ def strip(verdicts: Verdicts, start: float, end: float) -> str:
     heights = _STRIP_HEIGHT * wrong / np.maximum(notes, 1)
     bars = "".join(f"M{3 * i + 1.5} {_STRIP_HEIGHT}v-{h:.1f}" for i, h in enumerate(heights) if h)
     return f'<svg class="strip" width="{3 * _STRETCHES}" height="{_STRIP_HEIGHT}"><path d="{bars}"/></svg>'
-
-
-def clock(seconds: float) -> str:
-    return "{}:{:02}".format(*divmod(round(seconds), 60))
 
 
 def _errors(verdicts: Verdicts) -> Float[np.ndarray, " error"]:
