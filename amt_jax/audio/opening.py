@@ -12,14 +12,14 @@ _ENOUGH_SECONDS, _MOST_SECONDS = 30, 150
 
 
 class Opening:
-    """Decodes the stream once, and holds only what has been listened to."""
+    """Decodes the stream once, and holds only what `prefixes` has read."""
 
     def __init__(self, stream: AudioStream) -> None:
         self.stream, self.name, self.rate = stream, stream.name, stream.rate
         self._rest, self._held = iter(stream), collections.deque[Signal]()
 
-    def ever_longer(self) -> Iterator[Signal]:
-        """The first half minute, and then more if there is more, for a listener who is still in doubt."""
+    def prefixes(self) -> Iterator[Signal]:
+        """The first half minute, and then more if there is more, for an estimate that is still uncertain."""
         for seconds in (_ENOUGH_SECONDS, _MOST_SECONDS):
             wanted = seconds * self.rate
             while sum(map(len, self._held)) < wanted and (block := next(self._rest, None)) is not None:

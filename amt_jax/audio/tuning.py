@@ -33,7 +33,7 @@ def check_tuning(tuning: float | str) -> None:
 
 def estimate(opening: Opening) -> float:
     """The frequency of A. It is the standard for a recording near that, or one whose partials disagree."""
-    for audio in opening.ever_longer():
+    for audio in opening.prefixes():
         if abs(direction := _mean_direction(audio, opening.rate)) >= _CERTAIN:
             break
     cents = (100 * np.angle(direction) / math.tau - _FLATTEST_CENTS) % 100 + _FLATTEST_CENTS

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
-from amt_jax.cli import background, console
+from amt_jax.cli import console, full_disk
 from amt_jax.errors import InputError, Preempted, UsageError, unknown
 from amt_jax.host import buckets, progress
 
@@ -58,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     _log.setLevel(logging.INFO)
     progress.show()
     if argv is None:  # the process is ours
-        background.shorten_tracebacks()
+        full_disk.shorten_tracebacks()
     other_hook = sys.unraisablehook
     sys.unraisablehook = functools.partial(_repeat_interrupt, other_hook)
     try:
@@ -93,8 +93,8 @@ def _repeat_interrupt(other_hook: Callable[..., object], lost: "sys.UnraisableHo
 
 def report(error: Exception) -> None:
     """Prints a user's mistake as one line."""
-    if isinstance(error, OSError) and error.errno in background.FULL:
-        background.silence()
+    if isinstance(error, OSError) and error.errno in full_disk.ERRNOS:
+        full_disk.silence()
         _log.error("%s%s; free some space", f"{error.filename}: " if error.filename else "", error.strerror)
     elif isinstance(error, OSError) and error.filename:
         _log.error("%s: %s", error.filename, error.strerror)

@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from amt_jax.codecs.marks import RULES, Thresholds
+from amt_jax.codecs.postprocessing import monophonic, with_pedal
 from amt_jax.codecs.rolls import VELOCITY_SCALE
-from amt_jax.codecs.tidying import one_voice, with_pedal
 from amt_jax.errors import UsageError, unknown
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.parts import UNKNOWN, Part
@@ -100,15 +100,15 @@ class Event(NamedTuple):
 
 def to_notes(found: Iterable[Event], decoding: Decoding) -> Notes:
     """The notes that begin and end among the events. A key that is struck again ends its note."""
-    players: dict[Part, _Player] = collections.defaultdict(_Player)
+    gathered: dict[Part, _PartEvents] = collections.defaultdict(_PartEvents)
     for event in found:
         if event.type != "note_on" or event.part.drums or decoding.lowest <= event.pitch <= decoding.highest:
-            players[event.part].play(event)
-    by_part = {part: player.notes(decoding, part.drums) for part, player in players.items()}
+            gathered[event.part].add(event)
+    by_part = {part: events.notes(decoding, part.drums) for part, events in gathered.items()}
     return Notes.join({part: x for part, x in by_part.items() if len(x) or len(by_part) == 1})
 
 
-class _Player:
+class _PartEvents:
     """Gathers the events of one part."""
 
     def __init__(self) -> None:
@@ -119,7 +119,7 @@ class _Player:
         self._bends: list[tuple[float, ...]] = []
         self._moves: list[float] | None = None  # the pedal's: down, up, down and so on
 
-    def play(self, event: Event) -> None:
+    def add(self, event: Event) -> None:
         kind, time, pitch, strength, _ = event
         if kind == "pedal":
             self._moves = self._moves or []
@@ -147,7 +147,7 @@ class _Player:
         notes = _long_enough(notes, decoding)
         if moves is not None:
             notes = with_pedal(notes, np.reshape(moves[: len(moves) // 2 * 2], (-1, 2)))
-        return _long_enough(one_voice(notes), decoding) if decoding.monophonic else notes
+        return _long_enough(monophonic(notes), decoding) if decoding.monophonic else notes
 
 
 def _within(curve: list[tuple[float, float]], onset: float, offset: float) -> Iterator[tuple[float, float]]:

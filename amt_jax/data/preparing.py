@@ -146,7 +146,7 @@ def _build(
     jobs = [functools.partial(checks.load, x, rate, table_lengths, listen) for x in recordings]
     with (
         progress.task(f"preparing {name}", len(recordings), "recordings") as advance,
-        contextlib.closing(run_in_order(jobs, workers if _can_travel(recordings) else 1)) as loaded,
+        contextlib.closing(run_in_order(jobs, workers if _can_be_pickled(recordings) else 1)) as loaded,
     ):
 
         def contents() -> Iterator[Content]:
@@ -161,7 +161,7 @@ def _build(
     return Path(builder.data_dir)
 
 
-def _can_travel(recordings: list[Recording]) -> bool:
+def _can_be_pickled(recordings: list[Recording]) -> bool:
     """Whether their functions can be sent to other processes, as a lambda cannot."""
     try:
         for recording in recordings:

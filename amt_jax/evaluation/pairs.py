@@ -7,7 +7,7 @@ from pathlib import Path
 from amt_jax.errors import InputError, UsageError
 from amt_jax.host.files import walk
 from amt_jax.notefiles.formats import NOTE_SUFFIXES, worst_first
-from amt_jax.notefiles.namesakes import labels_among, same_notes, same_onsets
+from amt_jax.notefiles.same_stem import labels_among, same_notes, same_onsets
 
 _log = logging.getLogger(__name__)
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from amt_jax.errors import InputError, naming
-from amt_jax.evaluation.comparing import read_pair
 from amt_jax.evaluation.note_files import FILE_GRID, score_notes
 from amt_jax.evaluation.protocols import Protocol
+from amt_jax.evaluation.reading_pairs import read_pair
 from amt_jax.evaluation.report import Report
 from amt_jax.notefiles.reading import read_file
 from amt_jax.notes.notes import Lengths, Notes

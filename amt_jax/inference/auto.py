@@ -33,9 +33,9 @@ class AutoTranscriber(BaseTranscriber):
     def __init__(self, make: Callable[[str], Transcriber]) -> None:
         self._make, self._rate = functools.cache(make), partials.RATE
 
-    def hear(self, recordings: Iterable[Opened], start: float) -> Iterator[PendingTranscription]:
+    def each_opened(self, recordings: Iterable[Opened], start: float) -> Iterator[PendingTranscription]:
         for model, run in itertools.groupby(map(_with_model, recordings), lambda pair: pair[0]):
-            for pending in self._make(model).hear((recording for _, recording in run), start):
+            for pending in self._make(model).each_opened((recording for _, recording in run), start):
                 pending.empty = dataclasses.replace(pending.empty, picked=model)
                 yield pending
 

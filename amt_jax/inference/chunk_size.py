@@ -21,7 +21,7 @@ def chunking_for(
     """
     model, frontend = pipeline.model, pipeline.frontend
     asked = pipeline.codec.chunking(asked, pipeline.frames)
-    if not _takes(pipeline, asked.frames):
+    if not _accepts_length(pipeline, asked.frames):
         return Chunking(pipeline.frames, pipeline.frames * asked.overlap // asked.frames, asked.join)
     streams = model.can_stream and pipeline.gives_rolls and not (model.is_causal or pipeline.reconstructor)
     if not streams or frontend.reach is None or asked.join != "trim":
@@ -35,7 +35,7 @@ def chunking_for(
 
 
 @functools.lru_cache(32)
-def _takes(pipeline: Pipeline, frames: int) -> bool:
+def _accepts_length(pipeline: Pipeline, frames: int) -> bool:
     """Whether weights made for a training crop fit this length too, as a positional embedding may not."""
     if frames == pipeline.frames or registry.is_shipped(type(pipeline.model)):  # tracing costs time
         return True

@@ -76,7 +76,7 @@ class Listener:
         silence = (
             self._frontend.span - self._frontend.look_ahead + chunking.margin * self._frontend.hop_length
         )
-        self._hear(np.zeros(silence, np.float32))
+        self._run_frames(np.zeros(silence, np.float32))
 
     @property
     def seconds(self) -> float:
@@ -114,13 +114,13 @@ class Listener:
         events = self._take(self._resampler.resample_chunk(nothing, last=True)) if self._resampler else []
         hop = self._frontend.hop_length
         missing = (-(-self._samples // hop) - 1) * hop + self._frontend.look_ahead - self._samples
-        return events + self._hear(np.zeros(max(missing, 0), np.float32)) + self._decoder.finish()
+        return events + self._run_frames(np.zeros(max(missing, 0), np.float32)) + self._decoder.finish()
 
     def _take(self, block: Signal) -> list[Event]:
         self._samples += len(block)
-        return self._hear(block)
+        return self._run_frames(block)
 
-    def _hear(self, block: Signal) -> list[Event]:
+    def _run_frames(self, block: Signal) -> list[Event]:
         span, events = self._frontend.span, []
         waiting = np.concatenate([self._waiting, block])
         while len(waiting) >= span:

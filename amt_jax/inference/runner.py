@@ -21,7 +21,7 @@ from amt_jax.errors import UsageError
 from amt_jax.host import processes, tricks
 from amt_jax.host.allocator import release_holes
 from amt_jax.host.processes import refuse_forked
-from amt_jax.inference import programs
+from amt_jax.inference import program_cache
 from amt_jax.inference.streaming import carried_rolls
 from amt_jax.methods.sampling import Sampler
 from amt_jax.models.layers import Rolls
@@ -88,12 +88,14 @@ class ChunkRunner:
         self._rows = batch_size * self._mesh.size
         self._variables = jax.device_put(variables, NamedSharding(self._mesh, PartitionSpec()))
 
-    def keep_program(self, samples: int) -> None:
+    def use_cached_program(self, samples: int) -> None:
         """Runs chunks of this length by a program that is kept on disk. The device must be a single CPU."""
         function = functools.partial(forward, self._pipeline, self._sampler)
         with jax.set_mesh(self._mesh):
             inputs = self._placed([Chunk(np.zeros(samples, np.float32), 0, 0)])
-            self._forward = programs.kept(repr(function.args), function, self._variables, *inputs)
+            self._forward = program_cache.cached_program(
+                repr(function.args), function, self._variables, *inputs
+            )
 
     def __call__(
         self, tagged: Iterator[tuple[Tag, Chunk | None]]

@@ -18,7 +18,7 @@ from amt_jax.codecs.events import Decoding, Event
 from amt_jax.codecs.rolls import Grid
 from amt_jax.errors import InputError
 from amt_jax.host import processes, tricks
-from amt_jax.inference import programs
+from amt_jax.inference import program_cache
 from amt_jax.inference.activations import Activations
 from amt_jax.inference.chunk_size import chunking_for
 from amt_jax.inference.chunks import cut
@@ -106,10 +106,10 @@ class BaseTranscriber(abc.ABC):
                 return error
             return Opening(dataclasses.replace(stream, declips=True))
 
-        return self.hear(map(opened, sources), start)
+        return self.each_opened(map(opened, sources), start)
 
     @abc.abstractmethod
-    def hear(self, recordings: Iterable[Opened], start: float) -> Iterator[PendingTranscription]: ...
+    def each_opened(self, recordings: Iterable[Opened], start: float) -> Iterator[PendingTranscription]: ...
 
     @abc.abstractmethod
     def compile_together(self) -> None: ...
@@ -137,15 +137,15 @@ class Transcriber(BaseTranscriber):
         self.pipeline, self.chunking, self.decoding, self.sampler = pipeline, chunking, decoding, sampler
         on_cpu = tricks.allowed() and processes.local_devices()[0].platform == "cpu"
         keep = keep and on_cpu and jax.device_count() == 1
-        reach_of = functools.partial(programs.kept_number, look_ahead) if keep else look_ahead
+        reach_of = functools.partial(program_cache.cached_int, look_ahead) if keep else look_ahead
         self._chunks = chunking_for(pipeline, chunking, on_cpu, reach_of)
         self._runner = ChunkRunner(
             pipeline, variables, sampler, batch_size, isinstance(self._chunks, LongChunks)
         )
         if keep:
-            self._runner.keep_program(pipeline.frontend.samples(self._chunks.frames))
+            self._runner.use_cached_program(pipeline.frontend.samples(self._chunks.frames))
 
-    def hear(self, recordings: Iterable[Opened], start: float) -> Iterator[PendingTranscription]:
+    def each_opened(self, recordings: Iterable[Opened], start: float) -> Iterator[PendingTranscription]:
         codec, grid = self.pipeline.codec, self.pipeline.grid
         nothing = {name: np.zeros((0, head.width), np.float32) for name, head in self.pipeline.heads.items()}
         empty = Activations(nothing, grid, self.decoding, start, self._program, codec=codec)

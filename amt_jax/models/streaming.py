@@ -1,7 +1,7 @@
 """The two layers through which a model may look along time, and still take its input piece by piece.
 
 A mutable `stream` collection says that a call goes on from the last. Each layer then answers for as many
-frames as it can, and holds the rest. So the first call falls short by the model's reach.
+frames as it can, and holds the rest. Look-ahead is the first call's input frames minus its output frames.
 """
 
 import flax.linen as nn

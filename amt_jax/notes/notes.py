@@ -218,7 +218,7 @@ class Notes:
         Notes that bend while others of their part sound get further instruments. If a bend passes two
         semitones, the instruments' control changes set a wider range than pretty_midi assumes.
         """
-        from amt_jax.notefiles.interchange import to_pretty_midi
+        from amt_jax.notefiles.pretty_midi_export import to_pretty_midi
 
         return to_pretty_midi(self)
 

@@ -10,7 +10,7 @@ from typing import Any
 Values = Mapping[str, Any]
 
 # The first release stored no `recipe`. These tell its configs apart, and the last one their sizes.
-_TELLING = (
+_DISTINGUISHING_KEYS = (
     *("model.name", "model.context", "model.causal"),
     *("adversarial.enabled", "reconstruction.enabled", "vat.enabled", "adversarial.channels"),
 )
@@ -50,7 +50,7 @@ def began_as(stored: Values, recipe: Values, neutral: Values) -> bool:
     pairs = "model.paired_channels"
     if pairs in stored and stored[pairs] != recipe.get(pairs):
         return False  # `light` and `piano`; a run from before that key is `piano`'s
-    return all(old.get(key) == recipe.get(key) for key in _TELLING)
+    return all(old.get(key) == recipe.get(key) for key in _DISTINGUISHING_KEYS)
 
 
 def former_recipes(values: Values, given: Collection[str]) -> Iterator[dict[str, Any]]:

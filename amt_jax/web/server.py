@@ -107,17 +107,17 @@ async def _transcribe(request: Request) -> Response:
     model = request.query_params.get("model", next(iter(transcriptions.models)))
     track, tuning = _track(request), _tuning(request)
     file = await stack.enter_async_context(uploads.received(request))
-    go_on = stack.enter_context(_while_wanted(request))
+    stop_if_gone = stack.enter_context(_while_wanted(request))
     lines: asyncio.Queue[dict[str, Any] | None] = asyncio.Queue()
 
     def progress(done: float, total: float | None) -> None:
-        go_on()
+        stop_if_gone()
         loop.call_soon_threadsafe(lines.put_nowait, {"done": done, "total": total})
 
     async def work() -> None:
         try:
             async with stack, request.app.state.one_at_a_time:
-                go_on()
+                stop_if_gone()
                 result = await run_in_threadpool(
                     transcriptions.transcribe, file, model, progress, track, tuning
                 )
@@ -141,12 +141,12 @@ def _while_wanted(request: Request) -> Iterator[Callable[[], None]]:
     """Gives a check for a working thread, which raises once the page has gone or the server is stopping."""
     gone = asyncio.ensure_future(request.receive())  # after the body, only a disconnection can come
 
-    def go_on() -> None:
+    def stop_if_gone() -> None:
         if gone.done():
             raise InputError("the page has gone")
 
     try:
-        yield go_on
+        yield stop_if_gone
     finally:
         gone.cancel()
 
@@ -206,11 +206,11 @@ async def _playable(request: Request) -> Response:
     class Stoppable(AudioStream):
         def __iter__(self) -> Iterator[Signal]:
             for block in super().__iter__():
-                go_on()
+                stop_if_gone()
                 yield block
 
     async with uploads.received(request) as file:
-        with _while_wanted(request) as go_on:
+        with _while_wanted(request) as stop_if_gone:
             sound = await run_in_threadpool(open_audio, file, MP3_RATE, track=_track(request))
             mp3 = await run_in_threadpool(to_mp3, Stoppable(**vars(sound)))
     return Response(mp3, media_type="audio/mpeg")

@@ -41,7 +41,7 @@ def test_a_trill_is_no_tuning_and_a_narrow_vibrato_hides_none():
 def test_an_opening_gives_back_all_that_it_heard():
     audio = np.random.default_rng(0).uniform(-1, 1, 40 * RATE).astype(np.float32)
     held = opening(audio)
-    assert [len(x) / RATE for x in held.ever_longer()] == [30, 40]
+    assert [len(x) / RATE for x in held.prefixes()] == [30, 40]
     np.testing.assert_array_equal(np.concatenate(list(held.whole())), audio)
 
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from amt_jax import Notes, read_notes
 from amt_jax.codecs.decoding import decode
 from amt_jax.codecs.events import Decoding
+from amt_jax.codecs.postprocessing import with_pedal
 from amt_jax.codecs.rolls import PEDAL_ROLLS, ROLL_NAMES, Grid, Labels
-from amt_jax.codecs.tidying import with_pedal
 
 GRID = Grid(0.032, timing="fractional")
 # Ended by the finger, by the pedal, by its key again, by the pedal, and by the finger after the pedal.

@@ -16,7 +16,7 @@ from amt_jax.data.store import SPLIT_NAMES
 from amt_jax.errors import InputError
 from amt_jax.host.files import walk
 from amt_jax.notefiles.formats import MIDI_SUFFIXES, NOTE_SUFFIXES, worst_first
-from amt_jax.notefiles.namesakes import labels_among
+from amt_jax.notefiles.same_stem import labels_among
 from amt_jax.registry import register
 
 _HELD_OUT_SHARE = 0.1  # for each of validation and test

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from amt_jax.errors import InputError
-from amt_jax.notefiles.namesakes import labels_among, same_onsets
+from amt_jax.notefiles.same_stem import labels_among, same_onsets
 
 _log = logging.getLogger(__name__)
 

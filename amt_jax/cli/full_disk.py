@@ -8,41 +8,41 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-FULL = (errno.ENOSPC, errno.EDQUOT)
+ERRNOS = (errno.ENOSPC, errno.EDQUOT)
 
-_told = threading.Event()
+_reported = threading.Event()
 _log = logging.getLogger(__name__)
 
 
 def shorten_tracebacks() -> None:
     """For the rest of the process, as those threads go on failing until it ends."""
 
-    def unless_told(hook: Callable[[Any], object]) -> Callable[[Any], object]:
-        return lambda failure: _is_told(failure.exc_value) or hook(failure)
+    def unless_reported(hook: Callable[[Any], object]) -> Callable[[Any], object]:
+        return lambda failure: _is_reported(failure.exc_value) or hook(failure)
 
     threading.excepthook, sys.unraisablehook = (
-        unless_told(threading.excepthook),
-        unless_told(sys.unraisablehook),
+        unless_reported(threading.excepthook),
+        unless_reported(sys.unraisablehook),
     )
     for name in ("absl", "asyncio"):  # Orbax's, which raises the failure again where we can report it
         logging.getLogger(name).addFilter(
-            lambda record: not (record.exc_info and _is_told(record.exc_info[1]))
+            lambda record: not (record.exc_info and _is_reported(record.exc_info[1]))
         )
 
 
 def silence() -> None:
     """Once the user knows that the disk is full."""
-    _told.set()
+    _reported.set()
 
 
-def _is_told(error: BaseException | None) -> bool:
+def _is_reported(error: BaseException | None) -> bool:
     """The first failed write gets one line. Later failures follow from it."""
-    if not _told.is_set() and (cause := _cause(error)):
+    if not _reported.is_set() and (cause := _cause(error)):
         silence()
         _log.warning("a write in the background failed: %s", cause)
-    return _told.is_set()
+    return _reported.is_set()
 
 
 def _cause(error: BaseException | None) -> str | None:
     """TensorStore has it only in the text of a ValueError."""
-    return next((cause for cause in map(os.strerror, FULL) if cause in str(error)), None)
+    return next((cause for cause in map(os.strerror, ERRNOS) if cause in str(error)), None)

@@ -12,7 +12,7 @@ _LATE = 0.1  # by which a note's end may be heard after the pedal's move that it
 _MOMENT = 0.003  # more than MIDI's rounding
 
 
-def one_voice(notes: Notes) -> Notes:
+def monophonic(notes: Notes) -> Notes:
     """Of notes that begin together the loudest stays, or else the longest. It ends when the next begins."""
     kept, first = [], 0
     while first < len(notes):

@@ -19,9 +19,9 @@ from jax.experimental import serialize_executable
 from amt_jax.host import cache, code
 
 
-def kept(description: str, function: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:
+def cached_program(description: str, function: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:
     """`function`, compiled for these arguments on one CPU device. `description` stands for it."""
-    key = repr((description, jax.tree.map(jax.typeof, arguments), _surroundings()))
+    key = repr((description, jax.tree.map(jax.typeof, arguments), _environment()))
     if stored := cache.read(key):
         return serialize_executable.deserialize_and_load(*pickle.loads(stored))
 
@@ -35,15 +35,15 @@ def kept(description: str, function: Callable[..., Any], *arguments: Any) -> jax
     return compiled
 
 
-def kept_number(function: Callable[[Any], int], argument: Any) -> int:
-    """For a function that has to trace."""
+def cached_int(function: Callable[[Any], int], argument: Any) -> int:
+    """`function(argument)`, kept on disk, for a function that has to trace."""
     key = repr((function.__name__, argument, _sources()))
     if not (stored := cache.read(key)):
         cache.write(key, stored := str(function(argument)).encode())
     return int(stored)
 
 
-def _surroundings() -> tuple[Any, ...]:
+def _environment() -> tuple[Any, ...]:
     """All else that decides what is compiled: the code, the settings and the processor."""
     return (
         _sources(),
