@@ -19,7 +19,7 @@ def split_of(labels):
         types.SimpleNamespace(name=name, seconds=FRAMES * GRID.seconds, notes=lambda x=notes: x, **common)
         for name, notes in labels.items()
     ]
-    return Split("made", 16_000, "", True, recordings)
+    return Split("made", 16_000, "", "sounding", recordings)
 
 
 def hearing(heard, rule="onsets"):
@@ -31,7 +31,7 @@ def hearing(heard, rule="onsets"):
         return Activations(rolls, GRID, transcriber.decoding)
 
     transcriber = types.SimpleNamespace(
-        pipeline=types.SimpleNamespace(grid=GRID),
+        pipeline=types.SimpleNamespace(grid=GRID, gives_rolls=True),
         decoding=Decoding(rule),
         analyse=analyse,
         compile_together=lambda: None,

@@ -77,9 +77,8 @@ class Protocol:
 
     def describe(self, lengths: Lengths | None, grid: Grid, whole: bool = False) -> str:
         """One line for a report. `lengths` is None if mixed or unknown; `whole` if `span` went unused."""
-        times = (
-            "exact note times" if self.timing in (None, "instant") else "reference times rounded to frames"
-        )
+        is_exact = self.timing in (None, "instant")
+        times = "exact note times" if is_exact else "reference times rounded to frames"
         frames = f"frames of {1000 * (grid.seconds if self.timing else FRAME_SECONDS):.4g} ms"
         remarks = [self.remark] if whole else [self.remark, self.span_remark]
         return ", ".join(["mir_eval's tolerances", times, _ENDS[lengths], frames, *filter(None, remarks)])

@@ -31,7 +31,7 @@ def read(path):
 def test_each_recording_gets_its_models_notes_and_an_error_keeps_its_turn(music, sung):
     played = music[1][: 2 * RATE]
     hearings = list(amt_jax.load(lowest=50).each([played, sung, "absent.wav", sung], RATE))
-    assert [hearings[i].picked for i in (0, 1, 3)] == ["piano", "general", "general"]
+    assert [hearings[i].empty.picked for i in (0, 1, 3)] == ["piano", "general", "general"]
     assert hearings[0].notes() == amt_jax.transcribe(played, RATE, model="piano", lowest=50)
     assert hearings[1].notes() == hearings[3].notes() == amt_jax.transcribe(sung, RATE, model="general")
     assert hearings[1].notes().pitch.tolist() == [60, 64, 67] and set(hearings[1].notes().program) == {48}
