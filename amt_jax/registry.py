@@ -31,6 +31,7 @@ _KINDS = {
 _ENTRY_POINTS = "amt_jax"
 _components: dict[str, dict[str, Any]] = {kind: {} for kind in _KINDS}
 _imported: dict[str, None] = {}
+_latest: dict[Path, str] = {}  # the module that each file last ran as
 _log = logging.getLogger(__name__)
 
 
@@ -162,10 +163,11 @@ def _import_file(path: Path) -> types.ModuleType:
     """Its module is named after its place and content, so that it hides no other."""
     source = path.read_bytes()
     name = f"amt_jax_file_{hashlib.sha256(os.fsencode(path) + source).hexdigest()[:12]}"
-    if name not in sys.modules:
+    if name not in sys.modules or _latest.get(path) != name:  # an edit may have been undone
         if str(path.parent) not in sys.path:
             sys.path.append(str(path.parent))  # for the files beside it that it imports
         sys.modules[name] = module = types.ModuleType(name)
+        _latest[path] = name
         module.__file__ = str(path)
         try:
             exec(compile(source, path, "exec"), vars(module))

@@ -11,10 +11,12 @@ from etils import epath
 from amt_jax.errors import InputError
 from amt_jax.host.buckets import anywhere, is_remote
 from amt_jax.host.files import PathLike
+from amt_jax.host.own_code import Fingerprint, changed_files
 from amt_jax.models.pipeline import Variables
 
 FORMAT_VERSION = 1
 CONFIG, RUN, METRICS = "config.json", "run.json", "metrics.jsonl"
+CODE = "code.json"  # the fingerprint of the user's own components, where it has any
 CHECKPOINTS, BEST = "checkpoints", "best"  # Orbax folders; each step has the item `model`
 
 
@@ -57,6 +59,19 @@ def steps(workdir: PathLike, name: str) -> list[int]:
 def trained_by(workdir: PathLike) -> list[str]:
     """A digest of each version of the code that has trained it, or "" for those that recorded none."""
     return list(read_json(workdir, RUN).get("trained_by", [""]))
+
+
+def own_code(workdir: PathLike) -> Fingerprint | None:
+    """Of the user's components as they trained it, or None if that is not recorded."""
+    return read_json(workdir, CODE) if (anywhere(workdir) / CODE).exists() else None
+
+
+def require_same_code(workdir: PathLike, now: Fingerprint, cure: str) -> None:
+    if (then := own_code(workdir)) is not None and (files := changed_files(then, now)):
+        raise InputError(
+            f"{workdir}: the code in {' and '.join(files)} has changed since it was trained; undo that, or "
+            f"{cure}. If it computes the same as before, remove {anywhere(workdir) / CODE}"
+        )
 
 
 def read_variables(workdir: PathLike, checkpoint: str = "") -> Variables:

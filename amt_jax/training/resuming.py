@@ -16,13 +16,16 @@ from amt_jax.errors import InputError, UsageError
 from amt_jax.host import processes
 from amt_jax.host.buckets import anywhere
 from amt_jax.host.files import write_text
+from amt_jax.host.own_code import fingerprint
 from amt_jax.storage import migrations
 from amt_jax.storage import workdir as layout
+from amt_jax.training.build import own_components
 
+DECODING = ("decoding", "chunks", "sampler")  # the sections that only transcribing reads
 # The keys and sections that a resumed run may change, since checkpoints and data stay what they were.
 _FREE = (
     *(*INCIDENTAL, "steps", "eval_every"),
-    *("optimizer.learning_rate", "adversarial.learning_rate", "decoding", "chunks", "sampler"),
+    *("optimizer.learning_rate", "adversarial.learning_rate", *DECODING),
 )
 _log = logging.getLogger(__name__)
 
@@ -75,13 +78,16 @@ def record_run(
     `code` is the digest of what is about to train it. `run.json` lists every such one, with "" for those from
     before the list.
     """
-    folder, trained_by = anywhere(workdir), []
+    folder, trained_by, own = anywhere(workdir), [], fingerprint(own_components(config))
     if (folder / layout.CONFIG).exists():
         stored, run = layout.read_config(workdir), layout.read_json(workdir, layout.RUN)
         if layout.steps(workdir, layout.CHECKPOINTS) or any(layout.steps(workdir, layout.BEST)):
             _refuse_changes(workdir, stored, config)
-            for name, fingerprint in run["data"].items():
-                if not agree(fingerprints.get(name, ""), fingerprint):
+            layout.require_same_code(workdir, own, "use another workdir")
+            if own and layout.own_code(workdir) is None:
+                _log.warning("%s has no record of your code; it is taken to be what trained it", workdir)
+            for name, begun_on in run["data"].items():
+                if not agree(fingerprints.get(name, ""), begun_on):
                     raise InputError(f"{workdir}: the dataset {name} has changed since; use another workdir")
             for key, change in _changes(stored, config).items():
                 _log.log(logging.DEBUG if key == "recipe" else logging.INFO, change)
@@ -92,6 +98,8 @@ def record_run(
     if code and max(layout.steps(workdir, layout.CHECKPOINTS), default=0) < config.steps:
         trained_by = list(dict.fromkeys([*trained_by, code]))
     run = {"format_version": layout.FORMAT_VERSION, "data": fingerprints, "trained_by": trained_by}
+    if own:
+        write_text(folder / layout.CODE, json.dumps(own))
     write_text(folder / layout.RUN, json.dumps(run | dataclasses.asdict(origin)))
     write_text(folder / layout.CONFIG, json.dumps(config.to_dict(), indent=2) + "\n")
 
