@@ -10,11 +10,9 @@ from unittest import mock
 import pytest
 from toys import logged
 
-from amt_jax.audio.encode import write_wav
 from amt_jax.cli.main import COMMANDS
 from amt_jax.configs.loading import is_file, resolve
 from amt_jax.host import processes
-from amt_jax.synthesis.instruments import default_instrument
 
 pytestmark = pytest.mark.usefixtures("one_device")
 
@@ -85,18 +83,17 @@ def test_the_parts_on_the_page_of_extending_run(cli, folder, own_components, cap
     assert logged(folder / "runs/mine") != logged(folder / "runs/again")  # the method's share differs
 
 
-def test_a_first_study_runs(cli, folder, music, own_components):
+def test_a_first_study_runs(cli, folder, own_components):
     page = "docs/research.md"
     shutil.copytree(ROOT / "examples", "examples")
-    for number in range(1, 6):
-        notes = music[0][: 8 + 4 * number]
-        notes.save(f"takes/{number}.mid")
-        write_wav(f"takes/{number}.wav", default_instrument().render(notes, 16_000), 16_000)
-    Path("takes.csv").write_text(blocks(page, "csv")[0])
+    (script,) = re.findall(r"^python (.*)", "".join(blocks(page, "sh")), re.M)
+    runpy.run_path(script, run_name="__main__")
+    assert Path("takes/list.csv").read_text().startswith(blocks(page, "csv")[0])
     Path("study.py").write_text(blocks(page, "python")[0])
     with mock.patch("amt_jax.host.processes.devices", processes.local_devices):
         assert {cli(*words).status for block in blocks(page, "sh") for words in commands(block)} == {0}
-    assert re.search(
-        r"\| Transformer \| Bundled \| Note F1 \| -.* \| 0.25 \|", Path("tables/table.md").read_text()
-    )
-    assert "<svg" in Path("errors/index.html").read_text()
+    table = Path("tables/table.md").read_text()
+    assert len(re.findall(r"\| Bundled \| Note F1 \| -.* \| 0.031 \|", table)) == 1 and "Too few" not in table
+    assert "on validation" in table and "<svg" in Path("errors/index.html").read_text()
+    trained = [logged(path.parent) for path in folder.rglob("metrics.jsonl")]
+    assert len(trained) == 2 and trained[0] != trained[1]

@@ -30,6 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--size", default="paper", help="paper, small or smoke; --config.KEY=VALUE changes all runs"
     )
     parser.add_argument("--seeds", type=int, metavar="N", help="train each row so many times")
+    parser.add_argument(
+        "--split",
+        default="test",
+        choices=("train", "validation", "test", "all"),
+        help="the recordings to score; tune on validation (default: %(default)s)",
+    )
     options.add_only(parser)
     parser.add_argument(
         "--dry-run", action="store_true", help="list the runs, each after its index, and the devices' groups"
@@ -37,7 +43,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--devices", type=int, metavar="N", help="for a dry run: plan for so many, not for those here"
     )
-    parser.add_argument("--one-at-a-time", action="store_true", help="give every training all the devices")
+    sharing = parser.add_mutually_exclusive_group()
+    sharing.add_argument("--one-at-a-time", action="store_true", help="give every training all the devices")
+    sharing.add_argument(
+        "--devices-per-run",
+        type=int,
+        metavar="N",
+        help="give every training so many, and run several at once",
+    )
     parser.add_argument(
         "--index", type=int, metavar="N", help="train and score this one run, and write no table"
     )
@@ -51,10 +64,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.devices is not None and not (args.dry_run and args.devices > 0):
         raise UsageError("--devices plans for other machines; give 1 or more, and --dry-run")
+    if args.devices_per_run is not None and args.trial is not None:
+        raise UsageError("--trial tries each training on all the devices; leave out --devices-per-run")
     if args.devices or not args.table:
         process.start_sharing(args.imports, "cpu")
     else:
         process.start_runtime(args.imports, cluster=not args.dry_run, groups=not args.one_at_a_time)
+    import jax
+
     from amt_jax.experiments.jobs import Setting
     from amt_jax.experiments.table import find_tables, tables
     from amt_jax.host import accelerators
@@ -67,30 +84,34 @@ def run(args: argparse.Namespace) -> int:
         accelerators.refuse_to_crawl()
     if args.index is not None and len(chosen) > 1:
         raise UsageError(f"--index counts one table's runs; choose one, as in {args.table}:{chosen[0].name}")
+    devices, failed = args.devices or jax.device_count(), []
+    per_run = devices if args.one_at_a_time else args.devices_per_run
     for table in chosen:
         seeds = table.seeds if args.seeds is None else args.seeds
         if seeds < 1:
             raise UsageError(f"--seeds is {seeds}; give 1 or more")
-        setting = Setting(args.workdir, args.size, args.overrides, seeds, tuple(args.only))
+        setting = Setting(args.workdir, args.size, args.overrides, seeds, tuple(args.only), args.split)
         if args.dry_run:
-            _list(table, setting, args.devices, not args.one_at_a_time)
+            _list(table, setting, devices, per_run)
         elif args.trial is not None:
             _try(table, setting, args.trial, args.index)
         else:
             from amt_jax.experiments.reproducing import reproduce
 
-            print(reproduce(table, setting, args.index, not args.one_at_a_time, args.overwrite), end="")
+            text, rows = reproduce(table, setting, args.index, per_run, args.overwrite)
+            print(text, end="")
+            failed += rows
+    if failed:
+        raise InputError(f"{'; '.join(failed)}: failed, as the written table says; try a lower learning rate")
     return 0
 
 
-def _list(table: "Table", setting: "Setting", devices: int | None, side_by_side: bool) -> None:
-    import jax
-
+def _list(table: "Table", setting: "Setting", devices: int, per_run: int | None) -> None:
     from amt_jax.experiments.jobs import in_order, row_jobs
     from amt_jax.experiments.placing import place
 
-    jobs, devices = in_order(row_jobs(table, setting)), devices or jax.device_count()
-    layout = place(jobs, devices, devices if devices % _USUAL_HOST else _USUAL_HOST, side_by_side)
+    jobs = in_order(row_jobs(table, setting))
+    layout = place(jobs, devices, devices if devices % _USUAL_HOST else _USUAL_HOST, per_run)
     for index, job in enumerate(jobs):
         changes = [f"--config.{key}={value}" for key, value in job.overrides.items()]
         print(index, job.name, job.spec, *changes, *[f"after {job.after.name}"] if job.after else [])

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from matplotlib.figure import Figure as Canvas
 
-from amt_jax.experiments.running import Results
+from amt_jax.experiments.results import Results
 from amt_jax.experiments.summary import scores_of
 from amt_jax.experiments.table import Figure
 from amt_jax.training.logbook import read_lines

@@ -1,10 +1,11 @@
-"""The trainings that a table needs. Each is named by its config, so that tables and rows share them."""
+"""The trainings that a table needs. Each is named by its config and its code, so that rows share them."""
 
 import contextlib
 import dataclasses
 import functools
 import hashlib
 import json
+import logging
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -20,9 +21,13 @@ from amt_jax.data.datasets import is_ready, prepare_command
 from amt_jax.errors import InputError, MissingComponent, UsageError
 from amt_jax.experiments.table import Overrides, Run, Table
 from amt_jax.host.buckets import anywhere
+from amt_jax.host.own_code import Fingerprint, changed_files, fingerprint
 from amt_jax.storage import migrations
 from amt_jax.storage import workdir as layout
-from amt_jax.training.build import build, unlabelled_size
+from amt_jax.training.build import build, own_components, unlabelled_size
+from amt_jax.training.resuming import DECODING
+
+_log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,6 +39,7 @@ class Setting:
     overrides: Overrides = dataclasses.field(default_factory=dict)
     seeds: int = 1
     only: tuple[str, ...] = ()
+    split: str = "test"
 
     @property
     def runs(self) -> str:
@@ -50,28 +56,40 @@ class Setting:
                 staged = earlier.endswith("/runs") and (folder / stage).exists()
                 with contextlib.suppress(MissingComponent):  # another table's, which is not imported
                     hashed = config_digest(config, stage if staged else "")
-                    found[run.name] = _Begun(hashed, "" in layout.trained_by(run), frozenset(flatten(config)))
+                    is_early = "" in layout.trained_by(run)
+                    found[run.name] = _Begun(hashed, is_early, flatten(config), layout.own_code(run))
         return found
 
 
 class _Begun(NamedTuple):
     hashed: str
     is_early: bool  # whether a release that recorded no digest of its code began it
-    keys: frozenset[str]  # of its config
+    values: Overrides  # its config
+    code: Fingerprint | None
 
     def may_have(self, former: Overrides) -> bool:
         """Whether an earlier recipe gave it these values, and no user. It then lacks these keys."""
-        return self.is_early or self.keys.isdisjoint(former)
+        return self.is_early or self.values.keys().isdisjoint(former)
+
+    def changed_files(self, code: Fingerprint) -> list[str]:
+        return [] if self.code is None else changed_files(self.code, code)
+
+    def other_decoding(self, decoding: Overrides) -> dict[str, Any]:
+        return {key: self.values[key] for key, x in decoding.items() if self.values.get(key, x) != x}
 
 
 @dataclasses.dataclass(frozen=True)
 class Job:
+    """A training, and how one row decodes it. Rows that share the training have equal jobs."""
+
     name: str
     spec: str
     overrides: Overrides
     workdir: str
     after: "Job | None"
     former: Overrides = dataclasses.field(default_factory=dict)  # what it keeps of an earlier recipe
+    decoding: Overrides = dataclasses.field(default_factory=dict, compare=False)
+    edited: tuple[str, ...] = ()  # the user's files, whose change keeps it from a run that is there
 
     @classmethod
     def of(cls, run: Run, setting: Setting, repeat: int) -> "Job":
@@ -88,14 +106,28 @@ class Job:
             config.seed = overrides["seed"] = config.seed + repeat
         build(config)  # so that a mistake shows before anything trains
         after = cls.of(run.after, setting, repeat) if run.after else None
+        config = _as_trained(spec, overrides, after) if after else config
         values, stage = flatten(config), after.name if after else ""
+        if after:  # whose architecture it takes
+            overrides |= {key: x for key, x in after.former.items() if values.get(key) == x}
+        decoding = {key: x for key, x in values.items() if _is_decoding(key)}
+        code, edited = fingerprint(own_components(config)), list[list[str]]()
+        # Earlier releases trained once for each decoding, and a row keeps the run that was its own.
+        runs = sorted(setting.begun.items(), key=lambda run: bool(run[1].other_decoding(decoding)))
         for former in migrations.former_recipes(values, given={*run.overrides, *setting.overrides}):
-            hashed = config_digest(unflatten(values | former), stage) if setting.begun else ""
-            for name, begun in setting.begun.items():
+            hashed = config_digest(unflatten(values | former), stage) if runs else ""
+            for name, begun in runs:
                 if name.startswith(family) and begun.hashed == hashed and begun.may_have(former):
-                    return cls(name, spec, overrides | former, f"{setting.runs}/{name}", after, former)
-        name = family + config_digest(config, stage)
-        return cls(name, spec, overrides, f"{setting.runs}/{name}", after)
+                    edited.append(begun.changed_files(code))
+                    if not edited[-1]:
+                        kept = overrides | former | begun.other_decoding(decoding)
+                        return cls(name, spec, kept, f"{setting.runs}/{name}", after, former, decoding)
+        hashed = config_digest(config, stage)
+        name, files = (
+            family + (digest([hashed, *sorted(code)]) if code else hashed),
+            min(edited, key=len, default=()),
+        )
+        return cls(name, spec, overrides, f"{setting.runs}/{name}", after, {}, decoding, tuple(files))
 
     def config(self, staged: bool = True) -> ConfigDict:
         """`staged` adds the earlier stage's weights, which must then exist."""
@@ -116,10 +148,26 @@ class Job:
         return [*(self.after.stages() if self.after else []), self]
 
 
+def _as_trained(spec: str, overrides: Overrides, after: Job | None) -> ConfigDict:
+    """The config with what an earlier stage brings to it, though that may not have begun."""
+    if after is None:
+        return resolve(spec, overrides)
+    source = _as_trained(after.spec, after.overrides, after.after)
+    return resolve(spec, {**overrides, "init_from": after.workdir}, source.to_dict())
+
+
 def row_jobs(table: Table, setting: Setting) -> dict[str, list[Job]]:
-    """By row, a job for each seed."""
+    """By row, a job for each seed. A shared training validates with the decoding of its first row."""
+    first: dict[str, Job] = {}
+
+    def shared(job: Job) -> Job:
+        if job.edited and job.name not in first:
+            _log.info("the code in %s has changed, so %s is a new run", " and ".join(job.edited), job.name)
+        job = dataclasses.replace(job, after=job.after and shared(job.after))
+        return dataclasses.replace(first.setdefault(job.name, job), decoding=job.decoding)
+
     return {
-        row.label: [Job.of(row.run, setting, repeat) for repeat in range(setting.seeds)]
+        row.label: [shared(Job.of(row.run, setting, repeat)) for repeat in range(setting.seeds)]
         for row in table.rows
         if row.run
     }
@@ -148,16 +196,21 @@ def require_datasets(jobs: list[Job]) -> None:
 
 
 def config_digest(config: Mapping[str, Any] | ConfigDict, earlier_stage: str) -> str:
-    """A digest of all that decides a run's result. Keys at their defaults are left out, so that a release
-    which adds one changes no digest."""
+    """A digest of the keys that decide a run's weights. Those at their defaults are left out, so that a
+    release which adds one changes no digest."""
     neutral = neutral_values(config)
     values = {
         key: value
         for key, value in flatten(config).items()
-        if key not in INCIDENTAL and (key not in neutral or digest(value) != digest(neutral[key]))
+        if key not in INCIDENTAL and not _is_decoding(key)
+        if key not in neutral or digest(value) != digest(neutral[key])
     }
     return digest(values | ({"init_from": earlier_stage} if earlier_stage else {}))
 
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:10]
+
+
+def _is_decoding(key: str) -> bool:
+    return key.partition(".")[0] in DECODING

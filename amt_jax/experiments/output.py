@@ -7,12 +7,13 @@ import textwrap
 from importlib import metadata
 
 import jax
+from etils import epath
 from matplotlib.figure import Figure as Canvas
 
 from amt_jax.experiments import charts, pictures
 from amt_jax.experiments.formats import FORMATS, markdown
 from amt_jax.experiments.jobs import Setting
-from amt_jax.experiments.running import Result, Results
+from amt_jax.experiments.results import Findings, Result, scored_config
 from amt_jax.experiments.summary import summarise
 from amt_jax.experiments.table import Table
 from amt_jax.host.buckets import anywhere
@@ -46,7 +47,7 @@ _DRAWERS = {
 def check_outputs(table: Table, setting: Setting, overwrite: bool) -> None:
     """A folder with a record is a table's own, and so is a copy in the workdir of a text in such a folder."""
     policy, workdir = OutputPolicy(overwrite=overwrite), anywhere(setting.workdir)
-    policy.require((folder := workdir / table.name) / _RECORD, own=_OWN_RECORD)
+    policy.require((folder := _folder(table, setting)) / _RECORD, own=_OWN_RECORD)
     if not (folder / _RECORD).exists():
         policy.require(*(folder / name for name in (*FORMATS, *(f"{x.name}.png" for x in table.figures))))
     for name in FORMATS:
@@ -55,10 +56,10 @@ def check_outputs(table: Table, setting: Setting, overwrite: bool) -> None:
             policy.require(workdir / name)
 
 
-def write_table(table: Table, setting: Setting, results: Results) -> str:
+def write_table(table: Table, setting: Setting, findings: Findings) -> str:
     """All goes into the table's own folder, and its text also into the workdir. Returns the Markdown."""
-    summary, workdir = summarise(table, setting, results), anywhere(setting.workdir)
-    folder = workdir / table.name
+    summary, workdir = summarise(table, setting, findings), anywhere(setting.workdir)
+    folder, results = _folder(table, setting), findings.results
     record = {
         "format_version": _FORMAT_VERSION,
         "title": summary.title,
@@ -67,19 +68,37 @@ def write_table(table: Table, setting: Setting, results: Results) -> str:
             **{name: metadata.version(name) for name in _PACKAGES},
         },
         "devices": f"{jax.device_count()} x {jax.devices()[0].device_kind}",
-        "rows": {label: [_record(result) for result in seeds] for label, seeds in results.items()},
+        "split": setting.split,
+        "rows": {label: list(map(_record, seeds)) for label, seeds in results.items()},
+        "failed": findings.failed,
+        "candidates": {label: list(map(_record, seeds)) for label, seeds in findings.candidates.items()},
+        "chosen": findings.chosen,
     }
     write_text(folder / _RECORD, json.dumps(record, indent=1) + "\n")
     for name, render in FORMATS.items():
         for place in (folder, workdir):
             write_text(place / name, render(summary))
     for figure in table.figures:
+        if {
+            *figure.rows,
+            *(row for line in figure.curves.values() for row in line.values()),
+        } - results.keys():
+            (folder / f"{figure.name}.png").unlink(
+                missing_ok=True
+            )  # an earlier one would pass for this table's
+            continue
         canvas, picture = Canvas(figsize=(11, 6), layout="constrained"), io.BytesIO()
         canvas.suptitle(textwrap.fill(summary.title, 120), fontsize="medium", parse_math=False)
         _DRAWERS[figure.kind](canvas, figure, results)
         canvas.savefig(picture, format="png", dpi=130)
         write_bytes(folder / f"{figure.name}.png", picture.getvalue())
     return markdown(summary)
+
+
+def _folder(table: Table, setting: Setting) -> epath.Path:
+    return anywhere(setting.workdir) / (
+        table.name if setting.split == "test" else f"{table.name}@{setting.split}"
+    )
 
 
 def _record(result: Result) -> dict[str, object]:
@@ -91,7 +110,7 @@ def _record(result: Result) -> dict[str, object]:
         origin = {"run": None, "model": row.model}
     return {
         **origin,
-        "config": read_config(result.workdir) if result.workdir else None,
+        "config": scored_config(read_config(result.workdir), row, job) if result.workdir else None,
         "data": result.fingerprints,
         "scored_by": result.scored_by,
         "scores": result.report.to_json(),

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 
+from amt_jax.errors import UsageError
 from amt_jax.experiments.jobs import Job
 from amt_jax.training.build import batch_sizes
 
@@ -19,19 +20,26 @@ class Layout:
     useful_share: float  # of all the devices' time, with every crop of a step counted alike
 
 
-def place(jobs: Sequence[Job], devices: int, per_host: int, side_by_side: bool = True) -> Layout:
-    """A training gets a device for each crop of its batch, if there are so many, and no fewer: that would
-    take more memory. A group is a part of one host, or whole hosts."""
+def place(jobs: Sequence[Job], devices: int, per_host: int, per_run: int | None = None) -> Layout:
+    """Without `per_run`, a training gets a device for each crop of its batch, if there are so many, and no
+    fewer: that would take more memory. A group is a part of one host, or whole hosts."""
     configs = {job.name: job.config(staged=False) for job in jobs}
     sizes = [n for n in range(1, devices) if devices % n == 0 and (per_host % n == 0 or n % per_host == 0)]
+
+    if per_run not in (None, *sizes, devices):
+        choices = ", ".join(map(str, (*sizes, devices)))
+        raise UsageError(
+            f"--devices-per-run is {per_run}; to share {devices} device(s) out, give one of {choices}"
+        )
+    for fsdp in (config.mesh.fsdp for config in configs.values()):
+        if per_run and per_run % fsdp:
+            raise UsageError(f"config.mesh.fsdp is {fsdp}; give a divisor of a run's {per_run} device(s)")
 
     def group(job: Job) -> int:
         config = configs[job.name]
         crops = max(batch_sizes(config)) // config.accumulate
-        return next(
-            (n for n in sizes if side_by_side and len(jobs) > 1 and n >= crops and n % config.mesh.fsdp == 0),
-            devices,
-        )
+        fitting = (n for n in sizes if len(jobs) > 1 and n >= crops and n % config.mesh.fsdp == 0)
+        return per_run or next(fitting, devices)
 
     def duration(job: Job) -> int:
         config = configs[job.name]

@@ -22,7 +22,7 @@ USUAL_COLUMNS = {"Note F1": "note_f1", "Offset F1": "note_offset_f1", "Frame F1"
 
 @dataclasses.dataclass(frozen=True)
 class Run:
-    """A training. Rows and tables that ask for the same one share it.
+    """A training. Rows and tables that ask for the same one, however they decode it, share it.
 
     Attributes:
         config: What `--config` takes: a shipped name, or a file, which may lie beside the table's.
@@ -51,6 +51,8 @@ class Row:
         against: The label of the row that this one is tested against.
         model: A stored model to score as it is: a bundled one's name, a workdir or an exported file.
         notes: A folder of another tool's note files, each named after its recording.
+        sweep: Rows with the same name here are candidates. The one whose first column is best on validation
+            is chosen, and it alone is scored on the test split.
     """
 
     label: str
@@ -62,10 +64,13 @@ class Row:
     against: str = ""
     model: str = ""
     notes: str = ""
+    sweep: str = ""
 
     def __post_init__(self) -> None:
         if not isinstance(self.run, Run | None) or sum(map(bool, (self.run, self.model, self.notes))) > 1:
             raise UsageError(f"the row {self.label!r} takes one of a Run, model= and notes=; give just one")
+        if self.sweep and not self.is_scored:
+            raise UsageError(f"the row {self.label!r} has nothing to score; leave it out of the sweep")
 
     @property
     def is_scored(self) -> bool:
@@ -91,12 +96,13 @@ class Table:
         rows: If none names a row that it is `against`, each is tested against the first.
         title: By default, its name.
         columns: Keys of a score report, by their headings.
-        dataset: The one whose test split is scored. By default, each row's own training dataset, and for a
+        dataset: The one that is scored. By default, each row's own training dataset, and for a
             row that trains nothing the first of those.
         protocol: The rules of scoring, as `evaluate --protocol` takes them.
         checkpoint: Which of a training's weights are scored: the `"best"` on validation, or the `"last"`.
         seeds: How often each training is repeated, unless `--seeds` is given.
-        test: The paired test over recordings, `"wilcoxon"` or `"t"`.
+        test: The paired test over recordings, `"wilcoxon"` or `"t"`. It serves where there is one seed, and
+            beside a `source`. With several seeds, a t-test covers both seeds and recordings.
         deviations: Whether to show the deviation over recordings.
         costs: Whether to list each row's parameters and minutes of training.
         notes: Sentences to print under it.

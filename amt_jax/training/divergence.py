@@ -2,12 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 
-from amt_jax.errors import InputError
+from amt_jax.errors import NotFinite
 
 _ROOM = 2  # times the run's first loss
 
 
-def diverged(workdir: str, what: str, checkpoints: Sequence[int], losses: Mapping[int, float]) -> InputError:
+class Diverged(NotFinite):
+    def __init__(self, workdir: str, what: str, cure: str) -> None:
+        super().__init__(f"{workdir}: {what}; {cure}")
+        self.what = what
+
+
+def diverged(workdir: str, what: str, checkpoints: Sequence[int], losses: Mapping[int, float]) -> Diverged:
     """A checkpoint may be finite and yet past saving. The next loss that is known after it tells."""
 
     def is_sound(checkpoint: int) -> bool:
@@ -24,4 +30,4 @@ def diverged(workdir: str, what: str, checkpoints: Sequence[int], losses: Mappin
         )
     else:
         cure = f"no checkpoint has sound weights, so {lower}, and train in another workdir"
-    return InputError(f"{workdir}: {what}; {cure}")
+    return Diverged(workdir, what, cure)

@@ -13,7 +13,7 @@ from amt_jax.evaluation.report import Report
 from amt_jax.experiments import charts
 from amt_jax.experiments.jobs import Job, Setting
 from amt_jax.experiments.output import write_table
-from amt_jax.experiments.running import Result
+from amt_jax.experiments.results import Findings, Result
 from amt_jax.experiments.table import tables
 
 pytestmark = pytest.mark.usefixtures("one_device")
@@ -37,7 +37,7 @@ def results_of(table, trained):
 )
 def test_a_tables_figures_are_drawn(name, trained, tmp_path):
     table = TABLES[name]
-    write_table(table, Setting(str(tmp_path), "smoke"), results_of(table, trained))
+    write_table(table, Setting(str(tmp_path), "smoke"), Findings(results_of(table, trained)))
     for figure in table.figures:
         assert matplotlib.image.imread(tmp_path / name / f"{figure.name}.png")[100:, :, :3].std() > 0.02
     assert json.loads((tmp_path / name / "record.json").read_text())["format_version"] == 1

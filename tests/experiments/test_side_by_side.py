@@ -44,6 +44,18 @@ def test_a_dry_run_shows_the_groups_and_their_use(cli):
     assert len(out.splitlines()) == 9 and "devices 8 to 15: runs 1, 3, 5, 7" in err and "90% of" in err
 
 
+def test_eight_small_runs_share_eight_devices(cli):
+    dry = ("reproduce", "adversarial-table2", "--dry-run", "--size=smoke", "--devices=8")
+    assert cli(*dry).err.count("group of") == 1
+    assert (
+        "devices 7 to 7: runs 7" in (err := cli(*dry, "--devices-per-run=1").err)
+        and err.count("group of") == 8
+    )
+    for count in (0, 3, 16):
+        assert cli(*dry, f"--devices-per-run={count}").refused(2, "--devices-per-run", "1, 2, 4, 8")
+    assert cli(*dry, "--devices-per-run=1", "--config.mesh.fsdp=2").refused(2, "mesh.fsdp")
+
+
 def losses(workdir):
     found = {}
     for path in workdir.glob("runs/*/metrics.jsonl"):
