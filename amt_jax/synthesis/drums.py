@@ -9,9 +9,10 @@ import soxr
 from amt_jax.audio.sources import Signal
 from amt_jax.notes.notes import Notes
 from amt_jax.synthesis.keyboard import loudness
+from amt_jax.synthesis.sf2 import DRUM_BANK
 from amt_jax.synthesis.soundfont import SoundFont
 
-_BANK, _SNARE = 128, 38
+_SNARE = 38
 _STEPS = 16  # in a bar
 _RINGING_SECONDS = 1.5
 # General MIDI's keys for each kind of drum, and the share of a bar's steps on which it is struck.
@@ -52,7 +53,7 @@ def _level(soundfont: str, rate: int) -> float:
 
 @functools.cache
 def _kit(soundfont: str) -> SoundFont:
-    return SoundFont(Path(soundfont).expanduser(), 0, _BANK, felt=False)
+    return SoundFont(Path(soundfont).expanduser(), 0, DRUM_BANK, felt=False)
 
 
 @functools.cache

@@ -26,7 +26,7 @@ _VOICE, _SYNTHESISER = "voice", "synthesiser"
 _LEVEL = 0.05  # the RMS of a part while it plays
 _TAIL_SECONDS = 0.5
 _REACH = 4  # semitones beyond a folder's recordings
-_FIRST_UNPITCHED = 115
+FIRST_UNPITCHED = 115
 # Each kind's first General MIDI program, counted from 0, and the family whose phrasing it has.
 _KINDS = {
     **{0: "plucked", 8: "plucked", 16: "organ", 21: "blown", 24: "fretted", 32: "fretted", 38: "electronic"},
@@ -43,7 +43,7 @@ def play_parts(score: Notes, specs: Sequence[str], rate: int, seed: int) -> tupl
     """The sound, and its notes with their pitch curves. They leave out drums and sound effects."""
     rng = np.random.default_rng([seed, 7])
     programs = np.zeros(len(score), int) if score.program is None else score.program
-    pitched = (programs < _FIRST_UNPITCHED) & ~score.drums
+    pitched = (programs < FIRST_UNPITCHED) & ~score.drums
     notes = score[pitched]
     audio = np.zeros(round((notes.end + _TAIL_SECONDS) * rate), np.float32)
     played: list[phrasing.Gesture] = []
@@ -53,10 +53,24 @@ def play_parts(score: Notes, specs: Sequence[str], rate: int, seed: int) -> tupl
             notes[programs[pitched] == program], program, specs, len(audio), rate, rng
         )
         played, played_on = played + gestures, played_on + [program] * len(gestures)
-        playing = sound[np.abs(sound) > 1e-3 * np.abs(sound).max()]
-        audio += sound * (_LEVEL * 10 ** (rng.normal(0, 3) / 20) / playing.std() if len(playing) else 0)
+        audio += levelled(sound, rng)
     labels = phrasing.as_notes(played, played_on)
     return audio, changed(labels, part=0, parts=[UNKNOWN], pedals=None) if score.program is None else labels
+
+
+def play_stem(
+    part: Notes, specs: Sequence[str], length: int, rate: int, rng: np.random.Generator
+) -> tuple[Signal, Notes]:
+    """One pitched part's sound, and its notes with their pitch curves."""
+    program = part.parts[0].program or 0
+    sound, played = _play_part(part, program, specs, length, rate, rng)
+    return sound, changed(phrasing.as_notes(played, [program] * len(played)), parts=part.parts)
+
+
+def levelled(sound: Signal, rng: np.random.Generator) -> Signal:
+    """About as loud as any other part, while it plays."""
+    playing = sound[np.abs(sound) > 1e-3 * np.abs(sound).max()]
+    return sound * (_LEVEL * 10 ** (rng.normal(0, 3) / 20) / playing.std() if len(playing) else 0)
 
 
 def play_plainly(notes: Notes, rate: int) -> Signal:
@@ -133,10 +147,10 @@ def _parse(spec: str) -> tuple[str, int | None]:
         return spec, singer.PROGRAM
     name, number = match.groups() if (match := re.fullmatch(r"(.+):(\d+)", spec)) else (spec, None)
     is_folder = Path(name).expanduser().is_dir()
-    if not (is_soundfont(name) or (is_folder and number)) or int(number or 0) >= _FIRST_UNPITCHED:
+    if not (is_soundfont(name) or (is_folder and number)) or int(number or 0) >= FIRST_UNPITCHED:
         raise InputError(
             f"{spec}: not an instrument; give FILE.sf2, FILE.sf2:PROGRAM, FOLDER:PROGRAM, {_VOICE} or "
-            f"{_SYNTHESISER}, with a General MIDI program from 0 to {_FIRST_UNPITCHED - 1}"
+            f"{_SYNTHESISER}, with a General MIDI program from 0 to {FIRST_UNPITCHED - 1}"
         )
     return name, None if number is None else int(number)
 

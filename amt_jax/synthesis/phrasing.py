@@ -146,7 +146,7 @@ def gestures(line: Notes, style: Style, rng: np.random.Generator) -> Iterator[Ge
                 style.scoop * rng.uniform(-0.3, 1) * np.exp(-np.maximum(since, 0) / rng.uniform(0.02, 0.06))
             )
             attack = min(style.attack * rng.lognormal(0, 0.4), (end - onset) / 2)
-            rise = np.clip((since + _STEP_SECONDS) / attack, 0, 1)
+            rise = np.clip((since + _STEP_SECONDS) / (attack or 1e-12), 0, 1)  # it may be slurred on at once
         if slurred[i + 1]:
             pitch += (centres[i + 1] - centres[i]) * _rising(-left / glides[i + 1])
             fall = _rising(left / _CROSSFADE_SECONDS) ** 0.5

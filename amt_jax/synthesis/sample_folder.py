@@ -34,13 +34,16 @@ class SampleFolder:
         self.layers = {key: list(paths) for key, paths in self._paths.items()}
 
     def record(self, key: int, velocity: int, rate: int, seconds: float) -> Signal:
-        path = self._paths[key][velocity]
-        try:
-            with soundfile.SoundFile(path) as file:
-                channels = file.read(round(seconds * file.samplerate), "float32", always_2d=True)
-        except soundfile.SoundFileError as error:
-            raise InputError(f"{path}: cannot be decoded; replace or remove this sample") from error
-        mono = channels @ np.full(file.channels, 1 / file.channels, np.float32)
-        if not np.isfinite(mono).all():
-            raise InputError(f"{path}: holds values that are not finite; replace or remove this sample")
-        return soxr.resample(mono, file.samplerate, rate)
+        return read_sample(self._paths[key][velocity], rate, seconds)
+
+
+def read_sample(path: Path, rate: int, seconds: float) -> Signal:
+    try:
+        with soundfile.SoundFile(path) as file:
+            channels = file.read(round(seconds * file.samplerate), "float32", always_2d=True)
+    except soundfile.SoundFileError as error:
+        raise InputError(f"{path}: cannot be decoded; replace or remove this sample") from error
+    mono = channels @ np.full(file.channels, 1 / file.channels, np.float32)
+    if not np.isfinite(mono).all():
+        raise InputError(f"{path}: holds values that are not finite; replace or remove this sample")
+    return soxr.resample(mono, file.samplerate, rate)

@@ -95,7 +95,7 @@ class Instrument:
         """A held key, and the pitch that it counts as."""
         if (key, velocity, rate) not in self._recordings:
             seconds = float(np.interp(key, [LOWEST_KEY, 60, HIGHEST_KEY], [16, 12, 4]))
-            wave = _trimmed(self._bank.record(key, velocity, rate, seconds), rate)
+            wave = trimmed(self._bank.record(key, velocity, rate, seconds), rate)
             self._recordings[key, velocity, rate] = wave, key + _mistuning(wave, key, rate)
         return self._recordings[key, velocity, rate]
 
@@ -114,7 +114,7 @@ def _nearest(choices: list[int], wanted: Int[np.ndarray, " n"]) -> Int[np.ndarra
     return np.array(choices)[np.abs(wanted[:, None] - choices).argmin(axis=1)]
 
 
-def _trimmed(wave: Signal, rate: int) -> Signal:
+def trimmed(wave: Signal, rate: int) -> Signal:
     """The recording from its attack until it dies, at unit loudness and with no click at either end."""
     size, slope = np.abs(wave), np.abs(np.diff(wave, prepend=np.float32(0)))
     peak = size.max(initial=0)

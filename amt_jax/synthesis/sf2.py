@@ -3,6 +3,7 @@
 MuseScore's version 3 is read too, in which a sample may be a whole Ogg file.
 """
 
+import contextlib
 import dataclasses
 import enum
 import functools
@@ -56,6 +57,7 @@ class Generator(enum.IntEnum):
 
 
 OPEN_CUTOFF = 13500
+DRUM_BANK = 128
 _INSTANT = -12000
 _DEFAULTS: dict[int, int] = {
     Generator.CUTOFF: OPEN_CUTOFF,
@@ -115,22 +117,34 @@ def is_soundfont(name: str) -> bool:
     return name.lower().endswith((".sf2", ".sf3"))
 
 
+def programs(path: Path, bank: int) -> list[int]:
+    with _reading(path):
+        headers = list(struct.iter_unpack(_RECORDS[b"phdr"], _read_chunks(path)[b"phdr"].data))
+    return sorted({header[0] for header in headers[:-1] if header[1] == bank})
+
+
 def read_zones(path: Path, program: int, bank: int = 0) -> list[Zone]:
     """The zones of a preset. Their samples stay on disk until they are played."""
-    try:
+    with _reading(path):
         chunks = _read_chunks(path)
         tables = {name: list(struct.iter_unpack(form, chunks[name].data)) for name, form in _RECORDS.items()}
         presets = {header[0]: i for i, header in enumerate(tables[b"phdr"][:-1]) if header[1] == bank}
         zones = list(_zones(tables, chunks[b"smpl"], presets[program])) if program in presets else []
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; give a SoundFont that can be read") from error
-    except (LookupError, ValueError, struct.error, soundfile.SoundFileError) as error:
-        raise InputError(f"{path}: damaged, or not a SoundFont 2; give a complete .sf2 file") from error
     if not zones:
         others = ", ".join(map(str, sorted(presets.keys() - {program})[:8]))
         cure = f"try one of {others}" if others else "give another SoundFont"
         raise InputError(f"{path}: nothing to play in preset {program} of bank {bank}; {cure}")
     return zones
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; give a SoundFont that can be read") from error
+    except (LookupError, ValueError, struct.error, soundfile.SoundFileError) as error:
+        raise InputError(f"{path}: damaged, or not a SoundFont 2; give a complete .sf2 file") from error
 
 
 def _read_chunks(path: Path) -> dict[bytes, _Bytes]:

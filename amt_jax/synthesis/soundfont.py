@@ -47,7 +47,7 @@ class SoundFont:
         velocities = range(VELOCITIES_PER_LAYER // 2, 128, VELOCITIES_PER_LAYER)
         self.layers: dict[int, list[int]] = {}
         for key, velocity in itertools.product(range(0, 128, KEYS_PER_RECORDING), velocities):
-            if self._sounding(key, velocity):
+            if self.sounding(key, velocity):
                 self.layers.setdefault(key, []).append(velocity)
         if not self.layers:
             raise InputError(f"{path}: preset {program} covers too few keys; choose another preset")
@@ -55,16 +55,16 @@ class SoundFont:
     def record(self, key: int, velocity: int, rate: int, seconds: float) -> Signal:
         ceiling = _hammer_cutoff(key, velocity) if self._felt and self._has_one_sample(key) else OPEN_CUTOFF
         mix = np.zeros(round(seconds * rate), np.float32)
-        for zone in self._sounding(key, velocity):
+        for zone in self.sounding(key, velocity):
             wave = _voice(zone, key, velocity, rate, seconds, ceiling)[: len(mix)]
             mix[: len(wave)] += wave
         return mix
 
     def _has_one_sample(self, key: int) -> bool:
         """Which would sound as bright when soft as when loud."""
-        return len({frozenset(x.sample_id for x in self._sounding(key, v)) for v in self.layers[key]}) == 1
+        return len({frozenset(x.sample_id for x in self.sounding(key, v)) for v in self.layers[key]}) == 1
 
-    def _sounding(self, key: int, velocity: int) -> list[Zone]:
+    def sounding(self, key: int, velocity: int) -> list[Zone]:
         return [zone for zone in self._zones if key in zone.keys and velocity in zone.velocities]
 
 
