@@ -82,11 +82,24 @@ class Augmentation:
             limit = np.abs(audio).max() * rng.uniform(0.08, 0.7)
             audio = np.clip(audio, -limit, limit)
         if any(self.gain):
-            audio = audio * _amplitude(rng.uniform(*self.gain))
+            audio = audio * amplitude(rng.uniform(*self.gain))
         return audio.astype(np.float32, copy=False)
 
 
-def _amplitude(decibels: float | np.ndarray) -> np.ndarray:
+def saturated(audio: Signal, rng: np.random.Generator) -> Signal:
+    """As by tape or a valve. Its peak is then about 1."""
+    return np.tanh(audio * np.float32(rng.uniform(1.5, 8) / (np.abs(audio).max() + 1e-9)))
+
+
+def doubled(audio: Signal, rate: int, rng: np.random.Generator) -> Signal:
+    """With a softer copy, whose delay wanders, so that it is a few cents off."""
+    places, knots = np.arange(len(audio)), np.arange(0, len(audio) + rate, rate // 2)
+    delays = (rng.uniform(0.008, 0.022) + rng.uniform(-0.002, 0.002, len(knots))) * rate
+    copy = np.interp(places - np.interp(places, knots, delays), places, audio, left=0)
+    return audio + copy.astype(np.float32) * amplitude(rng.uniform(-9, -1))
+
+
+def amplitude(decibels: float | np.ndarray) -> np.ndarray:
     return np.exp(np.float32(np.log(10) / 20) * np.asarray(decibels, np.float32))
 
 
@@ -109,9 +122,9 @@ def _room(rate: int, length: int, reverb: bool, echoes: bool, rng: np.random.Gen
         seconds = np.arange(length) / rate
         # From a hall down to a piano's own case, which gives each partial its own gain and little else.
         decay_seconds = 0.1 + 1.5 * rng.random() ** 1.5
-        tail = rng.standard_normal(length) * _amplitude(-60 * seconds / decay_seconds)
+        tail = rng.standard_normal(length) * amplitude(-60 * seconds / decay_seconds)
         tail *= np.clip(seconds / rng.uniform(0.002, 0.03), 0, 1)
-        response += tail / _norm(tail) * _amplitude(rng.uniform(-14, 10))
+        response += tail / _norm(tail) * amplitude(rng.uniform(-14, 10))
     if echoes:
         count = rng.integers(1, 7)
         response[(rng.uniform(0.002, 0.09, count) * rate).astype(int)] += rng.uniform(-0.5, 0.5, count)
@@ -121,13 +134,13 @@ def _room(rate: int, length: int, reverb: bool, echoes: bool, rng: np.random.Gen
 
 def _equaliser(octaves: Float[np.ndarray, " bin"], rng: np.random.Generator) -> Float[np.ndarray, " bin"]:
     knots = np.linspace(-5.5, 4.5, 14)
-    return _amplitude(np.interp(octaves, knots, rng.normal(0, 3.5, len(knots)) + rng.normal(0, 1.5) * knots))
+    return amplitude(np.interp(octaves, knots, rng.normal(0, 3.5, len(knots)) + rng.normal(0, 1.5) * knots))
 
 
 def _band(octaves: Float[np.ndarray, " bin"], rng: np.random.Generator) -> Float[np.ndarray, " bin"]:
     low, high = rng.uniform(-4.5, -1.6), rng.uniform(1.2, 3.0)
     beyond = np.maximum(low - octaves, 0) + np.maximum(octaves - high, 0)
-    return _amplitude(-np.minimum(beyond * rng.uniform(12, 60), 80))
+    return amplitude(-np.minimum(beyond * rng.uniform(12, 60), 80))
 
 
 def _compress(audio: Signal, rate: int, rng: np.random.Generator) -> Signal:
@@ -136,7 +149,7 @@ def _compress(audio: Signal, rate: int, rng: np.random.Generator) -> Signal:
     starts = np.arange(0, len(audio), block)
     power = np.add.reduceat(audio**2, starts) / block + 1e-12
     relative = np.clip(10 * np.log10(power / power.mean()), -rng.uniform(5, 25), None)
-    return audio * _amplitude(
+    return audio * amplitude(
         np.interp(np.arange(len(audio)), starts + block, -relative * rng.uniform(0.3, 0.8))
     )
 
@@ -145,16 +158,16 @@ def _noise(length: int, rate: int, rng: np.random.Generator) -> Signal:
     """Hiss from white to brown, and at times mains hum or knocks."""
     size = scipy.fft.next_fast_len(length, real=True)
     spectrum = rng.standard_normal((size // 2 + 1, 2), np.float32).view(np.complex64)[:, 0]
-    spectrum *= _amplitude(_octaves(size, rate) * min(0, rng.uniform(-6, 2)))
+    spectrum *= amplitude(_octaves(size, rate) * min(0, rng.uniform(-6, 2)))
     if rng.random() < 0.3:
         harmonics = np.arange(1, 13)
         bins = (harmonics * rng.choice([50, 60, 100, 120]) * size / rate).round().astype(int)
         levels = rng.uniform(-10, 25) + rng.normal(0, 5, 12) - rng.uniform(3, 10) * np.log2(harmonics)
-        spectrum[bins] += _norm(spectrum) * _amplitude(levels)
+        spectrum[bins] += _norm(spectrum) * amplitude(levels)
     noise = scipy.fft.irfft(spectrum, size)[:length]
     noise /= noise.std()
     for start in rng.integers(0, length, rng.poisson(0.1 * length / rate)):
         knock = noise[start : start + rate // 4]
         decay = np.exp(-np.arange(len(knock)) / (rate * rng.uniform(0.002, 0.04)))
         knock += rng.standard_normal(len(knock)) * decay * rng.uniform(3, 20)
-    return noise * _amplitude(rng.uniform(-90, -52))
+    return noise * amplitude(rng.uniform(-90, -52))
