@@ -13,6 +13,7 @@ from ml_collections import ConfigDict, FieldReference
 from amt_jax import registry
 from amt_jax.codecs.events import Decoding
 from amt_jax.data.augment import Augmentation
+from amt_jax.data.mixing import Mixing
 from amt_jax.errors import UsageError, unknown
 
 SIZES = ("paper", "small", "smoke")
@@ -66,6 +67,7 @@ def defaults(size: str) -> ConfigDict:
                 "workers": 0,
             },
             "augment": dataclasses.asdict(Augmentation()),
+            "mix": dataclasses.asdict(Mixing()),
             "codec": {"name": "rolls"},
             "rolls": {"lowest": 21, "pitches": 88, "timing": "rounded"},
             "loss": {
@@ -117,6 +119,7 @@ def shrink(config: ConfigDict, size: str) -> None:
         raise unknown("size", size, SIZES)
     config.update(batch_size=8, eval_every=200, initial_weights="own")
     config.data.unlabelled = ""
+    config.mix.update(stems=0, overlay="", overlay_programs="")
     if size == "small":
         config.update(log_every=20, checkpoint_every=200)
         config.data.update(train="maps", frames=32)

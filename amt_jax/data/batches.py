@@ -1,6 +1,7 @@
 """Training examples. Each is a function of the seed, the step and its row in the global batch."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
@@ -13,7 +14,8 @@ from amt_jax.audio.sources import Signal
 from amt_jax.codecs.codec import Codec, Crop
 from amt_jax.codecs.rolls import Grid
 from amt_jax.data.augment import Augmentation
-from amt_jax.data.datasets import Split, StoredRecording
+from amt_jax.data.datasets import Song, Split, StoredRecording
+from amt_jax.data.mixing import Mix, Mixing, Overlay
 from amt_jax.errors import InputError, UsageError
 from amt_jax.notes.editing import transposed
 from amt_jax.notes.notes import Notes, retimed
@@ -48,11 +50,22 @@ class Pool:
     dataset: Int[np.ndarray, " recording"]
 
     @classmethod
-    def of(cls, datasets: Sequence[tuple[Split, float]], audio: bool, notes: bool, by_length: bool) -> "Pool":
-        """Keeps the recordings that have `audio` and `notes`, where those are needed."""
+    def of(
+        cls,
+        datasets: Sequence[tuple[Split, float]],
+        audio: bool,
+        notes: bool,
+        by_length: bool,
+        songs: bool = False,
+    ) -> "Pool":
+        """Keeps the recordings that have `audio` and `notes`, where those are needed.
+
+        Unless it is to hold `songs`, each of their stems is a recording by itself.
+        """
         recordings, chances = [], []
         for dataset, weight in datasets:
-            usable = [r for r in dataset.recordings if r.has_audio >= audio and r.has_notes >= notes]
+            each = (x.stems if isinstance(x, Song) and not songs else [x] for x in dataset.recordings)
+            usable = [r for r in itertools.chain(*each) if r.has_audio >= audio and r.has_notes >= notes]
             if not usable:
                 needed = " and ".join(word for word, need in (("audio", audio), ("labels", notes)) if need)
                 raise InputError(f"{dataset.name}: no training recording has {needed}; use another dataset")
@@ -93,7 +106,7 @@ class BatchAt(Protocol):
 class _Draw(NamedTuple):
     """Where a row of a batch comes from. Its effects are still to be drawn from `rng`."""
 
-    recording: StoredRecording
+    recording: StoredRecording | Mix
     stored_rate: int
     start: int  # in stored samples
     semitones: int
@@ -125,6 +138,16 @@ class Batches:
     unlabelled: Pool | None = None
     unlabelled_size: int = 0
     exact_shares: bool = False  # each dataset fills its share of every batch, and not only on average
+    mixing: Mixing = dataclasses.field(
+        default_factory=Mixing
+    )  # without it, a song is the plain sum of its stems
+    overlays: Pool | None = None
+
+    def __post_init__(self) -> None:
+        if self.mixing.stems and not any(isinstance(x, Song) for x, _ in self.labelled.recordings):
+            raise UsageError(
+                "config.mix.stems: data.train has no stems; name a dataset such as slakh/stems, or give 0"
+            )
 
     def __call__(self, step: int, share: Share = WHOLE) -> HostBatch:
         def draw(pool: Pool, size: int, stream: int) -> Iterator[_Draw]:
@@ -153,7 +176,19 @@ class Batches:
             hop = self.frontend.hop_length * speed * stored_rate / self.frontend.sample_rate
             start = round(start // hop * hop)
         silent = rng.random() < self.augmentation.silence
-        return _Draw(recording, stored_rate, start, semitones, speed, silent, rng, dataset)
+        crop = _Draw(recording, stored_rate, start, semitones, speed, silent, rng, dataset)
+        if not (self.mixing.stems and isinstance(recording, Song)):
+            return crop
+        span = start / stored_rate, start / stored_rate + seconds
+        return crop._replace(
+            recording=self.mixing.draw(recording.stems, stored_rate, span, self._overlay(rng), rng)
+        )
+
+    def _overlay(self, rng: np.random.Generator) -> Overlay | None:
+        if self.overlays is None or rng.random() >= self.mixing.overlay_chance:
+            return None
+        recording, rate, dataset = self.overlays.at(rng.random())
+        return Overlay(recording, rate, self.mixing.programs[dataset])
 
     def _audio(self, crops: Sequence[_Draw]) -> Float[np.ndarray, "crop sample"]:
         rate, samples = self.frontend.sample_rate, self.frontend.samples(self.frames)
@@ -205,7 +240,7 @@ class Batches:
         lead, hop = self.frontend.lead, self.frontend.hop_length
         return (first - lead) / hop, (end - lead) / hop
 
-    def _read(self, recording: StoredRecording, start: int, length: int, stride: float) -> Signal:
+    def _read(self, recording: StoredRecording | Mix, start: int, length: int, stride: float) -> Signal:
         if stride == 1:
             return recording.audio(start, length)
         stored = recording.audio(start, math.ceil(length * stride) + _RESAMPLER_MARGIN)

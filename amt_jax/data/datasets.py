@@ -13,6 +13,7 @@ from amt_jax import registry
 from amt_jax.data import store
 from amt_jax.data.examples import Examples
 from amt_jax.data.labels import from_features
+from amt_jax.data.mixing import joined
 from amt_jax.data.names import stored_name
 from amt_jax.data.preparing import prepare_once
 from amt_jax.data.sources.dataset import in_split
@@ -46,6 +47,10 @@ class StoredRecording:
 
     @functools.cached_property
     def _labels(self) -> tuple[Notes, bool]:
+        return self.read_labels()
+
+    def read_labels(self) -> tuple[Notes, bool]:
+        """The notes and whether they have velocities, without keeping them in memory."""
         if not self.has_notes:
             return Notes.empty(), False
         annotation = from_features(self._examples.read(self._entry.first), self._entry)
@@ -64,6 +69,25 @@ class StoredRecording:
             np.multiply(samples, scale, out=audio[position - start :][: len(samples)])
             position += len(samples)
         return audio
+
+
+class Song(StoredRecording):
+    """The plain sum of its stems, which are the recordings named `GROUP/...` of one group."""
+
+    def __init__(self, name: str, stems: list[StoredRecording]) -> None:
+        self.name, self.stems = name, stems
+        self.seconds = max(stem.seconds for stem in stems)
+        self.has_audio = all(stem.has_audio for stem in stems)
+        self.has_notes = all(stem.has_notes for stem in stems)
+
+    def read_labels(self) -> tuple[Notes, bool]:
+        notes, has_velocities = zip(*(stem.read_labels() for stem in self.stems), strict=True)
+        return joined(notes), all(has_velocities)
+
+    def audio(self, start: int = 0, length: int | None = None) -> Float[np.ndarray, " samples"]:
+        if length is None:
+            length = max(max(stem._entry.samples for stem in self.stems) - start, 0)
+        return sum((stem.audio(start, length) for stem in self.stems), np.zeros(length, np.float32))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,7 +113,12 @@ def open_dataset(
         part: Examples(folder, part, f"{_fingerprint(index, in_split(index.entries, part))}-{built}")
         for part in sorted({entry.split for entry in entries})
     }
-    recordings = [StoredRecording(entry, examples[entry.split], lengths) for entry in entries]
+    recordings, songs = list[StoredRecording](), dict[str, list[StoredRecording]]()
+    for entry in entries:
+        is_stem = entry.group and entry.name.startswith(f"{entry.group}/")
+        place = songs.setdefault(entry.group, []) if is_stem else recordings
+        place.append(StoredRecording(entry, examples[entry.split], lengths))
+    recordings = sorted([*recordings, *map(Song, songs, songs.values())], key=lambda x: x.name)
     return Split(name, index.sample_rate, _fingerprint(index, entries, lengths), lengths, recordings)
 
 

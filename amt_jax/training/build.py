@@ -17,6 +17,7 @@ from amt_jax.data.augment import Augmentation
 from amt_jax.data.batches import BatchAt, Batches, Pool, parse_mixture
 from amt_jax.data.datasets import LABELS, Split, open_dataset
 from amt_jax.data.mapped import MappedRecordings
+from amt_jax.data.mixing import Mixing
 from amt_jax.data.resident import ResidentBatches, fastest_speed, stored_length
 from amt_jax.errors import UsageError
 from amt_jax.host import code
@@ -95,6 +96,7 @@ def is_resident(config: ConfigDict, pipeline: Pipeline) -> bool:
         and config.rolls.timing == "instant"
         and {name: head.target for name, head in pipeline.heads.items()} == {"frame": "frame"}
         and not enabled_methods(config)
+        and not config.mix.stems
     )
 
 
@@ -164,7 +166,12 @@ def build_batches(config: ConfigDict, pipeline: Pipeline) -> tuple[BatchAt, dict
 
     labelled = opened(config.data.train, LABELS[config.data.labels])
     unlabelled = opened(config.data.unlabelled or config.data.train) if unlabelled_size(config) else []
-    batches = _batches(config, pipeline, labelled, unlabelled)
+    mixing, overlays = Mixing(**config.mix), None
+    if mixing.overlay:
+        laid_over = opened(mixing.overlay, LABELS[config.data.labels])
+        overlays = Pool.of(laid_over, True, True, config.data.by_length)
+    batches = _batches(config, pipeline, labelled, unlabelled, songs=bool(mixing.stems))
+    batches = dataclasses.replace(batches, mixing=mixing, overlays=overlays)
     return _as_the_step_takes(config, pipeline, batches, repr(fingerprints)), fingerprints
 
 
@@ -191,10 +198,12 @@ def _open_mixture(config: ConfigDict, mixture: str, split: str, lengths: Lengths
     ]
 
 
-def _batches(config: ConfigDict, pipeline: Pipeline, labelled: Mixture, unlabelled: Mixture) -> Batches:
+def _batches(
+    config: ConfigDict, pipeline: Pipeline, labelled: Mixture, unlabelled: Mixture, songs: bool = True
+) -> Batches:
     needs_audio = all(method.needs_audio for method in enabled_methods(config))
     return Batches(
-        labelled=Pool.of(labelled, needs_audio, True, config.data.by_length),
+        labelled=Pool.of(labelled, needs_audio, True, config.data.by_length, songs),
         frontend=pipeline.frontend,
         grid=pipeline.grid,
         codec=pipeline.codec,
@@ -202,7 +211,7 @@ def _batches(config: ConfigDict, pipeline: Pipeline, labelled: Mixture, unlabell
         size=config.batch_size,
         seed=config.seed,
         augmentation=Augmentation(**config.augment),
-        unlabelled=Pool.of(unlabelled, True, False, config.data.by_length) if unlabelled else None,
+        unlabelled=Pool.of(unlabelled, True, False, config.data.by_length, songs) if unlabelled else None,
         unlabelled_size=unlabelled_size(config),
         exact_shares=config.data.exact_shares,
     )

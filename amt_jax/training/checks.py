@@ -10,6 +10,7 @@ from amt_jax.codecs.rolls import PEDAL_ROLLS, ROLL_NAMES
 from amt_jax.configs.defaults import defaults
 from amt_jax.configs.keys import COMPONENTS, flatten
 from amt_jax.data.datasets import LABELS
+from amt_jax.data.mixing import Mixing
 from amt_jax.errors import UsageError, unknown
 from amt_jax.models.heads import Architecture
 from amt_jax.models.pipeline import Pipeline
@@ -96,6 +97,7 @@ def check_new_run(config: ConfigDict, pipeline: Pipeline) -> None:
     gain = config.augment.gain
     if len(gain) != 2 or not all(isinstance(x, int | float) and math.isfinite(x) for x in gain):
         raise UsageError(f"config.augment.gain is {gain}; give a range of decibels, such as (-12, 6)")
+    Mixing(**config.mix)
     if config.init_from and config.warm_start:
         raise UsageError("config.init_from and warm_start are two ways to begin; give one")
     pipeline.frontend.check()

@@ -75,7 +75,9 @@ def test_slakh_has_a_part_for_each_rendered_stem_at_its_sounding_pitch(tmp_path,
     assert track.notes().bends[:, ::2].tolist() == [[0, 1]] and track.seconds == 1
 
     prepare("slakh/stems", source, tmp_path / "data", workers=1)
-    stems = open_dataset("slakh/stems", "test", tmp_path / "data").recordings
+    (song,) = open_dataset("slakh/stems", "test", tmp_path / "data").recordings
+    assert (song.name, song.notes(), song.notes().parts) == (track.name, track.notes(), track.notes().parts)
+    stems = song.stems
     assert [(x.name, x.seconds) for x in stems] == [(f"Track00002/S0{i}", 2) for i in range(3)]
     assert [x.notes().parts for x in stems] == [(part,) for part in pitches]
 
