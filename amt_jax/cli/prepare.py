@@ -36,6 +36,14 @@ _RENDERING: dict[str, tuple[str, dict[str, Any]]] = {
         "--background",
         {**_REPEATED, "help": "sounds that get no label: a folder of them, or FILE.sf2 for drums; repeat it"},
     ),
+    "kits": (
+        "--kit",
+        {**_REPEATED, "help": "for stems, drum kits: FILE.sf2, or a folder of Hydrogen's; repeat it"},
+    ),
+    "test_soundfont": (
+        "--test-soundfont",
+        {"metavar": "FILE", "help": "for stems, the SoundFont that alone plays the test songs"},
+    ),
 }
 
 
@@ -66,7 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_table_lengths(parser)
     parser.set_defaults(overrides={})
-    rendered = parser.add_argument_group("synthetic/rendered and synthetic/ensembles")
+    rendered = parser.add_argument_group("synthetic/rendered, ensembles, stems and drums")
     for name, (flag, settings) in _RENDERING.items():
         rendered.add_argument(flag, dest=name, default=None, **settings)
 

@@ -2,10 +2,10 @@
 
 import dataclasses
 import functools
-import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool
@@ -25,6 +25,12 @@ _HELD_OUT_SCORES = 8
 _LEAD_SECONDS = 0.5
 _USUAL_SECONDS = 30.0
 _ALONE = 0.1  # how long a background is heard before the music, as a share of an excerpt's length
+
+
+class Take(NamedTuple):
+    title: str
+    split: str
+    read: Callable[[], Annotation]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,9 +64,7 @@ class Rendering:
         from amt_jax.synthesis import ensemble, keyboard, pianist, surroundings
 
         score = read()
-        labels = _picked(score, ~score.notes().drums)
-        if self.max_seconds is not None and labels.notes("sounding").end > self.max_seconds:
-            labels = _excerpt(labels, self.max_seconds, seed)
+        labels = self.excerpt(_picked(score, ~score.notes().drums), seed)
         if self.instruments:
             audio, played = ensemble.play_parts(labels.notes("sounding"), self.instruments, rate, seed)
             labels = unpedalled(played, labels.has_velocities)
@@ -79,24 +83,29 @@ class Rendering:
             audio = surroundings.in_a_room(audio, self.rooms, rate, seed)
         return Content(list(cut([keyboard.within_scale(audio.astype(np.float32))])), labels)
 
+    def excerpt(self, score: Annotation, seed: int) -> Annotation:
+        if self.max_seconds is None or score.notes("sounding").end <= self.max_seconds:
+            return score
+        return _excerpt(score, self.max_seconds, seed)
+
     def takes_of(self, folder: Path) -> Iterator[Generated]:
+        for turn, (title, split, read) in enumerate(self.each_take(folder, bool(self.instruments))):
+            yield Generated(title, split, make=functools.partial(self._render, read, turn, seed_of(title)))
+
+    def each_take(self, folder: Path, for_ensembles: bool) -> Iterator[Take]:
         paths = [path for path in walk(folder, (*MIDI_SUFFIXES, ".csv")) if is_score(path)]
         scores = {path.relative_to(folder).as_posix(): functools.partial(read_file, path) for path in paths}
         for number in range(self.compose):
             name, seconds = f"composed-{number:04}", self.max_seconds or _USUAL_SECONDS
-            scores[name] = functools.partial(_compose, seed_of(name), seconds, bool(self.instruments))
+            scores[name] = functools.partial(_compose, seed_of(name), seconds, for_ensembles)
         count = min(_HELD_OUT_SCORES, len(scores) // 10)
         test = hold_out(scores.keys(), count)
         splits = dict.fromkeys(test, "test") | dict.fromkeys(
             hold_out(scores.keys() - test, count), "validation"
         )
-
-        turns = itertools.count()
         for name, score in scores.items():
             for take in range(1 if score.func is _compose else self.takes):
-                title = f"{name}, take {take + 1}" if take else name
-                make = functools.partial(self._render, score, next(turns), seed_of(title))
-                yield Generated(title, splits.get(name, "train"), make=make)
+                yield Take(f"{name}, take {take + 1}" if take else name, splits.get(name, "train"), score)
 
 
 def is_score(path: Path) -> bool:

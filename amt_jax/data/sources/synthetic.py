@@ -8,7 +8,8 @@ from pathlib import Path
 from amt_jax.data.recording import Content, Generated, cut
 from amt_jax.data.sources.dataset import Dataset, Packing
 from amt_jax.data.sources.hashing import seed_of
-from amt_jax.data.sources.rendered import Rendering, is_score
+from amt_jax.data.sources.rendered import is_score
+from amt_jax.data.sources.stems import StemRendering
 from amt_jax.data.store import SPLITS
 from amt_jax.errors import UsageError
 from amt_jax.notefiles.annotation import unpedalled
@@ -16,23 +17,31 @@ from amt_jax.registry import register
 
 _COMPOSED = {"composed": ((96, 8, 8), 30.0), "smoke": ((4, 2, 2), 6.0)}  # pieces in each split, and seconds
 _RENDERED = ("rendered", "ensembles")  # two places, so that a config can weigh one against the other
+_STEMS = ("stems", "drums")  # likewise
 
 
 @register("dataset", "synthetic")
 @dataclasses.dataclass(frozen=True)
-class Synthetic(Rendering, Dataset):
+class Synthetic(StemRendering, Dataset):
     packing = Packing(wanted=is_score)
     trusts_labels = True
 
     @classmethod
     def variant_names(cls) -> tuple[str, ...]:
-        return (*_COMPOSED, *_RENDERED)
+        return (*_COMPOSED, *_RENDERED, *_STEMS)
 
     @property
     def needs(self) -> str:
-        return "a folder of MIDI files" if self.variant in _RENDERED else ""
+        return "a folder of MIDI files" if self.variant in (*_RENDERED, *_STEMS) else ""
 
     def recordings(self, source: Path | None) -> Iterator[Generated]:
+        if source and self.variant in _STEMS:
+            yield from self.stems_of(source)
+            return
+        if self.kits or self.test_soundfont:
+            raise UsageError(
+                "--kit and --test-soundfont are for synthetic/stems; prepare that, or leave them out"
+            )
         if source and self.variant in _RENDERED:
             yield from self.takes_of(source)
             return
