@@ -1,4 +1,4 @@
-"""Models at rest: bundled by name, in a workdir, or exported as one safetensors file."""
+"""Models at rest: bundled by name, in a workdir, or exported as one safetensors file, here or afar."""
 
 import contextlib
 import dataclasses
@@ -22,11 +22,13 @@ from amt_jax.host import buckets, temporary
 from amt_jax.host.files import PathLike, any_path, write_bytes
 from amt_jax.models.building import build_pipeline
 from amt_jax.models.pipeline import Pipeline, Variables
+from amt_jax.storage import hub
 from amt_jax.storage.bundled import AUTO, BUNDLED
 from amt_jax.storage.limits import check_sizes
 
 FORMAT_VERSION = 1
 
+_FORMAT = "amt-jax"
 _FILTERBANK = "frontend/filterbank"
 _RUN_FILES = ("config.json", "run.json", "metrics.jsonl")
 _CHECKPOINT = re.compile(r"(.+)@(best|last|\d+)")
@@ -56,9 +58,11 @@ def read_config(model: PathLike) -> dict[str, Any]:
 
 
 def read_tensors(model: PathLike) -> dict[str, np.ndarray]:
-    """Its variables by path. This needs none of its components to be registered."""
+    """Its variables by path, or the arrays of any safetensors file. No component need be registered."""
     warn_if_hidden(model)
-    return {name: x for name, x in _read(model)[1].items() if name != _FILTERBANK}
+    place = _locate(model)
+    tensors = _read_safetensors(place.path)[1] if place.is_file else _read(model)[1]
+    return {name: x for name, x in tensors.items() if name != _FILTERBANK}
 
 
 def read_model(model: PathLike, warn: bool = True) -> StoredModel:
@@ -99,7 +103,7 @@ def write_model(path: PathLike, model: StoredModel) -> None:
         "data": {**model.config["data"], "dir": ""},
         **{key: os.path.basename(model.config[key].rstrip("/")) for key in starts},
     }
-    metadata = {"format": "amt-jax", "format_version": str(FORMAT_VERSION), "config": json.dumps(config)}
+    metadata = {"format": _FORMAT, "format_version": str(FORMAT_VERSION), "config": json.dumps(config)}
     write_bytes(path, safetensors.numpy.save(tensors, metadata))
 
 
@@ -145,6 +149,8 @@ def _locate(model: PathLike) -> _Place:
     name = os.fspath(model)
     if isinstance(model, str) and name in BUNDLED:
         return _Place(BUNDLED[name], True)
+    if name.startswith(hub.SCHEME):
+        return _Place(name, True)
     if (path := any_path(name)).exists():
         return _Place(model, not path.is_dir())
     if picked := _CHECKPOINT.fullmatch(name):
@@ -164,31 +170,42 @@ def _locate(model: PathLike) -> _Place:
 
 
 def _read_file(path: PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    metadata, tensors = _read_safetensors(path)
+    with contextlib.suppress(KeyError, TypeError, ValueError):
+        if int(metadata["format_version"]) <= FORMAT_VERSION:
+            return dict(json.loads(metadata["config"])), tensors
+    raise _no_model(path)
+
+
+def _read_safetensors(path: PathLike) -> tuple[dict[str, str], dict[str, np.ndarray]]:
     try:
         with _on_disk(path) as copy, safetensors.safe_open(copy, "np") as file:
-            metadata = file.metadata() or {}
-            version = int(metadata["format_version"])
+            metadata, names = file.metadata() or {}, file.keys()
+            version = int(metadata["format_version"]) if metadata.get("format") == _FORMAT else 0
             if version <= FORMAT_VERSION:
-                names = file.keys()
-                return dict(json.loads(metadata["config"])), {name: file.get_tensor(name) for name in names}
+                return metadata, {name: file.get_tensor(name) for name in names}
     except InputError:
         raise
-    except (safetensors.SafetensorError, KeyError, TypeError, ValueError):
-        if Path(path).suffix.lower() == ".onnx":
-            raise InputError(
-                f"{path}: an ONNX file is for other programs; give the model that it came from"
-            ) from None
-        raise InputError(
-            f"{path}: it is damaged, or no amt-jax model; write one with `amt-jax export` or `import-torch`"
-        ) from None
+    except (safetensors.SafetensorError, AttributeError, KeyError, TypeError, ValueError):
+        raise _no_model(path) from None
     raise InputError(f"{path}: its format, {version}, is newer than this release; upgrade amt-jax")
+
+
+def _no_model(path: PathLike) -> InputError:
+    if Path(path).suffix.lower() == ".onnx":
+        return InputError(f"{path}: an ONNX file is for other programs; give the model that it came from")
+    return InputError(
+        f"{path}: it is damaged, or no amt-jax model; write one with `amt-jax export` or `import-torch`"
+    )
 
 
 @contextlib.contextmanager
 def _on_disk(path: PathLike) -> Iterator[Path]:
     if not buckets.is_remote(path):
         yield Path(path)
-        return
-    with temporary.folder() as folder:
-        buckets.download(path, copy := folder / "model")
-        yield copy
+    elif os.fspath(path).startswith(hub.SCHEME):
+        yield hub.fetch(os.fspath(path))
+    else:
+        with temporary.folder() as folder:
+            buckets.download(path, copy := folder / "model")
+            yield copy

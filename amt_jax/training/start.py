@@ -1,6 +1,7 @@
 """The state that a run begins with."""
 
 import logging
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -45,18 +46,32 @@ def _all_of(model: str, fresh: dict[str, Any]) -> dict[str, Any]:
 
 def _those_that_fit(key: str, model: str, fresh: dict[str, Any]) -> dict[str, Any]:
     source = read_tensors(model)
-    taken = {name: x for name, x in source.items() if name in fresh and x.shape == fresh[name].shape}
+    theirs = {_short(name): name for name in source}
+    paired = {
+        name: name if name in source else theirs[_short(name)] for name in fresh if _short(name) in theirs
+    }
+    taken = {
+        name: source[other].astype(fresh[name].dtype)
+        for name, other in paired.items()
+        if source[other].shape == fresh[name].shape
+    }
     if not taken:
         raise UsageError(
-            f"config.{key}: no weight of {model} has a name and shape of this model's; leave it out"
+            f"config.{key}: no weight of {model} has a name and shape of this model's, such as "
+            f"{_short(max(fresh))} of {fresh[max(fresh)].shape}; rename them, or leave it out"
         )
     check_tensors(model, taken, taken)
     _log.info("took %d of the model's %d arrays from %s", len(taken), len(fresh), model)
     if left := fresh.keys() - taken.keys():
         _log.info("these start afresh: %s", _listed(left))
-    if unused := source.keys() - fresh.keys():
+    if unused := source.keys() - paired.values():
         _log.info("these have no place here: %s", _listed(unused))
     return taken
+
+
+def _short(name: str) -> str:
+    """Other programs part a path with dots, and know nothing of how ours begin."""
+    return re.sub(r"^(params/|batch_stats/)?(transcriber/)?", "", name.replace(".", "/"))
 
 
 def _listed(names: Iterable[str]) -> str:
