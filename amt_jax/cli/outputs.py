@@ -81,12 +81,16 @@ def check_model_name(path: str, written: str = ".safetensors") -> None:
 
 
 def plan_conversions(
-    inputs: Sequence[str], output: str, formats: Sequence[str] = (), work: Work = TRANSCRIPTIONS
+    inputs: Sequence[str],
+    output: str,
+    formats: Sequence[str] = (),
+    work: Work = TRANSCRIPTIONS,
+    listed: Sequence[str] = (),
 ) -> list[Conversion]:
     """A conversion for each recording, with no two sharing a target.
 
     `output` is a folder, unless it has a format's suffix. An input that is missing or an empty folder is
-    kept, so that it fails in its turn.
+    kept, so that it fails in its turn. The `listed` inputs keep their folders in it.
     """
     for name in formats:
         if name not in work.suffixes:
@@ -94,6 +98,7 @@ def plan_conversions(
     format_of = {".midi": "mid"} | {f".{name}": name for name in work.suffixes}
     chosen = formats or list(work.suffixes)[:1]
     found = dict(pair for text in inputs for path in _expanded(text) for pair in _recordings(path, work))
+    found |= dict(pair for text in listed for pair in _mirrored(local(text), work))
     sources = {os.path.realpath(source): source for source in found}.values()
     place, is_folder = local(output), output.endswith(("/", os.sep))
     if output == "-":
@@ -130,6 +135,13 @@ def _recordings(path: Path, work: Work) -> Iterator[tuple[Path, Path]]:
     files = walk(path, work.inputs) if path.is_dir() else ()
     inside = [file for file in files if not file.name.endswith(SUFFIXES["wav"])]
     yield from [(file, file.relative_to(path)) for file in inside] or [(path, Path(path.name or "input"))]
+
+
+def _mirrored(path: Path, work: Work) -> Iterator[tuple[Path, Path]]:
+    """Each place follows from the recording's own path, whatever else is listed, and leads nowhere above."""
+    for source, place in _recordings(path, work):
+        folders = [name for name in source.parent.parts if name not in (source.anchor, os.pardir)]
+        yield source, Path(*folders, place.name)
 
 
 def _distinct(places: dict[Path, Path]) -> dict[Path, str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from amt_jax.cli import options, process
+from amt_jax.cli import corpus, options, process
 from amt_jax.cli.main import report
 from amt_jax.errors import InputError, UsageError, naming
 from amt_jax.host import progress
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "inputs",
-        nargs="+",
+        nargs="*",
         metavar="INPUT",
         help="audio or video files, folders of them, or - for standard input",
     )
@@ -40,22 +40,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="write each note's pitch curve to MIDI, as pitch bends; general hears those",
     )
     options.add_hearing(parser)
+    many = parser.add_argument_group("large corpora")
+    many.add_argument(
+        "--list", type=options.local_path, metavar="FILE", help="a file with an input on each line, or -"
+    )
+    many.add_argument(
+        "--shard", type=corpus.parse_shard, metavar="I/N", help="take only the I-th of N parts of the inputs"
+    )
+    many.add_argument(
+        "--failed", type=options.local_path, metavar="FILE", help="list the inputs that fail in this file"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     process.trim_overhead()
     from amt_jax.audio.decode import check_range
     from amt_jax.audio.inputs import as_file
-    from amt_jax.cli.outputs import STANDARD_STREAM, plan_conversions, wanted_targets
+    from amt_jax.cli.outputs import STANDARD_STREAM, Conversion, plan_conversions, wanted_targets
     from amt_jax.host.files import OutputPolicy
     from amt_jax.notefiles.midi_writing import check_tempo
 
     check_tempo(args.tempo)
     check_range(args.start, args.end)
-    conversions = plan_conversions(args.inputs, args.output, args.format.lower().replace(",", " ").split())
-    policy = OutputPolicy([conversion.source for conversion in conversions], args.overwrite)
+    if not (args.inputs or args.list):
+        raise UsageError("there is no INPUT; give files, folders or --list; see 'amt-jax transcribe --help'")
+    formats = args.format.lower().replace(",", " ").split()
+    listed = corpus.read_list(args.list) if args.list else []
+    conversions = plan_conversions(args.inputs, args.output, formats, listed=listed)
+    policy = OutputPolicy([args.list, *(conversion.source for conversion in conversions)], args.overwrite)
+    failed_list = args.failed
+    if args.shard:  # only now, so that no two shards give an output the same name
+        conversions, failed_list = args.shard.share(conversions), failed_list and args.shard.own(failed_list)
+    policy.require(failed_list, own=corpus.FAILED_HEADING)
 
-    process.start_sharing(args.imports, args.device, [args.model], cluster=True)
+    process.start_sharing(args.imports, args.device, [args.model], cluster=not args.shard)
     from amt_jax.host import processes
     from amt_jax.inference.api import load_for_a_command
     from amt_jax.inference.transcriber import Transcriber
@@ -65,31 +83,34 @@ def run(args: argparse.Namespace) -> int:
     if args.lengths == "key_release" and "frame" in heads and "pedal" not in heads:
         raise UsageError(f"{args.model} does not hear the pedal; leave out --pedal, or use --model piano")
     transcriber.compile_together()
-    failures: list[Exception] = []
+    failures: list[str] = []
 
     @contextlib.contextmanager
-    def reported() -> Iterator[None]:
+    def reported(conversion: Conversion) -> Iterator[None]:
         try:
             yield
         except (InputError, OSError) as error:
             report(error)
-            failures.append(error)
+            failures.append(str(conversion.source))
 
     work = []
     for conversion in processes.share(conversions):
-        with reported():
+        with reported(conversion):
             if targets := wanted_targets(conversion, policy):
                 piped = conversion.source == STANDARD_STREAM
-                work.append((as_file(sys.stdin.buffer if piped else conversion.source), targets))
+                work.append((conversion, as_file(sys.stdin.buffer if piped else conversion.source), targets))
     transcriptions = transcriber.each(
-        [source for source, _ in work], start=args.start, end=args.end, track=args.track
+        [source for _, source, _ in work], start=args.start, end=args.end, track=args.track
     )
     with progress.task("transcribing", len(work), "file", shown=len(work) > 1) as advance:
-        for pending, (source, targets) in zip(transcriptions, work, strict=True):
-            with reported():
+        for pending, (conversion, source, targets) in zip(transcriptions, work, strict=True):
+            with reported(conversion):
                 _save(pending, source, targets, args)
             advance(1)
-    return int(any(processes.gather(lambda: bool(failures))))
+    failed = sorted(name for share in processes.gather(lambda: failures) for name in share)
+    if failed_list and processes.is_first():
+        corpus.write_failed(failed_list, failed)
+    return int(bool(failed))
 
 
 def _save(
