@@ -15,13 +15,17 @@ HEADER: tuple[str, ...] = ("onset", "offset", "pitch", "velocity")
 PART_HEADER = ("part", "program", "drums")
 
 _FORMULA = r"'*[=+@\t\r-]"  # a spreadsheet would run a cell that begins so; an apostrophe keeps it text
+_NUMBERED = r"(.*?) ?#(\d+)"
 _TRUTH = {"": False, "0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 
 
 def part_cells(part: Part) -> tuple[str, int | str, int]:
     name = "'" * bool(re.match(_FORMULA, part.name)) + part.name
     program = "" if part.program is None else part.program
-    return f"{name} #{part.number}" if part.number > 1 else name, program, int(part.drums)
+    is_numbered = part.number > 1 or re.fullmatch(
+        _NUMBERED, name
+    )  # or a name like "Horn #2" would be misread
+    return f"{name} #{part.number}" if is_numbered else name, program, int(part.drums)
 
 
 def read_parts(rows: Sequence[Record]) -> tuple[Int[np.ndarray, " note"], list[Part]]:
@@ -31,9 +35,10 @@ def read_parts(rows: Sequence[Record]) -> tuple[Int[np.ndarray, " note"], list[P
     part = [found.setdefault(tuple(row[x] for x in names), (len(found), row))[0] for row in rows]
     parts = [_part(dict(zip(names, cells, strict=True)), row) for cells, (_, row) in found.items()]
     for index, each in enumerate(parts):
-        twin = re.fullmatch(r"(.*?) ?#(\d+)", each.name)
-        if twin and dataclasses.replace(each, name=twin[1]) in parts:
-            parts[index] = dataclasses.replace(each, name=twin[1], number=int(twin[2]))
+        if found_number := re.fullmatch(_NUMBERED, each.name):
+            first, number = dataclasses.replace(each, name=found_number[1]), int(found_number[2])
+            if number == 1 or first in parts:
+                parts[index] = dataclasses.replace(first, number=number)
     return np.array(part), parts
 
 

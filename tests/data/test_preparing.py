@@ -36,7 +36,7 @@ def test_any_crop_reads_back_what_was_stored_and_tfds_reads_it_too(tmp_path, sou
     np.testing.assert_array_equal(stored.audio(-5, 100_010) * 2**15, np.pad(audio, 5))
     np.testing.assert_array_equal(stored.audio(32_000, 40_000) * 2**15, audio[32_000:72_000])
     examples = (
-        store.import_tfds().builder_from_directory(tmp_path / "folder/default/2.1.0").as_data_source("train")
+        store.import_tfds().builder_from_directory(tmp_path / "folder/default/3.0.0").as_data_source("train")
     )
     np.testing.assert_array_equal(examples[1]["audio"], audio[: store.PIECE_SAMPLES])
 

@@ -84,6 +84,12 @@ def test_a_table_keeps_the_parts_and_no_name_is_a_formula(format):
     assert saved(BAND.split()[VIOLIN], format="csv").startswith(b"onset,offset,pitch,velocity\n")
 
 
+def test_a_name_with_a_number_of_its_own_stays_as_it_is():
+    parts = (Part("Horn"), Part("Horn #2"), Part("Horn", number=2), Part("007"))
+    notes = Notes(range(4), range(1, 5), [60] * 4, [64] * 4, part=range(4), parts=parts)
+    assert read_notes(saved(notes, format="csv")).parts == parts
+
+
 @pytest.mark.parametrize(("cells", "cause"), [("a,128,0", "program 128"), ("a,1,maybe", "drums is 'maybe'")])
 def test_a_wrong_part_is_named_with_its_row(cells, cause):
     with pytest.raises(InputError, match=f"row 2: .*{cause}"):
