@@ -31,7 +31,8 @@ def _events(track: smf.Track) -> Iterator["mido.Message | mido.MetaMessage"]:
     """One at a time, since those of two hours would take 30 MB more."""
     import mido
 
-    now = port = 0
+    # A track that leaves the first port names each that it is on, from its beginning.
+    now, port = 0, -1 if (track.messages["channel"] >= smf.CHANNELS).any() else 0
     for event in heapq.merge(track.metas, track.messages.tolist(), key=lambda event: event[0]):
         wait, now = event[0] - now, event[0]
         if not isinstance(event, smf.Meta):

@@ -111,11 +111,16 @@ class Notes:
 
     @classmethod
     def join(cls, by_part: Mapping[Part, "Notes"]) -> "Notes":
-        """One piece of all these parts, as `split` gave them. Key releases are kept if all know theirs."""
+        """One piece of all these parts, as `split` gives them. It knows key releases if all but drums do."""
         each = list(by_part.values())
         if not each:
             return cls.empty()
         tables = [notes.columns | {"part": np.full(len(notes), index)} for index, notes in enumerate(each)]
+        if any("release" in table for table in tables):
+            tables = [
+                {"release": x["offset"]} | x if part.drums else x
+                for part, x in zip(by_part, tables, strict=True)
+            ]
         if any("exact_pitch" in table for table in tables):
             tables = [{"exact_pitch": table["pitch"]} | table for table in tables]
         known = [name for name in COLUMNS if all(name in table for table in tables)]

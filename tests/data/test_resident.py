@@ -8,7 +8,7 @@ from forms import assert_same_as_plain, random
 from amt_jax import research
 from amt_jax.configs.loading import resolve
 from amt_jax.data.augment import Augmentation
-from amt_jax.data.batches import Share, _Crop
+from amt_jax.data.batches import Share, _Draw
 from amt_jax.kernels.resampling import resampled
 from amt_jax.training.build import build, build_batches
 
@@ -42,11 +42,12 @@ def test_a_resident_crop_has_the_audio_and_labels_of_one_that_is_read():
         if not stored[:20].any():
             continue  # silence cannot be found again
         recording, start = next((x, whole.index(opening) // 2) for x, whole in recordings if opening in whole)
-        crop = _Crop(
+        crop = _Draw(
             recording, 16_000, start, round(12 * np.log2(speed)), speed, False, np.random.default_rng()
         )
         np.testing.assert_allclose(ours["audio"][row], usual._audio([crop])[0], atol=1e-4)
-        np.testing.assert_array_equal(ours["frame"][row], usual._rolls([crop])["frame"][0])
+        targets = usual.codec.encode(usual._labels(crop, (-np.inf, np.inf)))
+        np.testing.assert_array_equal(ours["frame"][row], targets["frame"])
 
     part = pickle.loads(pickle.dumps(batches))(1, Share((1,), 4))
     assert all(np.array_equal(part[name], x[10:20]) for name, x in raw.items())

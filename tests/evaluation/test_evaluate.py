@@ -20,7 +20,7 @@ def oracle(recording, grid):
             to_rolls(recording.notes(), grid, int(len(audio) / rate / grid.seconds)), grid, Decoding()
         )
 
-    pipeline = types.SimpleNamespace(grid=grid)
+    pipeline = types.SimpleNamespace(grid=grid, gives_rolls=True)
     return types.SimpleNamespace(
         pipeline=pipeline, decoding=Decoding(), analyse=analyse, compile_together=lambda: None
     )

@@ -72,6 +72,14 @@ def test_midi_has_a_named_track_for_each_part_with_its_own_pedal():
 def test_forty_parts_at_once_keep_their_programs():
     notes = Notes([0] * 40, [1] * 40, [60] * 40, [64] * 40, program=range(40))
     assert_same_parts(read_notes(saved(notes)), notes)
+    # The first part's second note overlaps its first, and finds no channel on the first port.
+    crowded = Notes([0] * 15 + [0.5], [1] * 16, [60] * 16, [64] * 16, program=[*range(1, 16), 1])
+    assert_same_parts(read_notes(saved(crowded)), crowded)
+
+
+def test_drums_need_no_key_releases_to_join_a_part_that_has_them():
+    band = Notes.join({PIANO: BY_PART[PIANO], DRUMS: Notes([0], [0.1], [36], [100])})
+    assert band.release.tolist() == [0.1, 0.5, 1.5]
 
 
 @pytest.mark.parametrize("format", ["csv", "tsv"])
