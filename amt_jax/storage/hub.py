@@ -8,7 +8,7 @@ from amt_jax.errors import InputError, UsageError
 
 SCHEME = "hf://"
 
-_ADDRESS = re.compile(SCHEME + r"(?P<repo_id>[^/@]+/[^/@]+)(@(?P<revision>[^/]+))?/(?P<filename>.*[^/])")
+_ADDRESS = re.compile(SCHEME + r"([^/@]+/[^/@]+)(?:@([^/]+))?/(.*[^/])")
 
 
 def fetch(address: str) -> Path:
@@ -21,8 +21,9 @@ def fetch(address: str) -> Path:
         )
     import huggingface_hub
 
+    repository, revision, file = parts.groups()
     try:
-        return Path(huggingface_hub.hf_hub_download(**parts.groupdict()))
+        return Path(huggingface_hub.hf_hub_download(repository, file, revision=revision))
     except Exception as error:  # its errors and those of its HTTP client share no base class
         if isinstance(error, OSError) and error.filename:  # this machine's own
             raise
