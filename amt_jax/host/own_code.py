@@ -10,7 +10,7 @@ import hashlib
 import importlib.util
 import symtable
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,13 @@ def fingerprint(classes: Iterable[type]) -> Fingerprint:
     return {digest: file for each in classes for digest, file in _Reach(each).digests()}
 
 
+def edited_since_import(classes: Sequence[type]) -> list[str]:
+    """The files in which another process would find other code for these classes than this one has."""
+    return changed_files(
+        fingerprint(classes), dict(x for each in classes for x in _Reach(each, True).digests())
+    )
+
+
 def changed_files(then: Fingerprint, now: Fingerprint) -> list[str]:
     """A file that has only moved is not among them."""
     return sorted({file for digest, file in now.items() if digest not in then})
@@ -44,7 +51,10 @@ class _Source:
 
     def __init__(self, file: str, package: str) -> None:
         self.file, self.imports = file, collections.defaultdict[str, set[Dotted]](set)
-        tree = _plain(ast.parse(Path(file).read_bytes(), file))
+        try:
+            tree = _plain(ast.parse(Path(file).read_bytes(), file))
+        except SyntaxError as error:
+            raise UsageError(f"{registry.failure(file, error)}; mend that") from None
         for node in ast.walk(tree):
             if isinstance(node, ast.Import):
                 for alias in node.names:
@@ -78,7 +88,8 @@ class _Source:
 class _Reach:
     """The statements and imports that lead on from one class."""
 
-    def __init__(self, start: type) -> None:
+    def __init__(self, start: type, afresh: bool = False) -> None:
+        self._afresh = afresh
         self._package = start.__module__.partition(".")[0]  # the user's own, even if it is installed
         self._seen: set[tuple[str, Dotted]] = set()
         self._reached: dict[str, set[Any]] = collections.defaultdict(set)  # by module
@@ -106,7 +117,7 @@ class _Reach:
             return
         self._seen.add((module, path))
         if module not in self._sources:
-            self._sources[module] = _source(module, file, package)
+            self._sources[module] = _Source(file, package) if self._afresh else _source(module, file, package)
         source = self._sources[module]
         for name in source.imports.keys() & {*path[:1], "*"} if path else source.imports:
             self._reached[module].add(name)
@@ -150,10 +161,7 @@ def _source(module: str, file: str, package: str) -> _Source:
     """It is read once for each import: an edit after that changes nothing that this process computes."""
     loaded = getattr(sys.modules.get(module), "__spec__", None) or sys.modules.get(module)
     if loaded is None or module not in _read or _read[module][0] is not loaded:
-        try:
-            _read[module] = loaded, _Source(file, package)
-        except SyntaxError as error:
-            raise UsageError(f"{registry.failure(file, error)}; mend that") from None
+        _read[module] = loaded, _Source(file, package)
     return _read[module][1]
 
 

@@ -16,7 +16,7 @@ from amt_jax.errors import InputError, UsageError
 from amt_jax.host import processes
 from amt_jax.host.buckets import anywhere
 from amt_jax.host.files import write_text
-from amt_jax.host.own_code import fingerprint
+from amt_jax.host.own_code import edited_since_import, fingerprint
 from amt_jax.storage import migrations
 from amt_jax.storage import workdir as layout
 from amt_jax.training.build import own_components
@@ -79,6 +79,10 @@ def record_run(
     before the list.
     """
     folder, trained_by, own = anywhere(workdir), [], fingerprint(own_components(config))
+    if config.data.workers and (files := edited_since_import(own_components(config))):
+        raise InputError(
+            f"{files[0]}: it has changed since it was imported, and workers would load that; start again"
+        )
     if (folder / layout.CONFIG).exists():
         stored, run = layout.read_config(workdir), layout.read_json(workdir, layout.RUN)
         if layout.steps(workdir, layout.CHECKPOINTS) or any(layout.steps(workdir, layout.BEST)):

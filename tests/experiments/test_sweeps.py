@@ -160,6 +160,14 @@ def test_a_codec_is_part_of_a_runs_code():
         begin()
 
 
+def test_workers_do_not_load_an_edit_that_came_after_a_table_began():
+    config = resolve("mine.py", {"data.workers": 1})
+    record_run("first", config, {}, Origin(2))
+    Path("sweep_helper.py").write_text("def squash(x):\n    return x\n")
+    with pytest.raises(InputError, match=r"sweep_helper\.py: it has changed since it was imported"):
+        record_run("second", config, {}, Origin(2))
+
+
 def test_a_file_whose_edit_is_undone_registers_its_first_classes_again():
     first = Path("mine.py").read_text()
     for text, gain in ((first, 1), (first.replace("1 * audio", "7 * audio"), 7), (first, 1)):
