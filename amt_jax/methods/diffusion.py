@@ -10,7 +10,7 @@ from jaxtyping import PRNGKeyArray
 from amt_jax.errors import UsageError
 from amt_jax.methods.method import Batch, Loss, Method, Outcome, Scalar
 from amt_jax.methods.sampling import MASKED, SIGNAL_POWER, run_conditioner, run_denoiser
-from amt_jax.models.diffroll import DIFFUSION_STEPS
+from amt_jax.models.diffroll import DIFFUSION_STEPS, into_denoiser, out_of_denoiser
 from amt_jax.models.pipeline import Pipeline, Variables
 from amt_jax.registry import register
 
@@ -29,7 +29,7 @@ class Denoising(Method):
         self, inner: Loss, pipeline: Pipeline, variables: Variables, batch: Batch, key: PRNGKeyArray
     ) -> tuple[Scalar, Outcome]:
         step_key, noise_key, mask_key = jax.random.split(key, 3)
-        clean = batch["frame"]
+        clean = into_denoiser(pipeline.model, batch["frame"])
         step = jax.random.randint(step_key, (len(clean),), 0, DIFFUSION_STEPS)
         power = jnp.asarray(SIGNAL_POWER, jnp.float32)[step][:, None, None]
         noisy = jnp.sqrt(power) * clean + jnp.sqrt(1 - power) * jax.random.normal(noise_key, clean.shape)
@@ -37,7 +37,8 @@ class Denoising(Method):
         features = jnp.where(heard[:, None, None], pipeline.features(batch["audio"]), MASKED)
         conditions, _ = pipeline.call(run_conditioner, variables, features, key=key)
         predicted, stats = pipeline.call(run_denoiser, variables, noisy, step, conditions, key=key)
-        return jnp.mean((predicted - clean) ** 2), Outcome({"frame": predicted}, stats, {})
+        rolls = {"frame": out_of_denoiser(pipeline.model, predicted)}
+        return jnp.mean((predicted - clean) ** 2), Outcome(rolls, stats, {})
 
     def check(self, pipeline: Pipeline) -> None:
         if not hasattr(pipeline.model, "denoise"):

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from amt_jax.audio.frontends.framing import Features
 from amt_jax.errors import UsageError, unknown
-from amt_jax.models.diffroll import DIFFUSION_STEPS, DiffRoll
+from amt_jax.models.diffroll import DIFFUSION_STEPS, DiffRoll, out_of_denoiser
 from amt_jax.models.layers import Roll
 from amt_jax.models.pipeline import Pipeline, Variables
 
@@ -97,4 +97,5 @@ class Sampler:
     ) -> tuple[Roll, Float[Array, "step batch time pitch"]]:
         """The sample, and the roll after each step, which costs nothing under `jit` unless it is used."""
         noise = frame_noise(jax.random.key(self.seed), first_frame, features.shape[1], pipeline.grid.pitches)
-        return self.run(guided_denoiser(pipeline, variables, features, self.guidance), noise)
+        sample, path = self.run(guided_denoiser(pipeline, variables, features, self.guidance), noise)
+        return out_of_denoiser(pipeline.model, sample), out_of_denoiser(pipeline.model, path)

@@ -27,6 +27,15 @@ def step_table() -> Float[np.ndarray, "step 128"]:
     return np.hstack([np.sin(angle), np.cos(angle)]).astype(np.float32)
 
 
+def into_denoiser(model: Architecture, roll: Roll) -> Roll:
+    """A roll of 0 and 1 on the model's own scale. A user's denoiser need not have the field."""
+    return 2 * roll - 1 if getattr(model, "signed", False) else roll
+
+
+def out_of_denoiser(model: Architecture, roll: Float[Array, "*roll"]) -> Float[Array, "*roll"]:
+    return (roll + 1) / 2 if getattr(model, "signed", False) else roll
+
+
 class ResidualLayer(nn.Module):
     channels: int
     kernel_size: int
@@ -58,6 +67,7 @@ class DiffRoll(Architecture):
     dilations: tuple[int, ...] = (1,)  # repeated through the layers
     kaiming: bool = False  # the authors' initial kernels, for every layer that is a convolution in their code
     twin: Literal["paper", "released"] = "paper"  # whose inputs it takes without diffusion
+    signed: bool = False  # whether `denoise` takes and gives rolls of -1 and 1, in place of 0 and 1
 
     @property
     def heads(self) -> dict[str, Head]:
@@ -115,4 +125,5 @@ class DiffRoll(Architecture):
             else:
                 roll += np.random.default_rng(0).random(shape[1:])
         steps = jnp.full(len(features), step)
-        return {"frame": self.denoise(roll.astype(features.dtype), steps, self.conditions(features))}
+        given = into_denoiser(self, roll).astype(features.dtype)
+        return {"frame": out_of_denoiser(self, self.denoise(given, steps, self.conditions(features)))}

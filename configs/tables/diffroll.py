@@ -74,6 +74,12 @@ def chart(name: str, x_label: str, lines: dict[str, dict[float, Point]], quoted:
     return Figure("curves", name, ["Discriminative"], x_label, curves, quoted)
 
 
+SIGNED = Row(
+    "Rolls of -1 and 1",
+    Run("diffroll", {"model.kernel_size": 9, "model.signed": True}),
+    against=point_row((9, 0.1, 0.5, "ddpm")).label,
+)
+SIGNED_NOTE = "The authors found no benefit in rolls of -1 and 1, and give no figure."
 POINTS = {point for lines in (BY_DROPOUT, BY_GUIDANCE) for line in lines.values() for point in line.values()}
 TABLES = [
     Table(
@@ -120,7 +126,7 @@ TABLES = [
     ),
     Table(
         name="diffroll-ablations",
-        title="DiffRoll by dropout, guidance, kernel and sampler, on MAESTRO v2",
+        title="DiffRoll by dropout, guidance, kernel, sampler and scale of the roll, on MAESTRO v2",
         source="the points that Cheuk et al. (2023) quote in section 4.1",
         columns=COLUMNS,
         rows=[
@@ -131,11 +137,12 @@ TABLES = [
             ),
             Row("U-net", None, (U_NET,)),
             *map(point_row, sorted(POINTS)),
+            SIGNED,
         ],
         test_recordings=178,
         protocol="frame_runs",
         checkpoint="last",
-        notes=[TWIN_NOTE],
+        notes=[TWIN_NOTE, SIGNED_NOTE],
         figures=[
             chart("figure3", "Dropout p", BY_DROPOUT, {}),
             chart("figure4", "Guidance w", BY_GUIDANCE, {"U-net": U_NET}),

@@ -1,3 +1,4 @@
+import dataclasses
 import functools
 
 import jax
@@ -106,3 +107,27 @@ def test_the_released_twin_reads_the_same_spectrogram_unscaled():
     (silence, levels), (_, scaled) = (jax.jit(Mel(style="diffroll", scaled=x))(audio) for x in (False, True))
     np.testing.assert_allclose(silence, np.log(1e-6), rtol=1e-6)
     np.testing.assert_allclose(np.corrcoef(levels.ravel(), scaled.ravel()), 1, rtol=1e-6)
+
+
+class Echo(DiffRoll):
+    """Predicts the spectrogram's first bins as the clean roll."""
+
+    def conditions(self, features):
+        return [features[..., :PITCHES]]
+
+    def denoise(self, noisy, step, conditions):
+        return conditions[0]
+
+
+@pytest.mark.parametrize(("signed", "silent"), [(False, 0), (True, -1)])
+def test_signed_rolls_are_learned_as_minus_one_and_one_and_come_out_as_zero_and_one(signed, silent):
+    pipeline, batch = dataclasses.replace(PIPELINE, model=Echo(PITCHES, signed=signed)), toy_batch()
+    truth, nothing = batch["frame"], {"params": {}}
+    features = np.tile(np.where(truth, 1, silent).astype("f"), 4)
+    loss, outcome = Denoising(0.0).loss(
+        None, pipeline, nothing, {**batch, "audio": features.reshape(4, -1)}, KEY
+    )
+    sample, path = Sampler(steps=2, guidance=0.0)(pipeline, nothing, features, jnp.zeros(4, int))
+    assert loss == 0
+    for roll in (outcome.rolls["frame"], sample, path[-1], pipeline.predict(nothing, features)["frame"]):
+        np.testing.assert_allclose(roll, truth, atol=1e-6)
