@@ -1,5 +1,6 @@
-"""Figures drawn from what a table's models make of the test recordings."""
+"""Figures drawn from a table's models: what they make of the test recordings, and their filters."""
 
+import dataclasses
 import functools
 
 import jax
@@ -10,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
 from amt_jax.audio.decode import resample
+from amt_jax.audio.frontends.regions import REGION, REGIONS, WINDOW, Regions
 from amt_jax.codecs.rolls import to_rolls
 from amt_jax.evaluation.evaluate import analyse
 from amt_jax.experiments.running import Result, Results
@@ -20,6 +22,8 @@ from amt_jax.storage.stored import StoredModel
 
 _EXAMPLES = 3
 _SECONDS = 12.0
+_TONES = np.geomspace(50, 6_000, 512, endpoint=False)  # in hertz: those of Thickstun's log filterbank
+_DECIBELS = 30  # shown below a filter's peak
 
 
 def posteriors(canvas: Canvas, figure: Figure, results: Results) -> None:
@@ -55,6 +59,38 @@ def activations(canvas: Canvas, figure: Figure, results: Results) -> None:
 
 
 def features(canvas: Canvas, figure: Figure, results: Results) -> None:
+    """What the rows' first layers give. Where that is no spectrogram, their filters stand for it."""
+    frontend = results[figure.rows[0]][0].model().pipeline.frontend
+    (_filters if isinstance(frontend, Regions) else _spectrograms)(canvas, figure, results)
+
+
+def filter_responses(model: StoredModel) -> Float[np.ndarray, "tone filter"]:
+    """The power that each of layer one's filters passes of each tone, in decibels from its own peak."""
+    frontend = model.pipeline.frontend
+    assert isinstance(frontend, Regions)
+    phases = 2 * np.pi * np.outer(_TONES, np.arange(WINDOW)) / frontend.sample_rate
+    if frontend.filters == "learned":
+        kernel = np.asarray(model.variables["params"]["transcriber"]["filterbank"]["kernel"])
+        power = np.abs(np.exp(1j * phases[:, :REGION]) @ kernel) ** 2
+    else:
+        filtered = jax.jit(dataclasses.replace(frontend, compress=False))(np.cos(phases).astype("f"))
+        power = np.asarray(filtered[:, 0, REGIONS // 2])
+    return 10 * np.log10(np.maximum(power / power.max(axis=0), 10 ** (-_DECIBELS / 10)))
+
+
+def _filters(canvas: Canvas, figure: Figure, results: Results) -> None:
+    """Each row's filters, in the order in which layer two reads them."""
+    (panels,) = canvas.subplots(1, len(figure.rows), squeeze=False, sharey=True)
+    for axes, label in zip(panels, figure.rows, strict=True):
+        levels = filter_responses(results[label][0].model())
+        mesh = axes.pcolormesh(np.arange(levels.shape[1]), _TONES, levels, cmap="magma", vmin=-_DECIBELS)
+        axes.set_title(label, fontsize="small", parse_math=False)
+        axes.set(xlabel="Filter", yscale="log")
+    panels[0].set_ylabel("Frequency (Hz)")
+    canvas.colorbar(mesh, ax=panels, label="Response (dB from the filter's peak)")
+
+
+def _spectrograms(canvas: Canvas, figure: Figure, results: Results) -> None:
     """For each row: the spectrogram, what the first U-net makes of it, and any reconstruction."""
     for line, label in zip(canvas.subplots(len(figure.rows), 3, squeeze=False), figure.rows, strict=True):
         model = results[label][0].model()

@@ -1,6 +1,6 @@
 """Thickstun et al. (2018). They print the error as a fraction, which is a percentage here."""
 
-from amt_jax.experiments.table import Overrides, Row, Run, Table
+from amt_jax.experiments.table import Figure, Overrides, Row, Run, Table
 
 Figures = tuple[float | None, float | None, float | None]
 
@@ -69,6 +69,21 @@ PUBLISHED: dict[str, tuple[Figures, Figures | None]] = {
     "Melodyne": ((58.8, 41.0, 76.0), (57.9, 39.5, 74.4)),
 }
 AGAINST = {"Invariant": "Three layers", "Invariant, pitch shift": "Three layers"}
+COLUMNS = {
+    "Average precision": "average_precision",
+    "Accuracy": "frame_accuracy",
+    "Error": "frame_error_total",
+}
+FILTERS = Figure("features", "filters", ["Invariant", "Channel convolution", "Learned filterbank"])
+# What the paper tried without gain, each as one change to the invariant baseline.
+NEGATIVE = {
+    "Twice the filters in layer 2": Run(
+        "invariant",
+        sized={"paper": {"model.layer2": 256}, "small": {"model.layer2": 16}, "smoke": {"model.layer2": 4}},
+    ),
+    "Linear frequencies": Run("invariant", {"frontend.filters": "linear"}),
+    "White noise": Run("invariant", {"white_noise.enabled": True}),
+}
 
 
 def table(number: int, recordings: int) -> Table:
@@ -82,17 +97,35 @@ def table(number: int, recordings: int) -> Table:
         name=f"invariant-table{number}",
         title=f"Translation-invariant networks and their relatives, on {recordings} recordings of MusicNet",
         source=f"Thickstun et al. (2018), Table {number}",
-        columns={
-            "Average precision": "average_precision",
-            "Accuracy": "frame_accuracy",
-            "Error": "frame_error_total",
-        },
+        columns=COLUMNS,
         rows=rows,
         test_recordings=recordings,
         protocol="spread_windows",
         scored_on={"musicnet/44k": f"musicnet/44k@test{recordings}"},
         notes=["The paper's Table 2 used MIREX's private data, and cannot be rerun."],
+        figures=[FILTERS] if number == 1 else [],
     )
 
 
-TABLES = [table(1, 3), table(3, 10)]
+TABLES = [
+    table(1, 3),
+    table(3, 10),
+    Table(
+        name="invariant-ablations",
+        title="What did not help the translation-invariant network, on 10 recordings of MusicNet",
+        source="Thickstun et al. (2018), Table 3",
+        columns=COLUMNS,
+        rows=[
+            Row("Invariant", RUNS["Invariant"], PUBLISHED["Invariant"][1] or ()),
+            *(Row(label, changed, against="Invariant") for label, changed in NEGATIVE.items()),
+        ],
+        test_recordings=10,
+        protocol="spread_windows",
+        scored_on={"musicnet/44k": "musicnet/44k@test10"},
+        notes=[
+            "The paper reports no gain from a wider layer 2 or from white noise, and less from linear "
+            "frequencies than from logarithmic ones. It gives no figures or settings for these, so the "
+            "width and the level of the noise are our choices."
+        ],
+    ),
+]
