@@ -70,6 +70,7 @@ class VAT(Method):
     # batch the clean one, the probe, which is the clean one to within rounding, and the disturbed one.
     statistics: Literal["labelled", "all_passes"] = "labelled"
     probe: Literal["plain", "authors"] = "plain"
+    frames_only: bool = False  # otherwise it takes the mean over every head that gives probabilities
     order: ClassVar[int] = 30
 
     def loss(
@@ -91,7 +92,7 @@ class VAT(Method):
 
         Also gives the batch statistics of the clean pass and of the disturbed. All share one dropout mask.
         """
-        logits = functools.partial(_logits, pipeline, jax.lax.stop_gradient(variables), key)
+        logits = functools.partial(self._logits, pipeline, jax.lax.stop_gradient(variables), key)
         authors = functools.partial(authors_probe, features, pipeline.frontend.bounded)
         # In a TPU's usual bfloat16 products, the direction would be far from the true one.
         with jax.default_matmul_precision("highest"):
@@ -101,8 +102,15 @@ class VAT(Method):
         disturbed = features + self.epsilon * direction
         if pipeline.frontend.bounded:
             disturbed = jnp.clip(disturbed, 0, 1)
-        predicted, moved = _logits(pipeline, variables, key, disturbed)
+        predicted, moved = self._logits(pipeline, variables, key, disturbed)
         return optax.sigmoid_binary_cross_entropy(predicted, target).mean((1, 2)), clean, moved
+
+    def _logits(
+        self, pipeline: Pipeline, variables: Variables, key: PRNGKeyArray, features: Features
+    ) -> tuple[Roll, PyTree]:
+        rolls, moved = pipeline.call(lambda model, *given: model(*given), variables, features, key=key)
+        names = ["frame"] if self.frames_only else [x for x in rolls if pipeline.heads[x].probability]
+        return jnp.concatenate([rolls[name] for name in names], axis=-1), moved
 
     def _in_turn(
         self, pipeline: Pipeline, variables: Variables, batches: list[Features], keys: Sequence[PRNGKeyArray]
@@ -112,7 +120,7 @@ class VAT(Method):
         for features, key in zip(batches, keys, strict=True):
             with jax.default_matmul_precision("highest"):  # as the probe's, so that they compile into one
                 for _ in range(2 if self.statistics == "all_passes" else 0):
-                    _, moved = _logits(pipeline, jax.lax.stop_gradient(variables), key, features)
+                    _, moved = self._logits(pipeline, jax.lax.stop_gradient(variables), key, features)
                     variables = {**variables, "batch_stats": moved}
             losses, _, moved = self.smoothness(
                 pipeline, variables, features, random_start(key, features), key
@@ -146,11 +154,3 @@ class VAT(Method):
         for key, choices in _CHOICES.items():
             if getattr(self, key) not in choices:
                 raise unknown(f"vat.{key}", getattr(self, key), choices)
-
-
-def _logits(
-    pipeline: Pipeline, variables: Variables, key: PRNGKeyArray, features: Features
-) -> tuple[Roll, PyTree]:
-    rolls, moved = pipeline.call(lambda model, *given: model(*given), variables, features, key=key)
-    smoothed = [roll for name, roll in rolls.items() if pipeline.heads[name].probability]
-    return jnp.concatenate(smoothed, axis=-1), moved

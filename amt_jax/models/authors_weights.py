@@ -10,11 +10,15 @@ from jaxtyping import PRNGKeyArray, PyTree
 
 from amt_jax.models.diffroll import DiffRoll
 from amt_jax.models.discriminator import Discriminator
+from amt_jax.models.invariant_mel import InvariantOnMel
 from amt_jax.models.onsets_frames import OnsetsFrames
 from amt_jax.models.reconstruction import Reconstructor
-from amt_jax.models.unet import UNetTranscriber
+from amt_jax.models.unet import UNetTranscriber, UNetWithOnsets
 
-_FROM_PYTORCH = (OnsetsFrames, UNetTranscriber, Reconstructor, DiffRoll, Discriminator)
+_FROM_PYTORCH = (
+    *(OnsetsFrames, UNetTranscriber, UNetWithOnsets, InvariantOnMel, DiffRoll),
+    *(Reconstructor, Discriminator),
+)
 _TRANSPOSED = re.compile(r"unet/up\d/(up|conv\d)")
 _DIFFROLLS_LINEAR = re.compile(r"embeddings_\d|layers_\d+/step")  # `model.kaiming` serves its other layers
 

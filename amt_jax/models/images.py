@@ -29,16 +29,19 @@ class ImageToImage(nn.Module):
         raise NotImplementedError
 
     def __call__(self, spectrogram: Spectrogram) -> Spectrogram:
+        return self.every_channel(spectrogram)[..., 0]
+
+    def every_channel(self, spectrogram: Spectrogram) -> Float[Array, "batch time bin channel"]:
         if self.is_initializing():
-            return self.layers(Image.of(spectrogram[..., None])).unfolded()[..., 0]
+            return self.layers(Image.of(spectrogram[..., None])).unfolded()
         module, variables = self.clone(parent=None), dict(self.variables)
 
         def run(
             lay_out: Callable[[Array], Image], variables: dict, spectrogram: Spectrogram
-        ) -> tuple[Spectrogram, dict]:
+        ) -> tuple[Array, dict]:
             image = lay_out(spectrogram[..., None])
             image, moved = module.apply(variables, image, method="layers", mutable=["batch_stats"])
-            return image.unfolded()[..., 0], moved["batch_stats"]
+            return image.unfolded(), moved["batch_stats"]
 
         plain = functools.partial(run, Image.of)
         folded = functools.partial(run, functools.partial(folding.for_a_tpu, halvings=self.halvings))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.codecs.rolls import Grid
 from amt_jax.errors import UsageError, require_positive
-from amt_jax.models.heads import Architecture
+from amt_jax.models.heads import Architecture, Head, usual_heads
 from amt_jax.models.images import Image, Spectrogram, dropout, normalised_conv3x3, pool_frequency
 from amt_jax.models.layers import Dense, Dropout, Roll, Rolls, Sequence, rare_bias
 from amt_jax.models.lstm import bidirectional_lstms
@@ -19,6 +19,7 @@ class OnsetsFrames(Architecture):
     channels: int = 48
     width: int = 768
     dropout: float = 0.5  # after the dense layer; half of it after each pooling
+    offset_and_velocity: bool = True  # ReconVAT's baseline has neither
 
     @nn.compact
     def __call__(self, features: Spectrogram, train: bool) -> Rolls:
@@ -30,15 +31,21 @@ class OnsetsFrames(Architecture):
         def head(name: str, x: Sequence) -> Roll:
             return Dense(self.pitches, bias_init=rare_bias, name=f"{name}_head")(x)
 
-        units = self.width // 2
-        onset, offset = bidirectional_lstms(units, onset_lstm=stack("onset"), offset_lstm=stack("offset"))
-        onset, offset = head("onset", onset), head("offset", offset)
+        units, edges = self.width // 2, ["onset", "offset"] if self.offset_and_velocity else ["onset"]
+        heard = bidirectional_lstms(units, **{f"{name}_lstm": stack(name) for name in edges})
+        rolls = {name: head(name, x) for name, x in zip(edges, heard, strict=True)}
         activation = head("activation", stack("activation"))
-        cues = jnp.concatenate([jax.lax.stop_gradient(onset), jax.lax.stop_gradient(offset), activation], -1)
-        frame = head("frame", *bidirectional_lstms(units, frame_lstm=nn.sigmoid(cues)))
-        # Nothing bounds the velocity, so from random weights its loss would swamp the others.
-        velocity = Dense(self.pitches, kernel_init=nn.initializers.zeros, name="velocity_head")
-        return {"onset": onset, "offset": offset, "frame": frame, "velocity": velocity(stack("velocity"))}
+        cues = jnp.concatenate([*map(jax.lax.stop_gradient, rolls.values()), activation], -1)
+        rolls["frame"] = head("frame", *bidirectional_lstms(units, frame_lstm=nn.sigmoid(cues)))
+        if self.offset_and_velocity:
+            # Nothing bounds the velocity, so from random weights its loss would swamp the others.
+            velocity = Dense(self.pitches, kernel_init=nn.initializers.zeros, name="velocity_head")
+            rolls["velocity"] = velocity(stack("velocity"))
+        return rolls
+
+    @property
+    def heads(self) -> dict[str, Head]:
+        return usual_heads(self.pitches, *(() if self.offset_and_velocity else ("onset", "frame")))
 
     @nn.nowrap
     def check(self, frontend: Frontend, grid: Grid) -> None:

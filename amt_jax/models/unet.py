@@ -1,8 +1,9 @@
-"""The U-net transcriber of Cheuk et al. (2020), and ReconVAT's form of it."""
+"""The U-net transcriber of Cheuk et al. (2020), and ReconVAT's two forms of it."""
 
 from typing import Any, ClassVar, Literal
 
 import flax.linen as nn
+import jax.numpy as jnp
 
 from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.codecs.rolls import Grid
@@ -26,21 +27,35 @@ from amt_jax.registry import register
 Context = Literal["lstm", "attention"]
 
 FEWEST_FRAMES = 16  # time is halved four times
+_ONSET_ATTENTION_HEADS = 6
 
 
-@register("model", "unet")
-class UNetTranscriber(Architecture):
-    """With `attention` this is ReconVAT's transcriber, whose U-net ends without a sigmoid."""
+class OnUNet(Architecture):
+    """A transcriber that begins with a U-net."""
 
     channels: int = 16
-    context: Context = "lstm"
-    units: int = 0  # of an LSTM direction or an attention head; 0 for one a bin
     fewest_frames: ClassVar[int] = FEWEST_FRAMES
-    takes_groups: ClassVar[bool] = True
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        cls.takes_groups = False  # it may add a batch norm of Flax's, which would mix the groups
+        # Not inherited: a subclass may add a batch norm of Flax's, which would mix the groups.
+        cls.takes_groups = vars(cls).get("takes_groups", False)
+
+    @nn.nowrap
+    def check(self, frontend: Frontend, grid: Grid) -> None:
+        super().check(frontend, grid)
+        require_positive("model", self, "channels")
+        if self.channels < 2:
+            raise UsageError("config.model.channels is 1, and the last block halves it; give 2 or more")
+
+
+@register("model", "unet")
+class UNetTranscriber(OnUNet):
+    """With `attention` this is ReconVAT's transcriber, whose U-net ends without a sigmoid."""
+
+    context: Context = "lstm"
+    units: int = 0  # of an LSTM direction or an attention head; 0 for one a bin
+    takes_groups: ClassVar[bool] = True
 
     @nn.compact
     def __call__(self, features: Spectrogram, train: bool) -> Rolls:
@@ -58,14 +73,39 @@ class UNetTranscriber(Architecture):
     @nn.nowrap
     def check(self, frontend: Frontend, grid: Grid) -> None:
         super().check(frontend, grid)
-        require_positive("model", self, "channels", or_zero=["units"])
-        if self.channels < 2:
-            raise UsageError("config.model.channels is 1, and the last block halves it; give 2 or more")
+        require_positive("model", self, or_zero=["units"])
+
+
+@register("model", "unet_onset")
+class UNetWithOnsets(OnUNet):
+    """ReconVAT's variant with an onset head. Unlike in Onsets and Frames, the frames' loss trains it too."""
+
+    attention_units: int = 128  # of each of the six heads
+    takes_groups: ClassVar[bool] = True
+
+    @nn.compact
+    def __call__(self, features: Spectrogram, train: bool) -> Rolls:
+        x = UNet(self.channels, train, outputs=2, name="unet").every_channel(features)
+        onset = Dense(self.pitches, bias_init=rare_bias, name="onset_head")(x[..., 0])
+        cues = jnp.concatenate([nn.sigmoid(onset), Dense(self.pitches, name="feature")(x[..., 1])], axis=-1)
+        width = _ONSET_ATTENTION_HEADS * self.attention_units
+        mixed = LocalAttention(width, _ONSET_ATTENTION_HEADS, name="attention")(cues)
+        return {"onset": onset, "frame": Dense(self.pitches, bias_init=rare_bias, name="head")(mixed)}
+
+    @property
+    def heads(self) -> dict[str, Head]:
+        return usual_heads(self.pitches, "onset", "frame")
+
+    @nn.nowrap
+    def check(self, frontend: Frontend, grid: Grid) -> None:
+        super().check(frontend, grid)
+        require_positive("model", self, "attention_units")
 
 
 class UNet(ImageToImage):
     channels: int
     train: bool
+    outputs: int = 1
     halvings: ClassVar[int] = 4
 
     @nn.compact
@@ -76,7 +116,7 @@ class UNet(ImageToImage):
         x = levels[4]
         for i in (3, 2, 1, 0):
             skips = [Conv3x3(levels[i].channels, name=f"skip{i}")(levels[i])] if i else []
-            x = Up(self.train, name=f"up{i}")(x, levels[i], skips)
+            x = Up(levels[i].channels if i else self.outputs, self.train, name=f"up{i}")(x, levels[i], skips)
         return x
 
 
@@ -92,11 +132,12 @@ class Down(nn.Module):
 
 
 class Up(nn.Module):
-    """Returns to the size and the channels of `level`. The last has no skip, and no norm at its end.
+    """Returns to the size of `level`. The last has no skip, and no norm at its end.
 
     The authors' transposed 3x3 convolutions have stride 1, so they are plain ones with a flipped kernel.
     """
 
+    channels: int
     train: bool
 
     @nn.compact
@@ -105,8 +146,8 @@ class Up(nn.Module):
         half = sum(image.channels for image in (x, *skips)) // 2
         x = normalised_conv3x3(half, self.train, 0, x, *skips).map(nn.leaky_relu)
         if not skips:
-            return Conv3x3(level.channels, name="conv1")(x)
-        return normalised_conv3x3(level.channels, self.train, 1, x).map(nn.leaky_relu)
+            return Conv3x3(self.channels, name="conv1")(x)
+        return normalised_conv3x3(self.channels, self.train, 1, x).map(nn.leaky_relu)
 
 
 def in_context(kind: Context, units: int, x: Sequence) -> Sequence:

@@ -122,3 +122,22 @@ def test_one_pass_for_both_batches_is_the_same_as_one_for_each(devices, labelled
     (together, few), (in_turn, many) = found(Together), found(InTurn)
     assert_trees_close(together, in_turn)
     assert few <= many / 2
+
+
+class TwoHeads(Architecture):
+    @property
+    def heads(self):
+        return usual_heads(self.pitches, "onset", "frame")
+
+    @nn.compact
+    def __call__(self, features, train):
+        return {name: Dense(self.pitches, name=name)(features) for name in self.heads}
+
+
+@pytest.mark.parametrize("frames_only", [False, True])
+def test_the_onsets_are_smoothed_unless_only_the_frames_are_asked_for(frames_only):
+    pipeline, features = dataclasses.replace(PIPELINE, model=TwoHeads(PITCHES)), PIPELINE.blank(4) + 0.5
+    method, start = VAT(frames_only=frames_only), random_start(KEY, features)
+    gradient = jax.jit(jax.grad(lambda x: method.smoothness(pipeline, x, features, start, KEY)[0].mean()))
+    moved = gradient(pipeline.init(KEY))["params"]["transcriber"]
+    assert moved["frame"]["kernel"].any() and moved["onset"]["kernel"].any() != frames_only
