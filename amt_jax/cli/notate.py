@@ -1,4 +1,5 @@
 import argparse
+import dataclasses
 import logging
 import sys
 from pathlib import Path
@@ -11,7 +12,6 @@ from amt_jax.errors import InputError
 if TYPE_CHECKING:
     from amt_jax.notation.sheet import Sheet
 
-_GUESSES = ("time", "key", "bpm", "pickup", "staves")
 _log = logging.getLogger(__name__)
 
 
@@ -19,11 +19,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "inputs", nargs="+", metavar="INPUT", help="note files, recordings, or folders of them"
     )
-    options.add_outputs(parser, "musicxml,mxl,svg,mid", default="musicxml")
+    options.add_outputs(parser, "musicxml,mxl,svg,pdf,mid", default="musicxml")
     parser.add_argument("--title", metavar="TEXT", help="default: the input's name")
+    parser.add_argument("--composer", metavar="TEXT")
+    parser.add_argument("--paper", default="a4", type=str.lower, metavar="a4|letter", help="default: a4")
+    parts = parser.add_argument_group("what is written")
+    parts.add_argument("--parts", metavar="NAME,...", help="only the parts of these names or families")
+    parts.add_argument("--lead-sheet", action="store_true", help="the melody alone, with chord symbols")
+    parts.add_argument("--tab", action="store_true", help="add tablature under guitars and basses")
+    parts.add_argument("--transpose", type=int, metavar="SEMITONES", help="move all but the drums")
+    parts.add_argument("--concert-pitch", action="store_true", help="write every instrument as it sounds")
     guessed = parser.add_argument_group("guessed unless given")
     guessed.add_argument("--time", metavar="3/4", help="the time signature")
-    guessed.add_argument("--key", help="such as Eb, or F#m for a minor key")
+    guessed.add_argument("--key", help="as played: such as Eb, or F#m for a minor key")
     guessed.add_argument("--bpm", type=float, metavar="N", help="roughly the tempo, in the metre's beats")
     guessed.add_argument(
         "--pickup", type=float, metavar="BEATS", help="from the first note to the first barline"
@@ -37,19 +45,16 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax.audio.decode import check_range
     from amt_jax.cli.outputs import SHEETS, STANDARD_STREAM, plan_conversions, wanted_targets, written
     from amt_jax.host.files import OutputPolicy
-    from amt_jax.notation.engraving import import_verovio
     from amt_jax.notation.options import Options
 
-    given = Options(**{name: getattr(args, name) for name in (*_GUESSES, "title")})
+    given = Options(**{field.name: getattr(args, field.name) for field in dataclasses.fields(Options)})
     check_range(args.start, args.end)
     conversions = plan_conversions(
         args.inputs, args.output, args.format.lower().replace(",", " ").split(), SHEETS
     )
-    if any("svg" in conversion.targets for conversion in conversions):
-        import_verovio()
 
     process.start_sharing(args.imports, args.device, [args.model])
-    from amt_jax.notation.sheet import is_note_file, refuse_hearing, sheet_of
+    from amt_jax.notation.sheet import is_note_file, refuse_hearing, sheet_of, with_curves
 
     sources, status = [conversion.source for conversion in conversions], 0
     hearing, excerpt = (
@@ -61,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
     else:
         from amt_jax.inference.api import load_for_a_command
 
-        transcriber = load_for_a_command(args.model, **hearing)
+        transcriber = load_for_a_command(args.model, **hearing | with_curves(args.model))
     policy = OutputPolicy(sources, args.overwrite)
     for conversion in conversions:
         try:
@@ -81,5 +86,7 @@ def run(args: argparse.Namespace) -> int:
 
 def tell(sheet: "Sheet", source: Path | str) -> None:
     """What was guessed, as the flags that would correct it."""
-    flags = f"--time {sheet.time} --key {sheet.key} --bpm {sheet.bpm:.0f} --pickup {sheet.pickup:.3g}"
-    _log.info("%s: written with %s --staves %d", source, flags, sheet.staves)
+    time, bpm = (sheet.time, sheet.bpm) if sheet.opening[0] == sheet.time else sheet.opening
+    flags = f"--time {time} --key {sheet.key} --bpm {bpm:.0f} --pickup {sheet.pickup:.3g}"
+    later = "" if time == sheet.time else f"; later mostly in {sheet.time}"
+    _log.info("%s: written with %s --staves %d%s", source, flags, sheet.staves, later)

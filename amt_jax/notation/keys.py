@@ -33,6 +33,13 @@ class Key(NamedTuple):
         letter, sharps = name_of(self.fifths + 3 * self.minor)
         return letter + "#" * sharps + "b" * -sharps + "m" * self.minor
 
+    def moved(self, semitones: int) -> "Key":
+        """Of two signatures that sound alike, the one with fewer signs."""
+        if semitones % 12 == 0:
+            return self
+        fifths = (self.fifths + 7 * semitones + 6) % 12 - 6
+        return Key(6 if fifths == -6 and self.fifths > 0 else fifths, self.minor)
+
 
 class Name(NamedTuple):
     letter: str

@@ -8,7 +8,6 @@ from jaxtyping import Int
 from numpy.typing import ArrayLike
 
 from amt_jax.notation.keys import Key
-from amt_jax.notation.layout import Layout
 from amt_jax.notation.metre import Metre, metre_of
 from amt_jax.notation.timeline import QUARTER, Timeline, beat_length, carried_on
 from amt_jax.notefiles import smf, smf_writing
@@ -20,15 +19,15 @@ _QUICKEST = 60 / 900  # seconds a quarter; sequencers take no quicker tempo
 _AT_ONCE = 0.03  # a beat this near to the beginning is put on it
 
 
-def to_midi(played: smf.Sequence, layout: Layout) -> bytes:
+def to_midi(played: smf.Sequence, timeline: Timeline, keys: list[Key]) -> bytes:
     """Every event keeps its track and its time, and the tempo changes on each beat so that the bars fit."""
-    metres, ticks, seconds = _from_zero(layout.timeline)
+    metres, ticks, seconds = _from_zero(timeline)
     ticks = ticks * _DIVISION // QUARTER
     tempos = np.rint(1e6 * np.diff(seconds) / np.diff(ticks) * _DIVISION).astype(int).clip(1, 2**24 - 1)
     seconds = np.concatenate([[0], np.cumsum(tempos * np.diff(ticks)) / (1e6 * _DIVISION)])
     changes = np.flatnonzero(np.diff(tempos, prepend=0))
     conductor = [smf.Meta(int(ticks[i]), smf.TEMPO, int(tempos[i]).to_bytes(3)) for i in changes]
-    conductor += _signatures(metres, (layout.keys[:1] * len(metres) + layout.keys)[-len(metres) :])
+    conductor += _signatures(metres, (keys[:1] * len(metres) + keys)[-len(metres) :])
 
     def moved(old: ArrayLike) -> Int[np.ndarray, " event"]:
         return np.rint(carried_on(played.seconds(old), seconds, ticks)).astype(int)

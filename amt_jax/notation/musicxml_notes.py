@@ -1,17 +1,29 @@
-"""A voice's notes and rests as MusicXML. Note 7 has the id `note7`, and what is tied to it `note7-TICK`."""
+"""A voice's notes and rests as MusicXML. Note 7 has the id `note7`, and what is tied to it `note7-TICK`.
+
+In a tablature they are `fret7` and `fret7-TICK`.
+"""
 
 import dataclasses
 import itertools
+import re
 from collections.abc import Iterator
+from xml.sax.saxutils import escape
 
 from amt_jax.notation.bars import Item
-from amt_jax.notation.layout import Layout
+from amt_jax.notation.drums import drum_of
+from amt_jax.notation.layout import PartLayout
 from amt_jax.notation.values import WHOLE, Value
 from amt_jax.notation.voices import Struck
 
 _TYPE_NAMES = ("whole", "half", "quarter", "eighth", "16th", "32nd", "64th", "128th")
 TYPES = {WHOLE >> halvings: name for halvings, name in enumerate(_TYPE_NAMES)}
 _ACCIDENTALS = {-2: "flat-flat", -1: "flat", 0: "natural", 1: "sharp", 2: "double-sharp"}
+_SYLLABIC = {(False, False): "single", (False, True): "begin", (True, True): "middle", (True, False): "end"}
+_NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def plain(text: str) -> str:
+    return escape(_NOT_XML.sub(" ", text))
 
 
 def tag(name: str, *content: object, **attributes: object) -> str:
@@ -22,51 +34,65 @@ def tag(name: str, *content: object, **attributes: object) -> str:
 
 @dataclasses.dataclass
 class VoiceWriter:
-    layout: Layout
+    part: PartLayout
+    part_id: str
     staff: int
     voice: int
     stem: str | None = None  # None leaves that to the engraver
 
     def __post_init__(self) -> None:
         self._staff, self._voice = tag("staff", self.staff + 1), tag("voice", 4 * self.staff + self.voice + 1)
+        self._frets = (
+            self.part.tablature.places if self.part.tablature and self.staff == len(self.part.bars) else None
+        )
 
     def whole_rest(self, ticks: int) -> str:
         return tag("note", tag("rest", measure="yes"), tag("duration", ticks), self._voice, self._staff)
 
     def lines(self, items: list[Item]) -> Iterator[str]:
         for item, tuplet_mark in zip(items, _tuplet_marks(items), strict=True):
-            if item.chord is None:
+            notes = self._written(item.chord.notes) if item.chord else []
+            if item.chord and item.begins:
+                yield from self._graces(self._written(item.chord.graces))
+            if not item.chord or not notes:
                 yield self._rest(item, tuplet_mark)
                 continue
-            if item.begins:
-                yield from self._graces(item.chord.graces)
             ties = ["stop"] * (not item.begins) + ["start"] * (item.chord.end > item.value.end)
-            for index, note in enumerate(item.chord.notes):
+            for index, note in enumerate(notes):
                 yield self._note(note, item, ties, tuplet_mark, is_first=index == 0)
+
+    def _written(self, notes: list[Struck]) -> list[Struck]:
+        return [note for note in notes if self._frets is None or note.number in self._frets]
 
     def _rest(self, item: Item, tuplet_mark: str) -> str:
         length = tag("duration", item.value.end - item.value.start)
         content = tag("rest"), length, self._voice, _type(item.value), _ratio(item.value), self._staff
-        return tag(
-            "note", *content, _notations(tuplet_mark), **({"print_object": "no"} if item.hidden else {})
-        )
+        hidden = {"print_object": "no"} if item.hidden or self._frets is not None else {}
+        return tag("note", *content, _notations(tuplet_mark), **hidden)
 
     def _note(self, note: Struck, item: Item, ties: list[str], tuplet_mark: str, is_first: bool) -> str:
+        on_staff = self._frets is None
+        marks = [tag("tied", type=tie) for tie in ties] + [tuplet_mark] * is_first + [self._fret(note)]
+        if on_staff and note.number in self.part.staccatos:
+            marks.append(tag("articulations", tag("staccato")))
         return tag(
             "note",
             "" if is_first else tag("chord"),
             self._pitch(note),
             tag("duration", item.value.end - item.value.start),
             *(tag("tie", type=tie) for tie in ties),
+            self._drum(note),
             self._voice,
             _type(item.value),
             self._accidental(note) if item.begins else "",
             _ratio(item.value),
             tag("stem", self.stem) if self.stem else "",
+            self._head(note),
             self._staff,
-            _beams(item.beams) if is_first else "",
-            _notations("".join(tag("tied", type=tie) for tie in ties) + (tuplet_mark if is_first else "")),
-            id=f"note{note.number}" + ("" if item.begins else f"-{item.value.start}"),
+            _beams(item.beams) if is_first and on_staff else "",
+            _notations("".join(marks)),
+            self._lyric(item) if is_first and item.begins and on_staff else "",
+            id=self._id(note) + ("" if item.begins else f"-{item.value.start}"),
         )
 
     def _graces(self, notes: list[Struck]) -> Iterator[str]:
@@ -76,18 +102,45 @@ class VoiceWriter:
             slash, kind, beams = (
                 ("yes", "eighth", "") if len(notes) == 1 else ("no", "16th", _beams(2 * [join]))
             )
-            head = tag("grace", slash=slash), self._pitch(note), self._voice, tag("type", kind)
-            yield tag("note", *head, self._accidental(note), self._staff, beams, id=f"note{note.number}")
+            head = tag("grace", slash=slash), self._pitch(note), self._drum(note), self._voice
+            look = tag("type", kind), self._accidental(note), self._head(note), self._staff, beams
+            yield tag("note", *head, *look, _notations(self._fret(note)), id=self._id(note))
+
+    def _id(self, note: Struck) -> str:
+        return f"{'note' if self._frets is None else 'fret'}{self.part.numbers[note.number]}"
 
     def _pitch(self, note: Struck) -> str:
-        letter, sharps, octave = self.layout.names[note.number]
+        letter, sharps, octave = self.part.names[note.number]
+        if self.part.player.part.drums:
+            return tag("unpitched", tag("display-step", letter), tag("display-octave", octave))
         return tag(
             "pitch", tag("step", letter), tag("alter", sharps) if sharps else "", tag("octave", octave)
         )
 
     def _accidental(self, note: Struck) -> str:
-        sharps = self.layout.names[note.number].sharps
-        return tag("accidental", _ACCIDENTALS[sharps]) if note.number in self.layout.signed else ""
+        is_signed = note.number in self.part.signed and self._frets is None
+        return tag("accidental", _ACCIDENTALS[self.part.names[note.number].sharps]) if is_signed else ""
+
+    def _drum(self, note: Struck) -> str:
+        return tag("instrument", id=f"{self.part_id}-{note.pitch}") if self.part.player.part.drums else ""
+
+    def _head(self, note: Struck) -> str:
+        head = drum_of(note.pitch).head
+        return tag("notehead", head) if self.part.player.part.drums and head != "normal" else ""
+
+    def _fret(self, note: Struck) -> str:
+        if self._frets is None:
+            return ""
+        string, fret = self._frets[note.number]
+        return tag("technical", tag("string", string), tag("fret", fret))
+
+    def _lyric(self, item: Item) -> str:
+        notes = item.chord.graces + item.chord.notes if item.chord else []
+        if not (sung := [self.part.lyrics[x.number] for x in notes if x.number in self.part.lyrics]):
+            return ""
+        text = "".join(x.text + " " * (not x.continues) for x in sung).strip()
+        syllabic = _SYLLABIC[sung[0].continued, sung[-1].continues]
+        return tag("lyric", tag("syllabic", syllabic), tag("text", plain(text)), number=1)
 
 
 def _type(value: Value) -> str:

@@ -5,23 +5,28 @@ import functools
 import logging
 
 import numpy as np
+from jaxtyping import Int
 
 from amt_jax.errors import InputError
 from amt_jax.notation.evidence import Evidence, weigh
-from amt_jax.notation.features import describe, releases
-from amt_jax.notation.keys import parse_key
+from amt_jax.notation.features import Features, describe, releases
+from amt_jax.notation.intonation import in_tune
 from amt_jax.notation.layout import Layout, layout_of
+from amt_jax.notation.lyrics import lyrics_of, nearest
+from amt_jax.notation.melody import soloist
 from amt_jax.notation.metre import kind_of, parse_metre
 from amt_jax.notation.options import Options
 from amt_jax.notation.outputs import PHASES
+from amt_jax.notation.players import Player, chosen, players_of, with_strings
+from amt_jax.notation.setting import LOWEST_C, Heard, set_player
 from amt_jax.notation.stated import stated_by
-from amt_jax.notation.staves import first_start, is_one_line, set_staff, staff_of
+from amt_jax.notation.staves import first_start
 from amt_jax.notation.timeline import Timeline
 from amt_jax.notation.tracking import track
 from amt_jax.notefiles import smf
 from amt_jax.notes.notes import Notes
 
-_LOWEST_C, _UNISON = 12, 0.005
+_UNISON, _TOGETHER, _ALONE = 0.005, 0.06, 2.0  # seconds
 # The networks hold 20 kB for each chord, and the page an element for each bar of each note.
 _MOST_HOURS, _MOST_NOTES, _MOST_BEATS, _MOST_HELD_BEATS = 12, 100_000, 100_000, 500_000
 _log = logging.getLogger(__name__)
@@ -30,13 +35,20 @@ _log = logging.getLogger(__name__)
 class Reading:
     def __init__(self, played: Notes, sequence: smf.Sequence | None = None) -> None:
         """`sequence` is the MIDI file that they are from, if any."""
-        self.played, self.sequence, self.notes = played, sequence, _writable(played.pitched)
-        self.stated = stated_by(sequence, played.pitched) if sequence else None
-        self.features = describe(self.notes)
+        _check_notes(played)
+        self.played, self.sequence, self.players = played, sequence, players_of(played)
+        self.notes = _writable(in_tune(played), self.players)
+        self.lyrics = lyrics_of(sequence, self.notes, self.players) if sequence else {}
+        guide = self.notes if len(self.players) == 1 else _guide(self.notes)
+        self.stated = stated_by(sequence, guide) if sequence else None
+        self.features = describe(guide)
         self._bars = functools.lru_cache(8)(self._find_bars)
 
     def layout(self, options: Options) -> Layout:
-        notes, features = self.notes, self.features
+        notes = self.notes
+        shown = chosen(self.players, notes.parts, options.part_names)
+        shown = [soloist(notes, shown, list(self.lyrics))] if options.lead_sheet else shown
+        shown = with_strings(shown) if options.tab else shown
         timeline, evidence, exact = self._bars(options.time, options.bpm)
         _check_size(notes, timeline)
         if options.pickup is not None:
@@ -48,21 +60,40 @@ class Reading:
             self._first_position(timeline), timeline.position(releases(notes).max()) + 1
         )
 
-        count = options.staves or (1 if is_one_line(notes) else 2)
-        staff = staff_of(notes, features, evidence) if count == 2 else np.zeros(len(notes), int)
+        # Those who are left out are set too, so that a part has the bars of the whole score.
+        hidden = [x for x in self.players if x.members not in [player.members for player in shown]]
+        heard = [self._heard(player, timeline, evidence) for player in shown + hidden]
+        wishes = [options] * len(shown) + [Options()] * len(hidden)
         while True:
-            staves = [set_staff(notes, staff == x, features, evidence, timeline, exact) for x in range(count)]
-            if first_start(staves) < timeline.bar_ticks[1]:
+            settings = [
+                set_player(*each, timeline, exact, is_alone=len(shown) == 1)
+                for each in zip(shown + hidden, heard, wishes, strict=True)
+            ]
+            if first_start([staff for x in settings for staff in x.staves]) < timeline.bar_ticks[1]:
                 break
             timeline = timeline.covering(
                 timeline.barlines[1], timeline.barlines[-1] - 1
             )  # the first note went to the next bar
-        key, fifths = parse_key(options.key) if options.key else None, self.stated and self.stated.fifths
-        return layout_of(notes, staves, timeline, key, fifths, bool(options.pickup))
+        fifths = self.stated.fifths if self.stated else None
+        return layout_of(notes, settings, len(shown), timeline, options, fifths, self.lyrics)
+
+    def _heard(self, player: Player, timeline: Timeline, evidence: Evidence) -> Heard:
+        """Hands and endings are judged from a player's own notes, and places in the beat from everyone's."""
+        numbers = np.flatnonzero(np.isin(self.notes.part, player.members))
+        is_lower = None if player.lower_hand is None else self.notes.part[numbers] == player.lower_hand
+        if len(self.players) == 1:
+            return Heard(numbers, self.notes, is_lower, self.features, evidence)
+        features = describe(notes := self.notes[numbers])
+        chord = nearest(self.features.seconds, features.seconds)
+        is_shared = np.abs(self.features.seconds[chord] - features.seconds) < _TOGETHER
+        own = dataclasses.replace(_on(timeline, features), phase=evidence.phase[chord] * is_shared[:, None])
+        return Heard(numbers, notes, is_lower, features, own)
 
     def _first_position(self, timeline: Timeline) -> float:
         """A first note that is played a little off the beat is on it."""
-        position = float(timeline.position(self.features.seconds[0]))
+        first = self.features.seconds[0]
+        first = first if first - self.notes.onset[0] < _TOGETHER else self.notes.onset[0]
+        position = float(timeline.position(first))
         return (
             round(position) if abs(position - round(position)) < 0.11 else round(position * PHASES) / PHASES
         )
@@ -71,38 +102,54 @@ class Reading:
         """The timeline, what the model says of the notes on it, and whether they lie on it exactly."""
         metre = parse_metre(time) if time else None
         if self.stated and bpm is None and (metre is None or metre in self.stated.timeline.metres):
-            timeline = self.stated.timeline
-            bars = timeline.bar_of(timeline.ticks(self.features.seconds))
-            beat = timeline.position(self.features.seconds)
-            kinds, periods = (
-                np.array([kind_of(x) for x in timeline.metres]),
-                timeline.seconds(beat + 1) - timeline.seconds(beat),
-            )
-            return (
-                timeline,
-                _without_phase(weigh(self.features, kinds[bars], np.log(periods))),
-                self.stated.exact,
-            )
+            return self.stated.timeline, _on(self.stated.timeline, self.features), self.stated.exact
         return *track(self.features, metre, bpm), False
 
 
-def _writable(notes: Notes) -> Notes:
-    """A key that two parts strike at once is one note."""
+def _on(timeline: Timeline, features: Features) -> Evidence:
+    """What the model says of notes whose bars are known, but for their places in the beat."""
+    bars, beat = timeline.bar_of(timeline.ticks(features.seconds)), timeline.position(features.seconds)
+    kinds = np.array([kind_of(metre) for metre in timeline.metres])
+    evidence = weigh(features, kinds[bars], np.log(timeline.seconds(beat + 1) - timeline.seconds(beat)))
+    return dataclasses.replace(evidence, phase=np.zeros_like(evidence.phase))
+
+
+def _check_notes(notes: Notes) -> None:
     if not len(notes):
-        raise InputError("there are no notes to write, or only drums; give a piece that has some")
+        raise InputError("there are no notes to write; give a piece that has some")
     _refuse_over(_MOST_NOTES, len(notes), "notes")
     if notes.end - min(notes.onset[0], 0) > 3600 * _MOST_HOURS:
         raise InputError(f"the notes last over {_MOST_HOURS} hours; check that their times are in seconds")
-    if low := np.count_nonzero(notes.pitch < _LOWEST_C):
-        _log.warning("MusicXML has no pitch below C0, so %d notes are written an octave higher", low)
-    pitch = np.where(notes.pitch < _LOWEST_C, notes.pitch + 12, notes.pitch)
-    order = np.lexsort((notes.onset, pitch))
-    is_new = (np.diff(pitch[order], prepend=-1) > 0) | (np.diff(notes.onset[order], prepend=0) > _UNISON)
+
+
+def _writable(notes: Notes, players: list[Player]) -> Notes:
+    is_low = (notes.pitch < LOWEST_C) & ~notes.drums
+    if is_low.any():
+        _log.warning("MusicXML has no pitch below C0, so %d notes are written an octave higher", is_low.sum())
+    owner = np.zeros(len(notes.parts), int)
+    for index, player in enumerate(players):
+        owner[list(player.members)] = index
+    return _without_unisons(notes, notes.pitch + 12 * is_low, owner[notes.part])
+
+
+def _guide(notes: Notes) -> Notes:
+    """What the bars are found from: the pitched notes as one instrument's, and drums where they are alone."""
+    pitched = notes.onset[~notes.drums]
+    notes = notes[~notes.drums | (np.abs(pitched[nearest(pitched, notes.onset)] - notes.onset) > _ALONE)]
+    return _without_unisons(notes, notes.pitch, np.zeros(len(notes), int))
+
+
+def _without_unisons(notes: Notes, pitch: Int[np.ndarray, " note"], owner: Int[np.ndarray, " note"]) -> Notes:
+    """A key that one owner strikes twice at once is one note."""
+    key = 128 * owner + pitch
+    order = np.lexsort((notes.onset, key))
+    is_new = (np.diff(key[order], prepend=-1) > 0) | (np.diff(notes.onset[order], prepend=0) > _UNISON)
     firsts, kept = np.flatnonzero(is_new), order[is_new]
     offset, release, velocity = (
         np.maximum.reduceat(x[order], firsts) for x in (notes.offset, releases(notes), notes.velocity)
     )
-    return Notes(notes.onset[kept], offset, pitch[kept], velocity, release=release, pedal=notes.pedal)
+    columns = notes.onset[kept], offset, pitch[kept], velocity
+    return Notes(*columns, release=release, part=notes.part[kept], parts=notes.parts, pedals=notes.pedals)
 
 
 def _check_size(notes: Notes, timeline: Timeline) -> None:
@@ -135,7 +182,3 @@ def _with_pickup(
     return timeline.shifted(shift / PHASES), dataclasses.replace(
         evidence, phase=np.roll(evidence.phase, shift, axis=1)
     )
-
-
-def _without_phase(evidence: Evidence) -> Evidence:
-    return dataclasses.replace(evidence, phase=np.zeros_like(evidence.phase))

@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import io
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,17 @@ from jaxtyping import Float
 
 from amt_jax.errors import InputError, UsageError, naming
 from amt_jax.host.files import PathLike, write_bytes
-from amt_jax.notation import engraving, musicxml
+from amt_jax.notation import musicxml
+from amt_jax.notation.intonation import in_tune
 from amt_jax.notation.marks import bpm_of
-from amt_jax.notation.options import SUFFIXES, Options
+from amt_jax.notation.options import PAPERS, SUFFIXES, Options
 from amt_jax.notation.reading import Reading
 from amt_jax.notation.timeline import beat_length
 from amt_jax.notefiles import smf
 from amt_jax.notefiles.formats import MIDI_SUFFIXES, NOTE_SUFFIXES
 from amt_jax.notefiles.loading import read_bytes
 from amt_jax.notefiles.reading import read_notes
+from amt_jax.notes.editing import transposed
 from amt_jax.notes.notes import Notes
 
 
@@ -42,13 +44,18 @@ class Sheet:
 
     @property
     def key(self) -> str:
-        """The key of most bars, such as `"Eb"` or `"F#m"`."""
+        """The key of most bars as they were played, such as `"Eb"` or `"F#m"`."""
         return str(collections.Counter(self._layout.keys).most_common(1)[0][0])
 
     @property
     def bpm(self) -> float:
         """The usual number of the metre's beats in a minute."""
         return bpm_of(self._layout.timeline, 0, len(self._layout.keys))
+
+    @property
+    def opening(self) -> tuple[str, float]:
+        """The time signature and the tempo of the first bar."""
+        return str(self._layout.timeline.metres[0]), self._layout.tempos[0]
 
     @property
     def pickup(self) -> float:
@@ -58,7 +65,13 @@ class Sheet:
 
     @property
     def staves(self) -> int:
-        return len(self._layout.bars)
+        """The most that a part has, not counting a tablature."""
+        return max(len(part.bars) for part in self._layout.parts)
+
+    @property
+    def parts(self) -> list[str]:
+        """The names of those that are written, from the top."""
+        return [part.player.part.title for part in self._layout.parts]
 
     @property
     def title(self) -> str:
@@ -104,21 +117,22 @@ class Sheet:
 
     @functools.cached_property
     def musicxml(self) -> str:
-        """For the notes' instrument if they have just one, and otherwise for the piano."""
-        programs = self._reading.played.pitched.program
-        program = 0 if programs is None or np.ptp(programs) else int(programs[0])
-        return musicxml.to_musicxml(self._layout, self.title, program)
+        return musicxml.to_musicxml(
+            self._layout, self.title, self._options.composer or "", PAPERS[self._options.paper]
+        )
 
     def pages(self, width: int = 210) -> list[str]:
-        """Engraved as SVG, on paper of `width` millimetres. This needs the extra `sheet`."""
+        """Engraved as SVG, on paper of `width` millimetres."""
+        from amt_jax.notation import engraving
+
         return engraving.pages_of(self.musicxml, width)
 
     def save(self, path: PathLike) -> None:
         """Writes a file, whole or not at all.
 
         Args:
-            path: Its suffix picks the format: .musicxml; .mxl, which is that packed; .svg, engraved; or .mid,
-                which has the notes as played over a tempo map and metre that fit them.
+            path: Its suffix picks the format: .musicxml; .mxl, which is that packed; .svg or .pdf, engraved;
+                or .mid, which has the notes as played over a tempo map and metre that fit them.
         """
         with naming(path):
             data = self.encoded(Path(path).suffix.lower())
@@ -127,19 +141,34 @@ class Sheet:
     def encoded(self, suffix: str) -> bytes:
         """What `save` writes to a file of that suffix."""
         if suffix in MIDI_SUFFIXES:
-            from amt_jax.notation.midi import to_midi
-
-            played = self._reading.played
-            if not (sequence := self._reading.sequence):
-                has_pedal = played.release is not None and played.pedal is not None
-                played.save(file := io.BytesIO(), lengths="key_release" if has_pedal else "sounding")
-                sequence = smf.parse(file.getvalue())
-            return to_midi(sequence, self._layout)
+            return self._midi()
         if suffix not in SUFFIXES:
             raise InputError(f"the suffix names no format for sheet music; use {', '.join(SUFFIXES)}")
         if suffix == ".mxl":
             return musicxml.packed(self.musicxml)
-        return (engraving.stacked(self.pages()) if suffix == ".svg" else self.musicxml).encode()
+        if suffix == ".musicxml":
+            return self.musicxml.encode()
+        from amt_jax.notation import engraving  # MusicXML alone need not wait for Verovio to load
+
+        paper = PAPERS[self._options.paper]
+        staves = sum(len(part.bars) + bool(part.tablature) for part in self._layout.parts)
+        pages = engraving.printed(self.musicxml, paper, staves, trimmed=suffix == ".svg")
+        return (
+            engraving.to_pdf(pages, paper) if suffix == ".pdf" else engraving.stacked(pages, paper).encode()
+        )
+
+    def _midi(self) -> bytes:
+        """A MIDI file keeps all its events, unless parts are picked from it or moved."""
+        from amt_jax.notation.midi import to_midi
+
+        played, sequence, semitones = self._reading.played, self._reading.sequence, self._layout.transposition
+        is_written = np.isin(played.part, [x for part in self._layout.parts for x in part.player.members])
+        if not sequence or semitones or not is_written.all():
+            played = transposed(played[is_written], semitones)
+            has_pedal = played.release is not None and played.pedal is not None
+            played.save(file := io.BytesIO(), lengths="key_release" if has_pedal else "sounding")
+            sequence = smf.parse(file.getvalue())
+        return to_midi(sequence, self._layout.timeline, [key.moved(semitones) for key in self._layout.keys])
 
 
 def notate(
@@ -151,6 +180,13 @@ def notate(
     pickup: float | None = None,
     staves: int | None = None,
     title: str | None = None,
+    composer: str | None = None,
+    parts: str | Sequence[str] | None = None,
+    transpose: int | None = None,
+    concert_pitch: bool = False,
+    tab: bool = False,
+    lead_sheet: bool = False,
+    paper: str = "a4",
     **hearing: Any,
 ) -> Sheet:
     """Makes sheet music. What is not given is guessed.
@@ -159,17 +195,38 @@ def notate(
         source: Notes; or the path of a note file; or that of a recording. A MIDI file whose notes keep
             to its own bars keeps them, unless `bpm` or another `time` is given.
         time: The time signature, such as `"3/4"`.
-        key: Such as `"Eb"`, or `"F#m"` for a minor key.
+        key: Such as `"Eb"`, or `"F#m"` for a minor key: the one that was played, before `transpose`.
         bpm: Roughly the tempo, in the metre's beats. Those of 6/8 are dotted quarters.
         pickup: The beats from the first note to the first barline.
-        staves: 1 or 2.
+        staves: 1 or 2, for a part that is written alone, and for the keyboards among several.
         title: By default a file's name.
+        composer: A name to print under the title.
+        parts: The names or families of those to write, such as `["Alto Sax", "bass"]`. By default all.
+        transpose: Semitones by which all but the drums move up.
+        concert_pitch: Writes transposing instruments as they sound.
+        tab: Adds a tablature under each guitar and bass.
+        lead_sheet: Writes the melody alone, under chord symbols that are named from all the parts.
+        paper: `"a4"` or `"letter"`.
         **hearing: For a recording, the options of `transcribe`, such as `model`, `start` or `monophonic`.
 
     Returns:
         The sheet, which says what was guessed and saves itself.
     """
-    options = Options(time, key, bpm, pickup, staves, title)
+    options = Options(
+        time,
+        key,
+        bpm,
+        pickup,
+        staves,
+        title,
+        composer,
+        parts,
+        transpose,
+        concert_pitch,
+        tab,
+        lead_sheet,
+        paper,
+    )
     if isinstance(source, Notes) or is_note_file(source):
         refuse_hearing(hearing)
     if isinstance(source, Notes):
@@ -180,7 +237,12 @@ def notate(
 def _transcribe(recording: PathLike | bytes, **hearing: Any) -> Notes:
     from amt_jax.inference.api import transcribe
 
-    return transcribe(recording, **hearing)
+    return transcribe(recording, **with_curves(hearing.get("model", "auto")) | hearing)
+
+
+def with_curves(model: PathLike) -> dict[str, Any]:
+    """The option that has a model hear how a singer drifts, for those that are known to take it."""
+    return {"bends": True} if model in ("auto", "general") else {}
 
 
 def is_note_file(file: PathLike | bytes) -> bool:
@@ -208,7 +270,7 @@ def sheet_of(
             raise InputError(f"{name}: it is sheet music already; give a recording, or a MIDI file")
         if options.title is None:
             options = dataclasses.replace(options, title=Path(file).stem)
-    notes = read_notes(file) if is_note_file(file) else transcribe(file)
+    notes = read_notes(file) if is_note_file(file) else in_tune(transcribe(file))
     with naming(name):
         sequence = smf.parse(file if isinstance(file, bytes) else read_bytes(file)) if is_midi else None
         return Sheet(Reading(notes, sequence), options)

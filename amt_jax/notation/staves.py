@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Int
 
+from amt_jax.notation.drums import hands_and_feet
 from amt_jax.notation.evidence import Evidence
 from amt_jax.notation.features import Features, PerNote, log_seconds, releases
 from amt_jax.notation.outputs import GRACE
@@ -66,15 +67,23 @@ def set_staff(
     evidence: Evidence,
     timeline: Timeline,
     exact: bool,
+    overlap: float = 0,
 ) -> Staff:
-    """`exact` says that a sequencer placed the notes, so that their times count for more than the model."""
+    """`exact` says that a sequencer placed the notes, so that their times count for more than the model.
+
+    A note that lasts less than `overlap` seconds into the next chord, which outlasts it, ends there.
+    """
     if not len(numbers := np.flatnonzero(which)):
         return Staff([[], []], {})
     onset, release, ending = notes.onset[which], releases(notes)[which], np.exp(evidence.ending[which])
     _, chord = np.unique(onset.round(2) if exact else features.chord_of[which], return_inverse=True)
     next_onset = np.append(onset, np.inf)[np.searchsorted(chord, chord, "right")]
+    next_release = np.append(release, np.inf)[np.searchsorted(chord, chord, "right")]
+    is_slurred = (release > next_onset) & (release < np.minimum(next_onset + overlap, next_release))
+    release = np.where(is_slurred, next_onset, release)
+    is_kit = bool(notes.drums[0])
     leads = (ending[:, GRACE] > 0.5) & (next_onset - onset < _LONGEST_LEAD)
-    leads = (leads | _crushed(notes[which], timeline)) & (not exact)
+    leads = (leads | _crushed(notes[which], timeline)) & (not exact and not is_kit)
 
     # A chord of nothing but grace notes takes no time, and goes with the next.
     timed = np.bincount(chord, ~leads) > 0
@@ -93,12 +102,14 @@ def set_staff(
     starts, divisions = quantise(timing, timeline)
 
     start = starts[slot]
-    is_grace = (leads & ~timed[chord]) | _ornaments(notes[which], start)
+    is_grace = (leads & ~timed[chord]) | (_ornaments(notes[which], start) & (not is_kit))
     columns = (numbers, notes.pitch[which], start, timeline.ticks(onset), timeline.ticks(release), is_grace)
     rows = zip(
         *(column.tolist() for column in columns), [None] * len(start) if exact else ending, strict=True
     )
-    return Staff(voices_of([Struck(*row) for row in rows], divisions, timeline), divisions)
+    struck = [Struck(*row) for row in rows]
+    voices = hands_and_feet(struck, timeline) if is_kit else voices_of(struck, divisions, timeline)
+    return Staff(voices, divisions)
 
 
 def _crushed(notes: Notes, timeline: Timeline) -> Bool[np.ndarray, " note"]:

@@ -107,7 +107,7 @@ def voices_of(
     endings = Endings(starts, divisions, timeline)
     voices: list[list[Chord]] = [[], []]
     for index, group in enumerate(groups):
-        main, graces = _without_graces(group)
+        main, graces = without_graces(group)
         following = starts[index + 1] if index + 1 < len(starts) else None
         parts = _parts(main, [endings.end_of(note, following) for note in main], following)
         later = [note for group in groups[index + 1 : index + 5] for note in group]
@@ -121,7 +121,7 @@ def voices_of(
     return voices
 
 
-def _without_graces(group: list[Struck]) -> tuple[list[Struck], list[Struck]]:
+def without_graces(group: list[Struck]) -> tuple[list[Struck], list[Struck]]:
     """A chord holds a pitch once, so an earlier stroke of the same key is a grace note too."""
     main = {note.pitch: note for note in group if not note.is_grace} or {group[-1].pitch: group[-1]}
     return [main[pitch] for pitch in sorted(main)], [x for x in group if main.get(x.pitch) is not x]

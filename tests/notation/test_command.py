@@ -5,7 +5,7 @@ import zipfile
 
 import pytest
 
-from amt_jax import Notes
+from amt_jax import Notes, notate
 
 pytestmark = pytest.mark.usefixtures("one_device")
 
@@ -59,7 +59,11 @@ def test_a_recording_by_either_command(cli, song, folder):
         ("--bpm nan", "beats a minute"),
         ("--time 3/4 --pickup 3", "less than a bar"),
         ("--staves 3", "1 or 2"),
-        ("-o a.pdf", ".pdf files are not written"),
+        ("-o a.mscz", ".mscz files are not written"),
+        ("--transpose 49", "-48 to 48"),
+        ("--parts bass,", "name is empty"),
+        ("--paper a3", "letter"),
+        ("--lead-sheet --staves 2", "one staff"),
     ],
 )
 def test_wrong_options(cli, folder, options, words):
@@ -70,6 +74,10 @@ def test_a_pickup_that_is_too_long_for_the_guessed_metre(cli, folder):
     assert cli("notate", "in/minuet.csv", "--pickup", "5").refused(1, "less than a bar of 3/4")
 
 
-def test_without_verovio(cli, folder, monkeypatch):
-    monkeypatch.setitem(sys.modules, "verovio", None)
-    assert cli("notate", "in/minuet.csv", "-o", "a.svg").refused(1, "[sheet]")
+def test_the_flags_are_pythons_options(cli, folder):
+    flags = "--transpose -2 --composer Anon --paper Letter --lead-sheet --tab --concert-pitch --parts keys"
+    assert cli("notate", "in/minuet.csv", "--format", "musicxml,pdf", *flags.split()).status == 0
+    options = {"lead_sheet": True, "tab": True, "concert_pitch": True, "parts": ["keys"]}
+    sheet = notate("in/minuet.csv", transpose=-2, composer="Anon", paper="letter", **options)
+    assert (folder / "minuet.musicxml").read_text() == sheet.musicxml
+    assert (folder / "minuet.pdf").read_bytes().startswith(b"%PDF")

@@ -1,22 +1,16 @@
 """Any notes give a score that another program reads back whole."""
 
-import collections
-from fractions import Fraction
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from scores import check_bars
 from toys import require_module
 
 import amt_jax
 from amt_jax import Notes
-from amt_jax.notation.timeline import QUARTER
 from amt_jax.synthesis.compose import compose
 
-TYPES = {
-    name: Fraction(4, 2**i)
-    for i, name in enumerate(["whole", "half", "quarter", "eighth", "16th", "32nd", "64th", "128th"])
-}
 METRES = [None, None, "3/4", "6/8", "2/2", "5/4", "7/8", "12/8", "3/8", "9/16", "1/4", "6/4", "5/16", "4/2"]
 
 
@@ -40,31 +34,6 @@ def any_notes(seed):
     return Notes(onset, offset, pitch, rng.integers(1, 128, count), pedal=pedal)[
         np.lexsort((pitch, onset)).argsort()[distinct]
     ]
-
-
-def check_bars(sheet):
-    """Every voice fills its bar, each value is what its duration says, and each note is there once."""
-    root, full, ids = ElementTree.fromstring(sheet.musicxml), None, []
-    for bar in root.iter("measure"):
-        if time := bar.findtext("attributes/time/beats"):
-            full = 4 * QUARTER * int(time) // int(bar.findtext("attributes/time/beat-type"))
-        filled = collections.Counter()
-        for note in bar.iter("note"):
-            ids += [note.get("id")] * (note.find("pitch") is not None)
-            if note.find("grace") is None and note.find("chord") is None:
-                filled[note.findtext("voice")] += (ticks := int(note.findtext("duration")))
-                ratio = Fraction(
-                    *(int(note.findtext(f"time-modification/{x}-notes", 1)) for x in ("normal", "actual"))
-                )
-                dot = Fraction(3, 2) if note.find("dot") is not None else 1
-                assert (
-                    note.find("rest[@measure]") is not None
-                    or TYPES[note.findtext("type")] * dot * ratio * QUARTER == ticks
-                )
-        assert len(set(filled.values())) == 1
-        assert max(filled.values()) < full if bar.get("implicit") else max(filled.values()) == full
-    assert len(ids) == len(set(ids))
-    assert {name for name in ids if "-" not in name} == {f"note{i}" for i in range(len(sheet.notes))}
 
 
 @pytest.mark.parametrize("seed", range(42))
@@ -127,13 +96,12 @@ def test_what_cannot_be_written_is_said(caplog):
     assert amt_jax.notate(Notes([0], [1], [5], [80])).notes.pitch == [17] and "below C0" in caplog.text
 
 
-def test_a_key_that_two_parts_strike_is_one_note():
+def test_a_key_that_one_part_strikes_twice_at_once_is_one_note():
     sheet = amt_jax.notate(Notes([0, 0, 1], [0.5, 1, 2], [60, 60, 62], [50, 70, 60]))
     assert sheet.notes == Notes([0, 1], [1, 2], [60, 62], [70, 60])
 
 
 def test_a_title_stays_text(minuet, tmp_path):
-    require_module("verovio")
     title = '</work-title><script>alert("&")</script> Für'
     sheet = amt_jax.notate(minuet, title=title + "\x00\udcff")
     sheet.save(tmp_path / "a.svg")

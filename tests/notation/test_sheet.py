@@ -5,7 +5,6 @@ import mido
 import numpy as np
 import pretty_midi
 import pytest
-from toys import require_module
 
 import amt_jax
 from amt_jax import Notes
@@ -91,7 +90,7 @@ def test_the_pedal_is_marked_and_lengthens_no_note(minuet, written):
     pedalled = amt_jax.notate(
         Notes(minuet.onset, sounding, minuet.pitch, minuet.velocity, release=minuet.offset, pedal=presses)
     )
-    assert re.findall(r'pedal type="(\w+)"', pedalled.musicxml) == ["start", "change", "stop"]
+    assert re.findall(r'pedal type="(\w+)"', pedalled.musicxml) == ["start", "stop"] * 2
     assert written(pedalled, "note/duration") == written(amt_jax.notate(minuet), "note/duration")
 
 
@@ -151,7 +150,6 @@ def test_a_files_bars_count_for_nothing_if_its_notes_ignore_them(minuet, tmp_pat
 
 @pytest.mark.quick
 def test_the_engraving_can_follow_the_music_from_any_thread(sheet):
-    require_module("verovio")
     with concurrent.futures.ThreadPoolExecutor() as pool:
         picture = "".join(pool.submit(sheet.pages).result())
     assert re.findall(r'id="bar(\d+)"', picture) == [str(bar) for bar in range(len(sheet.barlines) - 1)]

@@ -1,10 +1,8 @@
 """The page's sheet music, in a real Chromium."""
 
-import sys
 from xml.etree import ElementTree
 
 import pytest
-from toys import require_module
 from web.driving import part
 
 import amt_jax
@@ -29,7 +27,6 @@ def prelude(tmp_path_factory):
 @pytest.fixture
 def sheet(page, prelude, analyses):
     """What the page begins with."""
-    require_module("verovio")
     page.drop(prelude)
     page.shows(phase="done")
     page.click("#as-sheet")
@@ -92,9 +89,9 @@ def test_it_follows_the_thresholds_and_says_what_it_cannot_draw(page, sheet, ana
     page.set("#onset_threshold", 0.6)
     page.shows(sheet=part("the notes last over"))
     monkeypatch.undo()
-    monkeypatch.setitem(sys.modules, "verovio", None)
+    monkeypatch.setattr("verovio.toolkit.loadData", lambda *_: False)
     page.set("#onset_threshold", 0.5)
-    page.shows(sheet=part("[sheet]"))
+    page.shows(sheet=part("cannot engrave"))
     page.set("#onset_threshold", 0.99)
     fewer = analyses["c.wav", "piano", None].notes(onset_threshold=0.99)
     assert saved(page)[1] == amt_jax.notate(fewer, title="c").musicxml != sheet.musicxml
