@@ -62,7 +62,7 @@ class Work(NamedTuple):
 
 TRANSCRIPTIONS = Work(SUFFIXES, AUDIO_SUFFIXES, "audio or video file")
 SHEETS = Work(
-    {name: f".{name}" for name in ("musicxml", "mxl", "svg", "mid")},
+    {name: f".{name}" for name in ("musicxml", "mxl", "svg", "pdf", "mid")},
     {*AUDIO_SUFFIXES, *NOTE_SUFFIXES} - {".txt"},
     "recording or note file",
 )
