@@ -1,11 +1,14 @@
 import argparse
+import json
+import logging
 
 from amt_jax.cli import options, process
 from amt_jax.cli.main import add_overwrite
 from amt_jax.errors import UsageError, naming
-from amt_jax.host.files import OutputPolicy, write_bytes
+from amt_jax.host.files import OutputPolicy, write_bytes, write_text
 
 _SECONDS = 10
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,15 +42,19 @@ def run(args: argparse.Namespace) -> int:
     process.start_sharing(args.imports, "cpu")
     from amt_jax.storage.stored import files_of, read_model, write_model
 
-    OutputPolicy(files_of(args.workdir), args.overwrite).require(args.output)
+    policy = OutputPolicy(files_of(args.workdir), args.overwrite)
+    policy.require(args.output)
     if is_onnx:
-        from amt_jax.inference.onnx_export import as_onnx, check_export
+        from amt_jax.inference.onnx_export import as_onnx, check_export, metadata_of
 
+        policy.require(beside := f"{args.output}.json")
         check_export(seconds := _SECONDS if args.seconds is None else args.seconds)
         model = read_model(args.workdir)
         with naming(args.workdir):
             data = as_onnx(model, seconds)
         write_bytes(args.output, data)
+        write_text(beside, json.dumps(metadata_of(model), indent=2) + "\n")
+        _log.info("%s repeats its metadata, for a browser", beside)
     else:
         write_model(args.output, read_model(args.workdir))
     print(args.output)

@@ -33,30 +33,35 @@ def check_export(seconds: float) -> None:
         raise InputError("writing ONNX needs the package onnx; install 'amt-jax[onnx]'")
 
 
-def as_onnx(model: StoredModel, seconds: float) -> bytes:
-    """The file takes `seconds` of `audio`, and gives each head's roll."""
-    from amt_jax.storage.onnx_graph import to_onnx
-
+def metadata_of(model: StoredModel) -> dict[str, float]:
+    """What a program must know to feed the file, and to read notes from its rolls."""
     chunking, decoding, sampler = settings_of(model.config)
     if sampler or not model.pipeline.gives_rolls:
         raise InputError(
             "a sampler or a codec of your own is not translated to ONNX; export it as .safetensors"
         )
-    pipeline = dataclasses.replace(model.pipeline, dtype="float32")
-    rate, margin = pipeline.frontend.sample_rate, chunking_for(pipeline, chunking, carry=False).margin
-    metadata = {
+    pipeline = model.pipeline
+    return {
         "format_version": FORMAT_VERSION,
-        "sample_rate": rate,
+        "sample_rate": pipeline.frontend.sample_rate,
         "frame_seconds": pipeline.grid.seconds,
         "lowest_pitch": pipeline.grid.lowest,
-        "margin_frames": margin,
+        "margin_frames": chunking_for(pipeline, chunking, carry=False).margin,
         **{
             f"{roll}_threshold": x
             for roll, x in decoding.thresholds._asdict().items()
             if roll in pipeline.heads
         },
     }
-    audio = jax.ShapeDtypeStruct((1, round(seconds * rate)), jnp.float32)
+
+
+def as_onnx(model: StoredModel, seconds: float) -> bytes:
+    """The file takes `seconds` of `audio`, and gives each head's roll."""
+    from amt_jax.storage.onnx_graph import to_onnx
+
+    pipeline, metadata = dataclasses.replace(model.pipeline, dtype="float32"), metadata_of(model)
+    margin = int(metadata["margin_frames"])
+    audio = jax.ShapeDtypeStruct((1, round(seconds * pipeline.frontend.sample_rate)), jnp.float32)
     with forms_of("plain"):
         return to_onnx(
             functools.partial(_rolls, pipeline, model.variables, margin), {"audio": audio}, metadata

@@ -21,7 +21,8 @@ _OPSET, _IR_VERSION = 18, 8  # those of ONNX 1.13
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 _ELEMENTWISE = {
     **{x: x.title() for x in ("abs", "add", "div", "exp", "log", "max", "min", "mul", "neg", "sqrt", "sub")},
-    **{"tanh": "Tanh", "logistic": "Sigmoid", "eq": "Equal", "gt": "Greater", "lt": "Less"},
+    **{x: x.title() for x in ("sin", "cos", "tanh", "erf", "pow")},
+    **{"logistic": "Sigmoid", "eq": "Equal", "gt": "Greater", "lt": "Less"},
     **{"ge": "GreaterOrEqual", "le": "LessOrEqual"},
 }
 
@@ -86,7 +87,7 @@ class _Graph:
         name = equation.primitive.name
         if name in _CALLS:
             return self.run(equation.params[_CALLS[name]], inputs)
-        if name == "optimization_barrier":
+        if name in ("optimization_barrier", "stop_gradient"):
             return inputs
         step = _Step(self, equation)
         if any(x.aval.dtype.kind == "c" for x in (*equation.invars, *equation.outvars)):
@@ -140,7 +141,8 @@ def _with_real(step: _Step, *inputs: Any) -> str | list[_Value]:
             return add("Transpose", x, perm=params["permutation"])
         case "broadcast_in_dim":
             sizes = dict(zip(params["broadcast_dimensions"], step.shapes[0], strict=True))
-            return add("Expand", add("Reshape", x, [sizes.get(i, 1) for i in range(len(shape))]), shape)
+            aligned = add("Reshape", x, [sizes.get(i, 1) for i in range(len(shape))], allowzero=1)
+            return add("Expand", aligned, shape)
         case "iota":
             along = [size if i == params["dimension"] else 1 for i, size in enumerate(shape)]
             return add("Expand", np.arange(math.prod(along), dtype=step.dtype).reshape(along), shape)
@@ -206,25 +208,38 @@ def _with_complex(step: _Step, *inputs: Any) -> _Value:
             return _Complex(x.real, add("Neg", x.imag))
         case "convert_element_type" if step.dtype.kind == "c" and isinstance(x, str):
             return _Complex(step.graph.cast(x, np.float32), add("Expand", np.float32(0), step.shape))
-        case "add" | "sub" | "slice" | "reshape" | "transpose":
+        case "add" | "sub" | "slice" | "reshape" | "transpose" | "broadcast_in_dim":
             return _Complex(*(cast(str, _with_real(step, *parts)) for parts in zip(*inputs, strict=True)))
-        case "mul":
-            (a, b), (c, d), times = *inputs, functools.partial(add, "Mul")
+        case "exp":
+            size = add("Exp", x.real)
+            return _Complex(add("Mul", size, add("Cos", x.imag)), add("Mul", size, add("Sin", x.imag)))
+        case "mul" | "dot_general" if all(isinstance(side, _Complex) for side in inputs):
+            (a, b), (c, d), times = *inputs, functools.partial(_with_real, step)
             return _Complex(add("Sub", times(a, c), times(b, d)), add("Add", times(a, d), times(b, c)))
         case "fft" if (
             step.params["fft_type"] == jax.lax.FftType.RFFT and len(step.params["fft_lengths"]) == 1
         ):
-            return _spectrum(step, x)
+            closed = jax.make_jaxpr(_spectrum)(jax.ShapeDtypeStruct(step.shapes[0], np.float32))
+            return step.graph.run(closed, [x])[0]
     raise step.refused(" on complex numbers")
 
 
-def _spectrum(step: _Step, signal: str) -> _Complex:
-    """In float64, because ONNX Runtime's rounding in float32 drowns a spectrum's quiet bins."""
-    graph = step.graph
-    rows = graph.add("Reshape", graph.cast(signal, np.float64), [-1, step.shapes[0][-1], 1])
-    both = graph.cast(graph.add("DFT", rows, axis=1, onesided=1), np.float32)
-    parts = (graph.add("Gather", both, np.int64(i), axis=2) for i in range(2))
-    return _Complex(*(graph.add("Reshape", part, step.shape) for part in parts))
+def _spectrum(signal: jax.Array) -> jax.Array:
+    """`rfft`, as the two matrix products of one Cooley-Tukey step.
+
+    ONNX Runtime's DFT drowns a spectrum's quiet bins in float32, and a browser's GPU has no float64.
+    """
+    *batch, size = signal.shape
+    rows = max(n for n in range(1, math.isqrt(size) + 1) if size % n == 0)
+    columns = size // rows
+
+    def roots(height: int, width: int, order: int) -> np.ndarray:
+        return np.exp(-2j * np.pi * np.outer(range(height), range(width)) / order).astype(np.complex64)
+
+    blocks, down = signal.reshape(-1, rows, columns).swapaxes(1, 2), roots(rows, rows, rows)
+    turned = jax.lax.complex(blocks @ down.real, blocks @ down.imag) * roots(columns, rows, size)[None]
+    bins = (turned.swapaxes(1, 2) @ roots(columns, columns // 2 + 1, columns)).swapaxes(1, 2)
+    return bins.reshape(*batch, -1)[..., : size // 2 + 1]
 
 
 def to_onnx(
