@@ -16,7 +16,7 @@ from amt_jax.registry import register
 @register("method", "white_noise")
 @dataclasses.dataclass(frozen=True)
 class WhiteNoise(Method):
-    """It is drawn on the device, so a run takes the same crops with it as without."""
+    """Adds it to the labelled crops. Unlike `augment.noise`, it is flat, and follows each crop's level."""
 
     level: float = 0.1  # its deviation over the root mean square of the crop
     order: ClassVar[int] = 35

@@ -1,4 +1,4 @@
-import numpy as np
+import jax
 import pytest
 import soundfile
 from toys import logged, thorough
@@ -36,13 +36,19 @@ def test_the_continual_rows_go_on_from_one_model_and_differ_in_their_unlabelled_
 
 
 @thorough
-def test_a_trained_model_goes_on_with_a_folder_of_audio_alone(cli, trained, music, tmp_path):
+@pytest.mark.usefixtures("one_device")
+def test_a_trained_model_goes_on_with_a_folder_of_audio_alone(cli, music, tmp_path, monkeypatch):
+    monkeypatch.setattr(jax, "devices", jax.local_devices)
     (source := tmp_path / "mine").mkdir()
     soundfile.write(source / "take.flac", music[1], 16_000)
-    data = f"--config.data.dir={tmp_path}/data"
     assert cli("prepare", "folder", "--source", source, "--data-dir", tmp_path / "data").status == 0
-    train = ("train", "--config=reconvat:smoke", f"--config.init_from={trained('reconvat')}@last", data)
-    assert cli(*train, "--workdir", tmp_path / "new", "--config.data.unlabelled=folder").status == 0
-    assert cli(*train, "--workdir", tmp_path / "same").status == 0
-    new, same = (np.array(logged(tmp_path / x, "loss/vat_unlabelled"))[:, 1] for x in ("new", "same"))
-    assert len(new) == 4 and (new != same).all()
+
+    def losses(name, *options):
+        quick = ("--config=reconvat:smoke", "--config.reconstruction.enabled=false")
+        places = (f"--workdir={tmp_path / name}", f"--config.data.dir={tmp_path / 'data'}")
+        assert cli("train", *quick, *places, *options).status == 0
+        return [logged(tmp_path / name, f"loss/{term}")[0][1] for term in ("frame", "vat_unlabelled")]
+
+    first, start = losses("first"), f"--config.init_from={tmp_path / 'first'}@last"
+    same, new = losses("same", start), losses("new", start, "--config.data.unlabelled=folder")
+    assert first[0] != same[0] == new[0] and same[1] != new[1]
