@@ -104,6 +104,7 @@ def batches(
     Returns:
         NumPy arrays by name. `audio` is `[batch, samples]`, and each head's target `[batch, time, width]`.
         For each of those, `has_NAME` says which rows have it. A method may ask for `unlabelled` audio too.
+        `dataset` is each row's place in `data.train`.
     """
     from amt_jax.training.build import build, build_batches, build_resampling
 

@@ -21,6 +21,7 @@ def inputs(name: str, task: str) -> Arrays:
     return {
         **{key: rng.normal(0, 0.1, (size, samples)).astype("f") for key in ("audio", "unlabelled")},
         **{key: (rng.random(shape) < 0.05).astype("f") for key in ("onset", "offset", "frame", "velocity")},
+        "dataset": np.zeros(size, np.int32),
         "noise": rng.standard_normal(shape, "f"),
         **{f"has_{key}": np.ones(size, bool) for key in ("audio", "onset", "offset", "frame", "velocity")},
     }

@@ -108,13 +108,15 @@ def batch_seconds(config: ConfigDict) -> float:
     """What a batch costs a core of this machine. Built-in music stands in for data that it lacks."""
     names = [
         name
-        for mixture in (config.data.train, config.data.unlabelled)
+        for mixture in (config.data.train, config.data.unlabelled, config.mix.overlay)
         if mixture
         for name in parse_mixture(mixture)
     ]
     if "://" in config.data.dir or not all(is_ready(name, config.data.dir) for name in names):
         changes = {"data.train": _STAND_IN, "data.unlabelled": "", "data.dir": str(cache_folder() / "data")}
-        config = resolve(config, changes | {"init_from": ""})
+        config = resolve(
+            config, changes | {"init_from": "", "mix.stems": 0, "mix.overlay": "", "mix.overlay_programs": ""}
+        )
     batches, seconds = build_batches(config, build(config)[0])[0], []
     for step in range(_TIMED_BATCHES):
         start = time.process_time()

@@ -141,6 +141,7 @@ class Job:
             config.data.train,
             config.data.validation,
             unlabelled_size(config) and config.data.unlabelled,
+            config.mix.overlay,
         )
         return [name for mixture in mixtures if mixture for name in parse_mixture(mixture)]
 

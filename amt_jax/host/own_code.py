@@ -198,7 +198,8 @@ def _paths(node: ast.AST) -> Iterator[Dotted]:
     """Each name in it, with the attributes that follow."""
     inner, attributes = node, list[str]()
     while isinstance(inner, ast.Attribute):
-        inner, attributes = inner.value, [inner.attr, *attributes]
+        attributes.insert(0, inner.attr)
+        inner = inner.value
     if isinstance(inner, ast.Name):
         yield inner.id, *attributes
     else:

@@ -24,7 +24,7 @@ def through_chunks(chunking, blocks, model):
     results = (
         (chunk, {"frame": model(chunk.audio.reshape(-1, BINS))}) for chunk in cut(chunking, blocks, Raw())
     )
-    return joined(chunking.stitch(results), {"frame": BINS})["frame"]
+    return joined(chunking.stitch(results)).get("frame", np.zeros((0, BINS)))
 
 
 @settings(derandomize=True, deadline=None, max_examples=200)
