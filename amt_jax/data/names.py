@@ -51,7 +51,7 @@ def parse_name(text: str, definition: type[Dataset] | None = None) -> Name:
     stored, at, subset = text.partition("@")
     dataset, slash, variant = stored.partition("/")
     definition = definition or registry.find("dataset", dataset)
-    variants, subsets = definition.variant_names(), definition.named_subsets()
+    variants, subsets = definition.variant_names, definition.named_subsets
     variant = variant if slash else _default_variant(definition)
     if not (variants or _OWN_NAME.fullmatch(variant)):
         raise UsageError(f"{text}: not a dataset's name; after {dataset}/ use letters, digits, - and _")
@@ -75,4 +75,4 @@ def stored_name(text: str, data_dir: PathLike | None) -> Name:
 
 
 def _default_variant(definition: type[Dataset]) -> str:
-    return (*definition.variant_names(), Dataset.variant)[0]
+    return (*definition.variant_names, Dataset.variant)[0]

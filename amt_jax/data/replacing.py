@@ -42,7 +42,7 @@ def check_recordings(name: Name, old: Index, new: Index) -> None:
 
 
 def _kept(name: Name, how: str) -> InputError:
-    other = "another --data-dir" if name.definition.variant_names() else f"a name like {name.dataset}/second"
+    other = "another --data-dir" if name.definition.variant_names else f"a name like {name.dataset}/second"
     return InputError(
         f"{name} is already prepared, {how}, and is kept; "
         f"give {other}, or pass --overwrite, after which its runs cannot resume"

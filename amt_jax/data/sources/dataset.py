@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from amt_jax.data.download import Remote
 from amt_jax.data.recording import Recording
@@ -76,14 +76,8 @@ class Dataset:
 
     # The rest serves published datasets, and is not yet public.
 
-    @classmethod
-    def variant_names(cls) -> tuple[str, ...]:
-        """The only ones, with the default first; none if they are the user's to name."""
-        return ()
-
-    @classmethod
-    def named_subsets(cls) -> Mapping[str, Subset]:
-        return {}
+    variant_names: ClassVar[tuple[str, ...]] = ()  # the default first; none if they are the user's to name
+    named_subsets: ClassVar[Mapping[str, Subset]] = {}
 
     @property
     def packing(self) -> Packing | None:

@@ -3,15 +3,16 @@
 import functools
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.download import Remote
 from amt_jax.data.recording import Recording
-from amt_jax.data.sources.dataset import Dataset, Packing, Subset
+from amt_jax.data.sources.dataset import Dataset, Packing
 from amt_jax.data.sources.pairing import require_labels
 from amt_jax.data.store import Entry
 from amt_jax.errors import InputError, naming
@@ -34,18 +35,22 @@ _LATE = {"04_BN3-154-E_comp": 0.409, "04_Jazz1-200-B_comp": 0.309}
 _DOUBLED = {"02_Funk2-119-G_comp": 10.860547}
 
 
+def _split(player: int, tested: int) -> str:
+    return {tested: "test", (tested - 1) % _PLAYERS: "validation"}.get(player, "train")
+
+
+def _fold(tested: int, entries: list[Entry], split: str) -> list[Entry]:
+    return [entry for entry in entries if _split(int(entry.group), tested) == split]
+
+
 @register("dataset", "guitarset")
 class GuitarSet(Dataset):
     trusts_labels = True
     as_published: bool = False  # with the labels that are known to be wrong
-
-    @classmethod
-    def variant_names(cls) -> tuple[str, ...]:
-        return tuple(_AUDIO)
-
-    @classmethod
-    def named_subsets(cls) -> Mapping[str, Subset]:
-        return {f"player{tested}": functools.partial(_fold, tested) for tested in range(_PLAYERS)}
+    variant_names = tuple(_AUDIO)
+    named_subsets: ClassVar = {
+        f"player{tested}": functools.partial(_fold, tested) for tested in range(_PLAYERS)
+    }
 
     @property
     def needs(self) -> str:
@@ -89,11 +94,3 @@ def read_jams(path: Path, late: float = 0, doubled: float | None = None) -> Anno
         velocity = np.full(len(onset), DEFAULT_VELOCITY)
         notes = Notes(np.maximum(onset, 0), onset + duration, np.rint(pitch), velocity, program=_STEEL_GUITAR)
     return unpedalled(notes, has_velocities=False)
-
-
-def _split(player: int, tested: int) -> str:
-    return {tested: "test", (tested - 1) % _PLAYERS: "validation"}.get(player, "train")
-
-
-def _fold(tested: int, entries: list[Entry], split: str) -> list[Entry]:
-    return [entry for entry in entries if _split(int(entry.group), tested) == split]

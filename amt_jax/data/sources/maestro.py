@@ -2,13 +2,13 @@
 
 import json
 import logging
-from collections.abc import Mapping
 from pathlib import Path
+from typing import ClassVar
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.download import Remote
 from amt_jax.data.recording import Recording
-from amt_jax.data.sources.dataset import Dataset, Packing, Subset, in_split
+from amt_jax.data.sources.dataset import Dataset, Packing, in_split
 from amt_jax.data.sources.pairing import labels_by_stem
 from amt_jax.data.store import SPLITS, Entry
 from amt_jax.errors import InputError
@@ -117,14 +117,10 @@ def _solo(entries: list[Entry], split: str) -> list[Entry]:
 @register("dataset", "maestro")
 class Maestro(Dataset):
     trusts_labels = True
-
-    @classmethod
-    def variant_names(cls) -> tuple[str, ...]:
-        return tuple(version + part for version in ("v3", "v2", "v1") for part in ("", "-midi", "-audio"))
-
-    @classmethod
-    def named_subsets(cls) -> Mapping[str, Subset]:
-        return {"solo": _solo}
+    variant_names = tuple(
+        version + part for version in ("v3", "v2", "v1") for part in ("", "-midi", "-audio")
+    )
+    named_subsets: ClassVar = {"solo": _solo}
 
     @property
     def _has_audio(self) -> bool:

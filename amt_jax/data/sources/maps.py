@@ -2,12 +2,12 @@
 
 import logging
 import re
-from collections.abc import Mapping
 from pathlib import Path
+from typing import ClassVar
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.recording import Recording
-from amt_jax.data.sources.dataset import Dataset, Packing, Subset, in_split
+from amt_jax.data.sources.dataset import Dataset, Packing, in_split
 from amt_jax.data.sources.hashing import hold_out
 from amt_jax.data.sources.pairing import labels_by_stem, require_labels
 from amt_jax.data.store import Entry
@@ -92,14 +92,8 @@ class Maps(Dataset):
     )
     packing = Packing(wanted=lambda member: member.name.startswith("MAPS_MUS-"), nested=_is_part)
     trusts_labels = True
-
-    @classmethod
-    def variant_names(cls) -> tuple[str, ...]:
-        return ("16k",)
-
-    @classmethod
-    def named_subsets(cls) -> Mapping[str, Subset]:
-        return {"small": _small, "one-shot": _one_shot}
+    variant_names = ("16k",)
+    named_subsets: ClassVar = {"small": _small, "one-shot": _one_shot}
 
     def recordings(self, source: Path) -> list[Recording]:
         files = require_labels(_audio(source), _labels(source))

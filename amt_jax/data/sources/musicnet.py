@@ -2,13 +2,13 @@
 
 import dataclasses
 import logging
-from collections.abc import Mapping
 from pathlib import Path
+from typing import ClassVar
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES
 from amt_jax.data.download import Remote
 from amt_jax.data.recording import Recording
-from amt_jax.data.sources.dataset import Dataset, Packing, Subset, in_split
+from amt_jax.data.sources.dataset import Dataset, Packing, in_split
 from amt_jax.data.sources.pairing import labels_by_stem, require_labels
 from amt_jax.data.store import Entry
 from amt_jax.errors import InputError
@@ -109,21 +109,15 @@ def _test_3(entries: list[Entry], split: str) -> list[Entry]:
 class MusicNet(Dataset):
     needs = f"{_ARCHIVE.filename} or its unpacked folder, with audio in train_data and test_data"
     trusts_labels = True
-
-    @classmethod
-    def variant_names(cls) -> tuple[str, ...]:
-        return tuple(_RATES)
-
-    @classmethod
-    def named_subsets(cls) -> Mapping[str, Subset]:
-        return {
-            "test3": _test_3,
-            "test10": in_split,
-            "strings": _STRINGS.labelled,
-            "woodwinds": _WOODWINDS.labelled,
-            "strings-unlabelled": _STRINGS.unlabelled,
-            "woodwinds-unlabelled": _WOODWINDS.unlabelled,
-        }
+    variant_names = tuple(_RATES)
+    named_subsets: ClassVar = {
+        "test3": _test_3,
+        "test10": in_split,
+        "strings": _STRINGS.labelled,
+        "woodwinds": _WOODWINDS.labelled,
+        "strings-unlabelled": _STRINGS.unlabelled,
+        "woodwinds-unlabelled": _WOODWINDS.unlabelled,
+    }
 
     @property
     def sample_rate(self) -> int:

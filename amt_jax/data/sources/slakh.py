@@ -46,10 +46,7 @@ class Slakh(Dataset):
     needs = "slakh2100_flac_redux.tar.gz or its unpacked folder, from http://www.slakh.com"
     trusts_labels = True
     as_published: bool = False  # with the stems and labels that are known to be wrong
-
-    @classmethod
-    def variant_names(cls) -> tuple[str, ...]:
-        return ("16k", "stems")
+    variant_names = ("16k", "stems")
 
     @property
     def packing(self) -> Packing:

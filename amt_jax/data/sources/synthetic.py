@@ -25,10 +25,7 @@ _STEMS = ("stems", "drums")  # likewise
 class Synthetic(StemRendering, Dataset):
     packing = Packing(wanted=is_score)
     trusts_labels = True
-
-    @classmethod
-    def variant_names(cls) -> tuple[str, ...]:
-        return (*_COMPOSED, *_RENDERED, *_STEMS)
+    variant_names = (*_COMPOSED, *_RENDERED, *_STEMS)
 
     @property
     def needs(self) -> str:
