@@ -2,7 +2,6 @@ import argparse
 from pathlib import Path
 
 from amt_jax.cli import options, process
-from amt_jax.cli.main import add_overwrite
 from amt_jax.host import temporary
 from amt_jax.host.files import OutputPolicy, write_bytes
 
@@ -16,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="default: %(default)s",
     )
-    add_overwrite(parser)
+    options.add_overwrite(parser)
     options.add_device(parser)
 
 

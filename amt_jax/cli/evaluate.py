@@ -1,7 +1,6 @@
 import argparse
 
 from amt_jax.cli import options, process
-from amt_jax.cli.main import add_overwrite
 from amt_jax.host.files import OutputPolicy
 
 
@@ -26,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="write a page of the errors, and the notes heard",
     )
-    add_overwrite(parser)
+    options.add_overwrite(parser)
     parser.add_argument(
         "--tune", action="store_true", help="score with the thresholds that do best on the validation split"
     )

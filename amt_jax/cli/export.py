@@ -3,7 +3,6 @@ import json
 import logging
 
 from amt_jax.cli import options, process
-from amt_jax.cli.main import add_overwrite
 from amt_jax.errors import UsageError, naming
 from amt_jax.host.files import OutputPolicy, write_bytes, write_text
 
@@ -25,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a .safetensors or .onnx file",
     )
-    add_overwrite(parser)
+    options.add_overwrite(parser)
     parser.add_argument(
         "--seconds", type=float, metavar="N", help=f"the audio that an ONNX file takes (default: {_SECONDS})"
     )

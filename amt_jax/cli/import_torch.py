@@ -1,7 +1,6 @@
 import argparse
 
 from amt_jax.cli import options, process
-from amt_jax.cli.main import add_overwrite
 from amt_jax.errors import naming
 from amt_jax.host.files import OutputPolicy
 
@@ -14,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", action=options.AnyPath, required=True, metavar="FILE", help="the model to write"
     )
-    add_overwrite(parser)
+    options.add_overwrite(parser)
 
 
 def run(args: argparse.Namespace) -> int:

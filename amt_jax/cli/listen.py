@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from amt_jax.cli import console, options, process
-from amt_jax.cli.main import add_overwrite
 from amt_jax.host.files import OutputPolicy
 from amt_jax.notefiles.formats import SAVED_SUFFIXES
 
@@ -26,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rate", type=int, metavar="HZ", help=f"the samples' rate (default: {_MODEL_RATE})")
     kind = options.file_ending(SAVED_SUFFIXES)
     parser.add_argument("-o", "--output", type=kind, metavar="FILE", help="save the notes at the end")
-    add_overwrite(parser)
+    options.add_overwrite(parser)
     parser.add_argument("--json", action="store_true", help="print JSON lines on a terminal too")
     options.add_model(parser, "onset_threshold", "frame_threshold", "lowest", "highest", default="live")
     options.add_device(parser)

@@ -102,10 +102,6 @@ def report(error: Exception) -> None:
         _log.error("%s", error)
 
 
-def add_overwrite(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
-
-
 def _dispatch(argv: list[str]) -> int:
     if not argv or argv[0] in ("-h", "--help"):
         listing = "".join(f"  {name:14}{summary}\n" for name, summary in COMMANDS.items())

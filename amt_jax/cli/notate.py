@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--pickup", type=float, metavar="BEATS", help="from the first note to the first barline"
     )
     guessed.add_argument("--staves", type=int, metavar="1|2")
-    options.add_hearing(parser)
+    options.add_transcription(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -44,7 +44,7 @@ def add_model(parser: argparse.ArgumentParser, *names: str, default: str | None 
         parser.add_argument("--monophonic", action="store_true", default=None, help="keep one note at a time")
 
 
-def add_hearing(parser: argparse.ArgumentParser) -> None:
+def add_transcription(parser: argparse.ArgumentParser) -> None:
     """All that decides which notes are heard in a recording."""
     parser.add_argument("--start", type=float, default=0.0, help="begin this many seconds in")
     parser.add_argument("--end", type=float, help="stop this many seconds in")
@@ -62,6 +62,10 @@ def add_outputs(parser: argparse.ArgumentParser, formats: str, default: str) -> 
         help="a folder, one input's file, or - for standard output",
     )
     parser.add_argument("--format", default="", help=f"any of {formats} (default: {default})")
+    add_overwrite(parser)
+
+
+def add_overwrite(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
 
 

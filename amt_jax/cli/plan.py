@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--hlo", action=options.AnyPath, metavar="FILE", help="write the compiled step as text"
     )
-    parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
+    options.add_overwrite(parser)
 
 
 def run(args: argparse.Namespace) -> int:

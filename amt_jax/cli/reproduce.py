@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
         return 0
     chosen = find_tables(args.table)
     if not args.dry_run:
-        accelerators.refuse_to_crawl()
+        accelerators.refuse_unused()
     if args.index is not None and len(chosen) > 1:
         raise UsageError(f"--index counts one table's runs; choose one, as in {args.table}:{chosen[0].name}")
     devices, failed = args.devices or jax.device_count(), []

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from amt_jax.cli import options, process
-from amt_jax.cli.main import add_overwrite
 from amt_jax.errors import UsageError
 from amt_jax.host.files import OutputPolicy
 from amt_jax.notefiles.formats import SAVED_SUFFIXES
@@ -26,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser, *model_options: str) -> None:
     ):
         kind, text = options.file_ending(suffixes), f"a {' or '.join(suffixes)} file"
         parser.add_argument(*flags, type=kind, required="-o" in flags, metavar="FILE", help=text)
-    add_overwrite(parser)
+    options.add_overwrite(parser)
 
 
 def run(

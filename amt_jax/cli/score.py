@@ -3,7 +3,7 @@ from pathlib import Path
 
 from amt_jax import registry
 from amt_jax.cli import options
-from amt_jax.cli.main import add_overwrite, report
+from amt_jax.cli.main import report
 from amt_jax.host.files import OutputPolicy
 
 
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="draw hits, misses and false notes, to one pair's picture file or to a folder (default: here)",
     )
-    add_overwrite(parser)
+    options.add_overwrite(parser)
 
 
 def run(args: argparse.Namespace) -> int:

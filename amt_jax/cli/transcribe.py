@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=None,
         help="write each note's pitch curve to MIDI, as pitch bends; general hears those",
     )
-    options.add_hearing(parser)
+    options.add_transcription(parser)
     many = parser.add_argument_group("large corpora")
     many.add_argument(
         "--list", type=options.local_path, metavar="FILE", help="a file with an input on each line, or -"

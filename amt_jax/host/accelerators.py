@@ -35,7 +35,7 @@ def unused() -> str | None:
     return f"{socket.gethostname()} has {kind}, and JAX uses the CPU; install {extra}"
 
 
-def refuse_to_crawl() -> None:
+def refuse_unused() -> None:
     """For every process to call before it trains."""
 
     def check() -> None:

@@ -46,7 +46,7 @@ def train(
     compiled: Callable[[Sharded], jax.stages.Compiled] = Sharded.compile,
 ) -> None:
     """Trains to `config.steps`, from the workdir's latest checkpoint if it has one."""
-    accelerators.refuse_to_crawl()
+    accelerators.refuse_unused()
     pipeline, learner = build(config, resumed=processes.on_first(lambda: bool(begun_config(workdir))))
     sharded = build_sharded(config, pipeline, learner, processes.devices())
     batches, fingerprints = processes.together(lambda: build_batches(config, pipeline))
