@@ -35,16 +35,16 @@ class Decoder:
         """The events that this block settles. Those of one key are in order."""
         held = self._held or {name: np.zeros((_HELD, x.shape[1]), np.float32) for name, x in block.items()}
         rolls = {name: np.concatenate([held[name], block[name]]) for name in held}
-        rule, thresholds = RULES[self._decoding.rule], self._decoding.thresholds
-        starts, stops = rule.find(rolls, thresholds)
+        rule = RULES[self._decoding.rule]
+        starts, stops = rule.find(rolls, self._decoding)
         marks = [
             *self._settled(stops, rule.delay + 1, "note_off"),
             *self._settled(starts, rule.delay, "note_on"),
         ]
         events = []
         if rolls.keys() >= set(PEDAL_ROLLS):
-            marks += self._settled(key_rises(rolls, thresholds, starts[0]), rule.delay, "key_up")
-            marks += self._settled(pedal_moves(rolls, thresholds), rule.delay, "pedal")
+            marks += self._settled(key_rises(rolls, self._decoding, starts[0]), rule.delay, "key_up")
+            marks += self._settled(pedal_moves(rolls, self._decoding), rule.delay, "pedal")
             events += [] if self._held else [Event("pedal", 0.0)]  # so that one never pressed is known too
         if self._decoding.bends and "bend" in rolls:
             every_frame = np.ones((len(rolls["bend"]), 1), bool)

@@ -3,17 +3,18 @@
 import collections
 import dataclasses
 from collections.abc import Iterable, Iterator
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from amt_jax.codecs.marks import RULES, Thresholds
 from amt_jax.codecs.postprocessing import monophonic, with_pedal
 from amt_jax.codecs.rolls import VELOCITY_SCALE
 from amt_jax.errors import UsageError, unknown
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.parts import UNKNOWN, Part
 from amt_jax.notes.pitches import parse_pitch
+
+RuleName = Literal["runs", "onsets", "peaks", "wavering"]
 
 OPTIONS = ("onset_threshold", "frame_threshold", "shortest_note", "lowest", "highest", "monophonic", "bends")
 _QUIETEST = 0.6  # of `mean_velocity`; a lower mean tells of the microphone, and not of the player
@@ -28,7 +29,7 @@ class Decoding:
     `wavering`: as `peaks`, for pitches that may lie between two keys.
     """
 
-    rule: Literal["runs", "onsets", "peaks", "wavering"] = "onsets"
+    rule: RuleName = "onsets"
     onset_threshold: float = 0.5
     frame_threshold: float = 0.5
     offset_threshold: float = 0.5
@@ -42,8 +43,8 @@ class Decoding:
     bends: bool = False  # whether notes get their pitch curves, from a model that has the head `bend`
 
     def __post_init__(self) -> None:
-        if self.rule not in RULES:
-            raise unknown("decoding rule", self.rule, RULES)
+        if self.rule not in get_args(RuleName):
+            raise unknown("decoding rule", self.rule, get_args(RuleName))
         for name in (name for name in vars(self) if name.endswith("_threshold")):
             if not 0 < getattr(self, name) <= 1:
                 raise UsageError(f"{name} is {getattr(self, name)}; give a number above 0 and at most 1")
@@ -53,10 +54,6 @@ class Decoding:
             raise UsageError(
                 f"the lowest pitch, {self.lowest}, is above the highest, {self.highest}; swap them"
             )
-
-    @property
-    def thresholds(self) -> Thresholds:
-        return Thresholds(*(getattr(self, f"{roll}_threshold") for roll in Thresholds._fields))
 
     def changed(self, **options: Any) -> "Decoding":
         """The same, with each of the options that is not None. A pitch may be a name."""

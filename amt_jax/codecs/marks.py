@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool
 
+from amt_jax.codecs.events import Decoding
 from amt_jax.codecs.rolls import HostRoll, HostRolls
 
 Mask = Bool[np.ndarray, "time pitch"]
@@ -18,51 +19,41 @@ _A_NOTE_OF_ITS_OWN = 0.7  # an onset's mass, beside a stronger one
 Marks = tuple[Mask, HostRoll | float, HostRoll | Mask | float]
 
 
-class Thresholds(NamedTuple):
-    """The activation above which each roll counts as on."""
-
-    onset: float
-    frame: float
-    offset: float
-    held: float
-    pedal: float
-
-
-def _runs(rolls: HostRolls, thresholds: Thresholds) -> tuple[Marks, Marks]:
-    active = rolls["frame"] > thresholds.frame
+def _runs(rolls: HostRolls, decoding: Decoding) -> tuple[Marks, Marks]:
+    active = rolls["frame"] > decoding.frame_threshold
     return (_rises(active), 0.0, _DEFAULT_VELOCITY), (_rises(~active), 0.0, 0.0)
 
 
-def _onsets(rolls: HostRolls, thresholds: Thresholds) -> tuple[Marks, Marks]:
-    struck = rolls["onset"] > thresholds.onset
-    active = struck | (rolls["frame"] > thresholds.frame)
+def _onsets(rolls: HostRolls, decoding: Decoding) -> tuple[Marks, Marks]:
+    struck = rolls["onset"] > decoding.onset_threshold
+    active = struck | (rolls["frame"] > decoding.frame_threshold)
     velocity = _velocity(rolls, struck.astype(np.float32))
     return (_rises(struck), 0.0, velocity), (_rises(~active), 0.0, 0.0)
 
 
-def _peaks(rolls: HostRolls, thresholds: Thresholds) -> tuple[Marks, Marks]:
-    struck, onset_shift = _centres(rolls["onset"], thresholds.onset)
-    released, offset_shift = _centres(rolls["offset"], thresholds.offset)
+def _peaks(rolls: HostRolls, decoding: Decoding) -> tuple[Marks, Marks]:
+    struck, onset_shift = _centres(rolls["onset"], decoding.onset_threshold)
+    released, offset_shift = _centres(rolls["offset"], decoding.offset_threshold)
     # The offset that comes with a key struck again belongs to the note before.
     released &= ~(_earlier(struck) | struck | _later(struck))
-    faded, fade_shift, _ = _fading(rolls["frame"], thresholds.frame, struck)
+    faded, fade_shift, _ = _fading(rolls["frame"], decoding.frame_threshold, struck)
     # The next frame's fading may lie before this frame's offset, and then it is what ends the note.
     next_fade = np.where(_later(faded), _later(np.asarray(fade_shift, np.float64)) + 1, np.inf)
     stops = (released | faded, np.where(released, np.minimum(offset_shift, next_fade), fade_shift), released)
     return (struck, onset_shift, _velocity(rolls, rolls["onset"])), stops
 
 
-def _wavering(rolls: HostRolls, thresholds: Thresholds) -> tuple[Marks, Marks]:
+def _wavering(rolls: HostRolls, decoding: Decoding) -> tuple[Marks, Marks]:
     """A pitch between two keys splits its onset between them, so the stronger takes the other's share."""
     onset = rolls["onset"]
     mass = _earlier(onset) + onset + _later(onset)
     strongest = (mass > _below(mass)) & (mass >= _above(mass))
     gathered = np.where(strongest, _below(onset) + onset + _above(onset), onset * (mass > _A_NOTE_OF_ITS_OWN))
-    return _peaks({**rolls, "onset": gathered}, thresholds)
+    return _peaks({**rolls, "onset": gathered}, decoding)
 
 
 class Rule(NamedTuple):
-    find: Callable[[HostRolls, Thresholds], tuple[Marks, Marks]]
+    find: Callable[[HostRolls, Decoding], tuple[Marks, Marks]]
     rolls: set[str]  # that it needs
     delay: int = 1  # the later frames that a start depends on; a stop depends on one more
 
@@ -75,13 +66,13 @@ RULES = {
 }
 
 
-def key_rises(rolls: HostRolls, thresholds: Thresholds, struck: Mask) -> Marks:
-    return _fading(rolls["held"], thresholds.held, struck)
+def key_rises(rolls: HostRolls, decoding: Decoding, struck: Mask) -> Marks:
+    return _fading(rolls["held"], decoding.held_threshold, struck)
 
 
-def pedal_moves(rolls: HostRolls, thresholds: Thresholds) -> Marks:
+def pedal_moves(rolls: HostRolls, decoding: Decoding) -> Marks:
     """Where the pedal crosses its threshold, with a strength of 1 on the way down."""
-    depth = rolls["pedal"] - thresholds.pedal
+    depth = rolls["pedal"] - decoding.pedal_threshold
     down = depth > 0
     return down != _earlier(down), -np.abs(depth) / (np.abs(depth - _earlier(depth)) + 1e-9), 1.0 * down
 

@@ -41,17 +41,14 @@ def metadata_of(model: StoredModel) -> dict[str, float]:
             "a sampler or a codec of your own is not translated to ONNX; export it as .safetensors"
         )
     pipeline = model.pipeline
+    thresholds = {f"{head}_threshold" for head in pipeline.heads}
     return {
         "format_version": FORMAT_VERSION,
         "sample_rate": pipeline.frontend.sample_rate,
         "frame_seconds": pipeline.grid.seconds,
         "lowest_pitch": pipeline.grid.lowest,
         "margin_frames": chunking_for(pipeline, chunking, carry=False).margin,
-        **{
-            f"{roll}_threshold": x
-            for roll, x in decoding.thresholds._asdict().items()
-            if roll in pipeline.heads
-        },
+        **{key: x for key, x in vars(decoding).items() if key in thresholds},
     }
 
 
