@@ -15,7 +15,7 @@ from amt_jax.notation.timeline import Timeline
 NEW_METRE, NEW_TEMPO, TEMPO_DRIFT = 25.0, 20.0, 40.0
 PULSE_WEIGHT, METRE_WEIGHT, TEMPO_WEIGHT, BROAD, FLOOR = 1.0, 0.5, 0.5, 0.1, 0.003
 PACE_WEIGHT, USUAL_BPM = 1.0, 80  # of two tempos that fit alike, the more moderate is written
-PHASE_WEIGHT, COUNT_WEIGHT, JOINED_WEIGHT, PERIOD_WEIGHT = 1.0, 0.5, 0.5, 1.0
+PHASE_WEIGHT, COUNT_WEIGHT, JOINED_WEIGHT = 1.0, 0.5, 0.5
 JITTER, RUBATO, TAIL = 0.02, 0.15, 2.5  # a gap's error in seconds and as a share; how rare larger ones are
 MEMORY, PULL = 1.0, 0.3  # the beats over which the tempo is averaged, and its pull to the model's each beat
 _KEPT = 32  # ways that are followed at once
