@@ -102,7 +102,7 @@ def _layout(transcriber: nn.Module) -> Layout:
         own = _unet(1)
     else:
         raise UsageError(
-            f"the {type(transcriber).__name__} model has no PyTorch original; "
+            f"import-torch cannot read the {type(transcriber).__name__} model; "
             "choose an Onsets and Frames, U-net, ReconVAT or DiffRoll config"
         )
     reconvat = isinstance(transcriber, UNetTranscriber) and transcriber.context == "attention"
