@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
         if args.seconds is not None:
             raise UsageError("--seconds applies only to an .onnx file; leave it out")
     process.start_sharing(args.imports, "cpu")
-    from amt_jax.storage.stored import files_of, read_model, write_model
+    from amt_jax.storage.stored import files_of, read_model, require_trained_code, write_model
 
     policy = OutputPolicy(files_of(args.workdir), args.overwrite)
     policy.require(args.output)
@@ -48,13 +48,15 @@ def run(args: argparse.Namespace) -> int:
 
         policy.require(beside := f"{args.output}.json")
         check_export(seconds := _SECONDS if args.seconds is None else args.seconds)
-        model = read_model(args.workdir)
+    model = read_model(args.workdir)
+    require_trained_code(args.workdir)
+    if is_onnx:
         with naming(args.workdir):
             data = as_onnx(model, seconds)
         write_bytes(args.output, data)
         write_text(beside, json.dumps(metadata_of(model), indent=2) + "\n")
         _log.info("%s repeats its metadata, for a browser", beside)
     else:
-        write_model(args.output, read_model(args.workdir))
+        write_model(args.output, model)
     print(args.output)
     return 0

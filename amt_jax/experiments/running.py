@@ -3,15 +3,12 @@
 import functools
 import json
 import logging
-import os
 import statistics
 import time
 from importlib import metadata
 
 import jax
 
-from amt_jax import registry
-from amt_jax.configs.keys import COMPONENTS
 from amt_jax.data.batches import parse_mixture
 from amt_jax.data.datasets import LABELS, Split, open_dataset, whole_fingerprint
 from amt_jax.errors import InputError, InUse, NotFinite, UsageError, unknown
@@ -25,11 +22,10 @@ from amt_jax.experiments.table import Row, Table
 from amt_jax.host import code, processes
 from amt_jax.host.buckets import anywhere
 from amt_jax.host.files import write_text
-from amt_jax.host.own_code import fingerprint
 from amt_jax.inference.api import load_one, transcriber_of
 from amt_jax.models.pipeline import count_parameters
-from amt_jax.storage.stored import files_of, read_config, read_model
-from amt_jax.storage.workdir import CHECKPOINTS, require_same_code, steps, trained_by
+from amt_jax.storage.stored import read_model, require_trained_code
+from amt_jax.storage.workdir import CHECKPOINTS, steps, trained_by
 from amt_jax.training import preemption
 from amt_jax.training.build import own_components, training_code
 from amt_jax.training.divergence import Diverged
@@ -56,7 +52,7 @@ class Runner:
         for row in rows.values():
             names = {x: self._names(row, x) for x in (split, self._first_split(row))}
             if row.model:
-                _check_stored(row.model)
+                require_trained_code(row.model)
             elif row.notes:
                 protocol_for_notes(self._table.protocol)
                 for each in names.values():
@@ -206,15 +202,6 @@ class Runner:
                 f"{name}: a sweep is chosen on validation, and it has no such recording; add some"
             )
         return select(dataset, self._setting.only if split == self._setting.split else ())
-
-
-def _check_stored(model: str) -> None:
-    """Only a workdir records the code that trained it."""
-    config = {"codec": {"name": "rolls"}, **read_config(model)}
-    first, *others = files_of(model)
-    if others:
-        now = fingerprint(registry.find(kind, config[kind]["name"]) for kind in COMPONENTS)
-        require_same_code(os.path.dirname(first), now, "train it again")
 
 
 def _has_ended(job: Job) -> bool:

@@ -20,7 +20,7 @@ from amt_jax.methods.sampling import Sampler
 from amt_jax.notes.general_midi import parse_program
 from amt_jax.notes.notes import Notes
 from amt_jax.storage.bundled import AUTO
-from amt_jax.storage.stored import BUNDLED, StoredModel, read_model, warn_if_hidden
+from amt_jax.storage.stored import BUNDLED, StoredModel, read_model, require_trained_code, warn_if_hidden
 
 _STRINGS = 48  # a program that holds a note, spans the keyboard and does not transpose
 
@@ -33,7 +33,11 @@ def _read_bundled(name: str) -> StoredModel:
 def _read(model: PathLike) -> StoredModel:
     """Only a bundled model cannot change between calls."""
     warn_if_hidden(model)
-    return _read_bundled(model) if model in BUNDLED else read_model(model)
+    if model in BUNDLED:
+        return _read_bundled(model)
+    stored = read_model(model)
+    require_trained_code(model)
+    return stored
 
 
 def load(model: PathLike = AUTO, **options: Any) -> BaseTranscriber:

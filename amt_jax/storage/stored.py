@@ -16,10 +16,12 @@ import safetensors
 import safetensors.numpy
 from flax import traverse_util
 
+from amt_jax import registry
 from amt_jax.audio.frontends.mel import Mel
 from amt_jax.errors import InputError, MissingComponent, UsageError, naming, unknown
 from amt_jax.host import buckets, temporary
 from amt_jax.host.files import PathLike, any_path, write_bytes
+from amt_jax.host.own_code import fingerprint
 from amt_jax.models.building import build_pipeline
 from amt_jax.models.pipeline import Pipeline, Variables
 from amt_jax.storage import hub
@@ -90,6 +92,16 @@ def read_model(model: PathLike, warn: bool = True) -> StoredModel:
     return StoredModel(
         config, pipeline, {"batch_stats": {}, **traverse_util.unflatten_dict(tensors, sep="/")}
     )
+
+
+def require_trained_code(model: PathLike) -> None:
+    """Refuses a workdir's weights for components of the user's that have changed. A file records no code."""
+    if not (place := _locate(model)).is_file:
+        from amt_jax.storage import workdir
+
+        config = {"codec": {"name": "rolls"}, **workdir.read_config(place.path)}
+        classes = [registry.find(kind, config[kind]["name"]) for kind in ("frontend", "model", "codec")]
+        workdir.require_same_code(place.path, fingerprint(classes), "train it again")
 
 
 def write_model(path: PathLike, model: StoredModel) -> None:

@@ -143,6 +143,8 @@ def test_a_run_does_not_go_on_or_enter_a_table_with_changed_code(cli):
     edit("mine.py", 'row("Mine")', 'row("Mine"), Row("Stored", model="run@last")')
     edit("sweep_helper.py", "x / 5", "x * 0.2")
     assert cli(*REPRODUCE).refused(1, "sweep_helper.py has changed", "code.json") and not Path("w").exists()
+    for command in (("evaluate", "--model=run", "--dataset=synthetic/smoke"), ("export", "run", "-o", "a")):
+        assert cli(*command, "--import=mine.py").refused(1, "sweep_helper.py has changed")
     Path("run/code.json").unlink()  # as the message offers, and as earlier releases left a workdir
     outcome = cli(*TRAIN)
     assert outcome.status == 0 and "no record of your code" in outcome.err and Path("run/code.json").exists()
