@@ -15,10 +15,7 @@ from amt_jax.host.allocator import tune_allocator
 # Set before JAX loads, and inherited by the processes that tests start.
 os.environ["JAX_PLATFORMS"] = "cpu"
 # Tests mostly compile, and the older emitters do that faster. XLA aborts on a flag that it no longer has.
-DEVICES = os.environ.get("TEST_DEVICES", 4)
-os.environ["XLA_FLAGS"] = (
-    f"--xla_force_host_platform_device_count={DEVICES} --xla_backend_optimization_level=0"
-)
+os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=4 --xla_backend_optimization_level=0"
 if metadata.version("jaxlib").startswith("0.10."):
     os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
 os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
@@ -26,9 +23,22 @@ for variable in [name for name in os.environ if name.startswith(("AMT_", "SLURM_
     del os.environ[variable]  # so that no test looks for a cluster
 tune_allocator()
 
+SLOW_FIXTURES = {"network", "speakers", "tab", "firefox"}  # a cluster, a sound server, and the browsers
+
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail whatever skips, as CI does")
+
+
+def pytest_configure(config):
+    """`pytest` leaves out the slow tests, unless it is given a path or `-m`."""
+    if not config.option.markexpr and config.args_source != config.ArgsSource.ARGS:
+        config.option.markexpr = "not slow"
+
+
+def pytest_itemcollected(item):
+    if SLOW_FIXTURES.intersection(item.fixturenames):
+        item.add_marker(pytest.mark.slow)
 
 
 def failed_if_skipped(report, config):
@@ -69,11 +79,11 @@ def shared():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def common(tmp_path_factory):
-    """A folder that all workers share. It holds the smoke data and the compilation cache."""
+def common(tmp_path_factory, pytestconfig):
+    """A folder that all workers share, for the smoke data. Compiled code is kept until `--cache-clear`."""
     base = tmp_path_factory.getbasetemp()
     folder = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    os.environ.update(TFDS_DATA_DIR=str(folder / "data"), XDG_CACHE_HOME=str(folder / "cache"))
+    os.environ.update(TFDS_DATA_DIR=str(folder / "data"), XDG_CACHE_HOME=str(pytestconfig.cache.mkdir("xdg")))
     from amt_jax.host import startup
 
     startup.start(cluster=False)
@@ -153,7 +163,7 @@ def speakers(tmp_path_factory):
 
 @pytest.fixture
 def own_components():
-    """Forgets the parts that a test registers."""
+    """Forgets the components that a test registers."""
     from amt_jax import registry
 
     before = {

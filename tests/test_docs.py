@@ -74,6 +74,7 @@ def test_the_api_example(folder):
     assert names["scores"]["note_f1"] > 0.9
 
 
+@pytest.mark.slow
 def test_the_parts_on_the_page_of_extending_run(cli, folder, own_components, capsys):
     (folder / "mine.py").write_text("\n".join(blocks("docs/extending.md", "python")))
     with mock.patch("amt_jax.host.processes.devices", processes.local_devices):
@@ -83,6 +84,7 @@ def test_the_parts_on_the_page_of_extending_run(cli, folder, own_components, cap
     assert logged(folder / "runs/mine") != logged(folder / "runs/again")  # the method's share differs
 
 
+@pytest.mark.slow
 def test_a_first_study_runs(cli, folder, own_components):
     page = "docs/research.md"
     shutil.copytree(ROOT / "examples", "examples")

@@ -18,6 +18,13 @@ def test_in_the_body(): pytest.skip()
 def test_marked(): pass
 def test_passes(): pass
 """
+SLOW = """
+import pytest
+def test_usual(): pass
+@pytest.mark.slow
+def test_marked(): pass
+def test_with_a_sound_server(speakers): pass
+"""
 
 
 def canonical(requirement):
@@ -60,3 +67,18 @@ def test_with_no_skips_every_kind_of_skip_fails(tmp_path):
 
     assert run() == (0, ["1 passed", "4 skipped"])
     assert run("--no-skips") == (1, ["1 failed", "1 passed", "3 error"])
+
+
+def test_slow_tests_run_when_asked_for_and_are_otherwise_left_out_without_a_skip(tmp_path):
+    (tests := tmp_path / "tests").mkdir()
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    shutil.copy(ROOT / "tests/conftest.py", tests)
+    (tests / "test_some.py").write_text(SLOW)
+
+    def chosen(*options):
+        command = [sys.executable, "-m", "pytest", "--collect-only", "-q", *options]
+        return re.findall(r"::test_(\w+)", subprocess.check_output(command, cwd=tmp_path, text=True))
+
+    assert chosen() == ["usual"]
+    assert chosen("-m", "slow") == ["marked", "with_a_sound_server"]
+    assert chosen("tests") == ["usual", "marked", "with_a_sound_server"]

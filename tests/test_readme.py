@@ -84,6 +84,7 @@ def test_serve(music, tmp_path, warning):
     assert "Warning" not in finish(server, -15)[1]
 
 
+@pytest.mark.slow
 def test_prepare_train_resume_and_evaluate(run):
     run("amt-jax prepare synthetic/smoke --data-dir data")
     train = "amt-jax train --config onsets_frames_gan:smoke --workdir run --config.data.dir=data"

@@ -25,7 +25,7 @@ from unittest import mock
 import numpy as np
 import pytest
 import soundfile
-from toys import later_release, logged, thorough_but
+from toys import later_release, logged, slow_except
 
 import amt_jax
 from amt_jax.configs.keys import flatten, unflatten
@@ -171,7 +171,7 @@ def test_the_notes_are_the_same(cli, fe40855):
 
 
 @pytest.mark.parametrize(
-    "name", thorough_but(["piano", "invariant"], ["piano", "onsets_frames_gan", "reconvat", "invariant"])
+    "name", slow_except(["invariant"], ["piano", "onsets_frames_gan", "reconvat", "invariant"])
 )
 def test_a_run_gives_the_same_activations_and_goes_on_as_it_would_have(cli, c83f430, name):
     exports = {"invariant": "invariant.safetensors", "piano": RELEASED / "c83f430-piano.safetensors"}

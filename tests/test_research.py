@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import soundfile
-from toys import finish, logged, start, thorough_but
+from toys import finish, logged, start
 
 import amt_jax
 from amt_jax import configs, registry, research
@@ -49,7 +49,8 @@ def installed(folder):
     return {"PYTHONPATH": os.pathsep.join([os.path.abspath("site"), os.environ.get("PYTHONPATH", "")])}
 
 
-@pytest.mark.parametrize("as_plug_in", thorough_but([False], [False, True]))
+@pytest.mark.slow
+@pytest.mark.parametrize("as_plug_in", [False, True])
 def test_the_examples_train_resume_export_and_transcribe(song, tmp_path, as_plug_in):
     shutil.copytree(EXAMPLES, mine := tmp_path / "mine")
     assert all(

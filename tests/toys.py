@@ -27,8 +27,6 @@ from amt_jax.models.pipeline import Pipeline
 from amt_jax.training.build import build, build_batches, build_sharded
 
 BINS, PITCHES, FRAMES = 24, 6, 16
-EXHAUSTIVE = bool(os.environ.get("TEST_EVERY_CONFIG"))  # for tests that take a minute a config
-thorough = pytest.mark.skipif(not os.environ.get("TEST_THOROUGHLY"), reason="slow; TEST_THOROUGHLY=1 runs it")
 LAUNCH = Path(__file__).parents[1] / "launch"
 AWKWARD = ["train", "--config.model.dilations=(1, 2)", 'it\'s "$HOME" `id`; *', "", "a\nb & \\"]
 
@@ -58,9 +56,9 @@ class Redraw(nn.Module):
         return nn.Dense(bins)(frame)
 
 
-def thorough_but(usual, cases):
-    """Parameters, of which only the usual ones are always run."""
-    return [pytest.param(x, marks=() if x in usual else thorough) for x in cases]
+def slow_except(usual, cases):
+    """The cases as parameters, all marked slow except the usual ones."""
+    return [pytest.param(x, marks=() if x in usual else pytest.mark.slow) for x in cases]
 
 
 def toy_pipeline(reconstructor=None):

@@ -4,7 +4,7 @@ from unittest import mock
 
 import jax
 import pytest
-from toys import finish, start, thorough_but
+from toys import finish, slow_except, start
 
 from amt_jax import InputError
 from amt_jax.configs.loading import names, resolve
@@ -32,7 +32,7 @@ def test_cost_a_device_stays_level_and_fsdp_splits_the_state():
     assert not one.transfers and four.transfers
 
 
-@pytest.mark.parametrize("name", thorough_but(["diffroll", "onsets_frames_gan", "piano"], names()))
+@pytest.mark.parametrize("name", slow_except(["diffroll"], names()))
 def test_no_step_gathers_the_batch(name):
     prime = 37  # divides no weight's axis, so it shows the batch even when merged with another axis
     size = prime * jax.device_count()

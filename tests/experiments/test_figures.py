@@ -6,7 +6,7 @@ import json
 import matplotlib.image
 import pytest
 from matplotlib.figure import Figure as Canvas
-from toys import thorough_but
+from toys import slow_except
 
 from amt_jax.data.datasets import open_dataset
 from amt_jax.evaluation.report import Report
@@ -32,9 +32,7 @@ def results_of(table, trained):
     return results
 
 
-@pytest.mark.parametrize(
-    "name", thorough_but({*TABLES} - {"reconstruction-maps", "adversarial-table3"}, TABLES)
-)
+@pytest.mark.parametrize("name", slow_except(["diffroll-table1", "diffroll-ablations"], TABLES))
 def test_a_tables_figures_are_drawn(name, trained, tmp_path):
     table = TABLES[name]
     write_table(table, Setting(str(tmp_path), "smoke"), Findings(results_of(table, trained)))
@@ -50,6 +48,7 @@ def test_figure_4_of_diffroll_has_both_baselines(trained):
     assert levels == pytest.approx({"Discriminative": 5, "U-net (quoted)": 73.3})
 
 
+@pytest.mark.slow
 def test_a_row_scores_the_pass_that_it_names(trained):
     first, second = list(results_of(TABLES["reconstruction-ablations"], trained).values())[:2]
     assert [seeds[0].model().pipeline.score_second_pass for seeds in (first, second)] == [False, True]

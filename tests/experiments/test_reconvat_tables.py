@@ -1,7 +1,7 @@
 import jax
 import pytest
 import soundfile
-from toys import logged, thorough
+from toys import logged
 
 from amt_jax.experiments.jobs import Setting, row_jobs
 from amt_jax.experiments.table import tables
@@ -35,7 +35,7 @@ def test_the_continual_rows_go_on_from_one_model_and_differ_in_their_unlabelled_
     assert after.optimizer.learning_rate == pytest.approx(ended, rel=1e-3)
 
 
-@thorough
+@pytest.mark.slow
 @pytest.mark.usefixtures("one_device")
 def test_a_trained_model_goes_on_with_a_folder_of_audio_alone(cli, music, tmp_path, monkeypatch):
     monkeypatch.setattr(jax, "devices", jax.local_devices)

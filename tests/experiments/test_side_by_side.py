@@ -3,7 +3,7 @@ import os
 import signal
 
 import pytest
-from toys import finish, pair_environments, start, thorough, wait_until
+from toys import finish, pair_environments, start, wait_until
 
 from amt_jax.experiments.jobs import Setting, in_order, row_jobs
 from amt_jax.experiments.placing import place
@@ -64,7 +64,7 @@ def losses(workdir):
     return found
 
 
-@thorough
+@pytest.mark.slow
 def test_a_table_on_two_processes_is_killed_and_stopped_and_equals_that_of_one(tmp_path):
     (tmp_path / "table.py").write_text(TABLE)
     reproduce, pod, alone = (

@@ -7,7 +7,6 @@ from unittest import mock
 import numpy as np
 import pytest
 import scipy.stats
-from toys import thorough
 
 from amt_jax.configs.defaults import SIZES
 from amt_jax.configs.loading import resolve
@@ -61,7 +60,7 @@ def test_missing_datasets_are_all_reported_before_anything_trains(cli, tmp_path)
     assert not list(tmp_path.iterdir())
 
 
-@thorough
+@pytest.mark.slow
 def test_two_tables_run_resume_and_share(cli, tmp_path, monkeypatch):
     table2 = ("reproduce", "diffroll-table2", "--workdir", tmp_path, *QUICK)
     assert len(cli(*table2, "--dry-run").out.splitlines()) == 5

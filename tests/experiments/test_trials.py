@@ -1,5 +1,5 @@
 import pytest
-from toys import thorough_but
+from toys import slow_except
 
 TRIAL = ("reproduce", "invariant-table1", "--config.data.train=synthetic/smoke")
 CHEAP = (
@@ -21,7 +21,7 @@ def one_device_in_an_empty_folder(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("label", thorough_but(CHEAP[:1], CHEAP))
+@pytest.mark.parametrize("label", slow_except(CHEAP[:1], CHEAP))
 def test_thickstuns_cheap_rows_learn_at_the_papers_size_and_leave_nothing(cli, tmp_path, label):
     status, out, _ = cli(*TRIAL, "--trial=12", f"--index={CHEAP.index(label)}")
     heading, _, row = out.splitlines()

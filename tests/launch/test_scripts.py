@@ -126,6 +126,7 @@ def test_a_preempted_pod_is_made_again_and_deleted_at_the_end(launch, tmp_path):
     assert calls(tmp_path).count("create") == 2 and not (tmp_path / "pod").exists()
 
 
+@pytest.mark.slow
 def test_dropped_connections_neither_stop_the_run_nor_start_it_twice(launch, tmp_path):
     (tmp_path / "drop").touch()
     process = launch("tpu", "keep", *POD, "--", "train", statuses="hang 1")
@@ -135,6 +136,7 @@ def test_dropped_connections_neither_stop_the_run_nor_start_it_twice(launch, tmp
     assert received(tmp_path) == [[["train"]]] * 2
 
 
+@pytest.mark.slow
 def test_the_run_outlives_the_script_which_can_attach_again_or_stop_it(launch, tmp_path):
     (tmp_path / "stays").touch()
     process = launch("tpu", "keep", *POD, "--", "train", statuses="hang")
@@ -150,6 +152,7 @@ def test_the_run_outlives_the_script_which_can_attach_again_or_stop_it(launch, t
     assert received(tmp_path) == [[["train"]]] * 2 and installs(tmp_path) == installed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "runtime"),
     [
@@ -170,6 +173,7 @@ PASSING += ["HIDING", "HIDDEN", "UNHIDING", "STOPPING", "DELETING"]
 UP, END = "ACTIVE/READY", "delete ACTIVE/READY"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("action", "expected"), [("create", []), ("keep", [END])])
 def test_a_request_keeps_its_place_and_a_node_gets_its_time(launch, tmp_path, action, expected):
     steer(tmp_path, states=[*QUEUE, *(f"ACTIVE/{state}" for state in PASSING), UP], state=[QUEUE[0]])
@@ -177,6 +181,7 @@ def test_a_request_keeps_its_place_and_a_node_gets_its_time(launch, tmp_path, ac
     assert changes(tmp_path) == expected and not (tmp_path / "states").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "state", ["FAILED", "SUSPENDED", "ACTIVE/PREEMPTED", "ACTIVE/TERMINATED", "ACTIVE/UNKNOWN"]
 )
@@ -186,6 +191,7 @@ def test_what_never_comes_back_is_replaced(launch, tmp_path, state):
     assert changes(tmp_path) == [f"delete {state}", "create ABSENT"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("then", "expected"),
     [
@@ -200,6 +206,7 @@ def test_an_interrupted_run_starts_again_when_the_pod_has_settled(launch, tmp_pa
     assert changes(tmp_path) == [*expected, END] and received(tmp_path) == [[["train"]] * 2] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("states", "message"),
     [
@@ -214,6 +221,7 @@ def test_what_needs_the_user_is_reported_and_left_alone(launch, tmp_path, capfd,
     assert message in capfd.readouterr().err and not changes(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_failed_look_is_neither_an_absence_nor_a_preemption(launch, tmp_path):
     steer(tmp_path, states=["PROVISIONING", "offline", "offline", UP], drop=[])
     process = launch("tpu", "keep", *POD, "--", "train", statuses="hang 1")
@@ -225,6 +233,7 @@ def test_a_failed_look_is_neither_an_absence_nor_a_preemption(launch, tmp_path):
     assert changes(tmp_path) == [END] and received(tmp_path) == [[["train"]]] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", ["create", "delete"])
 @pytest.mark.parametrize(("failures", "status"), [(2, 0), (3, 1)])
 def test_creating_and_deleting_get_three_tries(launch, tmp_path, call, failures, status):
@@ -233,6 +242,7 @@ def test_creating_and_deleting_get_three_tries(launch, tmp_path, call, failures,
     assert calls(tmp_path).count(call) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", ["ssh", "scp"])
 def test_nothing_is_installed_over_a_host_that_did_not_answer(launch, tmp_path, call):
     steer(tmp_path, refuse=[f"tpu-vm {call}"])
@@ -240,6 +250,7 @@ def test_nothing_is_installed_over_a_host_that_did_not_answer(launch, tmp_path, 
     assert not (tmp_path / "installs").exists() and not received(tmp_path)
 
 
+@pytest.mark.slow
 def test_versions_are_the_same_on_every_host_after_a_preemption_and_a_restart(launch, tmp_path):
     for _ in range(2):
         assert launch("tpu", "keep", *POD, "--", "train", statuses="143 0 0").wait(60) == 0
@@ -248,6 +259,7 @@ def test_versions_are_the_same_on_every_host_after_a_preemption_and_a_restart(la
     assert (tmp_path / "pod-versions.txt").read_text().split() == first[1:]
 
 
+@pytest.mark.slow
 def test_extra_files_and_packages_reach_every_host_and_move_no_noted_version(launch, tmp_path):
     (tmp_path / "my code").mkdir()
     steer(tmp_path, state=[UP], pins=["jax==1"], **{"my code/a.py": [], "my code/b.whl": []})
@@ -266,6 +278,7 @@ def test_a_missing_file_is_refused_before_anything_is_rented(launch, tmp_path, c
     assert "no/such.whl" in capfd.readouterr().err and not (tmp_path / "calls").exists()
 
 
+@pytest.mark.slow
 def test_a_user_with_no_key_and_no_agent_gets_both_and_the_agent_ends(launch, tmp_path):
     bare = {"HOME": str(tmp_path), "SSH_AUTH_SOCK": "", "SSH_ASKPASS_REQUIRE": "never"}
     recording = tmp_path / "ssh-add"
@@ -275,6 +288,7 @@ def test_a_user_with_no_key_and_no_agent_gets_both_and_the_agent_ends(launch, tm
     wait_until(lambda: not Path((tmp_path / "socket").read_text().strip()).exists())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "start", "route"),
     [

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
-from toys import require_module, thorough
+from toys import require_module
 
 from amt_jax.configs.loading import resolve
 from amt_jax.kernels.choice import forms_of
@@ -69,6 +69,7 @@ def compare(name, overrides, weights, their_step, keys=("loss",), extra=None, re
     np.testing.assert_allclose(ours, theirs, rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mixing", ["one_pass", "two_passes"])
 def test_adversarial_onsets_and_frames(mixing):
     model, judge = onsets_frames.OnsetsFrames(2, 16), onsets_frames.discriminator(2)
@@ -121,6 +122,7 @@ def three_losses(model, mel, frame):
     return mse_loss(redrawn, mel) + binary_cross_entropy(first, frame) + binary_cross_entropy(second, frame)
 
 
+@pytest.mark.slow
 def test_reconstruction():
     weights = arrays(model := unet.Network(False, 2, 4))
     optimizer = torch.optim.Adam(model.double().parameters(), 6e-4)
@@ -132,7 +134,7 @@ def test_reconstruction():
     compare("unet_reconstruction", NARROW_UNET, weights, their_step)
 
 
-@thorough
+@pytest.mark.slow
 def test_reconvat():
     """In float64, the authors' probe step of 1e-6 is well above rounding.
 

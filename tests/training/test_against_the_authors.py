@@ -18,7 +18,6 @@ import optax
 import pytest
 import soundfile
 from reference_files import reference_outputs, reference_tensors
-from toys import thorough
 
 from amt_jax import read_notes
 from amt_jax.codecs.rolls import to_rolls
@@ -181,7 +180,7 @@ def their_step(learner, state, batch, forms="plain"):
         return learner.step(state, batch, KEY)
 
 
-@thorough
+@pytest.mark.slow
 def test_onsets_and_frames(shared):
     """Their code clips after the update, which does nothing. The recipe clips before it."""
     reference = Reference(shared, "onsets_frames")
@@ -199,11 +198,12 @@ def test_onsets_and_frames(shared):
         reference.check_evaluation(run, state, tolerances)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "losses", "gradient_norm", "evaluation"),
     [
         ("unet_baseline_cqt", 3e-3, 1e-2, 2e-2),
-        pytest.param("unet_reconstruction_cqt", 0.1, 3e-2, 5e-2, marks=thorough),
+        ("unet_reconstruction_cqt", 0.1, 3e-2, 5e-2),
     ],
 )
 def test_the_unets(shared, name, losses, gradient_norm, evaluation):
@@ -216,7 +216,7 @@ def test_the_unets(shared, name, losses, gradient_norm, evaluation):
     reference.check_evaluation("trained", trained, {"losses": evaluation})
 
 
-@thorough
+@pytest.mark.slow
 def test_reconvat(shared):
     reference, directions = Reference(shared, "reconvat"), []
     theirs = reference_outputs(shared, "reconvat-training")
@@ -246,7 +246,7 @@ def test_reconvat(shared):
     reference.check_steps("trained", functools.partial(step, False), tolerances, count=2)
 
 
-@thorough
+@pytest.mark.slow
 def test_diffroll(shared):
     reference, tolerances = Reference(shared, "diffroll"), {"losses": 1e-4}
     step = jax.jit(functools.partial(their_step, reference.learner, forms="cpu"))
@@ -266,7 +266,7 @@ def test_the_learning_rate(shared, name):
         assert rate(int(step) - 1) == pytest.approx(theirs, rel=1e-5)
 
 
-@thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in RECIPES if name != "unet_baseline_cqt"])  # half of another
 def test_the_initial_weights(shared, name):
     reference = Reference(shared, name)

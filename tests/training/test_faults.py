@@ -20,6 +20,7 @@ def workdir(trained, tmp_path):
     return shutil.copytree(trained("diffroll"), tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_a_run_that_is_killed_during_a_save_and_then_terminated_logs_the_same_losses(cli, tmp_path):
     calm, troubled = tmp_path / "calm", tmp_path / "troubled"
     assert cli(*LONG, "--workdir", calm).status == 0

@@ -6,8 +6,8 @@ from unittest import mock
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from jax.extend.core import primitives
-from toys import thorough
 
 from amt_jax.configs.loading import resolve
 from amt_jax.methods import vat
@@ -66,7 +66,7 @@ def test_the_front_ends_and_the_step_embedding_keep_their_precision(music):
     assert not np.allclose(exact[-1], emulated[-1], rtol=1e-6, atol=0)  # so the emulation is at work
 
 
-@thorough
+@pytest.mark.slow
 def test_vats_direction_keeps_its_precision(music):
     pipeline, _ = build(resolve("reconvat:smoke", {"reconstruction.enabled": False}))
 

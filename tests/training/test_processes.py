@@ -7,20 +7,20 @@ import sys
 
 import pytest
 from toys import (
-    EXHAUSTIVE,
     finish,
     logged,
     one_device_flags,
     pair_environments,
     start_pair,
-    thorough,
     wait_until,
 )
 
 from amt_jax.configs.loading import names
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.parametrize("name", names() if EXHAUSTIVE else ["onsets_frames_gan"])
+
+@pytest.mark.parametrize("name", names())
 def test_two_processes_give_the_losses_of_one(name, trained, tmp_path):
     expected = dict(logged(trained(name)))
     pair = start_pair("train", f"--config={name}:smoke", "--config.mesh.fsdp=2", "--workdir", tmp_path)
@@ -52,7 +52,6 @@ def test_two_processes_share_out_the_recordings(cli, song, tmp_path):
     assert len(two["recordings"]) == 2 and two["mean"] == pytest.approx(one["mean"], abs=1e-3)
 
 
-@thorough
 def test_two_processes_save_the_latest_and_the_best_at_every_step(tmp_path):
     every = ("--config.steps=12", "--config.checkpoint_every=1", "--config.eval_every=1")
     for process in start_pair("train", "--config=invariant:smoke", *every, "--workdir", tmp_path):
@@ -115,7 +114,6 @@ def test_processes_keep_a_cache_only_in_a_folder_that_they_share(tmp_path, share
     assert ("do not share compiled" in err) != shared_folder and not list(tmp_path.rglob(".seen*"))
 
 
-@thorough
 def test_processes_outwait_a_stale_lease_and_end_on_sigterm(tmp_path):
     program = "processes.on_first(lambda: time.sleep(35)); print('waited', flush=True); time.sleep(300)"
     pair = in_pair(program, [tmp_path] * 2, tmp_path)

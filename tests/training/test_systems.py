@@ -7,7 +7,7 @@ import re
 import jax
 import numpy as np
 import pytest
-from toys import EXHAUSTIVE, logged, losses_on, thorough, thorough_but
+from toys import finish, logged, losses_on, slow_except, start
 
 import amt_jax
 from amt_jax.configs.loading import names, resolve
@@ -19,7 +19,7 @@ from amt_jax.training.build import batch_shapes, build, build_sharded
 ADDITIONS = {f"{name}.enabled": True for name in ("adversarial", "reconstruction", "vat")}
 
 
-@pytest.mark.parametrize("name", thorough_but({*names()} - {"general", "light", "live", "reconvat"}, names()))
+@pytest.mark.parametrize("name", slow_except(["diffroll", "piano"], names()))
 def test_smoke_trains_exports_reloads_and_transcribes(name, trained, cli, song, tmp_path):
     workdir, exported = trained(name), tmp_path / "model.safetensors"
     assert [step for step, _ in logged(workdir)] == [1, 2, 3, 4]
@@ -34,35 +34,28 @@ def test_smoke_trains_exports_reloads_and_transcribes(name, trained, cli, song, 
     assert len(amt_jax.read_notes(tmp_path / "song.mid")) == len(activations.notes())
 
 
-@pytest.mark.parametrize(
-    "name",
-    names()
-    if EXHAUSTIVE
-    else thorough_but(["diffroll", "piano"], ["diffroll", "onsets_frames_gan", "piano", "reconvat"]),
-)
+@pytest.mark.parametrize("name", slow_except(["diffroll"], names()))
 def test_one_device_gives_the_losses_of_four_with_fsdp(name, trained):
     sharded = [loss for _, loss in logged(trained(name))]
     assert losses_on(resolve(f"{name}:smoke"), devices=1) == pytest.approx(sharded, rel=2e-3)
 
 
-@pytest.mark.parametrize(
-    ("name", "size"),
-    [(name, size) for name in names() for size in (3, 10)]
-    if EXHAUSTIVE
-    else [
-        pytest.param("onsets_frames_gan", 3, marks=thorough),
-        pytest.param("reconvat", 3, marks=thorough),
-        ("diffroll", 10),
-        ("invariant", 10),
-    ],
-)
-def test_any_batch_on_any_devices_gives_the_losses_of_one(name, size):
+@pytest.mark.parametrize("size", slow_except([10], [3, 10]))
+@pytest.mark.parametrize("name", slow_except(["diffroll"], names()))
+def test_any_batch_on_four_devices_gives_the_losses_of_one(name, size):
     config = resolve(f"{name}:smoke", {"batch_size": size})
-    devices = {3: jax.device_count(), 10: 4}[size]
-    assert losses_on(config, devices) == pytest.approx(losses_on(config, 1), rel=2e-3)
+    assert losses_on(config, 4) == pytest.approx(losses_on(config, 1), rel=2e-3)
 
 
-@pytest.mark.parametrize("name", thorough_but(["diffroll", "piano", "unet_reconstruction"], names()))
+@pytest.mark.slow
+def test_a_batch_of_three_on_eight_devices_gives_the_losses_of_one(tmp_path):
+    spec = "onsets_frames_gan:smoke"
+    finish(start("train", "--config", spec, "--config.batch_size=3", "--workdir", tmp_path, devices=8))
+    expected = losses_on(resolve(spec, {"batch_size": 3}), 1)
+    assert [loss for _, loss in logged(tmp_path)] == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.parametrize("name", slow_except(["diffroll", "piano"], names()))
 def test_the_paper_step_lowers_for_tpu_and_cuda_without_the_cpus_forms(name):
     config = resolve(name, {"mesh.fsdp": 2})
     for platform, forms in (("tpu", "tpu"), ("cuda", "gpu")):
@@ -86,7 +79,7 @@ def test_the_paper_sampler_lowers_for_tpu_and_cuda():
     )
 
 
-@thorough
+@pytest.mark.slow
 def test_onsets_frames_overfits_one_batch():
     overrides = {"batch_size": 2, "model.dropout": 0.0, "model.width": 64, "optimizer.learning_rate": 0.01}
     losses = losses_on(resolve("onsets_frames:smoke", overrides), devices=1, steps=300, fixed_batch=True)
@@ -104,7 +97,7 @@ def test_all_three_methods_combine(name):
     assert {"loss/adversarial", "loss/spectrogram", "loss/vat_unlabelled"} <= metrics.keys()
 
 
-@thorough
+@pytest.mark.slow
 def test_piano_learns_with_all_three_in_bfloat16_with_accumulation_and_rematerialisation():
     overrides = {**ADDITIONS, "dtype": "bfloat16", "accumulate": 2, "remat": True, "batch_size": 2}
     losses = losses_on(resolve("piano:smoke", overrides), devices=1, steps=8, fixed_batch=True)
