@@ -99,7 +99,7 @@ def read_versions(path: Path) -> Versions:
 
 
 def lacking(installed: Versions, more: list[str], target: list[str], scratch: Path) -> list[str]:
-    """What is absent or does not suit, in versions that suit the rest. A bare name is taken to suit."""
+    """The packages that are missing or incompatible. One listed with no version is assumed compatible."""
     needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     if "jax" in installed:  # the releases that we exclude have a fault on CPUs only
         needed = [re.sub(r",!=[\d.]+", "", x) if re.match(r"jax[>\[]", x) else x for x in needed]
@@ -123,7 +123,7 @@ def lacking(installed: Versions, more: list[str], target: list[str], scratch: Pa
 
 
 def split(whole: Path, folder: Path, size: int, needs: dict[str, str]) -> None:
-    """Into zips that Python runs, each with `size` bytes of the whole."""
+    """Splits the pack into zips that Python can run, each with `size` bytes of it."""
     folder.mkdir()
     count = -(-whole.stat().st_size // size)
     with whole.open("rb") as file:

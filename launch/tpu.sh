@@ -108,7 +108,7 @@ look() {
   fi
 }
 
-# A failed call may be a passing fault, or may even have taken effect. So the caller looks again, but not for ever.
+# A failed call may be a temporary fault, or may even have taken effect. So the caller looks again, up to three times.
 refused() {
   refusals=$((refusals + 1))
   ((refusals < 3)) || die "$1"
@@ -157,7 +157,7 @@ create() {
   refusals=0
 }
 
-# The first host goes ahead, to choose whatever versions are not noted yet. Then all install just those.
+# The first host installs first, and records the versions that it chose. Then all hosts install those versions.
 install() {
   local each files=("$wheel") wanted=("./$(basename "$wheel")[gcs]" 'jax[tpu]' uv) pins=amt-jax-versions.txt set_up
   for each in "${package[@]}"; do
@@ -184,7 +184,7 @@ install_if_idle() {
   [[ $states == *running* || $states == *other* ]] || install
 }
 
-# gcloud gives up after ten dropped connections, so this goes back for as long as the run is well.
+# gcloud gives up after ten dropped connections, so this reconnects for as long as the run has not failed.
 start() {
   local id states
   attempt=$((attempt + 1)) id=$(date +%s)-$$-$attempt
@@ -205,7 +205,7 @@ keep() {
       sleep "$poll"
       look
     fi
-    [[ $state != ACTIVE/READY ]] || die "the run failed and $name is still up, and billed; mend the fault, or delete it"
+    [[ $state != ACTIVE/READY ]] || die "the run failed and $name is still up, and billed; fix the fault, or delete it"
     echo "the run on $name was interrupted; starting again" >&2
     create
   done

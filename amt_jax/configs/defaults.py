@@ -19,7 +19,7 @@ from amt_jax.errors import UsageError, unknown
 SIZES = ("paper", "small", "smoke")
 # The keys that describe the machine and not the run, and so always follow the command.
 MACHINE = ("mesh.fsdp", "data.workers", "remat", "profile", "deterministic")
-# All that change where or how fast a run goes, and not its result.
+# The keys that change where or how fast a run goes, but not its result.
 INCIDENTAL = (*MACHINE, "recipe", "data.dir", "log_every", "checkpoint_every", "keep.latest", "keep.every")
 
 

@@ -34,17 +34,17 @@ def unflatten(values: Mapping[str, Any]) -> ConfigDict:
 
 
 def neutral_values(config: Config) -> dict[str, Any]:
-    """What a config with this front end and model means by leaving a key out."""
+    """The default of every key, for a config with this front end, model and codec."""
     components = {kind: registry.settings(_named(config, kind)) for kind in COMPONENTS}
     return flatten(defaults("paper")) | flatten(components)
 
 
 def check_types(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
-    """Gives each value its key's type, as it was meant, or names the key. A file may hold anything."""
+    """Converts each value to its key's type, or raises an error that names the key."""
     values, kinds = flatten(config), _types(config, overrides)
     for key in sorted(values.keys() & kinds.keys() - overrides.keys()):
         meant = value_types.as_meant(key, values[key], kinds[key])
-        if repr(meant) != repr(values[key]):  # else a value that follows another key would cease to
+        if repr(meant) != repr(values[key]):  # setting it would break a reference to another key
             _set(config, key, meant)
 
 

@@ -57,7 +57,7 @@ def load(spec: str) -> ConfigDict:
     except InputError:
         raise
     except Exception as error:
-        raise UsageError(f"{registry.failure(path, error)}; mend the file") from error
+        raise UsageError(f"{registry.failure(path, error)}; fix the file") from error
     if not isinstance(config, ConfigDict):
         raise UsageError(f"{path}: get_config() gave {type(config).__name__}; return a ConfigDict")
     if shipped:
@@ -83,7 +83,7 @@ def resolve(
     """A run's config. Overrides are values, or text as on the command line.
 
     With `init_from`, the config's `fine_tuning` section and that model's architecture come before them, and
-    before what a user's file changes in its recipe. `source` stands in for that model's config.
+    before what a user's file changes in its recipe. If given, `source` is that model's config.
     """
     config, overrides = load(spec) if isinstance(spec, str) else copy.deepcopy(spec), overrides or {}
     check_types(config, overrides)
@@ -96,7 +96,7 @@ def resolve(
         override(config, {key: x for key, x in own.items() if key in flatten(config)} | dict(overrides))
     for name, method in registry.components("method").items():
         if not registry.is_shipped(method) and not flatten(config).get(f"{name}.enabled"):
-            _take_section(config, name)  # so that the run does not come to need it
+            _take_section(config, name)  # so that the run loads without that method's code
     return config.lock()
 
 

@@ -28,7 +28,7 @@ def of_value(default: Any) -> list[Any]:
 
 
 def of_fields(component: type) -> dict[str, list[Any]]:
-    """By their annotations. One that says more than a config can hold takes any value."""
+    """Each field's types, from its annotation. A type that a config cannot hold allows any value."""
     scope, found = vars(sys.modules.get(component.__module__, typing)), {}
     for field in dataclasses.fields(component):
         try:  # one by one, since an annotation in quotes may name what only a type checker knows
@@ -42,7 +42,7 @@ def of_fields(component: type) -> dict[str, list[Any]]:
 def as_meant(key: str, value: Any, kinds: Sequence[Any], is_typed_in: bool = False) -> Any:
     """The value if it has one of these types, or else the first of them that it can be read as.
 
-    Text that `is_typed_in`, as on a command line, is always read.
+    With `is_typed_in`, the value is text from a command line, and is always parsed.
     """
     try:
         value = registry.tupled(value)

@@ -1,4 +1,4 @@
-"""The same arithmetic on this process's first device and on the CPU, with XLA's own kernels there."""
+"""Compares results on this process's first device with those of XLA's plain kernels on the CPU."""
 
 import copy
 import threading
@@ -19,20 +19,20 @@ from amt_jax.models.pipeline import Pipeline
 from amt_jax.training.build import build
 from amt_jax.training.sharding import HASTY
 
-# Accelerators multiply in fewer bits. The LSTM is compared with all of them.
+# Accelerators multiply in fewer bits, so most limits are loose. The LSTM is compared at full precision.
 TOLERANCES = {"front end": 1e-2, "LSTM": 1e-3, "loss": 5e-2, "gradient": 0.25}
 _NOISE = 0.02  # for weights that all start alike
-_FRAMES, _UNITS = 21, 32  # some whole trips of an unrolled scan, and a rest
+_FRAMES, _UNITS = 21, 32  # some whole iterations of an unrolled scan, and a remainder
 _one_at_a_time = threading.Lock()  # JAX 0.11 hangs when a CPU runs many FFTs at once
 
 
 def front_end_gap(pipeline: Pipeline, batch: Batch) -> float:
-    """The features' root mean square difference, as a share of their own."""
+    """The relative root mean square difference of the features."""
     return _gaps(lambda audio: [pipeline.frontend(audio)], batch["audio"][:1])[0]
 
 
 def lstm_gap() -> float:
-    """Likewise for an LSTM's output, its gradients and its forward derivative: the largest of those."""
+    """The largest relative difference in an LSTM's output, gradients and forward derivative."""
 
     def derivatives(inputs: Gates, kernels: Kernels) -> list[Array]:
         with jax.default_matmul_precision("highest"):
@@ -46,7 +46,7 @@ def lstm_gap() -> float:
 
 
 def step_gaps(config: ConfigDict, batch: Batch) -> list[float]:
-    """Likewise for one step's loss, and for its gradient. It takes one row, to keep the CPU's part short."""
+    """The relative differences in one step's loss and gradient. One row keeps the CPU's work short."""
     probe = copy.deepcopy(config)
     probe.accumulate = 1
     probe.optimizer.update(name="sgd", clip_norm=0.0, weight_decay=0.0)  # whose state is then the gradient

@@ -48,7 +48,7 @@ class _Skipped(Exception):
 
 
 def examine(config: ConfigDict, workdir: str | None) -> Iterator[Finding]:
-    """For every process to run. A check is skipped once one that it stands on has failed."""
+    """Every process must call it. A check is skipped if one that it depends on has failed."""
     doctor = _Doctor(config, workdir)
     failed: set[str] = set()
     checks: list[tuple[str, Callable[[], str], set[str]]] = [
@@ -67,7 +67,7 @@ def examine(config: ConfigDict, workdir: str | None) -> Iterator[Finding]:
     for subject, check, needs in checks:
         try:
             if needs & failed:
-                raise _Skipped(f"mend the {' and '.join(sorted(needs & failed))} first")
+                raise _Skipped(f"fix the {' and '.join(sorted(needs & failed))} first")
             yield Finding("ok", subject, check())
         except _Skipped as reason:
             yield Finding("skip", subject, str(reason))
@@ -94,12 +94,12 @@ def devices() -> str:
 
 
 def lstm() -> str:
-    """Each platform has a form of its own, which the config's model may not use."""
+    """Checks this platform's LSTM kernel, even if the config's model has no LSTM."""
     return _judge("LSTM", max(processes.gather(comparing.lstm_gap)), "the plain form on the CPU")
 
 
 def _check_slurm_gpus() -> None:
-    """Under Slurm, JAX gives each task one GPU, however many that holds."""
+    """Under Slurm, JAX uses one GPU in each task, even if the task was given several."""
 
     def tally() -> tuple[str, int, int]:
         used = sum(device.platform == "gpu" for device in jax.local_devices())
@@ -177,7 +177,7 @@ class _Doctor:
 
     @functools.cached_property
     def _step_gaps(self) -> list[float]:
-        """Without an accelerator, this still sets the CPU's tuned kernels against XLA's own."""
+        """Without an accelerator, this still compares our CPU kernels with XLA's."""
         return np.max(
             processes.gather(lambda: comparing.step_gaps(self._config, self._example)), axis=0
         ).tolist()
@@ -201,7 +201,7 @@ class _Doctor:
         if (loading - 1.1 * computing) * self._config.steps > _TOLERATED_WAIT:
             raise InputError(
                 f"{seen}, so the devices would wait; give each process more cores and config.data.workers, "
-                "or ask less of config.augment"
+                "or use fewer effects in config.augment"
             )
         return seen
 
@@ -233,7 +233,7 @@ def _judge(subject: str, gap: float, reference: str) -> str:
 
 
 def _seconds(work: Callable[[], object], warm_up: int = 1) -> float:
-    """The slowest process's time for one call. All make as many calls, since a step needs them all."""
+    """The slowest process's time for one call. All make equally many calls, as steps are shared."""
 
     def timed(count: int) -> float:
         start = time.monotonic()
@@ -247,7 +247,7 @@ def _seconds(work: Callable[[], object], warm_up: int = 1) -> float:
 
 @contextlib.contextmanager
 def _scratch(workdir: str) -> Iterator[str]:
-    """A new folder in the workdir that every process sees. It goes again, with any parent that it needed."""
+    """A new folder in the workdir that every process sees. It is removed afterwards, with any new parents."""
     name = processes.on_first(lambda: f".doctor-{uuid.uuid4().hex[:12]}")
     folder = processes.together(lambda: anywhere(workdir) / name)
     made = [] if is_remote(workdir) else [parent for parent in Path(folder).parents if not parent.exists()]

@@ -1,4 +1,4 @@
-"""Accelerators that are not here, as their own compilers know them."""
+"""Descriptions of accelerators, so that a step can be compiled for them on another machine."""
 
 import dataclasses
 import importlib.util
@@ -15,7 +15,7 @@ class Chip:
     memory_bytes: float
     peak_flops: float = 0  # in bfloat16
     hertz: float = 0
-    cores: int = 1  # that a TPU slice's name counts for it
+    cores: int = 1  # a TPU slice's name counts cores, not chips
     axes: int = 2  # of a TPU slice
 
 

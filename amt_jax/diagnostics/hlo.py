@@ -15,7 +15,7 @@ _COMPUTATION = re.compile(r"^(ENTRY )?%(\S+) [^\n]*\{\n(.*?)^\}", re.M | re.S)
 _LOOP = re.compile(r" while\(.*?condition=%([\w.-]+), body=%([\w.-]+)")
 _CALL = re.compile(r" (?:call|async-start)\(.*?(?:to_apply|calls)=%([\w.-]+)")
 _BRANCHES = re.compile(r" conditional\(.*?branch_computations=\{([^}]*)\}")
-# These only name, group or wait for arrays that are there.
+# These launch nothing: they only name, group or wait for existing arrays.
 _FREE = re.compile(
     r" (?:parameter|constant|tuple|get-tuple-element|bitcast|after-all|add-dependency|[a-z-]+-done)\("
 )
@@ -59,7 +59,7 @@ def cycles_by_layer(hlo: str) -> collections.Counter[str]:
 
 
 def _operations(hlo: str) -> Iterator[tuple[str, int, str]]:
-    """Each one's line, how often it runs, and its layer. A loop's body runs once a trip, and of a
+    """Each operation's line, how often it runs, and its layer. A loop's body counts every iteration. Of a
     conditional's branches the longest is taken."""
     found = list(_COMPUTATION.finditer(hlo))
     bodies = {each[2]: each[3] for each in found}

@@ -31,7 +31,7 @@ _STAND_IN = "synthetic/smoke"
 
 @dataclasses.dataclass(frozen=True)
 class Plan:
-    """All but `parameters` is for one device and one step."""
+    """Every field except `parameters` is for one device and one step."""
 
     parameters: int
     flops: float  # a loop's body counts once
@@ -50,7 +50,7 @@ class Plan:
 
 
 class DoesNotFit(InputError):
-    """The compiler has refused the step for its memory."""
+    """The compiler has refused the step because it needs too much memory."""
 
 
 def plan(config: ConfigDict, devices: Sequence[jax.Device], options: dict[str, Any] = HASTY) -> Plan:
@@ -96,7 +96,7 @@ def tpu_estimates(config: ConfigDict, cost: Plan, hardware: Hardware) -> dict[st
 
 
 def plain_flops(config: ConfigDict) -> float:
-    """Of a whole step. A TPU's own count includes the zeros that its kernels multiply."""
+    """The FLOPs of a step with plain kernels. A TPU's own count includes the padding in its kernels."""
     pipeline, learner = build(config)
     with forms_of("plain"):
         key, batch = jax.random.key(0), batch_shapes(config, pipeline)
@@ -105,7 +105,7 @@ def plain_flops(config: ConfigDict) -> float:
 
 
 def batch_seconds(config: ConfigDict) -> float:
-    """What a batch costs a core of this machine. Built-in music stands in for data that it lacks."""
+    """The processor time to load a batch here. Built-in music replaces data that is not prepared."""
     names = [
         name
         for mixture in (config.data.train, config.data.unlabelled, config.mix.overlay)

@@ -1,4 +1,4 @@
-"""All that the `evaluate` command does."""
+"""The function behind the `evaluate` command."""
 
 import contextlib
 import dataclasses

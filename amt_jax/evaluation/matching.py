@@ -64,7 +64,7 @@ def with_right_velocity(reference: Notes, estimate: Notes, pairs: Pairs) -> Pair
 def close_after_fitting(
     reference: Real[np.ndarray, " true"], estimate: Real[np.ndarray, " estimated"], pairs: Pairs
 ) -> Pairs:
-    """The pairs whose values are within a tenth, once one line has mapped the estimate's onto the others."""
+    """The pairs whose values are within a tenth, after a linear fit of the estimate to the reference."""
     if not len(pairs):
         return pairs
     true, estimated = reference[pairs[:, 0]], estimate[pairs[:, 1]]
@@ -99,7 +99,7 @@ def counts_within_tolerance(
 
 
 def _pairs(true: list[float], estimated: list[float]) -> int:
-    """The most that two sorted lists of pitches can form. It empties one."""
+    """The most pairs within 50 cents that two sorted lists of pitches can form. It consumes the lists."""
     count = 0
     while true and estimated:
         if abs(true[-1] - estimated[-1]) <= _PITCH_TOLERANCE:
@@ -117,7 +117,7 @@ def _exact(notes: Notes) -> Real[np.ndarray, " note"]:
 def _independent_batches(
     reference: Notes, estimate: Notes, tolerance: float
 ) -> Iterator[tuple[Int[np.ndarray, " true"], Int[np.ndarray, " estimated"]]]:
-    """Small sets of notes that can match none outside, since mir_eval compares all with all."""
+    """Splits the notes into small sets with no matches between them, as mir_eval compares every pair."""
     onset = np.concatenate([reference.onset, estimate.onset])
     pitch = np.concatenate([reference.pitch, estimate.pitch])
     heights, height = np.unique(np.concatenate([_exact(reference), _exact(estimate)]), return_inverse=True)

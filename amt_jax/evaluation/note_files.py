@@ -39,7 +39,7 @@ def score_notes(
 ) -> tuple[dict[str, float], tuple[Notes, Notes]]:
     """The scores, and both sides' notes as they were matched.
 
-    Where the protocol reads the reference back from rolls, so it does the estimate. The rolls last from
+    If the protocol reads the reference back from rolls, it reads the estimate so too. The rolls last from
     `start` to `end` seconds, by default until the last note has ended.
     """
     if rules.compare:
@@ -87,7 +87,7 @@ def evaluate_files(folder: PathLike, dataset: "Split", protocol: str = "default"
 
 
 def find_files(folder: PathLike, names: Sequence[str]) -> dict[str, Path]:
-    """Each recording's note file: at its whole name, or else anywhere under a stem that is its alone."""
+    """Each recording's note file, by its full relative path, or else by a file name that is unique."""
     if not (root := buckets.local(folder)).is_dir():
         raise InputError(f"{folder}: no such folder; give one that holds a note file for each recording")
     # Of several formats, the one that keeps the most wins.

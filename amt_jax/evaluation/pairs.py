@@ -45,7 +45,7 @@ def pair_files(reference: Path, estimate: Path) -> dict[str, tuple[Path, Path | 
 
 
 def _note_files(folder: Path, other: Path) -> dict[Path, list[Path]]:
-    """By their place without a suffix, the fullest format last. `other` may lie within `folder`."""
+    """Note files by relative path without suffix, the fullest format last. Skips `other` if it is inside."""
     inner = other.resolve() if folder.resolve() in other.resolve().parents else None
     files = collections.defaultdict(list)
     for path in worst_first(walk(folder, NOTE_SUFFIXES)):
@@ -55,5 +55,5 @@ def _note_files(folder: Path, other: Path) -> dict[Path, list[Path]]:
 
 
 def _labels(paths: list[Path]) -> Path:
-    """One of them may be a transcription. MAPS's `.txt` files differ a little from their MIDI."""
+    """Picks the labels among files of one name. MAPS's `.txt` files differ a little from their MIDI."""
     return labels_among(paths, same_onsets if paths[0].suffix.lower() == ".txt" else same_notes)

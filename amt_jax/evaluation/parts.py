@@ -50,7 +50,7 @@ def _by_family(notes: Notes, family: Int[np.ndarray, " 128"]) -> dict[int, Notes
 
 
 def _hits(notes: Notes, drum_class: Int[np.ndarray, " 128"]) -> Notes:
-    """With their classes for pitches. A drum of no class is left out."""
+    """The drum hits, each with its class as its pitch. A drum of no class is left out."""
     drums = notes[notes.drums & (drum_class[notes.pitch] >= 0)]
     return Notes(drums.onset, drums.offset, drum_class[drums.pitch], drums.velocity)
 

@@ -72,7 +72,7 @@ class Protocol:
 
     @property
     def scores_notes(self) -> bool:
-        """The others rank single frames by their activations."""
+        """False for the protocols that only rank frames by their activations."""
         return not self.pooled
 
     def describe(self, lengths: Lengths | None, grid: Grid, whole: bool = False) -> str:
@@ -163,7 +163,7 @@ def _through_onsets(reference: Notes, heard: Activations) -> Scored:
     labels = _labels(reference, heard, "authors")
     true, true_strengths = through_onsets(labels, heard.grid, Decoding())
     estimate, strengths = through_onsets(heard.rolls, heard.grid, heard.decoding)
-    # They give mir_eval velocities below 1, which it does not stretch. So its tenth is one of 128.
+    # Their code gives mir_eval velocities below 1, which it does not rescale. So the tolerance is 12.8.
     right_velocity = functools.partial(close_after_fitting, true_strengths, strengths)
     return _on_roll(true, estimate, labels, heard, right_velocity)
 

@@ -15,7 +15,7 @@ def model_name(model: PathLike) -> str:
 
 
 def public_names(names: Sequence[str]) -> dict[str, str]:
-    """By stored name. One that is a path on the machine keeps its last part, numbered if that is taken."""
+    """Maps stored names to public ones. A local path becomes its last part, numbered if that is taken."""
     public = {name: name for name in names if not _is_machine_path(name)}
     taken = {name.casefold() for name in public}
     for name in sorted(set(names) - public.keys()):

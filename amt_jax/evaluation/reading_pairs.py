@@ -1,4 +1,4 @@
-"""Reads two note files so that their lengths mean the same, and warns if one is off as a whole."""
+"""Reads two note files so that their lengths mean the same, and warns if one is shifted or transposed."""
 
 import logging
 from pathlib import Path
@@ -45,6 +45,6 @@ def read_pair(
 
 
 def _depends_on_pedal(file: Annotation) -> bool:
-    """Whether its lengths hold a pedal, as far as can be told."""
+    """Whether the pedal extends any of its notes, or might."""
     notes = file.notes("sounding")
     return notes.release is None or bool((notes.release != notes.offset).any())

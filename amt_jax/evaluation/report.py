@@ -37,7 +37,7 @@ class Report:
     pooled: dict[str, float] = dataclasses.field(default_factory=dict)
     without_velocities: tuple[str, ...] = ()  # the recordings whose labels state none
     tuned: dict[str, float] = dataclasses.field(default_factory=dict)  # thresholds chosen on validation
-    without_estimate: tuple[str, ...] = ()  # the recordings that score 0 for want of a usable one
+    without_estimate: tuple[str, ...] = ()  # the recordings that have no usable one, and score 0
     left_out: tuple[str, ...] = ()  # those that could not be scored
 
     @property
@@ -129,7 +129,7 @@ class Report:
             flags = " ".join(f"--{name.replace('_', '-')} {value:g}" for name, value in self.tuned.items())
             lines.append(f"Tuned on the validation split: {flags}")
         counts = {
-            "Scored 0 for want of an estimate": len(self.without_estimate),
+            "Scored 0, as they have no usable estimate": len(self.without_estimate),
             "Left out, as they could not be scored": len(self.left_out),
             "Not scored on velocity, as their labels have none": len(self.without_velocities),
         }
@@ -142,7 +142,7 @@ class Report:
         return {key: float(reduce(values)) for key in keys if (values := self._counted(key))}
 
     def _counted(self, key: str) -> list[float]:
-        """Against labels of one velocity any velocity is right, which would flatter the others' mean."""
+        """The scores that enter a mean. Labels with no velocities would make every velocity look right."""
         flat = set(self.without_velocities) if "velocity" in key and self.has_velocities else set()
         return [scores[key] for name, scores in self.recordings.items() if key in scores and name not in flat]
 

@@ -1,4 +1,4 @@
-"""Scores pairs of note files, so that no estimate gains by being absent."""
+"""Scores pairs of note files. A missing estimate scores 0, so leaving one out never raises the mean."""
 
 import logging
 from collections.abc import Callable, Mapping

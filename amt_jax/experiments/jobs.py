@@ -47,7 +47,7 @@ class Setting:
 
     @functools.cached_property
     def begun(self) -> dict[str, "_Begun"]:
-        """Each run that is there, by its name, which an earlier release may have chosen."""
+        """The runs already in the workdir, by folder name. Earlier releases named them differently."""
         folder, found = anywhere(self.runs), {}
         for run in sorted(folder.iterdir()) if folder.exists() else ():
             if (run / layout.CONFIG).exists():
@@ -68,7 +68,7 @@ class _Begun(NamedTuple):
     code: Fingerprint | None
 
     def may_have(self, former: Overrides) -> bool:
-        """Whether an earlier recipe gave it these values, and no user. It then lacks these keys."""
+        """Whether these values can have come from an earlier recipe, and not from a user's overrides."""
         return self.is_early or self.values.keys().isdisjoint(former)
 
     def changed_files(self, code: Fingerprint) -> list[str]:
@@ -89,7 +89,7 @@ class Job:
     after: "Job | None"
     former: Overrides = dataclasses.field(default_factory=dict)  # what it keeps of an earlier recipe
     decoding: Overrides = dataclasses.field(default_factory=dict, compare=False)
-    edited: tuple[str, ...] = ()  # the user's files, whose change keeps it from a run that is there
+    edited: tuple[str, ...] = ()  # the user's files whose edits prevent reusing an existing run
 
     @classmethod
     def of(cls, run: Run, setting: Setting, repeat: int) -> "Job":
@@ -150,7 +150,7 @@ class Job:
 
 
 def _as_trained(spec: str, overrides: Overrides, after: Job | None) -> ConfigDict:
-    """The config with what an earlier stage brings to it, though that may not have begun."""
+    """The config with its earlier stage's architecture, even if that stage has not been trained."""
     if after is None:
         return resolve(spec, overrides)
     source = _as_trained(after.spec, after.overrides, after.after)

@@ -45,7 +45,7 @@ _DRAWERS = {
 
 
 def check_outputs(table: Table, setting: Setting, overwrite: bool) -> None:
-    """A folder with a record is a table's own, and so is a copy in the workdir of a text in such a folder."""
+    """Refuses to replace files that no table wrote. A table's are beside a record, or copies of those."""
     policy, workdir = OutputPolicy(overwrite=overwrite), anywhere(setting.workdir)
     policy.require((folder := _folder(table, setting)) / _RECORD, own=_OWN_RECORD)
     if not (folder / _RECORD).exists():

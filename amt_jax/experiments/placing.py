@@ -21,16 +21,14 @@ class Layout:
 
 
 def place(jobs: Sequence[Job], devices: int, per_host: int, per_run: int | None = None) -> Layout:
-    """Without `per_run`, a training gets a device for each crop of its batch, if there are so many, and no
+    """Without `per_run`, a training gets a device for each crop of its batch where possible, and never
     fewer: that would take more memory. A group is a part of one host, or whole hosts."""
     configs = {job.name: job.config(staged=False) for job in jobs}
     sizes = [n for n in range(1, devices) if devices % n == 0 and (per_host % n == 0 or n % per_host == 0)]
 
     if per_run not in (None, *sizes, devices):
         choices = ", ".join(map(str, (*sizes, devices)))
-        raise UsageError(
-            f"--devices-per-run is {per_run}; to share {devices} device(s) out, give one of {choices}"
-        )
+        raise UsageError(f"--devices-per-run is {per_run}; with {devices} device(s), give one of {choices}")
     for fsdp in (config.mesh.fsdp for config in configs.values()):
         if per_run and per_run % fsdp:
             raise UsageError(f"config.mesh.fsdp is {fsdp}; give a divisor of a run's {per_run} device(s)")

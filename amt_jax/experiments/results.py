@@ -1,4 +1,4 @@
-"""What a table's rows have scored, and which row of each sweep that chooses."""
+"""The scores of a table's rows, and the best row of each sweep."""
 
 import dataclasses
 import statistics
@@ -24,7 +24,7 @@ class Result:
     parameters: int | None = None
     training_seconds: float | None = None  # the steps alone, at their median speed
     checkpoint: str = "best"
-    scored_by: str = ""  # a digest of that code
+    scored_by: str = ""  # a digest of the scoring code
     is_outdated: bool = False  # whether other code than today's trained it, or its earlier stage
 
     @property
@@ -47,7 +47,7 @@ class Findings:
 
 
 def choose(table: Table, candidates: Results) -> dict[str, str]:
-    """By the first column, over the seeds. Of equals, the first."""
+    """Each sweep's best row by the first column, averaged over seeds. The first wins a tie."""
     metric, sweeps = next(iter(table.columns.values())), dict[str, list[str]]()
 
     def merit(label: str) -> float:

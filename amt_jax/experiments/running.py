@@ -34,7 +34,7 @@ from amt_jax.training.loop import train
 from amt_jax.training.sharding import Sharded
 
 _PATIENCE_SECONDS = 30
-_DIVERGED = "diverged.txt"  # in a run's folder, so that it does not train to the same end again
+_DIVERGED = "diverged.txt"  # marks a run's folder, so that it is not trained again
 _SCORING_CODE = ("evaluation", "inference", "methods", "models", "kernels", "audio", "codecs", "notes")
 _log = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ class Runner:
             for other, among in ((row.against, split), (rival, self._first_split(row))):
                 if other and names[among] != self._names(rows[other], among):
                     raise UsageError(
-                        f"the rows {row.label!r} and {other!r} are scored on other recordings, so they "
+                        f"the rows {row.label!r} and {other!r} are scored on different recordings, so they "
                         "cannot be compared; give the table a dataset="
                     )
 
@@ -125,7 +125,7 @@ class Runner:
             jax.clear_caches()  # a table's compiled steps would add up
 
     def _step(self, job: Job, sharded: Sharded) -> jax.stages.Compiled:
-        """A row's seeds share one. JAX's cache would miss, since only a cluster's first process writes it."""
+        """The compiled step, reused across seeds. JAX's cache would miss, as only process 0 writes it."""
         group = tuple(processes.devices())
         recipe = digest({**job.config().to_dict(), "seed": 0, "init_from": ""})
         if group not in self._steps or self._steps[group][0] != recipe:
@@ -186,7 +186,7 @@ class Runner:
         return [recording.name for recording in self._scored_on(job, split).recordings]
 
     def _scored_on(self, job: Job | None, split: str) -> Split:
-        """A row with no job of its own follows the first that has one."""
+        """The recordings to score. A row that trains nothing uses those of the first row that does."""
         table, name = self._table, self._table.dataset
         data_dir, lengths = self._setting.overrides.get("data.dir"), None
         if job := job or next((jobs[0] for jobs in self._by_row.values()), None):
@@ -199,7 +199,7 @@ class Runner:
         dataset = open_dataset(name, split, data_dir, lengths=lengths)
         if split != self._setting.split and not scorable(dataset):
             raise InputError(
-                f"{name}: a sweep is chosen on validation, and it has no such recording; add some"
+                f"{name}: a sweep is chosen on validation, and that split has no labelled audio; add some"
             )
         return select(dataset, self._setting.only if split == self._setting.split else ())
 

@@ -24,16 +24,16 @@ _POLL_SECONDS = 2
 
 
 def devices_a_host() -> int:
-    """Where the hosts differ, each device counts as one, so that groups need not begin where a host does."""
+    """The devices on each host, or 1 if the hosts differ, so that groups ignore their boundaries."""
     counts = set(processes.gather(jax.local_device_count))
     return counts.pop() if len(counts) == 1 else 1
 
 
 def run(placements: Sequence[Placement], work: Callable[[Job], None], workdir: str) -> None:
-    """For every process to call. One job's mistake lets the others finish, and a signal has them all save."""
+    """Every process must call it. If one job fails the others finish, and on a signal they all save."""
     processes.allow_groups()
     devices = sorted(jax.devices(), key=lambda device: (device.process_index, device.id))
-    # The groups share no collective, so word of a signal goes round by a file.
+    # The groups share no collective, so a file tells the others of a signal.
     stop = anywhere(workdir) / processes.on_first(lambda: f".stop-{uuid.uuid4().hex[:12]}")
     failures: list[BaseException] = []
 

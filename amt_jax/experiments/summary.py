@@ -19,7 +19,7 @@ _TESTS = {"t": "paired t-test", "wilcoxon": "Wilcoxon signed-rank test"}
 
 @dataclasses.dataclass(frozen=True)
 class Cell:
-    """In percent."""
+    """One row's score in one column, in percent."""
 
     row: str
     metric: str
@@ -172,7 +172,7 @@ def _pairs(table: Table, findings: Findings) -> Iterator[Pair]:
 
 
 def _claims(table: Table, pairs: list[Pair]) -> TextTable:
-    """A paper's own test stays in its table, beside the one that counts the seeds."""
+    """Each row's gain and p-value. A paper's table also shows the paper's own test."""
     seeded = _has_seeds(pairs)
     plain = f"p ({_TESTS[table.test]}{', recordings alone' * seeded})"
     tests = {"p (seeds and recordings)": seeded, plain: table.source or not seeded}
@@ -195,9 +195,9 @@ def _about_tests(pairs: list[Pair]) -> Iterator[str]:
     if not pairs:
         return
     if _has_seeds(pairs):
-        yield "A gain's interval covers both seeds and recordings, and agrees with the p that does."
+        yield "A gain's interval and its first p-value cover both seeds and recordings."
     else:
-        yield "A gain's interval is Student's. It and p cover the recordings alone, and no other seed."
+        yield "A gain's interval is Student's. It and p cover the recordings, but not other seeds."
     if (count := min(len(ours[0].report.recordings) for ours, _ in pairs)) < FEWEST_RECORDINGS:
         yield (
             f"Too few recordings: with {count}, no test can reach p < 0.05 unless it assumes that gains are "

@@ -27,7 +27,7 @@ class Run:
     Attributes:
         config: What `--config` takes: a shipped name, or a file, which may lie beside the table's.
         overrides: Values by dotted key, such as `{"model.width": 64}`.
-        sized: More of those for one `--size` alone, by that size.
+        sized: Further overrides that apply only at one `--size`, keyed by that size.
         after: The training whose weights this one starts from.
     """
 
@@ -92,17 +92,17 @@ class Table:
     """What `amt-jax reproduce FILE.py` trains, scores and writes. The file lists its own in `TABLES`.
 
     Attributes:
-        name: Of its folder in the workdir.
+        name: The name of its folder in the workdir.
         rows: If none names a row that it is `against`, each is tested against the first.
         title: By default, its name.
         columns: Keys of a score report, by their headings.
-        dataset: The one that is scored. By default, each row's own training dataset, and for a
+        dataset: The dataset to score. By default, each row's own training dataset, and for a
             row that trains nothing the first of those.
         protocol: The rules of scoring, as `evaluate --protocol` takes them.
         checkpoint: Which of a training's weights are scored: the `"best"` on validation, or the `"last"`.
         seeds: How often each training is repeated, unless `--seeds` is given.
-        test: The paired test over recordings, `"wilcoxon"` or `"t"`. It serves where there is one seed, and
-            beside a `source`. With several seeds, a t-test covers both seeds and recordings.
+        test: The paired test over recordings, `"wilcoxon"` or `"t"`. It is used if there is one seed, or the
+            table has a `source`. With several seeds, a t-test covers both seeds and recordings.
         deviations: Whether to show the deviation over recordings.
         costs: Whether to list each row's parameters and minutes of training.
         notes: Sentences to print under it.
@@ -124,7 +124,7 @@ class Table:
     notes: Sequence[str] = ()
     source: str = ""
     # The rest serve the shipped tables.
-    test_recordings: int | None = None  # in the full test set, by which a partial copy is told from it
+    test_recordings: int | None = None  # the size of the full test set, to detect a partial copy
     scored_on: Mapping[str, str] = dataclasses.field(default_factory=dict)  # test sets, by training set
     lengths: Lengths | None = None  # of the source's labels, where that is known
     figures: Sequence[Figure] = ()
@@ -167,7 +167,7 @@ def find_tables(spec: str) -> list[Table]:
 
 
 def _from_file(table: Table, folder: Path) -> Table:
-    """With paths that lead from the file's folder where they can, and with a test for every row."""
+    """Resolves paths against the file's folder, and by default tests each row against the first."""
 
     def near(spec: str) -> str:
         there = spec and not is_remote(spec) and (folder / re.split(r"(?<=\.py):|@", spec)[0]).exists()

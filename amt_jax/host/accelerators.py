@@ -23,7 +23,7 @@ def has_tpu() -> bool:
 
 
 def unused() -> str | None:
-    """If JAX computes on the CPU beside an accelerator: that, and the cure."""
+    """A message with the cure if the machine has an accelerator that JAX does not use, or else None."""
     if jax.default_backend() != "cpu":
         return None
     if has_tpu():
@@ -36,7 +36,7 @@ def unused() -> str | None:
 
 
 def refuse_unused() -> None:
-    """For every process to call before it trains."""
+    """Every process must call it before it trains."""
 
     def check() -> None:
         if not (jax.config.values["jax_platforms"] or "").startswith("cpu") and (fault := unused()):

@@ -32,7 +32,7 @@ def tune_allocator() -> None:
         libc.mallopt(option, value)
     if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
         return
-    # The advice outlasts the block, and a page that is never touched costs nothing.
+    # The huge-page advice remains after the block is freed, and untouched pages cost nothing.
     size = os.sysconf("SC_PHYS_PAGES") // 2 * mmap.PAGESIZE
     libc.malloc.restype = ctypes.c_void_p
     if block := libc.malloc(ctypes.c_size_t(size)):
@@ -44,7 +44,7 @@ def tune_allocator() -> None:
 
 
 def release_holes() -> None:
-    """A small block can spoil a freed buffer for reuse, and such holes pile up in a long run.
+    """Returns free memory to the system. Small blocks fragment the heap, which adds up in a long run.
 
     Call it while a step runs. Releasing slows the next step, so it waits until memory has grown by half.
     """

@@ -73,8 +73,8 @@ def _check_bucket(bucket: str) -> None:
 def _client() -> Any:
     import fsspec
 
-    # etils makes a client of its own from these settings. A listing that it kept would miss what other hosts
-    # have written since, and what TensorStore has.
+    # etils makes a client of its own from these settings. A cached listing would miss what other hosts
+    # and TensorStore have written since.
     fsspec.config.conf.setdefault("gcs", {}).setdefault("use_listings_cache", False)
     return fsspec.filesystem("gcs")
 
@@ -84,7 +84,7 @@ def _explained(path: PathLike) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        # gcsfs reports a refusal as an OSError with no number. One with a number is this machine's own.
+        # gcsfs reports a refusal as an OSError with no errno. One with an errno is a local error.
         if not (is_client_error(error) or (isinstance(error, OSError) and error.errno is None)):
             raise
         raise InputError(

@@ -1,4 +1,4 @@
-"""What this machine keeps of its compiling. It is machine code, so only the user's own, whole, is loaded."""
+"""The compilation cache. It holds machine code, so only the user's own undamaged files are loaded."""
 
 import atexit
 import contextlib
@@ -66,7 +66,7 @@ def _unpacks(path: Path) -> bool:
 
     try:
         return bool(decompress_executable(path.read_bytes()))
-    except Exception:  # each compressor that JAX may use has its own
+    except Exception:  # each compressor that JAX may use raises its own type
         return False
 
 
@@ -98,7 +98,7 @@ def _digest(key: str, data: bytes) -> bytes:
 
 
 def _is_own(path: Path) -> bool:
-    """On Windows, the user's profile guards it."""
+    """Always true on Windows, where the user's profile is private."""
     return not hasattr(os, "getuid") or path.stat().st_uid == os.getuid()
 
 

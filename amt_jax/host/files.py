@@ -1,4 +1,4 @@
-"""Finding files, and writing them: nothing is replaced unasked, and a reader never sees a part."""
+"""Finding files, and writing them: nothing is replaced unasked, and no reader sees a partial file."""
 
 import contextlib
 import logging
@@ -37,7 +37,7 @@ class OutputPolicy:
                 )
 
     def allows(self, target: PathLike) -> bool:
-        """For work that goes on without a file that is kept."""
+        """Whether the target may be written. Unlike `require`, it only logs that an existing file is kept."""
         if kept := self._keeps(target):
             _log.info("%s exists, and is kept; --overwrite replaces it", target)
         return not kept
@@ -139,7 +139,7 @@ def name_of(file: object) -> str:
 
 
 def walk(folder: Path, suffixes: Collection[str]) -> Iterator[Path]:
-    """The files with one of `suffixes`, in a fixed order, through links but past hidden names."""
+    """The files with one of `suffixes`, in a fixed order, following links and skipping hidden names."""
     visited = set()
     for parent, folders, files in os.walk(folder, followlinks=True, onerror=_raise):
         visited.add(os.path.realpath(parent))

@@ -1,6 +1,6 @@
-"""The part of a user's code that a class depends on, told by its syntax.
+"""Finds and digests the part of a user's code that a class depends on, from its syntax tree.
 
-A lowered step would not serve: it changes with JAX and the mesh, lacks what a codec does, and names no file.
+Hashing the lowered step would not do: it changes with JAX and the mesh, omits the codec, and names no file.
 """
 
 import ast
@@ -18,7 +18,7 @@ from amt_jax import registry
 from amt_jax.errors import UsageError
 
 Dotted = tuple[str, ...]
-Fingerprint = dict[str, str]  # for each digest, the file that it is of
+Fingerprint = dict[str, str]  # maps each digest to its file
 
 _DEEPEST = 8  # names of a dotted path; a package that imports itself would lengthen one for ever
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
@@ -26,7 +26,7 @@ _read: dict[str, tuple[object, "_Source"]] = {}  # by module, beside the import 
 
 
 def fingerprint(classes: Iterable[type]) -> Fingerprint:
-    """Of each class, and of all that it names, from file to file. Installed libraries are not followed.
+    """Digests each class and everything that it uses, across files. Installed libraries are not followed.
 
     Comments, docstrings, annotations and layout are no part of it, and nor is the rest of a file, such as its
     config and its tables. A class from a notebook has no file, and adds nothing.
@@ -54,7 +54,7 @@ class _Source:
         try:
             tree = _plain(ast.parse(Path(file).read_bytes(), file))
         except SyntaxError as error:
-            raise UsageError(f"{registry.failure(file, error)}; mend that") from None
+            raise UsageError(f"{registry.failure(file, error)}; fix that") from None
         for node in ast.walk(tree):
             if isinstance(node, ast.Import):
                 for alias in node.names:
@@ -86,7 +86,7 @@ class _Source:
 
 
 class _Reach:
-    """The statements and imports that lead on from one class."""
+    """The statements and imports that one class depends on."""
 
     def __init__(self, start: type, afresh: bool = False) -> None:
         self._afresh = afresh
@@ -97,7 +97,7 @@ class _Reach:
         for each in start.__mro__:
             module = sys.modules.get(each.__module__)
             if module and (file := getattr(module, "__file__", "")) and self._is_own(each.__module__, file):
-                # One that a function has made depends on that function's callers too.
+                # A class made inside a function also depends on that function's callers.
                 path = (each.__name__,) if getattr(module, each.__name__, None) is each else ()
                 self._visit(each.__module__, file, module.__package__ or "", path)
 
@@ -123,7 +123,7 @@ class _Reach:
             self._reached[module].add(name)
             for target in source.imports[name]:
                 self._follow((*target[:-1], *path) if name == "*" else (*target, *path[1:]))
-        # Calls into a library, such as the decorators of the file's other classes, leave it as it is.
+        # Calls into a library, such as other classes' decorators, are assumed not to change it.
         is_library = path and any(not self._owns(x[0]) for x in source.imports.get(path[0], ()))
         for statement in source.statements:
             if (
@@ -207,7 +207,7 @@ def _paths(node: ast.AST) -> Iterator[Dotted]:
 
 
 def _globals(scope: symtable.SymbolTable) -> Iterator[str]:
-    """Only a function's own variables are sure to be no module's."""
+    """The names that may refer to module variables. Only a function's locals are sure not to."""
     is_outer = (
         symtable.Symbol.is_global if type(scope) is symtable.Function else symtable.Symbol.is_referenced
     )

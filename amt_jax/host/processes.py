@@ -1,6 +1,6 @@
 """Work among processes: sharing it out, and waiting for the others.
 
-All of it is about the current group of devices. That is the whole cluster, except in `on_devices`.
+Every function acts on the current group of devices. That is the whole cluster, except in `on_devices`.
 """
 
 import collections
@@ -48,7 +48,7 @@ def refuse_forked() -> None:
 
 
 def allow_groups() -> None:
-    """For every process to call before `on_devices`."""
+    """Every process must call it before `on_devices`."""
     from jax._src.distributed import global_state as state
 
     if count() > 1 and not isinstance(state.client, _Coordinator):
@@ -56,8 +56,8 @@ def allow_groups() -> None:
 
 
 class _Coordinator:
-    """JAX's client of it, taking JAX's process indices. On a TPU pod the coordinator has other numbers, and
-    Orbax hands it those of a group's barriers unmapped."""
+    """Wraps JAX's coordinator client, to translate process indices. On a TPU pod the coordinator numbers the
+    processes differently, and Orbax passes JAX's indices for a group's barriers."""
 
     def __init__(self, client: Any, numbers: list[int]) -> None:
         self._client, self._numbers = client, numbers
@@ -74,7 +74,7 @@ class _Coordinator:
 
 @contextlib.contextmanager
 def on_devices(group: Sequence[jax.Device]) -> Iterator[None]:
-    """Within it, this thread works as if there were no others. Each of their processes must do the same."""
+    """Within it, this thread uses only these devices. Every process that owns one must enter it too."""
     token = _group.set(group)
     try:
         yield
@@ -92,7 +92,7 @@ def local_devices() -> list[jax.Device]:
 
 
 def group_name() -> str:
-    """For barriers. The coordinator refuses a name that other processes have met under."""
+    """A prefix for barriers. The coordinator refuses a name that another set of processes has used."""
     return f"{devices()[0].id}+{len(devices())}"
 
 
@@ -102,7 +102,7 @@ def members() -> list[int]:
 
 
 def some_members() -> set[int] | None:
-    """As Orbax takes them: None for all that there are."""
+    """The group's processes as Orbax takes them: None for the whole cluster."""
     return None if count() == jax.process_count() else set(members())
 
 
@@ -159,8 +159,8 @@ def all_see(folder: str) -> bool:
 
 @functools.cache
 def _compile_alike() -> None:
-    """On CPUs each process has cache keys of its own and only the first writes, so only that one would load.
-    From JAX 0.12, a loaded program's collectives never meet those of a freshly compiled one."""
+    """Turns the cache off on CPUs, where only the first process would ever load from it.
+    From JAX 0.12, a cached program's collectives hang beside those of a freshly compiled one."""
     if jax.default_backend() == "cpu":
         jax.config.update("jax_enable_compilation_cache", False)
         compilation_cache.reset_cache()
@@ -170,7 +170,7 @@ def _exchange(value: Any) -> list[Any]:
     _wait_for_the_others()
     text = json.dumps(value).encode()
     longest = int(_from_each(np.array([len(text)], np.int32)).max())
-    padded = text.ljust(max(2 ** longest.bit_length(), _SHORTEST_MESSAGE))  # each length is compiled for
+    padded = text.ljust(max(2 ** longest.bit_length(), _SHORTEST_MESSAGE))  # each new length is compiled
     return [json.loads(row.tobytes()) for row in _from_each(np.frombuffer(padded, np.uint8))]
 
 
@@ -187,7 +187,7 @@ def _same(rows: jax.Array) -> jax.Array:
 
 
 def _wait_for_the_others() -> None:
-    """At the coordinator, which ends the run only when a host has died. The devices' own collectives give up
+    """Waits at the coordinator, which gives up only when a host has died. The devices' collectives give up
     on a slow host, on CPUs after 30 s."""
     import orbax.checkpoint as ocp
 

@@ -16,7 +16,7 @@ _log = logging.getLogger(__name__)
 
 
 def start(cluster: bool = True) -> None:
-    """Only commands call it, before JAX computes anything."""
+    """Joins any cluster, and sets up the cache. Commands call it before JAX computes; the library never."""
     if cluster and not jax.distributed.is_initialized():
         # Its handler would swallow SIGTERM. Training has one of its own, and other work should just end.
         jax.config.update("jax_enable_preemption_service", False)
@@ -40,7 +40,7 @@ def _cache_compilations() -> None:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     jax.config.update("jax_compilation_cache_dir", None)  # until the processes agree
     folder = processes.on_first(chosen)
-    # Only the first writes it. The others would compile alone, and on GPUs wait for it to join their tuning.
+    # Only process 0 writes the cache. If it alone loaded a step, GPUs would wait for ever for it to autotune.
     if folder and (processes.count() == 1 or processes.all_see(folder)):
         jax.config.update("jax_compilation_cache_dir", folder)
     elif given and processes.is_first():

@@ -1,4 +1,4 @@
-"""Temporary files and folders that go even if a signal ends the process."""
+"""Temporary files and folders that are removed even if a signal ends the process."""
 
 import contextlib
 import os
@@ -16,7 +16,7 @@ _paths: dict[Path, int] = {}  # the process that made each, since a fork inherit
 
 @contextlib.contextmanager
 def removed(path: Path) -> Iterator[Path]:
-    """Whatever is at `path` goes when the block ends."""
+    """Removes whatever is at `path` when the block ends."""
     track(path)
     try:
         yield path
@@ -25,12 +25,12 @@ def removed(path: Path) -> Iterator[Path]:
 
 
 def folder() -> contextlib.AbstractContextManager[Path]:
-    """An empty one, which no other user can read."""
+    """An empty temporary folder, which no other user can read."""
     return removed(Path(tempfile.mkdtemp(prefix="amt-jax-")))
 
 
 def track(path: Path) -> None:
-    """The signals are handled only until the last `remove`, as a handler has to wait for compiled code."""
+    """Removes `path` on a fatal signal. The last `remove` undoes the handlers, as they delay the exit."""
     _replace_handlers(signal.SIG_DFL, end_by_signal)
     _paths[path] = os.getpid()
 
@@ -52,7 +52,7 @@ def end_by_signal(number: int, frame: object = None) -> None:
 
 
 def _replace_handlers(old: Callable[..., None] | int, new: Callable[..., None] | int) -> None:
-    """A signal that the program handles or ignores stays its own affair."""
+    """Leaves alone any signal that the program itself handles or ignores."""
     if threading.current_thread() is threading.main_thread():
         for number in _FATAL_SIGNALS:
             if signal.getsignal(number) == old:

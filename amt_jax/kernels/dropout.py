@@ -13,7 +13,7 @@ def kept(key: PRNGKeyArray, level: int, shape: tuple[int, ...]) -> Bool[Array, "
     """False with a chance of `level / LEVELS`."""
     unit = math.gcd(level, LEVELS)
     bits = (LEVELS // unit).bit_length() - 1
-    # A word serves several frames, so that the channels are drawn side by side.
+    # Each random word covers several frames, and not several channels, so the channels stay contiguous.
     batch, frames, *rest = shape
     shifts = jnp.arange(32 // bits, dtype=jnp.uint32).reshape(-1, *[1] * len(rest)) * bits
     words = jax.random.bits(key, (batch, -(-frames // len(shifts)), 1, *rest))

@@ -73,7 +73,7 @@ class Folded:
 
 
 def for_a_tpu(image: Float[Array, "batch height width channel"], halvings: int) -> Folded:
-    """With strips only where each can be halved so often."""
+    """Folds an image. It is cut into strips only if each can be halved `halvings` times."""
     batch, height, *_ = image.shape
     wanted = _ROWS // -(-batch // max(jax.sharding.get_abstract_mesh().size, 1))
     strips = (

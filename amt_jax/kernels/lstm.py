@@ -25,7 +25,7 @@ def recur(inputs: Gates, kernels: Kernels) -> Hidden:
         plain=lambda inputs, kernels: _scan(inputs, kernels, jnp.matmul, 1)[0],
         cpu=lambda *given: _recur(*given, jnp.matmul, 1),
         # Unrolled, a frame launches little more than its product and its gates. cuDNN's LSTM has no
-        # forward derivative, which VAT needs.
+        # forward derivative, which VAT needs, takes only float32, and cannot be traced without a GPU.
         gpu=lambda *given: _recur(*given, jnp.matmul, 8),
         tpu=lambda *given: _recur(*given, _on_the_matrix_unit, 4),
     )

@@ -16,7 +16,7 @@ def gathered(params: PyTree) -> PyTree:
 
 
 def per_device(function: Callable[[Array], Array], batch: Array) -> Array:
-    """Applies a function of single examples where each lies. XLA would gather the batch for an FFT."""
+    """Applies a function to each device's own examples. XLA would gather the whole batch for an FFT."""
     mesh = jax.sharding.get_abstract_mesh()
     if mesh.empty or len(batch) == 1:
         return function(batch)

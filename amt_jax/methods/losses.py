@@ -28,9 +28,9 @@ def summed_squared(output: Roll, target: Roll, known: Known) -> Scalar:
 
 
 def squared_at_onsets(output: Roll, target: Roll, known: Known, onsets: Roll, level_weight: float) -> Scalar:
-    """The squared error over the onsets, in which the part that a whole crop shares counts `level_weight`.
+    """The squared error at the onsets, with each crop's mean error weighted by `level_weight`.
 
-    How loud a crop is tells more of the microphone than of the player, so a model may be excused from that.
+    A crop's overall loudness depends more on the microphone than on the player, so it may count less.
     """
     onsets, errors = onsets * known[:, None, None], output - target
     level = (onsets * errors).sum((1, 2), keepdims=True) / (onsets.sum((1, 2), keepdims=True) + 1e-9)

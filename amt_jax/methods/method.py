@@ -1,4 +1,4 @@
-"""What the training loop runs, the plainest such thing, and how a method changes that."""
+"""The `Learner` that the training loop runs, plain gradient descent, and the `Method` that changes it."""
 
 import dataclasses
 from collections.abc import Callable
@@ -33,7 +33,7 @@ class State(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What a loss finds on its way.
+    """What a loss returns beside its value.
 
     Attributes:
         rolls: The transcription of the batch, after each head's activation.
@@ -81,7 +81,7 @@ class Method:
     def loss(
         self, inner: Loss, pipeline: Pipeline, variables: Variables, batch: Batch, key: PRNGKeyArray
     ) -> tuple[Scalar, Outcome]:
-        """What the weights descend on.
+        """The loss to minimise.
 
         Args:
             inner: The loss without this method. `inner(variables, batch, key)` gives its value and outcome.
@@ -89,7 +89,8 @@ class Method:
             variables: The model's weights and batch statistics.
             batch: `audio` as `[batch, samples]`, and by each head's name its target. For each of those,
                 `has_NAME` says which rows have it. `dataset` is each row's place in `config.data.train`,
-                from 0. `unlabelled` is the audio that `unlabelled_crops` asks for.
+                from 0, or -1 for a validation dataset that is not in it. `unlabelled` is the audio that
+                `unlabelled_crops` asks for.
             key: This step's random key.
 
         Returns:

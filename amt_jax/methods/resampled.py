@@ -1,4 +1,4 @@
-"""The device's half of `config.data.resident`."""
+"""Resamples the crops of `config.data.resident` on the device."""
 
 import dataclasses
 

@@ -16,7 +16,7 @@ from amt_jax.models.pipeline import Pipeline, Variables
 
 @dataclasses.dataclass(frozen=True)
 class Supervised:
-    """The weighted sum of the heads' losses. That of a second pass is only logged, for a method to add."""
+    """The weighted sum of the heads' losses. A second pass's loss is only logged; a method adds it."""
 
     pipeline: Pipeline
     criterion: Literal["cross_entropy", "mean_squared", "summed_squared"]  # the frame head's

@@ -1,4 +1,4 @@
-"""Notes as a file or a dataset gives them, with what it says beside them."""
+"""Notes as a file or a dataset gives them, with what else is known about them."""
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
@@ -16,15 +16,15 @@ DEFAULT_VELOCITY = 64
 
 @dataclasses.dataclass(frozen=True)
 class Annotation:
-    """A table has one kind of length, and MIDI both. Its key releases are its own, where `Notes` at sounding
-    lengths have a key rise no later than it is struck again."""
+    """A table has one kind of length, and MIDI both. Key releases are kept as written, whereas `Notes` at
+    sounding lengths end them when the key is struck again."""
 
     versions: dict[Lengths, Notes]
     has_velocities: bool = True
-    pedal_values: Values | None = None  # how far the pedal is down, of which `Notes` keep only whether
+    pedal_values: Values | None = None  # the pedal's depth; `Notes` keep only up or down
     rows: Int[np.ndarray, " note"] | None = None  # each note's place in the source
     assumed: bool = False  # whether it is a table whose kind of length had to be guessed
-    remarks: tuple[str, ...] = ()  # what a user would not expect of how it was read
+    remarks: tuple[str, ...] = ()  # warnings about how it was read
 
     def notes(self, lengths: Lengths | None = None) -> Notes:
         """At these lengths if it has them, and otherwise at its first."""
@@ -53,7 +53,7 @@ def annotate(
 
 
 def annotation_of(notes: Notes) -> Annotation:
-    """With each kind of length that they know."""
+    """An annotation with each kind of length that the notes have."""
     if notes.release is None:
         return Annotation({"sounding": notes})
     if notes.pedal is None and np.array_equal(notes.release, notes.offset):

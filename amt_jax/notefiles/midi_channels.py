@@ -123,5 +123,5 @@ def range_controls(semitones: int) -> list[tuple[int, int]]:
 
 
 def _changes(points: Iterable[Point]) -> list[Point]:
-    """Without those that leave the wheel where it is."""
+    """The points that move the wheel."""
     return [next(run) for _, run in itertools.groupby(points, lambda point: point[1])]

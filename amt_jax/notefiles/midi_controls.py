@@ -38,7 +38,7 @@ class Played(NamedTuple):
 
 
 def pedal_moves(messages: smf.Messages, controller: int, end: int) -> Moves:
-    """In order. Every pedal is up by the end."""
+    """A pedal's moves, in order. One that is still down is lifted at the end."""
     moves = []
     depth: dict[int, int] = {}
     for tick, _, channel, number, value in smf.controls(messages, controller, _RESET).tolist():
@@ -63,7 +63,7 @@ def programs(sequence: smf.Sequence, played: Played) -> EachNote:
 
 
 def bends(messages: smf.Messages, played: Played) -> Bends | None:
-    """In ticks, since a channel's wheel bends each note that sounds on it. None if there are too many."""
+    """Each note's bends, timed in ticks, from its channel's pitch wheel. None if there are too many."""
     tables, room = [np.zeros((0, 3))], _MAX_BENDS
     for channel in np.unique(messages["channel"][messages["kind"] == smf.BEND]):
         ticks, semitones = _wheel(messages[messages["channel"] == channel]).T

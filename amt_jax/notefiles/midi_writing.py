@@ -112,7 +112,7 @@ def _place(
     choices: list[int],
     sharing: bool,
 ) -> tuple[Ticks, Mask, dict[int, list[int]]]:
-    """A note that its pedal would not end where it ends goes, at full length, on a channel with no pedal."""
+    """If the pedal would change where a note ends, that note goes on a channel with no pedal."""
     channel, pedalled, taken = np.full(len(release), smf.DRUM_CHANNEL), np.zeros(len(release), bool), {}
     for part, moves in changes.items():
         own = placing.part == part

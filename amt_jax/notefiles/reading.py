@@ -59,14 +59,14 @@ def require_known_lengths(file: Annotation, name: PathLike) -> None:
 
 
 def with_lengths(file: Annotation, lengths: Lengths | None, name: PathLike) -> Notes:
-    """Its notes at these lengths, by default its own first. What is remarkable about them is logged."""
+    """The file's notes at these lengths, by default the first kind that it has. Logs its warnings."""
     if lengths:
         require_known_lengths(file, name)
     if lengths and lengths not in file.versions and len(file.notes()):
         has = "end at key release" if lengths == "sounding" else "count as extended by the pedal"
         raise InputError(
-            f"{name}: this table's notes {has}; ask for those lengths, state its own if they differ, "
-            "or give MIDI labels"
+            f"{name}: this table's notes {has}; ask for those lengths, give MIDI labels, "
+            "or pass --table-lengths if that is wrong"
         )
     for remark in file.remarks:
         _log.warning("%s: %s", name, remark)

@@ -17,7 +17,7 @@ _MOST = 0.9
 
 
 def same_notes(first: Annotation, second: Annotation) -> bool:
-    """Every one, at some kind of length, and with its velocity where both have those."""
+    """Whether all notes agree, at some kind of length, and in velocity where both files have it."""
     columns = ["pitch", "onset", "offset"] + ["velocity"] * (first.has_velocities and second.has_velocities)
 
     def rows(notes: Notes) -> np.ndarray:
@@ -30,7 +30,7 @@ def same_notes(first: Annotation, second: Annotation) -> bool:
 
 
 def same_onsets(first: Annotation, second: Annotation) -> bool:
-    """Nearly all, more exactly than any transcription has them. For copies that other programs converted."""
+    """Whether nearly all onsets agree, more closely than a transcription's would. For converted copies."""
     a, b = (np.sort(x.notes().pitch * 1e6 + x.notes().onset) for x in (first, second))
     shared = np.searchsorted(b, a + _ROUNDING) > np.searchsorted(b, a - _ROUNDING)
     return bool(shared.sum() >= _MOST * max(len(a), len(b)))

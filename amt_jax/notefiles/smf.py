@@ -48,7 +48,7 @@ class Meta(NamedTuple):
 
 class Track(NamedTuple):
     messages: Messages
-    metas: list[Meta]  # but for its ports, which the messages' channels tell, and its end
+    metas: list[Meta]  # without ports, which are part of the channels, and the end of the track
 
     @property
     def name(self) -> str:

@@ -28,7 +28,7 @@ def to_bytes(tracks: Sequence[smf.Track], division: int) -> bytes:
 
 
 def _events(track: smf.Track) -> Iterator["mido.Message | mido.MetaMessage"]:
-    """One at a time, since those of two hours would take 30 MB more."""
+    """Yields them one at a time, since a list for two hours of music would take 30 MB."""
     import mido
 
     # A track that leaves the first port names each that it is on, from its beginning.

@@ -189,7 +189,7 @@ def _rows(
                 rows.append(row)
                 sheet.cells.append(cells)
     except csv.Error as error:
-        raise Record(number, [], sheet).error(f"its quotes do not pair up ({error}); mend them") from error
+        raise Record(number, [], sheet).error(f"its quotes do not pair up ({error}); fix them") from error
     return rows
 
 

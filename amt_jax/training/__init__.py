@@ -1,1 +1,1 @@
-"""The one training loop, and what it stands on."""
+"""The training loop, with its sharding, optimizers, checkpoints and logs."""

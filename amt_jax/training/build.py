@@ -39,7 +39,7 @@ _TRAINING_CODE = ("training", "methods", "models", "kernels", "data", "audio", "
 
 
 def build(config: ConfigDict, resumed: bool = False) -> tuple[Pipeline, Learner]:
-    """A `resumed` run keeps values that its release took and this one refuses."""
+    """A `resumed` run may keep values that an earlier release accepted and this one refuses."""
     check_config(config, resumed)
     pipeline, methods = build_pipeline(config.to_dict()), enabled_methods(config)
     pipeline = dataclasses.replace(pipeline, authors_weights=config.initial_weights == "authors")
@@ -84,7 +84,7 @@ def _optimizer(
 
 
 def is_resident(config: ConfigDict, pipeline: Pipeline) -> bool:
-    """Whether `data.resident` is on, and nothing is asked that such batches lack."""
+    """Whether `data.resident` is on, and the config needs nothing that resident batches lack."""
     shifts = {"pitch_shift": config.augment.pitch_shift, "detune": config.augment.detune}
     linear = Augmentation(
         **shifts, interpolation="linear" if any(shifts.values()) else config.augment.interpolation
@@ -107,7 +107,7 @@ def build_resampling(config: ConfigDict, pipeline: Pipeline) -> Resampling:
 
 
 def own_components(config: ConfigDict) -> list[type]:
-    """The classes that it names, and that are the user's."""
+    """The user's own classes among those that the config names."""
     named = [registry.find(kind, config[kind].name) for kind in COMPONENTS]
     return [x for x in (*named, *map(type, enabled_methods(config))) if not registry.is_shipped(x)]
 

@@ -19,7 +19,7 @@ from amt_jax.training.optimizers import inference_variables
 class Checkpoints:
     """Saves run in the background. A step appears whole or not at all, before an older one is removed.
 
-    It keeps so many of the `latest`, and also each multiple of `every`.
+    It keeps the `latest` checkpoints, and those at multiples of `every`.
     """
 
     def __init__(self, workdir: str, latest: int = 3, every: int = 0) -> None:
@@ -82,7 +82,7 @@ class Checkpoints:
                 self._best.wait_until_finished()
 
     def wait(self) -> None:
-        """Until the latest save is whole."""
+        """Waits until the latest save is complete."""
         with self._explained("written"):
             self._latest.wait_until_finished()
 

@@ -32,7 +32,7 @@ _HIGHEST = 127  # pitch or velocity
 
 
 def check_config(config: ConfigDict, resumed: bool) -> None:
-    """Its keys, and each value by itself."""
+    """Checks the keys, and each value by itself."""
     values, expected, methods = flatten(config), flatten(defaults("paper")), registry.components("method")
     for key in sorted(expected.keys() - values.keys()):
         if (section := key.split(".")[0]) in config or section not in methods:
@@ -62,14 +62,14 @@ def check_config(config: ConfigDict, resumed: bool) -> None:
 
 
 def check_combination(config: ConfigDict, pipeline: Pipeline) -> None:
-    """That the loss and the decoding suit what the model declares."""
+    """Checks that the loss and the decoding suit the model's heads."""
     model, heads = config.model.name, pipeline.heads
     for name in set(config.loss.weights) - {*ROLL_NAMES, *PEDAL_ROLLS, *heads}:
         raise unknown("head in loss.weights:", name, heads)
     for name in sorted(heads.keys() - pipeline.blank_targets.keys()):
         raise UsageError(f"the codec {config.codec.name} makes no target for the head {name}; give it one")
     if pipeline.model.reads_targets and type(pipeline.model).predict is Architecture.predict:
-        raise UsageError(f"{model} reads its targets, which transcribing lacks; write its `predict`")
+        raise UsageError(f"{model} reads its targets, and transcribing has none; write its `predict`")
     if pipeline.gives_rolls:
         _check_rolls(config, pipeline)
     if min(config.data.frames, config.chunks.frames) < pipeline.fewest_frames:

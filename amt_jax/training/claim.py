@@ -33,7 +33,7 @@ def exclusive(workdir: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def lease(path: epath.Path, renewal: float = _RENEWAL_SECONDS) -> Iterator[None]:
-    """A bucket has no locks, so the holder keeps rewriting a file. One that stays as it is was left."""
+    """A bucket has no locks, so the holder keeps rewriting a file. One that stops changing is stale."""
 
     def read() -> str:
         try:

@@ -1,4 +1,4 @@
-"""What to tell a user whose run has stopped being finite."""
+"""The error for a run whose loss or weights are no longer finite."""
 
 from collections.abc import Mapping, Sequence
 
@@ -14,7 +14,7 @@ class Diverged(NotFinite):
 
 
 def diverged(workdir: str, what: str, checkpoints: Sequence[int], losses: Mapping[int, float]) -> Diverged:
-    """A checkpoint may be finite and yet past saving. The next loss that is known after it tells."""
+    """Names the last good checkpoint. Finite weights may already be diverging, so the next loss decides."""
 
     def is_sound(checkpoint: int) -> bool:
         later = [step for step in losses if step > checkpoint]

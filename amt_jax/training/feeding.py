@@ -16,7 +16,7 @@ from amt_jax.methods.method import Batch
 from amt_jax.training.sharding import Sharded
 
 _STARVED = 0.2  # of the time
-_WARMING_SECONDS = 30  # before which waiting says little
+_WARMING_SECONDS = 30  # waiting before this is start-up, and gets no warning
 _log = logging.getLogger(__name__)
 
 
@@ -35,7 +35,7 @@ def loading(
     load: Callable[[int], HostBatch], steps: range, workers: int, threads: int
 ) -> Iterator[Iterator[HostBatch]]:
     """Loads ahead in `workers` other processes, or with none of those in `threads` of this one."""
-    import grain  # which Windows lacks, and is told so as the dataset opens
+    import grain  # not on Windows, where opening the dataset has already failed with a message
     from absl import flags
 
     dataset = grain.MapDataset.source(steps).map(_Portable(load) if workers else load)

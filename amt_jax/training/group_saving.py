@@ -1,4 +1,4 @@
-"""Lets Orbax save for a group of devices. Left alone, it takes every save for the whole cluster's."""
+"""Lets Orbax save for a group of devices. By default it assumes that the whole cluster saves."""
 
 from collections.abc import Sequence
 from typing import Any

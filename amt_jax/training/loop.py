@@ -115,11 +115,11 @@ class _Run:
     validation: Validation
     checkpoints: Checkpoints
     logbook: Logbook | None
-    # Beside those that are logged: the first, and the first after each checkpoint.
+    # The first loss, and the first after each checkpoint, which show whether that checkpoint is good.
     telling_losses: dict[int, float] = dataclasses.field(default_factory=dict)
 
     def catch_up(self, state: State, done: int) -> None:
-        """A run may have stopped between a save and its validation. Fine-tuning must beat its start."""
+        """Validates a checkpoint that was saved but not yet scored, or a fine-tuning's starting weights."""
         due = self.schedule.is_due(done, self.schedule.eval_every) and (done or self.schedule.fine_tunes)
         if due and not self._validated(done):
             self._validate(done, state)

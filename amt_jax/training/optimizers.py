@@ -83,7 +83,7 @@ class Optimizer:
 def _scaled(
     descent: optax.GradientTransformation, rate_scales: PyTree | None, decay_scales: PyTree | None
 ) -> optax.GradientTransformation:
-    """An update is in proportion to the rate, and a descent reads the weights only to decay them."""
+    """Scaling an update scales its rate. Scaling the weights that the optimizer sees scales their decay."""
 
     def times(tree: PyTree, scales: PyTree | None) -> PyTree:
         return jax.tree.map(jnp.multiply, tree, scales) if scales else tree

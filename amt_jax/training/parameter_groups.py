@@ -1,4 +1,4 @@
-"""What a config asks for parameters by their paths: to hold them still, or to scale their rate or decay."""
+"""Selects parameters by path, to freeze them or to scale their learning rate or weight decay."""
 
 import fnmatch
 import math

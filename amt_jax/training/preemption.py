@@ -30,15 +30,15 @@ def watching() -> Iterator[None]:
 
 
 def check() -> None:
-    """For work that nothing unsaved depends on. Under `processes.gather`, it stops every process."""
+    """Raises after a SIGTERM. Call it when nothing is unsaved. Under `processes.gather` it stops all."""
     if asked.is_set():
         raise Preempted
 
 
 class Votes:
-    """A signal to any process, at any moment, has them all stop at one step.
+    """Makes all processes stop at the same step, after a signal to any one of them.
 
-    JAX's own service does not serve: a signal before a resumed run's first step picks one that is past.
+    JAX's own service cannot do this: on a signal before a resumed run's first step, it picks a past step.
     """
 
     def __init__(self, sharded: Sharded) -> None:
@@ -46,7 +46,7 @@ class Votes:
         self._votes: collections.deque[Bool[Array, ""]] = collections.deque()
 
     def to_stop(self) -> bool:
-        """For every process to ask at every step. A vote is read a few steps later, so nothing waits."""
+        """Every process calls it at every step. A vote is read a few steps later, so nothing waits."""
         if self._alone:
             return asked.is_set()
         self._votes.append(self._sharded.any_process(asked.is_set()))

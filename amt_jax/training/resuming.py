@@ -32,7 +32,7 @@ _log = logging.getLogger(__name__)
 
 @dataclasses.dataclass(frozen=True)
 class Origin:
-    """What the config said before any override. From it, a later command tells what has been edited since."""
+    """The config's values before any override, so that a later command can detect edits to its file."""
 
     recipe_steps: int
     file_values: dict[str, Any] = dataclasses.field(default_factory=dict)  # those that are the user's own
@@ -73,10 +73,10 @@ def config_for(spec: Spec, overrides: Mapping[str, Any], workdir: str) -> tuple[
 def record_run(
     workdir: str, config: ConfigDict, fingerprints: dict[str, str], origin: Origin, code: str = ""
 ) -> None:
-    """Writes what the run is, unless that contradicts the trained weights that are there.
+    """Records the run's config, data and code. Raises if they contradict the checkpoints already there.
 
-    `code` is the digest of what is about to train it. `run.json` lists every such one, with "" for those from
-    before the list.
+    `code` is the digest of the code that is about to train. `run.json` lists all such digests, with "" for
+    releases that recorded none.
     """
     folder, trained_by, own = anywhere(workdir), [], fingerprint(own_components(config))
     if config.data.workers and (files := edited_since_import(own_components(config))):

@@ -36,7 +36,7 @@ def make_mesh(devices: Sequence[jax.Device], fsdp: int) -> Mesh:
     shape = (len(devices) // fsdp, fsdp)
     # Only a TPU's links depend on a device's place. Elsewhere the plain order keeps FSDP within a host.
     if devices[0].platform == "tpu":
-        with contextlib.suppress(AssertionError, NotImplementedError, ValueError):  # a group that is no box
+        with contextlib.suppress(AssertionError, NotImplementedError, ValueError):  # not a cuboid of chips
             return Mesh(mesh_utils.create_device_mesh(shape, devices, allow_split_physical_axes=True), AXES)
     return Mesh(np.array(devices).reshape(shape), AXES)
 
@@ -93,7 +93,7 @@ class Sharded:
         return processes.together(lambda: self.trace().lower().compile())
 
     def loss(self, step: jax.stages.Compiled, state: State, batch: Batch, number: int = 0) -> float:
-        """What the step of that number would log. It is given a copy, since it takes its state away."""
+        """The loss that step `number` would log. The step donates its state, so it is given a copy."""
         return float(step(jax.tree.map(jnp.copy, state), batch, np.int32(number))[1]["loss"])
 
     def _filling(self, x: jax.ShapeDtypeStruct) -> jax.ShapeDtypeStruct:

@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 
 
 def first_state(sharded: Sharded, config: ConfigDict) -> State:
-    """Fresh, or with a model's weights."""
+    """A fresh state, with any weights from `warm_start`, `init_from` or `base`."""
     fresh = flat(sharded.like.variables)
     if config.warm_start:
         taken = _those_that_fit("warm_start", config.warm_start, fresh)
@@ -65,12 +65,12 @@ def _those_that_fit(key: str, model: str, fresh: dict[str, Any]) -> dict[str, An
     if left := fresh.keys() - taken.keys():
         _log.info("these start afresh: %s", _listed(left))
     if unused := source.keys() - paired.values():
-        _log.info("these have no place here: %s", _listed(unused))
+        _log.info("these are not used: %s", _listed(unused))
     return taken
 
 
 def _short(name: str) -> str:
-    """Other programs part a path with dots, and know nothing of how ours begin."""
+    """A path without our prefixes, and with slashes for the dots that other programs use."""
     return re.sub(r"^(params/|batch_stats/)?(transcriber/)?", "", name.replace(".", "/"))
 
 

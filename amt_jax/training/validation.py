@@ -120,7 +120,7 @@ def _joined(by_dataset: Mapping[str, tuple[Scores, float]]) -> Scores:
 
 
 def _sampled(mixture: Mixture, count: int) -> Mixture:
-    """Of each dataset that has any, at most `count` evenly spread recordings to score; 0 keeps them all."""
+    """Keeps at most `count` evenly spread recordings of each dataset, or all for 0. Drops empty datasets."""
     sampled = []
     for dataset, weight in mixture:
         if recordings := scorable(dataset):

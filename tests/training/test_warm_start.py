@@ -44,7 +44,7 @@ def test_any_safetensors_file_gives_the_arrays_whose_names_fit(started, caplog):
         "batch_stats/transcriber/BatchNorm_0/var": 4,
     }
     assert {x.dtype for x in ours.values()} == {np.dtype("float32")}
-    assert "no place here: elsewhere\n" in caplog.text and "Dense_1/bias" in caplog.text
+    assert "are not used: elsewhere\n" in caplog.text and "Dense_1/bias" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def piano_roll(verdicts: Verdicts, start: float, end: float) -> str:
         return _RULER + (keys[-1] - pitch) * _KEY + _KEY // 2 + 1
 
     def path(notes: Notes, classes: str, title: str) -> str:
-        # A pixel's gap parts repeated notes, and the shortest notes stay in sight.
+        # A gap of one pixel separates repeated notes, and the shortest notes stay visible.
         lefts, lengths = (
             (notes.onset - start) * _SECOND,
             np.maximum((notes.offset - notes.onset) * _SECOND - 1, 2),
@@ -69,7 +69,7 @@ def strip(verdicts: Verdicts, start: float, end: float) -> str:
 
 
 def _errors(verdicts: Verdicts) -> Float[np.ndarray, " error"]:
-    """When each one begins."""
+    """The onsets of all missed and false notes."""
     sides = (
         verdicts.reference.onset[verdicts.missed != RIGHT],
         verdicts.estimate.onset[verdicts.false != RIGHT],
@@ -78,6 +78,6 @@ def _errors(verdicts: Verdicts) -> Float[np.ndarray, " error"]:
 
 
 def _worst_moment(errors: Float[np.ndarray, " error"], start: float) -> float:
-    """The middle of the stretch that has the most."""
+    """The middle of the stretch that has the most errors."""
     within = np.searchsorted(errors, errors + _WORST_SECONDS) - np.arange(len(errors))
     return float(errors[within.argmax()]) + _WORST_SECONDS / 2 if len(errors) else start

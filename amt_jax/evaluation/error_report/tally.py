@@ -16,7 +16,7 @@ from amt_jax.notes.pitches import pitch_name
 
 
 class Trait(NamedTuple):
-    """Something that notes are sorted by. `of` takes them and the true ones."""
+    """A property by which notes are binned. `of(notes, reference)` gives each note's value."""
 
     axis: str
     lows: Sequence[float]  # where each bin begins
@@ -60,7 +60,7 @@ TRAITS = {
 
 @dataclasses.dataclass
 class Histogram:
-    """Milliseconds from `-reach` to `reach`, each counted by itself. The ends take all that lies beyond."""
+    """One bin for each millisecond from `-reach` to `reach`. The outer two also count values beyond."""
 
     reach: int
 
@@ -126,6 +126,6 @@ class Tally:
 
 
 def onset_errors(verdicts: Verdicts) -> Float[np.ndarray, " note"]:
-    """The seconds by which notes are heard late: those that are right, and the early and the late."""
+    """Estimated minus true onsets in seconds, for the right notes and for the early and late ones."""
     true, heard = np.concatenate([verdicts.hits, verdicts.near]).T
     return verdicts.estimate.onset[heard] - verdicts.reference.onset[true]

@@ -29,7 +29,7 @@ _log = logging.getLogger(__name__)
 
 
 class ErrorReport:
-    """Within its context it watches an evaluation, and is then asked to `write`. One process does it all.
+    """Use it as a context: pass it to `evaluate` as `watch`, then call `write`. The first process works.
 
     `names` are the `public_names` of the recordings to come.
     """
@@ -100,7 +100,7 @@ class ErrorReport:
             raise InputError(f"{self._folder}: it is a file; give a folder for the report")
         policy.require(self._path(PAGE), own=_OWN_PAGE)
         policy.require(self._path(COUNTS), own=_OWN_COUNTS)
-        # MIDI does not say what it was written for, but the counts beside it do.
+        # The MIDI files are an earlier report's if its counts lie beside them.
         if not starts_with(self._path(COUNTS), _OWN_COUNTS):
             policy.require(*(self._path(_prediction(name)) for name in self._names.values()))
 
