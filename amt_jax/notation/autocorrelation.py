@@ -11,7 +11,7 @@ PASSAGE = 48  # chords
 _CONTEXT = 2  # passages on either side that count too
 _REACH = 96  # the most chords from one to its echo
 _BEATS = np.log([1 / 6, 1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 4, 1, 4 / 3, 3 / 2, 2, 5 / 2, 3, 4, 5, 6, 8, 9, 12])
-ECHOES = 8 * len(_BEATS)  # the first features, which those of the pace follow
+ECHOES = 10 * len(_BEATS)  # the first features, which those of the pace follow
 _STEP = 0.05  # between the logarithms of the lags that are measured
 _LAGS = np.arange(PERIODS[0] + _BEATS[0] - _STEP, PERIODS[-1] + _BEATS[-1] + 2 * _STEP, _STEP)
 

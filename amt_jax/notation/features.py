@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.lib.stride_tricks import sliding_window_view
 
+from amt_jax.notes.general_midi import DRUM_CLASSES, FAMILIES
 from amt_jax.notes.notes import Notes
 
 PerNote = Float[np.ndarray, " note"]
@@ -31,18 +32,25 @@ def releases(notes: Notes) -> PerNote:
 
 
 def describe(notes: Notes) -> Features:
-    """There must be a note."""
+    """There must be a note. Drums count for their chords, and have no features of their own."""
     chord_of = _chord_of(notes)
     sizes = np.bincount(chord_of)
     seconds = np.bincount(chord_of, notes.onset) / sizes
-    by_pitch, ends = np.lexsort((notes.pitch, chord_of)), np.cumsum(sizes)
-    bottom, top = by_pitch[ends - sizes], by_pitch[ends - 1]
-    of_notes = np.column_stack(
-        [*_touch(notes, chord_of, seconds), *_among_neighbours(notes, chord_of), *_in_the_key(notes.pitch)]
+    bottom, top = (
+        np.lexsort((x, notes.drums, chord_of))[sizes.cumsum() - sizes] for x in (notes.pitch, -notes.pitch)
     )
+    is_described = ~notes.drums | notes.drums.all()
+    own, own_chord = notes[is_described], chord_of[is_described]
+    described = np.column_stack(
+        [*_touch(own, own_chord, seconds), *_among_neighbours(own, own_chord), *_in_the_key(own.pitch)]
+    )
+    of_notes = np.zeros((len(notes), described.shape[1]))
+    of_notes[is_described] = described * ~own.drums[:, None]
     changes, pedalling = _changes_of_harmony(notes, chord_of, seconds), _pedalling(notes, seconds)
+    section = _rhythm_section(notes, chord_of)
     of_chords = np.column_stack(
         [
+            *section,
             np.log(sizes),
             of_notes[bottom],
             of_notes[top],
@@ -58,6 +66,7 @@ def describe(notes: Notes) -> Features:
         np.vstack([gap, np.roll(gap, 1), np.log(sizes), log_seconds(releases(notes) - notes.onset)[outer]]),
         np.vstack([notes.pitch[outer] / 5, np.tanh(np.diff(notes.pitch[outer], prepend=60) / 4)]),
         np.vstack([notes.velocity[outer] / 10, *changes[:6:2], pedalling[0] / 2]),
+        section[[0, 1, 4, -1]],
     ]
     return Features(chord_of, seconds, of_notes.astype(np.float32), of_chords.astype(np.float32), traits)
 
@@ -165,7 +174,7 @@ def _changes_of_harmony(
 ) -> list[np.ndarray]:
     """How unlike the pitch classes before a chord are to those from it on, over several spans."""
     chroma = np.zeros((len(seconds) + 1, 12))
-    weight = np.sqrt(np.minimum(releases(notes) - notes.onset, 1))
+    weight = np.sqrt(np.minimum(releases(notes) - notes.onset, 1)) * ~notes.drums
     np.add.at(chroma, (chord_of + 1, notes.pitch % 12), weight)
     sums, columns = chroma.cumsum(axis=0), []
     for span in (0.3, 0.6, 1.2, 2.4):
@@ -175,6 +184,20 @@ def _changes_of_harmony(
         change = 1 - (before * after).sum(axis=1) / (sizes + 1e-3)
         columns += [2 * change - 1, 5 * (change - around(change, 3))]
     return columns
+
+
+def _rhythm_section(notes: Notes, chord_of: Int[np.ndarray, " note"]) -> Float[np.ndarray, "kind chord"]:
+    """How hard each class of drum is struck; whether a crash is, or any drum, or only drums; and the bass."""
+    is_bass = np.array([x.program in FAMILIES["bass"] and not x.drums for x in notes.parts])[notes.part]
+    kinds = [notes.drums & np.isin(notes.pitch, keys) for keys in (*DRUM_CLASSES.values(), (49, 57))]
+    struck = np.zeros((chord_of[-1] + 1, len(kinds) + 3))
+    np.maximum.at(
+        struck,
+        chord_of,
+        np.column_stack([*kinds, notes.drums, ~notes.drums, is_bass]) * (1 + notes.velocity[:, None] / 64),
+    )
+    struck[:, -2] = 2 * (struck[:, -2] == 0)
+    return struck.T
 
 
 def _repeats(pitch: Int[np.ndarray, " chord"]) -> list[np.ndarray]:

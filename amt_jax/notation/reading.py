@@ -26,7 +26,7 @@ from amt_jax.notation.tracking import track
 from amt_jax.notefiles import smf
 from amt_jax.notes.notes import Notes
 
-_UNISON, _TOGETHER, _ALONE = 0.005, 0.06, 2.0  # seconds
+_UNISON, _TOGETHER = 0.005, 0.06  # seconds
 # The networks hold 20 kB for each chord, and the page an element for each bar of each note.
 _MOST_HOURS, _MOST_NOTES, _MOST_BEATS, _MOST_HELD_BEATS = 12, 100_000, 100_000, 500_000
 _log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ class Reading:
         self.played, self.sequence, self.players = played, sequence, players_of(played)
         self.notes = _writable(in_tune(played), self.players)
         self.lyrics = lyrics_of(sequence, self.notes, self.players) if sequence else {}
-        guide = self.notes if len(self.players) == 1 else _guide(self.notes)
+        guide = self.notes if len(self.players) == 1 else guide_of(self.notes)
         self.stated = stated_by(sequence, guide) if sequence else None
         self.features = describe(guide)
         self._bars = functools.lru_cache(8)(self._find_bars)
@@ -132,11 +132,9 @@ def _writable(notes: Notes, players: list[Player]) -> Notes:
     return _without_unisons(notes, notes.pitch + 12 * is_low, owner[notes.part])
 
 
-def _guide(notes: Notes) -> Notes:
-    """What the bars are found from: the pitched notes as one instrument's, and drums where they are alone."""
-    pitched = notes.onset[~notes.drums]
-    notes = notes[~notes.drums | (np.abs(pitched[nearest(pitched, notes.onset)] - notes.onset) > _ALONE)]
-    return _without_unisons(notes, notes.pitch, np.zeros(len(notes), int))
+def guide_of(notes: Notes) -> Notes:
+    """What the bars are found from. Parts that double each other count once."""
+    return _without_unisons(notes, notes.pitch, notes.drums.astype(int))
 
 
 def _without_unisons(notes: Notes, pitch: Int[np.ndarray, " note"], owner: Int[np.ndarray, " note"]) -> Notes:

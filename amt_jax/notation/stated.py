@@ -21,7 +21,7 @@ class Stated(NamedTuple):
 
 def stated_by(sequence: smf.Sequence, notes: Notes) -> Stated | None:
     """None unless the file has a time signature, and its notes keep to its beats."""
-    if sequence.division < 0 or not sequence.times or not (timeline := _timeline_of(sequence)):
+    if sequence.division < 0 or not sequence.times or not (timeline := timeline_of(sequence)):
         return None
     onsets = notes.onset[np.diff(notes.onset, prepend=-np.inf) > 0.03]
     quarters = timeline.ticks(onsets) / QUARTER
@@ -48,7 +48,7 @@ def _struck(times: Float[np.ndarray, " time"], onsets: Float[np.ndarray, " onset
     return float(np.mean(np.searchsorted(onsets, times + 0.04) > np.searchsorted(onsets, times - 0.04)))
 
 
-def _timeline_of(sequence: smf.Sequence) -> Timeline | None:
+def timeline_of(sequence: smf.Sequence) -> Timeline | None:
     changes = {0: Metre(4, 4)} | {
         tick: Metre(*pair) for tick, *pair in sorted(sequence.times, key=lambda x: x[0])
     }

@@ -13,7 +13,7 @@ from amt_jax.host.files import write_bytes
 
 FOLDER = Path(__file__).parent  # with beats.safetensors and pulse.safetensors
 # The version stands for the features, the networks and their heads too.
-METADATA = {"format": "amt-jax beats", "format_version": "1"}
+METADATA = {"format": "amt-jax beats", "format_version": "2"}
 
 
 def write_weights(path: Path, variables: Any) -> None:

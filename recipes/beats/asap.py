@@ -82,7 +82,7 @@ def _read_piece(root: Path, row: dict[str, str]) -> Piece:
     played = read_notes(root / row["midi_performance"])
     beats = read_beats(root / row["performance_annotations"])
     notes = np.full(len(played), -1, NOTE)
-    notes["release"] = releases(played)
+    notes["release"], notes["part"], notes["program"] = releases(played), 0, 0
     for name in ("onset", "offset", "pitch", "velocity"):
         notes[name] = getattr(played, name)
 

@@ -2,6 +2,8 @@
 
 import collections
 from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -10,14 +12,18 @@ from amt_jax.notation.features import describe
 from amt_jax.notation.metre import METRES
 from amt_jax.notation.outputs import FIRST_COUNT, GRACE, PHASES, as_hints
 from amt_jax.notes.notes import Notes
-from recipes.beats.piece import Piece
+from amt_jax.notes.parts import Part
+from recipes.beats import asap
+from recipes.beats.covers import covered, interrupted
+from recipes.beats.piece import DRUMS, Piece
 from recipes.beats.plain import plain_piece
+from recipes.beats.songs import as_piece, read_songs
 from recipes.beats.variations import varied
 
 Arrays = dict[str, np.ndarray]
 
-CHORDS, NOTES = 256, 576  # in a row of a batch
-PLAIN_SHARE = 0.35  # of the excerpts, which are shorter than ASAP's
+CHORDS, NOTES = 256, 768  # in a row of a batch
+PLAIN_SHARE, SONG_SHARE = 0.25, 0.35  # of the excerpts; plain ones are shorter
 # Other ways to write a metre's music, which a user may ask for: the metre, and its bars for each old one.
 REWRITINGS = {
     "2/4": (("4/4", 1), ("4/4", 1 / 2), ("2/4", 2), ("2/4", 1 / 2), ("2/2", 1 / 2)),
@@ -35,22 +41,35 @@ _DOWNBEATS = np.array([FIRST_COUNT[metre.beats] for metre in METRES])
 _PER_NOTE = ("notes", "chord_of", "staff", "ending")
 
 
-def batch(pieces: Sequence[Piece], rows: int, rng: np.random.Generator) -> Arrays:
-    made = [_row(pieces, rng) for _ in range(rows)]
+class Corpus(NamedTuple):
+    performances: Sequence[Piece]
+    songs: Sequence[Piece]
+
+    def excerpt(self, size: int, rng: np.random.Generator, cut_share: float = 0.4) -> Piece:
+        """Of about `size` notes. A long piece comes more often than a short one, but not in proportion."""
+        if (lot := rng.random()) < PLAIN_SHARE:
+            return interrupted(plain_piece(rng), rng)
+        is_song = lot < PLAIN_SHARE + SONG_SHARE
+        pieces = self.songs if is_song else self.performances
+        weights = np.sqrt([piece.weight for piece in pieces])
+        piece = pieces[rng.choice(len(pieces), p=weights / weights.sum())]
+        return interrupted(covered(piece, size, rng), rng) if is_song else varied(piece, size, rng, cut_share)
+
+
+def read_corpus(asap_root: Path, songs_root: Path, split: str) -> Corpus:
+    return Corpus(asap.read_pieces(asap_root, split), list(map(as_piece, read_songs(songs_root, split))))
+
+
+def batch(corpus: Corpus, rows: int, rng: np.random.Generator) -> Arrays:
+    made = [_row(corpus, rng) for _ in range(rows)]
     return {name: np.stack([row[name] for row in made]) for name in made[0]}
 
 
-def _row(pieces: Sequence[Piece], rng: np.random.Generator) -> Arrays:
+def _row(corpus: Corpus, rng: np.random.Generator) -> Arrays:
     """Excerpts end to end, with an empty chord between them."""
-    weights = np.sqrt([len(piece.notes) for piece in pieces])
     parts, chords, notes = collections.defaultdict(list), 0, 0
     while chords < CHORDS - 40 and notes < NOTES - 80:
-        if rng.random() < PLAIN_SHARE:
-            piece = plain_piece(rng)
-        else:
-            piece = varied(
-                pieces[rng.choice(len(pieces), p=weights / weights.sum())], NOTES - notes + 60, rng
-            )
+        piece = corpus.excerpt(min(NOTES - notes, 3 * (CHORDS - chords)) + 60, rng)
         example = _example(piece, rng, CHORDS - chords - 1, NOTES - notes)
         example["chord_of"] += chords
         for name, values in example.items():
@@ -87,7 +106,10 @@ def misheard(piece: Piece, rng: np.random.Generator) -> Piece:
 
 def as_notes(piece: Piece) -> Notes:
     notes, velocity = piece.notes, piece.notes["velocity"].round().clip(1, 127)
-    return Notes(notes["onset"], notes["release"], notes["pitch"], velocity, pedal=piece.pedal)
+    programs, part = np.unique(notes["program"], return_inverse=True)
+    parts = [Part("", x % DRUMS, x == DRUMS) for x in programs.tolist()]
+    columns = notes["onset"], notes["release"], notes["pitch"], velocity
+    return Notes(*columns, part=part, parts=parts, pedal=piece.pedal)
 
 
 def _example(piece: Piece, rng: np.random.Generator, most_chords: int, most_notes: int) -> Arrays:

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from amt_jax.notation.metre import METRES, Metre
-from recipes.beats.piece import NOTE, Piece, endings
+from recipes.beats.piece import NOTE, Piece, endings, swung
 
 Written = tuple[float, float, int, int]  # start and length in beats, degree of the scale, staff
 T = TypeVar("T")
@@ -160,6 +160,9 @@ def _accompaniment(
 
 def _played(rng: np.random.Generator, written: list[Written], metre: Metre, bpm: float) -> Piece:
     start, length, degree, staff = np.transpose(sorted(written))
+    if not metre.compound and (start % 0.5 == 0).mean() > 0.85 and rng.random() < 0.2:
+        ratio = rng.uniform(0.6, 0.7)
+        start, length = swung(start, ratio), swung(start + length, ratio) - swung(start, ratio)
     notes, degree, count = np.zeros(len(start), NOTE), degree.astype(int), len(start)
     notes["pitch"] = rng.integers(53, 65) + 12 * (degree // 7) + _pick(rng, list(SCALES))[degree % 7]
     if staff.max() == 0:  # a voice or an instrument of any range

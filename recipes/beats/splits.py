@@ -1,4 +1,6 @@
-"""Which of ASAP's pieces are held out. All the others are for training."""
+"""Which of ASAP's pieces, and which songs, are held out. The others are for training."""
+
+import re
 
 VALIDATION = {
     "Bach": "Fugue_bwv_867 Fugue_bwv_870 Fugue_bwv_889 Prelude_bwv_848 Prelude_bwv_863 Prelude_bwv_889",
@@ -49,3 +51,36 @@ def split_of(composer: str, title: str) -> str:
         if title in pieces.get(composer, "").split():
             return name
     return "train"
+
+
+# How the names of songs begin. Those of RWC are the ones that band-data.sh holds out; the bars of two are unknown.
+TEST_SONGS = (
+    *(f"RWC_P{x:03}" for x in (*range(1, 70, 4), 82, 86)),
+    *("12-", "16-", "20-", "24-", "28-", "32-", "40-", "44-", "48-", "movin-on", "1_D_E1M8", "2_D_AMPIE"),
+)
+VALIDATION_SONGS = (
+    *(f"RWC_P{x:03}" for x in (*range(3, 68, 8), 84)),
+    *("10-", "14-", "18-", "22-", "26-", "35-", "42-", "46-", "do-you", "gather", "1_D_E1M4", "2_D_DOOM2"),
+    *("stdlib_waltz", "stdlib_countrywaltz", "casio_jazzwaltz", "casio_popwaltz", "stdlib_folkrock"),
+    *("stdlib_swing", "stdlib_bossanova", "stdlib_pianoballad"),
+)
+# mma's styles that benchmarks/chords.py reports on, with any of the same name in its other libraries.
+_BENCHMARKED = (
+    "popballad|8beat|softrock|rb|foxtrot|easyswing|tango|polka|calypso|beguine|bluegrass|"
+    "fastswing|jive|westernswing|bebop|shuffleboggie|fastjazzwaltz|gypsyjazz|fastblues|nitejazz"
+)
+_CLASSICAL = r"RWC_C|RWC_G(049|05[0-37-9]|06[0-3])"  # which may be among ASAP's held-out pieces
+
+
+def split_of_song(folder: str, name: str) -> str | None:
+    if folder == "groove":  # whose held-out drummers are left to the audio models
+        return "train" if name.startswith("train") and "_beat_" in name else None
+    if re.match(_CLASSICAL, name) or re.fullmatch(rf"[a-z]+_({_BENCHMARKED})", name):
+        return None
+    return (
+        "test"
+        if name.startswith(TEST_SONGS)
+        else "validation"
+        if name.startswith(VALIDATION_SONGS)
+        else "train"
+    )

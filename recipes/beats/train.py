@@ -1,4 +1,4 @@
-"""Trains the beat model:  python -m recipes.beats.train ASAP WORKDIR
+"""Trains the beat model:  python -m recipes.beats.train ASAP SONGS WORKDIR [--start WEIGHTS]
 
 The same command resumes. The weights are left in WORKDIR/beats.safetensors.
 """
@@ -13,15 +13,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from flax import serialization
+import safetensors.numpy
+from flax import serialization, traverse_util
 from jaxtyping import Array
 
 from amt_jax.host.files import write_bytes
 from amt_jax.notation.network import BeatModel
 from amt_jax.notation.outputs import PERIODS
 from amt_jax.notation.weights import write_weights
-from recipes.beats import asap
-from recipes.beats.examples import Arrays, batch
+from recipes.beats.examples import Arrays, batch, read_corpus
 
 STEPS, ROWS, SEED = 3200, 16, 0
 LEARNING_RATE, WEIGHT_DECAY, DROPOUT = 5e-3, 0.25, 0.15
@@ -43,22 +43,32 @@ def losses(logits: dict[str, Array], labels: Arrays) -> dict[str, Array]:
     return means
 
 
-def optimizer(steps: int) -> optax.GradientTransformation:
+def optimizer(steps: int, peak: float) -> optax.GradientTransformation:
     """Muon for the matrices, and Adam for the rest."""
     rate = optax.join_schedules(
         [
-            optax.linear_schedule(0, LEARNING_RATE, 100),
-            optax.linear_schedule(LEARNING_RATE, 0, steps - steps // 3),
+            optax.linear_schedule(0, peak, 100),
+            optax.linear_schedule(peak, 0, steps - steps // 3),
         ],
         [steps // 3],
     )
     return optax.chain(optax.clip_by_global_norm(1), optax.contrib.muon(rate, weight_decay=WEIGHT_DECAY))
 
 
-def train(root: Path, workdir: Path, steps: int) -> None:
-    pieces, held_out = (asap.read_pieces(root, split) for split in ("train", "validation"))
+def warm(params: Any, start: Path) -> Any:
+    """With the weights of a model that may have had fewer inputs. New ones come first, and begin unheard."""
+    stored = traverse_util.unflatten_dict(safetensors.numpy.load_file(start), sep="/")
+    return jax.tree.map(
+        lambda new, old: jnp.pad(old.astype(new.dtype), [(x, 0) for x in np.subtract(new.shape, old.shape)]),
+        params,
+        stored,
+    )
+
+
+def train(asap: Path, songs: Path, workdir: Path, steps: int, rate: float, start: Path | None) -> None:
+    corpus, held_out = (read_corpus(asap, songs, split) for split in ("train", "validation"))
     checks = [batch(held_out, ROWS, np.random.default_rng(seed)) for seed in range(6)]
-    model, descent = BeatModel(dropout=DROPOUT), optimizer(steps)
+    model, descent = BeatModel(dropout=DROPOUT), optimizer(steps, rate)
 
     @jax.jit
     def step(params: Any, moments: Any, data: Arrays, number: int) -> tuple[Any, Any, dict[str, Array]]:
@@ -78,12 +88,13 @@ def train(root: Path, workdir: Path, steps: int) -> None:
         return losses(logits, data)
 
     params = jax.jit(BeatModel().init)(jax.random.key(SEED), *(checks[0][name] for name in INPUTS))
+    params = warm(params, start) if start else params
     moments, done = descent.init(params), 0
     if (checkpoint := workdir / "checkpoint.msgpack").exists():
         params, moments, done = serialization.from_bytes((params, moments, done), checkpoint.read_bytes())
     recent: collections.deque[dict[str, Array]] = collections.deque(maxlen=REPORT_EVERY)
     for number in range(done + 1, steps + 1):
-        data = batch(pieces, ROWS, np.random.default_rng([SEED, number]))
+        data = batch(corpus, ROWS, np.random.default_rng([SEED, number]))
         params, moments, parts = step(params, moments, data, number)
         recent.append(jax.device_get(parts))
         if number % REPORT_EVERY == 0 or number == steps:
@@ -100,7 +111,10 @@ def train(root: Path, workdir: Path, steps: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("asap", type=Path, help="a copy of github.com/CPJKU/asap-dataset")
+    parser.add_argument("songs", type=Path, help="the folder of songs that docs/rendering.md lists")
     parser.add_argument("workdir", type=Path)
     parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--learning-rate", type=float, default=LEARNING_RATE)
+    parser.add_argument("--start", type=Path, help="weights to go on from")
     args = parser.parse_args()
-    train(args.asap, args.workdir, args.steps)
+    train(args.asap, args.songs, args.workdir, args.steps, args.learning_rate, args.start)

@@ -1,11 +1,10 @@
-"""Trains the network that picks metre and tempo:  python -m recipes.beats.train_pulse ASAP WORKDIR
+"""Trains the network that picks metre and tempo:  python -m recipes.beats.train_pulse ASAP SONGS WORKDIR
 
 It takes a few minutes, and leaves WORKDIR/pulse.safetensors.
 """
 
 import argparse
 import time
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,25 +20,17 @@ from amt_jax.notation.metre import METRES
 from amt_jax.notation.network import PulseModel
 from amt_jax.notation.outputs import PERIODS
 from amt_jax.notation.weights import write_weights
-from recipes.beats import asap
-from recipes.beats.examples import as_notes, misheard
-from recipes.beats.piece import Piece
-from recipes.beats.plain import plain_piece
-from recipes.beats.variations import varied
+from recipes.beats.examples import Corpus, as_notes, misheard, read_corpus
 
-EXCERPTS, PLAIN_SHARE, CUT_SHARE = 7000, 0.35, 0.15
+EXCERPTS, CUT_SHARE = 9000, 0.15
 STEPS, ROWS, LEARNING_RATE, WEIGHT_DECAY, DROPOUT, SEED = 4000, 48, 5e-3, 0.2, 0.15, 0
 
 
-def passages(pieces: Sequence[Piece], excerpts: int, rng: np.random.Generator) -> list[np.ndarray]:
+def passages(corpus: Corpus, excerpts: int, rng: np.random.Generator) -> list[np.ndarray]:
     """The echoes, metre and period of two passages from each excerpt."""
     rows = []
     for _ in range(excerpts):
-        is_plain = rng.random() < PLAIN_SHARE
-        piece = (
-            plain_piece(rng) if is_plain else varied(pieces[rng.integers(len(pieces))], 700, rng, CUT_SHARE)
-        )
-        piece = misheard(piece, rng)
+        piece = misheard(corpus.excerpt(700, rng, CUT_SHARE), rng)
         features = describe(as_notes(piece))
         echoes = echoes_of(features).astype(np.float16)
         for passage in rng.integers(len(echoes), size=2):
@@ -89,10 +80,11 @@ def train(training: list[np.ndarray], validation: list[np.ndarray]) -> Any:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("asap", type=Path)
+    parser.add_argument("songs", type=Path)
     parser.add_argument("workdir", type=Path)
     args = parser.parse_args()
     sides = [
-        passages(asap.read_pieces(args.asap, split), excerpts, np.random.default_rng(SEED))
+        passages(read_corpus(args.asap, args.songs, split), excerpts, np.random.default_rng(SEED))
         for split, excerpts in (("train", EXCERPTS), ("validation", 500))
     ]
     write_weights(args.workdir / "pulse.safetensors", train(*sides))

@@ -27,7 +27,7 @@ def varied(piece: Piece, size: int, rng: np.random.Generator, cut_share: float =
     first = 0 if rng.random() < 0.12 else rng.integers(max(len(piece.notes) - size // 2, 1))
     piece = Piece(piece.notes[first : first + size].copy(), piece.pedal)
     if piece.notes["metre"].min() == piece.notes["metre"].max() >= 0:
-        piece = _in_another_metre(piece, rng) if is_cut else piece
+        piece = in_another_metre(piece, rng) if is_cut else piece
         piece = _steadied(piece, rng) if rng.random() < 0.25 else piece
     piece = _melody_of(piece) if is_melody else _respaced(piece, rng)
     stretch = np.exp(rng.normal(0.04, 0.16))
@@ -46,7 +46,7 @@ def _warped(notes: np.ndarray, pedal: np.ndarray, when: np.ndarray, shift: np.nd
     return Piece(np.sort(notes, order="onset"), moved[moved[:, 0] < moved[:, 1]])
 
 
-def _in_another_metre(piece: Piece, rng: np.random.Generator) -> Piece:
+def in_another_metre(piece: Piece, rng: np.random.Generator) -> Piece:
     choices = CUTS[str(METRES[piece.notes["metre"][0]])]
     name, groups, units, bars = choices[rng.integers(len(choices))]
     notes, lost = piece.notes, rng.integers(1, units)

@@ -159,7 +159,7 @@ def test_the_engraving_can_follow_the_music_from_any_thread(sheet):
 
 def test_weights_of_another_version_are_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setitem(weights.METADATA, "format_version", "2")
+        patch.setitem(weights.METADATA, "format_version", "0")
         weights.write_weights(tmp_path / "beats.safetensors", {"params": {"x": np.zeros(1)}})
     with pytest.raises(amt_jax.InputError, match="no beat model of this release"):
         weights.read_weights(tmp_path / "beats.safetensors")
