@@ -1,6 +1,6 @@
 """A lead sheet's chord symbols, on accompaniments made by `mma`:  python -m benchmarks.chords [--tuning]
 
-Each is a random progression in one of mma's styles, read from its MIDI file, whose bars are known.
+Each is a random progression in one of mma's styles.
 """
 
 import argparse
@@ -12,7 +12,10 @@ from xml.etree import ElementTree
 import numpy as np
 
 import amt_jax
+from amt_jax.notation.sheet import Sheet
 from amt_jax.notation.timeline import QUARTER
+from recipes.beats.score_songs import played
+from recipes.beats.songs import read_song
 
 TUNING = ["Folk", "BossaNova", "Swing", "BasicRock", "Ballad", "Rhumba", "CountrySwing", "Blues"]
 HELD_OUT = [
@@ -41,30 +44,37 @@ def accompaniment(style: str, rng: np.random.Generator, folder: Path) -> tuple[P
     return source.with_suffix(".mid"), truth
 
 
-def written(musicxml: str, beats: int) -> list[tuple[int, str] | None]:
-    """The root and triad over each quarter."""
-    found: list[tuple[int, str] | None] = [None] * beats
-    for number, bar in enumerate(ElementTree.fromstring(musicxml).iter("measure")):
-        tick = 4 * QUARTER * number
+def written(sheet: Sheet, seconds: np.ndarray) -> list[tuple[int, str] | None]:
+    """The root and triad that hold at each of these times."""
+    score, starts, chords = ElementTree.fromstring(sheet.musicxml), [], [None]
+    quarter = 60 / float(score.find(".//sound[@tempo]").get("tempo"))
+    for start, bar in zip(sheet.barlines, score.iter("measure"), strict=False):
         for element in bar:
             if element.tag == "forward":  # the marks of a bar come before its notes
-                tick += int(element.findtext("duration"))
+                start += int(element.findtext("duration")) / QUARTER * quarter
             elif element.tag == "harmony":
                 root = NAMES.index(element.findtext("*/root-step")) + int(element.findtext("*/root-alter", 0))
-                suffix, beat = element.find("kind").get("text"), tick // QUARTER
-                found[beat:] = [(root % 12, TRIADS.get(suffix, suffix))] * (beats - beat)
-    return found
+                suffix = element.find("kind").get("text")
+                starts.append(start)
+                chords.append((root % 12, TRIADS.get(suffix, suffix)))
+    return [chords[index] for index in np.searchsorted(starts, seconds)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tuning", action="store_true", help="other styles, on which to choose the costs")
-    is_tuning = parser.parse_args().tuning
-    rng, shares = np.random.default_rng(int(is_tuning)), []
-    for style in TUNING if is_tuning else HELD_OUT:
+    parser.add_argument("--loosely", action="store_true", help="play each loosely, and hide its bars")
+    args = parser.parse_args()
+    rng, shares = np.random.default_rng(int(args.tuning)), []
+    for number, style in enumerate(TUNING if args.tuning else HELD_OUT):
         with tempfile.TemporaryDirectory() as folder:
             path, truth = accompaniment(style, rng, Path(folder))
-            found = written(amt_jax.notate(path, lead_sheet=True, concert_pitch=True).musicxml, len(truth))
+            song = read_song(path)
+            source, bars = (
+                played(song, np.inf, np.random.default_rng(number)) if args.loosely else (path, song.bars)
+            )
+            sheet = amt_jax.notate(source, lead_sheet=True, concert_pitch=True)
+        found = written(sheet, bars.seconds(np.arange(len(truth)) + 0.4))
         shares.append(np.mean([ours == true for ours, true in zip(found, truth, strict=True)]))
         print(f"{style:14}{shares[-1]:.2f}")
     print(f"{'mean':14}{np.mean(shares):.2f}")

@@ -32,11 +32,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     guessed = parser.add_argument_group("guessed unless given")
     guessed.add_argument("--time", metavar="3/4", help="the time signature")
     guessed.add_argument("--key", help="as played: such as Eb, or F#m for a minor key")
-    guessed.add_argument("--bpm", type=float, metavar="N", help="roughly the tempo, in the metre's beats")
+    guessed.add_argument("--bpm", type=float, metavar="N", help="the tempo, in the metre's beats")
     guessed.add_argument(
         "--pickup", type=float, metavar="BEATS", help="from the first note to the first barline"
     )
     guessed.add_argument("--staves", type=int, metavar="1|2")
+    for name, other, meanings in (
+        ("steady", "free", ("hold one tempo, which --bpm fixes", "let the beats follow the playing")),
+        ("swing", "straight", ("write swung eighths plain", "write the rhythm as it was played")),
+    ):
+        either = guessed.add_mutually_exclusive_group()
+        either.add_argument(f"--{name}", action="store_true", default=None, help=meanings[0])
+        either.add_argument(f"--{other}", action="store_false", default=None, dest=name, help=meanings[1])
     options.add_transcription(parser)
 
 
@@ -89,4 +96,5 @@ def tell(sheet: "Sheet", source: Path | str) -> None:
     time, bpm = (sheet.time, sheet.bpm) if sheet.opening[0] == sheet.time else sheet.opening
     flags = f"--time {time} --key {sheet.key} --bpm {bpm:.0f} --pickup {sheet.pickup:.3g}"
     later = "" if time == sheet.time else f"; later mostly in {sheet.time}"
-    _log.info("%s: written with %s --staves %d%s", source, flags, sheet.staves, later)
+    feel = ("--steady" if sheet.steady else "--free") + " --swing" * sheet.swing
+    _log.info("%s: written with %s --staves %d %s%s", source, flags, sheet.staves, feel, later)

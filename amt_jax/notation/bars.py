@@ -21,6 +21,7 @@ class Item:
     chord: Chord | None
     hidden: bool = False
     beams: list[str] = dataclasses.field(default_factory=list)  # in MusicXML's words, from the first
+    fermata: bool = False
 
     @property
     def begins(self) -> bool:
@@ -70,6 +71,13 @@ def bars_of(staff: Staff, timeline: Timeline, first: int) -> list[Bar]:
             _beam(items, barline, metre)
             bars[-1][number] = items
     return bars
+
+
+def hold(bar: Bar, tick: int) -> None:
+    """Puts a fermata on the upper note or rest that is written at that time."""
+    items = (item for voice in sorted(bar) for item in bar[voice] if not item.hidden)
+    if item := next((x for x in items if x.value.start <= tick < x.value.end), None):
+        item.fermata = True
 
 
 def _tuplets(staff: Staff, timeline: Timeline, bar: int) -> list[Tuplet]:

@@ -1,6 +1,7 @@
 """Everything that is written on the page, decided from the notes and their bars."""
 
 import dataclasses
+import itertools
 import logging
 
 import numpy as np
@@ -8,7 +9,7 @@ from jaxtyping import Int
 
 from amt_jax.errors import InputError
 from amt_jax.notation import expression, marks
-from amt_jax.notation.bars import Bar, bars_of, first_tick
+from amt_jax.notation.bars import Bar, bars_of, first_tick, hold
 from amt_jax.notation.drums import drum_of
 from amt_jax.notation.harmony import Harmony, harmonies_of
 from amt_jax.notation.instruments import BASS, TREBLE, Clef
@@ -91,8 +92,13 @@ def layout_of(
     harmonies = {}
     if options.lead_sheet:
         harmonies = harmonies_of(notes.pitched, starts[pitched], is_melody[pitched], timeline)
-    parts = [_part(x, starts[x.numbers], timeline, first, keys, options, lyrics) for x in settings[:shown]]
-    transposition, tempos = int(options.transpose or 0), marks.tempos_of(timeline)
+    fermatas = marks.fermatas_of(timeline, np.array([chord.start for chord in chords]))
+    parts = [
+        _part(x, starts[x.numbers], timeline, first, keys, options, lyrics, fermatas)
+        for x in settings[:shown]
+    ]
+    transposition = int(options.transpose or 0)
+    tempos = {0: options.bpm} if options.bpm else marks.tempos_of(timeline)
     return Layout(
         timeline, first, last, starts, keys, transposition, tempos, harmonies, parts, len(settings) > 1
     )
@@ -110,9 +116,12 @@ def _part(
     keys: list[Key],
     options: Options,
     lyrics: dict[int, Syllable],
+    fermatas: list[int],
 ) -> PartLayout:
     player, numbers, notes, staves = setting
     bars = [bars_of(staff, timeline, first) for staff in staves]
+    for staff, tick in itertools.product(bars, fermatas):
+        hold(staff[timeline.bar_of(tick)], tick)
     if player.part.drums:
         keys, names = [Key(0, False)] * len(keys), [drum_of(key).name for key in notes.pitch.tolist()]
     else:

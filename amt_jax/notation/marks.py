@@ -4,7 +4,8 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
+from numpy.lib.stride_tricks import sliding_window_view
 
 from amt_jax.notation.bars import Bar
 from amt_jax.notation.instruments import BASS, TREBLE, Clef
@@ -13,6 +14,7 @@ from amt_jax.notation.paths import steadiest
 from amt_jax.notation.timeline import Timeline
 
 CLEFS = (TREBLE, BASS, TREBLE._replace(middle=83, octave=1), BASS._replace(middle=38, octave=-1))
+_HESITATION, _HOLD = 0.5, 1.5  # beats of waiting that make a fermata, in steady music and in free
 
 
 def accidentals_of(bars: list[Bar], keys: list[Key], names: list[Name]) -> Iterator[int]:
@@ -60,6 +62,8 @@ def clefs_of(bars: list[Bar], usual: Clef) -> list[Clef]:
 
 def tempos_of(timeline: Timeline) -> dict[int, float]:
     """Beats a minute, by the bar from which they hold."""
+    if timeline.quarter:
+        return {0: 60 / timeline.quarter / timeline.metres[0].quarters}
     seconds = timeline.seconds(timeline.barlines)
     periods = np.log(np.diff(seconds) / np.diff(timeline.barlines))
     choices = np.arange(periods.min(), periods.max() + 0.05, 0.05)
@@ -69,6 +73,21 @@ def tempos_of(timeline: Timeline) -> dict[int, float]:
         bars = len(list(run))
         tempos[bar], bar = bpm_of(timeline, bar, bar + bars), bar + bars
     return tempos
+
+
+def fermatas_of(timeline: Timeline, starts: Int[np.ndarray, " note"]) -> list[int]:
+    """The ticks just before the chords for which the player has waited."""
+    ticks = np.unique(starts)
+    seconds, beats = (
+        np.diff(timeline.seconds_of(ticks)),
+        np.diff(timeline.position(timeline.seconds_of(ticks))),
+    )
+    periods = np.pad(np.diff(timeline.seconds(np.arange(len(timeline.beat_ticks)))), 6, "reflect")
+    usual = np.median(sliding_window_view(periods, 13), axis=1)
+    usual = usual[np.searchsorted(timeline.beat_ticks, ticks[:-1], "right") - 1]
+    wait = seconds - beats * usual
+    least = _HESITATION if timeline.quarter else _HOLD
+    return (ticks[1:][wait > least * np.maximum(usual, 0.5)] - 1).tolist()
 
 
 def bpm_of(timeline: Timeline, first: int, last: int) -> float:

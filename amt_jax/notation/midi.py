@@ -20,11 +20,14 @@ _AT_ONCE = 0.03  # a beat this near to the beginning is put on it
 
 
 def to_midi(played: smf.Sequence, timeline: Timeline, keys: list[Key]) -> bytes:
-    """Every event keeps its track and its time, and the tempo changes on each beat so that the bars fit."""
+    """Every event keeps its track and its place in the bar. Unless steady, the tempo changes on each beat."""
     metres, ticks, seconds = _from_zero(timeline)
     ticks = ticks * _DIVISION // QUARTER
     tempos = np.rint(1e6 * np.diff(seconds) / np.diff(ticks) * _DIVISION).astype(int).clip(1, 2**24 - 1)
-    seconds = np.concatenate([[0], np.cumsum(tempos * np.diff(ticks)) / (1e6 * _DIVISION)])
+    if timeline.quarter:  # after the lead-in
+        tempos[1:] = min(round(1e6 * timeline.quarter), 2**24 - 1)
+    else:
+        seconds = np.concatenate([[0], np.cumsum(tempos * np.diff(ticks)) / (1e6 * _DIVISION)])
     changes = np.flatnonzero(np.diff(tempos, prepend=0))
     conductor = [smf.Meta(int(ticks[i]), smf.TEMPO, int(tempos[i]).to_bytes(3)) for i in changes]
     conductor += _signatures(metres, (keys[:1] * len(metres) + keys)[-len(metres) :])

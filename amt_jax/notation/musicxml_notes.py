@@ -68,11 +68,18 @@ class VoiceWriter:
         length = tag("duration", item.value.end - item.value.start)
         content = tag("rest"), length, self._voice, _type(item.value), _ratio(item.value), self._staff
         hidden = {"print_object": "no"} if item.hidden or self._frets is not None else {}
-        return tag("note", *content, _notations(tuplet_mark), **hidden)
+        return tag(
+            "note",
+            *content,
+            _notations(tuplet_mark + tag("fermata") * (item.fermata and not hidden)),
+            **hidden,
+        )
 
     def _note(self, note: Struck, item: Item, ties: list[str], tuplet_mark: str, is_first: bool) -> str:
         on_staff = self._frets is None
         marks = [tag("tied", type=tie) for tie in ties] + [tuplet_mark] * is_first + [self._fret(note)]
+        if on_staff and is_first and item.fermata:
+            marks.append(tag("fermata"))
         if on_staff and note.number in self.part.staccatos:
             marks.append(tag("articulations", tag("staccato")))
         return tag(

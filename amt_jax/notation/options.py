@@ -32,6 +32,8 @@ class Options:
     tab: bool = False
     lead_sheet: bool = False
     paper: str = "a4"
+    steady: bool | None = None
+    swing: bool | None = None
 
     @property
     def part_names(self) -> list[str]:
@@ -40,6 +42,10 @@ class Options:
 
     def __post_init__(self) -> None:
         beats = 32 if self.time is None else parse_metre(self.time).beats
+        if self.swing and self.time is not None and parse_metre(self.time).quarters != 1:
+            raise UsageError(
+                f"swing needs a beat of a quarter, which {self.time} has not; leave out one of them"
+            )
         if self.key is not None:
             parse_key(self.key)
         if self.bpm is not None and not _SLOWEST <= self.bpm <= _FASTEST:

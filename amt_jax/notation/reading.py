@@ -13,6 +13,7 @@ from amt_jax.notation.features import Features, describe, releases
 from amt_jax.notation.intonation import in_tune
 from amt_jax.notation.layout import Layout, layout_of
 from amt_jax.notation.lyrics import lyrics_of, nearest
+from amt_jax.notation.marks import tempos_of
 from amt_jax.notation.melody import soloist
 from amt_jax.notation.metre import kind_of, parse_metre
 from amt_jax.notation.options import Options
@@ -21,8 +22,10 @@ from amt_jax.notation.players import Player, chosen, players_of, with_strings
 from amt_jax.notation.setting import LOWEST_C, Heard, set_player
 from amt_jax.notation.stated import stated_by
 from amt_jax.notation.staves import first_start
+from amt_jax.notation.steady import track_steady
+from amt_jax.notation.swing import swing_of
 from amt_jax.notation.timeline import Timeline
-from amt_jax.notation.tracking import track
+from amt_jax.notation.tracking import find_pulse, track_free
 from amt_jax.notefiles import smf
 from amt_jax.notes.notes import Notes
 
@@ -49,7 +52,7 @@ class Reading:
         shown = chosen(self.players, notes.parts, options.part_names)
         shown = [soloist(notes, shown, list(self.lyrics))] if options.lead_sheet else shown
         shown = with_strings(shown) if options.tab else shown
-        timeline, evidence, exact = self._bars(options.time, options.bpm)
+        timeline, evidence, exact = self._bars(options.time, options.bpm, options.steady, bool(options.swing))
         _check_size(notes, timeline)
         if options.pickup is not None:
             timeline, evidence = _with_pickup(
@@ -59,6 +62,10 @@ class Reading:
         timeline = timeline.covering(
             self._first_position(timeline), timeline.position(releases(notes).max()) + 1
         )
+
+        may_swing = options.swing or (options.swing is None and timeline.quarter)
+        swing = swing_of(notes, timeline, bool(options.swing)) if may_swing else None
+        timeline = dataclasses.replace(timeline, swing=swing)
 
         # Those who are left out are set too, so that a part has the bars of the whole score.
         hidden = [x for x in self.players if x.members not in [player.members for player in shown]]
@@ -75,6 +82,8 @@ class Reading:
                 timeline.barlines[1], timeline.barlines[-1] - 1
             )  # the first note went to the next bar
         fifths = self.stated.fifths if self.stated else None
+        if self._keeps_its_bars(options.time, options.bpm) and not options.steady:
+            options = dataclasses.replace(options, bpm=None)  # and its later tempos
         return layout_of(notes, settings, len(shown), timeline, options, fifths, self.lyrics)
 
     def _heard(self, player: Player, timeline: Timeline, evidence: Evidence) -> Heard:
@@ -94,16 +103,34 @@ class Reading:
         first = self.features.seconds[0]
         first = first if first - self.notes.onset[0] < _TOGETHER else self.notes.onset[0]
         position = float(timeline.position(first))
+        plain = [round(position * parts) / parts for parts in ((1, 2, 4, 3) if timeline.quarter else (1,))]
+        return next((x for x in plain if abs(position - x) < 0.11), round(position * PHASES) / PHASES)
+
+    def _keeps_its_bars(self, time: str | None, bpm: float | None) -> bool:
+        """Whether a file states them, and the user says nothing else."""
         return (
-            round(position) if abs(position - round(position)) < 0.11 else round(position * PHASES) / PHASES
+            self.stated is not None
+            and (time is None or parse_metre(time) in self.stated.timeline.metres)
+            and (bpm is None or abs(bpm - tempos_of(self.stated.timeline)[0]) <= 0.5)
         )
 
-    def _find_bars(self, time: str | None, bpm: float | None) -> tuple[Timeline, Evidence, bool]:
+    def _find_bars(
+        self, time: str | None, bpm: float | None, steady: bool | None, swings: bool
+    ) -> tuple[Timeline, Evidence, bool]:
         """The timeline, what the model says of the notes on it, and whether they lie on it exactly."""
+        if self.stated and self._keeps_its_bars(time, bpm):
+            timeline = self.stated.timeline
+            if steady is not None:
+                quarter = 60 / (bpm or tempos_of(timeline)[0]) / timeline.metres[0].quarters
+                timeline = dataclasses.replace(timeline, quarter=quarter if steady else None)
+            return timeline, _on(timeline, self.features), self.stated.exact
         metre = parse_metre(time) if time else None
-        if self.stated and bpm is None and (metre is None or metre in self.stated.timeline.metres):
-            return self.stated.timeline, _on(self.stated.timeline, self.features), self.stated.exact
-        return *track(self.features, metre, bpm), False
+        pulse = find_pulse(self.features, metre, bpm, swings)
+        if steady is not False:
+            found = track_steady(self.features, pulse, metre, bpm, bool(steady))
+            if steady or found.holds:
+                return found.timeline, found.evidence, False
+        return *track_free(self.features, pulse, metre, bpm), False
 
 
 def _on(timeline: Timeline, features: Features) -> Evidence:

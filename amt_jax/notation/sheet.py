@@ -17,6 +17,7 @@ from amt_jax.host.files import PathLike, write_bytes
 from amt_jax.notation import musicxml
 from amt_jax.notation.intonation import in_tune
 from amt_jax.notation.marks import bpm_of
+from amt_jax.notation.metre import parse_metre
 from amt_jax.notation.options import PAPERS, SUFFIXES, Options
 from amt_jax.notation.reading import Reading
 from amt_jax.notation.timeline import beat_length
@@ -50,7 +51,19 @@ class Sheet:
     @property
     def bpm(self) -> float:
         """The usual number of the metre's beats in a minute."""
-        return bpm_of(self._layout.timeline, 0, len(self._layout.keys))
+        timeline = self._layout.timeline
+        if timeline.quarter and not self._options.bpm:
+            return 60 / timeline.quarter / parse_metre(self.time).quarters
+        return self._options.bpm or bpm_of(timeline, 0, len(self._layout.keys))
+
+    @property
+    def steady(self) -> bool:
+        """Whether there is one tempo. If not, the beats follow the playing."""
+        return self._layout.timeline.quarter is not None
+
+    @property
+    def swing(self) -> bool:
+        return self._layout.timeline.swing is not None
 
     @property
     def opening(self) -> tuple[str, float]:
@@ -187,6 +200,8 @@ def notate(
     tab: bool = False,
     lead_sheet: bool = False,
     paper: str = "a4",
+    steady: bool | None = None,
+    swing: bool | None = None,
     **hearing: Any,
 ) -> Sheet:
     """Makes sheet music. What is not given is guessed.
@@ -196,7 +211,7 @@ def notate(
             to its own bars keeps them, unless `bpm` or another `time` is given.
         time: The time signature, such as `"3/4"`.
         key: Such as `"Eb"`, or `"F#m"` for a minor key: the one that was played, before `transpose`.
-        bpm: Roughly the tempo, in the metre's beats. Those of 6/8 are dotted quarters.
+        bpm: The tempo, in the metre's beats. Those of 6/8 are dotted quarters.
         pickup: The beats from the first note to the first barline.
         staves: 1 or 2, for a part that is written alone, and for the keyboards among several.
         title: By default a file's name.
@@ -207,6 +222,8 @@ def notate(
         tab: Adds a tablature under each guitar and bass.
         lead_sheet: Writes the melody alone, under chord symbols that are named from all the parts.
         paper: `"a4"` or `"letter"`.
+        steady: True holds one tempo, and with False the beats follow the playing.
+        swing: Whether eighths that are played long and short are written plain, under the word Swing.
         **hearing: For a recording, the options of `transcribe`, such as `model`, `start` or `monophonic`.
 
     Returns:
@@ -226,6 +243,8 @@ def notate(
         tab,
         lead_sheet,
         paper,
+        steady,
+        swing,
     )
     if isinstance(source, Notes) or is_note_file(source):
         refuse_hearing(hearing)

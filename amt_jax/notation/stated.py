@@ -72,4 +72,6 @@ def timeline_of(sequence: smf.Sequence) -> Timeline | None:
     knots = knots[(knots >= lead) & (knots <= bare.beat_ticks[-1])]
     knots = np.union1d(knots, [lead])
     positions = np.interp(knots, bare.beat_ticks, np.arange(len(bare.beat_ticks)))
-    return Timeline(bare.metres, positions, sequence.seconds((knots - lead) * sequence.division / QUARTER))
+    seconds = sequence.seconds((knots - lead) * sequence.division / QUARTER)
+    quarters = np.diff(seconds) / np.diff(knots) * QUARTER
+    return Timeline(bare.metres, positions, seconds, float(quarters[0]) if np.ptp(quarters) < 1e-4 else None)

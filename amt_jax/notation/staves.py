@@ -11,6 +11,7 @@ from amt_jax.notation.evidence import Evidence
 from amt_jax.notation.features import Features, PerNote, log_seconds, releases
 from amt_jax.notation.outputs import GRACE
 from amt_jax.notation.rhythm import Timing, quantise
+from amt_jax.notation.swing import plain_phases, straightened
 from amt_jax.notation.timeline import Timeline
 from amt_jax.notation.voices import Chord, Struck, voices_of
 from amt_jax.notes.notes import Notes
@@ -76,6 +77,11 @@ def set_staff(
     if not len(numbers := np.flatnonzero(which)):
         return Staff([[], []], {})
     onset, release, ending = notes.onset[which], releases(notes)[which], np.exp(evidence.ending[which])
+    phase = evidence.phase
+    if timeline.swing:
+        timeline, is_swung = straightened(timeline, onset, timeline.swing)
+        is_swung = np.isin(np.arange(len(phase)), features.chord_of[which][is_swung])
+        phase = np.where(is_swung[:, None], plain_phases(phase), phase)
     _, chord = np.unique(onset.round(2) if exact else features.chord_of[which], return_inverse=True)
     next_onset = np.append(onset, np.inf)[np.searchsorted(chord, chord, "right")]
     next_release = np.append(release, np.inf)[np.searchsorted(chord, chord, "right")]
@@ -97,7 +103,7 @@ def set_staff(
     timing = (
         Timing(seconds, None, np.full(len(seconds), 12.0))
         if exact
-        else Timing(seconds, evidence.phase[heard], joining)
+        else Timing(seconds, phase[heard], joining)
     )
     starts, divisions = quantise(timing, timeline)
 

@@ -21,6 +21,8 @@ class Timeline:
     metres: tuple[Metre, ...]  # of each bar
     knot_positions: Float[np.ndarray, " knot"]
     knot_seconds: Float[np.ndarray, " knot"]
+    quarter: float | None = None  # the seconds of a quarter note at its one tempo, if the beat is steady
+    swing: float | None = None  # where in its beat a swung eighth is played
 
     def position(self, seconds: ArrayLike) -> np.ndarray:
         return carried_on(seconds, self.knot_seconds, self.knot_positions)
@@ -54,7 +56,7 @@ class Timeline:
 
     def shifted(self, beats: float) -> "Timeline":
         """The same bars, with the music later in them."""
-        return Timeline(self.metres, self.knot_positions + beats, self.knot_seconds)
+        return dataclasses.replace(self, knot_positions=self.knot_positions + beats)
 
     def covering(self, first: float, last: float) -> "Timeline":
         """With just the bars that hold these two positions and all between."""
@@ -68,7 +70,7 @@ class Timeline:
                 start = end
             else:
                 kept.append(metre)
-        return Timeline(tuple(kept), self.knot_positions - start, self.knot_seconds)
+        return dataclasses.replace(self.shifted(-start), metres=tuple(kept))
 
 
 def beat_length(metre: Metre) -> int:

@@ -1,7 +1,9 @@
 """Finds the bars: first the metre and rough tempo of each passage, and then each chord's place in its bar."""
 
+from typing import NamedTuple
+
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from amt_jax.notation.autocorrelation import PASSAGE
 from amt_jax.notation.evidence import Evidence, pulse_of, weigh
@@ -22,9 +24,46 @@ _KEPT = 32  # ways that are followed at once
 _HINT_SPREAD = 0.15  # how far the tempo strays from the user's, as a logarithm
 
 
-def track(features: Features, metre: Metre | None, bpm: float | None) -> tuple[Timeline, Evidence]:
-    """Takes what the user says of metre and tempo, and guesses the rest."""
-    kinds, rough = _pulse(features, kind_of(metre) if metre else -1, np.log(60 / bpm) if bpm else np.nan)
+class Pulse(NamedTuple):
+    """What each metre and rough tempo costs in each passage, by both networks."""
+
+    costs: Float[np.ndarray, "passage period metre"]
+    passages: float  # of which the last may be a part
+
+
+def find_pulse(features: Features, metre: Metre | None, bpm: float | None, swings: bool) -> Pulse:
+    """What the user has ruled out costs infinitely much."""
+    kind, period = kind_of(metre) if metre else -1, np.log(60 / bpm) if bpm else np.nan
+    firsts, chords = np.arange(0, len(features.seconds), PASSAGE), len(features.seconds)
+    sizes = np.diff(firsts, append=chords)[:, None]
+    costs = np.zeros((len(firsts), len(PERIODS), len(METRES)))
+    if not (metre and bpm):
+        first = weigh(features, np.array([kind]), np.array([period]))
+        metres, periods = (np.add.reduceat(np.exp(x), firsts) / sizes for x in (first.metre, first.period))
+        near = np.exp(-0.5 * ((PERIODS[:, None] - PERIODS) / BROAD) ** 2)
+        costs -= PULSE_WEIGHT * np.log(near @ np.exp(pulse_of(features)) + FLOOR)
+        costs -= METRE_WEIGHT * np.log(metres + 0.02)[:, None]
+        costs -= TEMPO_WEIGHT * np.log(periods @ near + 0.02)[..., None]
+        costs += PACE_WEIGHT * (PERIODS[:, None] - np.log(60 / USUAL_BPM)) ** 2
+        costs *= sizes[..., None] / PASSAGE
+    if kind >= 0:
+        costs[..., np.arange(len(METRES)) != kind] = np.inf
+    elif swings:
+        costs[..., [x.quarters != 1 for x in METRES]] = np.inf
+    if bpm:
+        costs[:, np.abs(PERIODS - period) > 0.15] = np.inf
+    return Pulse(costs, chords / PASSAGE)
+
+
+def track_free(
+    features: Features, pulse: Pulse, metre: Metre | None, bpm: float | None
+) -> tuple[Timeline, Evidence]:
+    """The beats follow the playing."""
+    slide = np.minimum(TEMPO_DRIFT * np.abs(PERIODS[:, None] - PERIODS), NEW_TEMPO)[:, None, :, None]
+    changes = np.maximum(slide, NEW_METRE * (1 - np.eye(len(METRES)))[None, :, None, :])
+    path = steadiest(pulse.costs.reshape(len(pulse.costs), -1), changes.reshape(pulse.costs[0].size, -1))
+    index, kinds = np.divmod(path.repeat(PASSAGE)[: len(features.seconds)], len(METRES))
+    rough = np.full(len(index), np.log(60 / bpm)) if bpm else PERIODS[index]
     kinds = np.full(len(kinds), kind_of(metre)) if metre else kinds
     evidence = weigh(features, kinds, rough)
     near = evidence.period - 0.5 * ((PERIODS - rough[:, None]) / _HINT_SPREAD) ** 2
@@ -37,45 +76,21 @@ def track(features: Features, metre: Metre | None, bpm: float | None) -> tuple[T
     return _timeline(bars, positions, features, periods), evidence
 
 
-def _pulse(features: Features, kind: int, period: float) -> tuple[Int[np.ndarray, " chord"], PerChord]:
-    """The metre and the rough period at each chord, by both networks. -1 and NaN are not given."""
-    firsts, chords = np.arange(0, len(features.seconds), PASSAGE), len(features.seconds)
-    if kind >= 0 and np.isfinite(period):
-        return np.full(chords, kind), np.full(chords, period)
-    first = weigh(features, np.array([kind]), np.array([period]))
-    sizes = np.diff(firsts, append=chords)[:, None]
-    metres, periods = (np.add.reduceat(np.exp(x), firsts) / sizes for x in (first.metre, first.period))
-    apart = np.abs(PERIODS[:, None] - PERIODS)
-    near = np.exp(-0.5 * (apart / BROAD) ** 2)
-    costs = -PULSE_WEIGHT * np.log(near @ np.exp(pulse_of(features)) + FLOOR)
-    costs -= (
-        METRE_WEIGHT * np.log(metres + 0.02)[:, None]
-        + TEMPO_WEIGHT * np.log(periods @ near + 0.02)[..., None]
-    )
-    costs += PACE_WEIGHT * (PERIODS[:, None] - np.log(60 / USUAL_BPM)) ** 2
-    costs *= sizes[..., None] / PASSAGE
-    if kind >= 0:
-        costs[..., np.arange(len(METRES)) != kind] = np.inf
-    if np.isfinite(period):
-        costs[:, np.abs(PERIODS - period) > 0.15] = np.inf
-    slide = np.minimum(TEMPO_DRIFT * apart, NEW_TEMPO)[:, None, :, None]
-    changes = np.maximum(slide, NEW_METRE * (1 - np.eye(len(METRES)))[None, :, None, :])
-    path = steadiest(costs.reshape(len(costs), -1), changes.reshape(costs[0].size, -1))
-    index, kinds = np.divmod(path.repeat(PASSAGE)[:chords], len(METRES))
-    return kinds, np.full(chords, period) if np.isfinite(period) else PERIODS[index]
-
-
-def _place_costs(evidence: Evidence, metre: Metre) -> Float[np.ndarray, "chord place"]:
-    """For each of the `PHASES` places of each beat in the bar."""
+def count_costs(evidence: Evidence, metre: Metre) -> Float[np.ndarray, "chord count"]:
+    """For each beat of the bar in which a chord may lie."""
     shares = np.exp(evidence.count)
     if metre.beats in FIRST_COUNT:
         beat = shares[:, FIRST_COUNT[metre.beats] :][:, : metre.beats]
     else:
         down = shares[:, list(FIRST_COUNT.values())].sum(axis=1, keepdims=True)
         beat = np.hstack([down, np.tile((1 - down) / 2, metre.beats - 1)])
-    beat = (beat + 1e-6) / (beat + 1e-6).sum(axis=1, keepdims=True)
+    return -np.log((beat + 1e-6) / (beat + 1e-6).sum(axis=1, keepdims=True) + 0.01)
+
+
+def _place_costs(evidence: Evidence, metre: Metre) -> Float[np.ndarray, "chord place"]:
+    """For each of the `PHASES` places of each beat in the bar."""
     phase = np.log(np.exp(evidence.phase) + 1e-3)
-    costs = -COUNT_WEIGHT * np.log(beat + 0.01)[:, :, None] - PHASE_WEIGHT * phase[:, None, :]
+    costs = COUNT_WEIGHT * count_costs(evidence, metre)[:, :, None] - PHASE_WEIGHT * phase[:, None, :]
     return costs.reshape(len(costs), -1)
 
 

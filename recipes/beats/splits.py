@@ -53,7 +53,7 @@ def split_of(composer: str, title: str) -> str:
     return "train"
 
 
-# How the names of songs begin. Those of RWC are the ones that band-data.sh holds out; the bars of two are unknown.
+# How the names of songs begin. Those of RWC are held out by band-data.sh too; the bars of two are unknown.
 TEST_SONGS = (
     *(f"RWC_P{x:03}" for x in (*range(1, 70, 4), 82, 86)),
     *("12-", "16-", "20-", "24-", "28-", "32-", "40-", "44-", "48-", "movin-on", "1_D_E1M8", "2_D_AMPIE"),

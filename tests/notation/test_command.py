@@ -22,7 +22,7 @@ def test_it_says_what_it_guessed_as_flags_that_give_the_same_score(cli, folder):
     guessed = cli("notate", "in/minuet.csv")
     assert (guessed.status, guessed.out) == (0, "minuet.musicxml\n")
     flags = guessed.err.split("written with")[1].split()
-    assert flags == ["--time", "3/4", "--key", "G", "--bpm", "108", "--pickup", "1", "--staves", "2"]
+    assert " ".join(flags) == "--time 3/4 --key G --bpm 108 --pickup 1 --staves 2 --steady"
     assert cli("notate", "in/minuet.csv", "-o", "again.mxl", *flags).status == 0
     assert zipfile.ZipFile("again.mxl").read("score.musicxml") == (folder / "minuet.musicxml").read_bytes()
 

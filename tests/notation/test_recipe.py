@@ -10,7 +10,8 @@ from recipes.beats.scores import read_score
 
 def test_the_bundled_model_answers_the_recipes_examples():
     rng = np.random.default_rng(0)
-    data = examples.batch([plain_piece(rng) for _ in range(24)], 8, rng)
+    pieces = [plain_piece(rng) for _ in range(24)]
+    data = examples.batch(examples.Corpus(pieces, pieces), 8, rng)
     logits = jax.jit(BeatModel().apply)(
         weights.read_weights(weights.FOLDER / "beats.safetensors"), *(data[x] for x in train.INPUTS)
     )
