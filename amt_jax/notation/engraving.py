@@ -36,6 +36,13 @@ def pages_of(musicxml: str, width: int = 210) -> list[str]:
     return _engraved(musicxml, {"pageWidth": 10 * width, "adjustPageHeight": True})
 
 
+def bars_of(musicxml: str, width: int, first: int, last: int, is_end: bool) -> list[str]:
+    """As `pages_of`, but only the bars of these ids, in lines that go on from those before them."""
+    options = {"pageWidth": 10 * width, "adjustPageHeight": True, "header": "none" if first else "auto"}
+    options |= {} if is_end else {"minLastJustification": 0}
+    return _engraved(musicxml, options, {"start": f"bar{first}", "end": f"bar{last}"})
+
+
 def printed(musicxml: str, paper: Paper, staves: int, trimmed: bool) -> list[str]:
     """Pages of the paper's shape, or `trimmed` below their music. Many staves are drawn smaller."""
     units = 10 * max(1, (staves + 2) * _STAFF / paper[1], 1.25 * (staves > 3))  # to a millimetre
@@ -44,12 +51,14 @@ def printed(musicxml: str, paper: Paper, staves: int, trimmed: bool) -> list[str
     return _engraved(musicxml, options | {"adjustPageHeight": trimmed, "shrinkToFit": not trimmed})
 
 
-def _engraved(musicxml: str, options: dict[str, Any]) -> list[str]:
+def _engraved(musicxml: str, options: dict[str, Any], bars: dict[str, str] | None = None) -> list[str]:
     with _lock:
         verovio.enableLog(verovio.LOG_OFF)
         toolkit = verovio.toolkit(False)
         toolkit.setResourcePath(str(_DATA))  # its default holds in one thread only
         toolkit.setOptions(_OPTIONS | options)
+        if bars:
+            toolkit.select(bars)
         if not toolkit.loadData(musicxml):
             raise InputError(
                 "Verovio cannot engrave this score; save it as .musicxml, and open that in an editor"
