@@ -28,7 +28,7 @@ _ELECTRONIC, _ORGANS, _OVERDRIVEN = (80, 80, 81, 81, 82, 84, 85, 89, 90), (19, 2
 _GUITARS, _KEYBOARDS, _BASSES = (24, 24, 25, 25, 25, 26, 27), (0, 0, 4, 6, 46, 48), (32, 33, 34, 35, 38)
 _FIDDLES = (*[(40, (55, 91))] * 4, (41, (48, 79)), (42, (36, 69)))
 _OPEN_STRINGS = (40, 45, 50, 55, 59, 64)
-_SHORTEST_SECONDS = 0.06
+_SHORTEST_SECONDS = 0.045
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,6 +71,23 @@ def _melody(piece: _Piece, low: int, high: int, gaps: float, slower: float = 1) 
 def _solo(piece: _Piece) -> Iterator[Part]:
     program, limits = piece.pick(list(piece.pick([*_SECTIONS, _SECTIONS[0], _LEADS]).items()))
     yield program, list(_melody(piece, *limits, gaps=piece.rng.uniform(0, 0.6)))
+
+
+def _ornamented(piece: _Piece) -> Iterator[Part]:
+    """A solo whose longer notes become trills and runs, of up to 18 notes a second."""
+    for program, plain in _solo(piece):
+        notes: list[Note] = []
+        for first, last, pitch in plain:
+            count = int((last - first) * piece.beat / piece.rng.uniform(0.055, 0.12))
+            if count < 3 or piece.rng.random() < 0.4:
+                notes.append((first, last, pitch))
+                continue
+            step = piece.scale.index(piece.near(pitch, piece.scale, 0))
+            turns = np.arange(count)
+            moves = piece.pick([turns % 2, turns % 2, 4 - abs(turns % 8 - 4), abs(turns % 8 - 4) - 4])
+            times = itertools.pairwise(np.linspace(first, last, count + 1).tolist())
+            notes += [(*span, piece.scale[step + move]) for span, move in zip(times, moves, strict=True)]
+        yield program, notes
 
 
 def _unaccompanied(piece: _Piece) -> Iterator[Part]:
@@ -206,8 +223,9 @@ def _song(piece: _Piece) -> Iterator[Part]:
 
 
 _FORMS = {
-    **{_solo: 0.09, _unaccompanied: 0.12, _sung: 0.1, _chorale: 0.2, _guitar: 0.06, _plucked_solo: 0.14},
-    **{_song: 0.07, _electronic_solo: 0.09, _bass_line: 0.07, _held_chords: 0.03, _riff: 0.03},
+    **{_solo: 0.05, _unaccompanied: 0.11, _sung: 0.1, _chorale: 0.2, _guitar: 0.06, _plucked_solo: 0.12},
+    **{_song: 0.07, _electronic_solo: 0.08, _bass_line: 0.07, _held_chords: 0.03, _riff: 0.03},
+    _ornamented: 0.08,
 }
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from amt_jax.audio.sources import Signal
 from amt_jax.codecs.curves import bend_at
 from amt_jax.errors import InputError
-from amt_jax.notes.general_midi import SUSTAINING
+from amt_jax.notes.general_midi import FAMILIES, SUSTAINING
 from amt_jax.notes.notes import Notes, changed
 from amt_jax.notes.parts import UNKNOWN
 from amt_jax.synthesis import bending, drums, phrasing, singer, synthesiser
@@ -35,7 +35,7 @@ _KINDS = {
 }
 _SLOW_TO_SPEAK, _SPEAKING_SECONDS = ("bowed", "blown"), 0.015  # real labels lie that far into the attack
 _CLEAN_GUITAR, _OVERDRIVEN = 27, (29, 30)
-_SYNTH_BASSES = (38, 39)
+_SYNTH_BASSES, _SYNTH_LEAD = (38, 39), 80
 _AMPLIFIED = 0.7  # the chance that an overdriven part is a clean guitar's, through our amplifier
 
 
@@ -49,7 +49,7 @@ def play_parts(score: Notes, specs: Sequence[str], rate: int, seed: int) -> tupl
     played: list[phrasing.Gesture] = []
     played_on: list[int] = []
     for program in np.unique(programs[pitched]).tolist():
-        sound, gestures = _play_part(
+        sound, gestures, _ = _play_part(
             notes[programs[pitched] == program], program, specs, len(audio), rate, rng
         )
         played, played_on = played + gestures, played_on + [program] * len(gestures)
@@ -61,10 +61,10 @@ def play_parts(score: Notes, specs: Sequence[str], rate: int, seed: int) -> tupl
 def play_stem(
     part: Notes, specs: Sequence[str], length: int, rate: int, rng: np.random.Generator
 ) -> tuple[Signal, Notes]:
-    """One pitched part's sound, and its notes with their pitch curves."""
-    program = part.parts[0].program or 0
-    sound, played = _play_part(part, program, specs, length, rate, rng)
-    return sound, changed(phrasing.as_notes(played, [program] * len(played)), parts=part.parts)
+    """One pitched part's sound, and its notes with their pitch curves and the program that was heard."""
+    sound, played, program = _play_part(part, part.parts[0].program or 0, specs, length, rate, rng)
+    heard = dataclasses.replace(part.parts[0], program=program)
+    return sound, changed(phrasing.as_notes(played, [program] * len(played)), parts=[heard])
 
 
 def levelled(sound: Signal, rng: np.random.Generator) -> Signal:
@@ -93,12 +93,13 @@ def play_plainly(notes: Notes, rate: int) -> Signal:
 
 
 def _play_part(
-    part: Notes, program: int, specs: Sequence[str], length: int, rate: int, rng: np.random.Generator
-) -> tuple[Signal, list[phrasing.Gesture]]:
-    amplified = program in _OVERDRIVEN and rng.random() < _AMPLIFIED
-    program = _CLEAN_GUITAR if amplified else program
-    players = list(_players(part, program, specs)) or [_soundfont(default_soundfont(), program)]
-    player, family = players[rng.integers(len(players))], _KINDS[_kind(program)]
+    part: Notes, written: int, specs: Sequence[str], length: int, rate: int, rng: np.random.Generator
+) -> tuple[Signal, list[phrasing.Gesture], int]:
+    """Also gives the program that is heard, since a flute may take a clarinet's part."""
+    amplified = written in _OVERDRIVEN and rng.random() < _AMPLIFIED
+    program = _CLEAN_GUITAR if amplified else written
+    players = list(_players(part, program, specs)) or [(_soundfont(default_soundfont(), program), program)]
+    (player, heard), family = players[rng.integers(len(players))], _KINDS[_kind(program)]
     style, sound = phrasing.Style.draw(family, rng), np.zeros(length, np.float32)
     patch = synthesiser.Patch.draw(family == "organ", program in _SYNTH_BASSES, rng)
     lines, played = phrasing.lines(part), []
@@ -116,29 +117,33 @@ def _play_part(
         played = [
             x._replace(onset=min(x.onset + _SPEAKING_SECONDS, (x.onset + x.offset) / 2)) for x in played
         ]
-    return synthesiser.overdriven(sound, rate, rng) if amplified else sound, played
+    if amplified:
+        return synthesiser.overdriven(sound, rate, rng), played, written
+    return sound, played, heard
 
 
-def _players(part: Notes, program: int, specs: Sequence[str]) -> Iterator[Bank | str]:
-    """Those that can take the part. The singer and the synthesiser go by their names."""
+def _players(part: Notes, program: int, specs: Sequence[str]) -> Iterator[tuple[Bank | str, int]]:
+    """Those that can take the part, with their programs. The singer and the synthesiser go by their names."""
     for spec in specs:
         if spec == _SYNTHESISER:
-            yield from [spec] * (_KINDS[_kind(program)] in ("organ", "electronic"))
+            if _KINDS[_kind(program)] in ("organ", "electronic"):
+                yield spec, _SYNTH_LEAD if program in FAMILIES["voice"] else program
             continue
         name, own = _parse(spec)
-        if own is not None and _kind(own) != _kind(program):
+        own = program if own is None else own
+        if _kind(own) != _kind(program):
             continue
         if name == _VOICE:
-            yield name
+            yield name, own
         elif is_soundfont(name):
-            yield _soundfont(Path(name).expanduser(), program if own is None else own)
+            yield _soundfont(Path(name).expanduser(), own), own
         else:
             folder = _folder(Path(name).expanduser())
             if (
                 min(folder.layers) - _REACH <= part.pitch.min()
                 and part.pitch.max() <= max(folder.layers) + _REACH
             ):
-                yield folder
+                yield folder, own
 
 
 def _parse(spec: str) -> tuple[str, int | None]:
