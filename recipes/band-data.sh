@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Prepares songs as stems, for training on bands. Run it in a folder of sources, as
-# docs/rendering.md lists them. Any arguments go to each `amt-jax prepare`.
+# Prepares the datasets that `band` trains on. Run it in a folder of sources, as docs/band.md
+# lists them. Any arguments go to `amt-jax prepare` for the rendered ones.
 set -euo pipefail
 
 fonts=/usr/share/sounds hydrogen=/usr/share/hydrogen/data/drumkits
@@ -41,6 +41,7 @@ while IFS=$'\t' read -r file _ parts hits _; do
   cp "songs/$file" "$place/$file"
 done < <(tail -n +2 songs/index.tsv | LC_ALL=C sort)
 
+"$(dirname "$0")/recorded-data.sh"
 both=(--max-seconds 15 --rooms rooms --test-soundfont "$held_out" "${kits[@]/#/--kit=}")
 amt-jax prepare synthetic/stems --source split-songs --takes 2 --compose 700 \
   "${instruments[@]/#/--instrument=}" "${both[@]}" "$@"

@@ -10,6 +10,7 @@ import numpy as np
 from amt_jax.codecs.postprocessing import monophonic, with_pedal
 from amt_jax.codecs.rolls import VELOCITY_SCALE
 from amt_jax.errors import UsageError, unknown
+from amt_jax.notes.general_midi import FAMILIES
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.parts import UNKNOWN, Part
 from amt_jax.notes.pitches import parse_pitch
@@ -41,6 +42,7 @@ class Decoding:
     highest: int = 127
     monophonic: bool = False
     bends: bool = False  # whether notes get their pitch curves, from a model that has the head `bend`
+    instruments: str = ""  # the families that play, with commas, for a model that tells them apart
 
     def __post_init__(self) -> None:
         if self.rule not in get_args(RuleName):
@@ -48,12 +50,18 @@ class Decoding:
         for name in (name for name in vars(self) if name.endswith("_threshold")):
             if not 0 < getattr(self, name) <= 1:
                 raise UsageError(f"{name} is {getattr(self, name)}; give a number above 0 and at most 1")
+        for name in (name for name in self.families if name not in (*FAMILIES, "drums")):
+            raise unknown("family of instruments", name, (*FAMILIES, "drums"))
         if not self.shortest_note >= 0:
             raise UsageError(f"shortest_note is {self.shortest_note}; give 0 or more seconds")
         if self.lowest > self.highest:
             raise UsageError(
                 f"the lowest pitch, {self.lowest}, is above the highest, {self.highest}; swap them"
             )
+
+    @property
+    def families(self) -> list[str]:
+        return [name.strip().lower() for name in self.instruments.split(",")] if self.instruments else []
 
     def changed(self, **options: Any) -> "Decoding":
         """The same, with each of the options that is not None. A pitch may be a name."""

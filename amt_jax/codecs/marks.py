@@ -32,8 +32,8 @@ def _onsets(rolls: HostRolls, decoding: Decoding) -> tuple[Marks, Marks]:
 
 
 def _peaks(rolls: HostRolls, decoding: Decoding) -> tuple[Marks, Marks]:
-    struck, onset_shift = _centres(rolls["onset"], decoding.onset_threshold)
-    released, offset_shift = _centres(rolls["offset"], decoding.offset_threshold)
+    struck, onset_shift = centres(rolls["onset"], decoding.onset_threshold)
+    released, offset_shift = centres(rolls["offset"], decoding.offset_threshold)
     # The offset that comes with a key struck again belongs to the note before.
     released &= ~(_earlier(struck) | struck | _later(struck))
     faded, fade_shift, _ = _fading(rolls["frame"], decoding.frame_threshold, struck)
@@ -82,7 +82,7 @@ def _fading(roll: HostRoll, threshold: float, struck: Mask) -> Marks:
     return faded, np.clip(_earlier(roll) + roll - 1.5, -0.9, 0.5), 0.0
 
 
-def _centres(roll: HostRoll, threshold: float) -> tuple[Mask, HostRoll]:
+def centres(roll: HostRoll, threshold: float | np.ndarray) -> tuple[Mask, HostRoll]:
     """Peaks that, with their neighbours, hold more than `threshold`, and their centres of mass."""
     before, after = _earlier(roll), _later(roll)
     mass = before + roll + after
@@ -90,10 +90,12 @@ def _centres(roll: HostRoll, threshold: float) -> tuple[Mask, HostRoll]:
 
 
 def _velocity(rolls: HostRolls, weight: HostRoll) -> HostRoll | float:
-    """The weighted mean velocity around each frame."""
-    if "velocity" not in rolls:
-        return _DEFAULT_VELOCITY
-    total, weights = (_earlier(x) + x + _later(x) for x in (rolls["velocity"] * weight, weight))
+    return mean_around(rolls["velocity"], weight) if "velocity" in rolls else _DEFAULT_VELOCITY
+
+
+def mean_around(roll: HostRoll, weight: HostRoll) -> HostRoll:
+    """The weighted mean of each frame and its two neighbours."""
+    total, weights = (_earlier(x) + x + _later(x) for x in (roll * weight, weight))
     return total / np.maximum(weights, 1e-9)
 
 

@@ -64,13 +64,13 @@ class Labels:
         detuning: float = 0.0,
     ) -> None:
         self.notes, self.grid, self.frames, self.start = notes, grid, frames, start
-        self._velocities, self._detuning = velocities, detuning
+        self.has_velocities, self._detuning = velocities, detuning
         begun = notes.onset.searchsorted(start + (frames + 1) * grid.seconds)
         (near,) = (notes.offset[:begun] > start - 2 * grid.seconds).nonzero()
         key = notes.pitch[near] - grid.lowest
         on_grid = (key >= 0) & (key < grid.pitches) & ~notes.drums[near]
-        self._near, self._key = near[on_grid], key[on_grid]
-        self._onset, self._offset = self._on_grid(notes.onset[self._near], notes.offset[self._near])
+        self.near, self._key = near[on_grid], key[on_grid]
+        self._onset, self._offset = self._on_grid(notes.onset[self.near], notes.offset[self.near])
 
     @functools.cached_property
     def onset(self) -> HostRoll:
@@ -95,11 +95,11 @@ class Labels:
     @functools.cached_property
     def velocity(self) -> HostRoll | None:
         """It is learned and read only at onsets, and only the authors' labels hold it anywhere else."""
-        if not self._velocities:
+        if not self.has_velocities:
             return None
         if self.grid.timing == "authors":
             return self._cells[1] / np.float32(VELOCITY_SCALE)
-        heights = self.notes.velocity[self._near] / VELOCITY_SCALE
+        heights = self.notes.velocity[self.near] / VELOCITY_SCALE
         return _finished(
             self._impulses(self._onset, heights) / np.maximum(self._impulses(self._onset), 1e-12)
         )
@@ -109,7 +109,7 @@ class Labels:
         """Where keys are down."""
         if self.notes.release is None:
             return None
-        times = self._on_grid(self.notes.onset[self._near], self.notes.release[self._near])
+        times = self._on_grid(self.notes.onset[self.near], self.notes.release[self.near])
         return self._spans(*times, self._key, self.grid.pitches)
 
     @functools.cached_property
@@ -134,7 +134,7 @@ class Labels:
         """Like `offset`, on each note's last seat."""
         if self.notes.bends is None:
             return self.offset
-        last = np.searchsorted(self._curves.note, np.arange(len(self._near)), "right") - 1
+        last = np.searchsorted(self._curves.note, np.arange(len(self.near)), "right") - 1
         key = np.clip(self._curves.seat[last] - self.grid.lowest, 0, self.grid.pitches - 1)
         return _finished(_impulses(self._offset, key, (self.frames, self.grid.pitches)))
 
@@ -152,7 +152,7 @@ class Labels:
 
     @functools.cached_property
     def _curves(self) -> curves.Cells:
-        return curves.cells(self.notes, self._near, self.start, self.grid.seconds)
+        return curves.cells(self.notes, self.near, self.start, self.grid.seconds)
 
     def _places(
         self, pitch: Int[np.ndarray, " cell"], wanted: np.ndarray | bool = True
@@ -169,7 +169,7 @@ class Labels:
         # A row more at either end collects all that is earlier or later.
         rows = np.clip([self._onset, self._offset], -1, self.frames).astype(int) + 1
         for begin, end, key, velocity in np.vstack(
-            [rows, self._key, self.notes.velocity[self._near]]
+            [rows, self._key, self.notes.velocity[self.near]]
         ).T.tolist():
             states[begin:end, key], velocities[begin:end, key] = _SOUNDS, velocity
             states[begin, key] = _BEGINS

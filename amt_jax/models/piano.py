@@ -8,12 +8,22 @@ from jaxtyping import Array, Float
 
 from amt_jax.audio.frontends.framing import Frontend
 from amt_jax.audio.frontends.log_frequency import SEMITONES, LogFrequency
+from amt_jax.audio.frontends.transients import Transients
 from amt_jax.codecs.rolls import PEDAL_ROLLS, ROLL_NAMES, Grid
 from amt_jax.errors import UsageError, require_positive
 from amt_jax.models import planes
 from amt_jax.models.heads import Architecture, Head, bending_heads, usual_heads
 from amt_jax.models.layers import Rolls
-from amt_jax.models.planes import Block, GatedBlock, Harmonics, LevelsAndChange, Mix, MixOverTime, Planes
+from amt_jax.models.planes import (
+    Block,
+    GatedBlock,
+    Harmonics,
+    Levels,
+    LevelsAndChange,
+    Mix,
+    MixOverTime,
+    Planes,
+)
 from amt_jax.notes.notes import LOWEST_KEY
 from amt_jax.registry import register
 
@@ -43,7 +53,11 @@ class Piano(Architecture):
 
     @nn.compact
     def __call__(self, features: Float[Array, "batch time bin"], train: bool) -> Rolls:
-        levels = LevelsAndChange(self.causal)(features)
+        return self.notes(LevelsAndChange(self.causal)(features), train)[0]
+
+    @nn.nowrap
+    def notes(self, levels: Levels, train: bool) -> tuple[Rolls, Planes]:
+        """The rolls, and the planes that the blocks of `dilations` gave."""
         x = Harmonics(self.channels, self.pitches, _HARMONICS, name="stem")(levels, train)
         x = nn.relu(planes.add_key_biases(self, x))
 
@@ -55,6 +69,7 @@ class Piano(Architecture):
             overviews = [planes.each_frame_twice(overview) for overview in overviews]
         else:
             x, overviews = self._blocks(x)
+            pairs = x
 
         names = [name for name in _HEAD_BIASES if name in self.heads]
         outputs = planes.as_rolls(Mix(len(names), gain=0.1, name="heads")(nn.relu(x)))
@@ -69,7 +84,7 @@ class Piano(Architecture):
         if self.pedal:
             dampers = Overview((1, 2), self.causal, name="dampers")(x)
             (rolls["pedal"],) = planes.as_rolls(Mix(1, 0.1, name="pedal")(planes.join(*overviews, dampers)))
-        return rolls
+        return rolls, pairs
 
     def _blocks(self, x: Planes) -> tuple[Planes, list[Planes]]:
         """Also gives the overview, if there is one."""
@@ -96,11 +111,15 @@ class Piano(Architecture):
 
     @nn.nowrap
     def check(self, frontend: Frontend, grid: Grid) -> None:
-        require_positive("model", self, "channels", "dilations", or_zero=["paired_channels"])
-        if not isinstance(frontend, LogFrequency):
+        if not isinstance(frontend, LogFrequency) or isinstance(frontend, Transients):
             raise UsageError(
                 "the piano model reads only the log_frequency or trailing front end; keep frontend.name"
             )
+        self.check_keys(grid)
+
+    @nn.nowrap
+    def check_keys(self, grid: Grid) -> None:
+        require_positive("model", self, "channels", "dilations", or_zero=["paired_channels"])
         if grid.lowest != LOWEST_KEY or grid.pitches > SEMITONES:
             raise UsageError(
                 f"the piano model reads each key at its place in the spectrum, from pitch {LOWEST_KEY} on; "

@@ -31,7 +31,7 @@ class LevelsAndChange(nn.Module):
     @nn.compact
     def __call__(self, features: Float[Array, "batch time bin"]) -> Levels:
         levels = features.reshape(*features.shape[:2], -1, SEMITONES, BINS_PER_SEMITONE)
-        levels = (levels.transpose(2, 4, 0, 1, 3) - 0.35) * 8
+        levels = centred(levels.transpose(2, 4, 0, 1, 3))
         if self.causal or streaming(self):
             change = jnp.diff(Context(1, 0, axis=3)(levels[:1]), axis=3)
         else:
@@ -150,6 +150,11 @@ class GatedBlock(nn.Module):
         y = Intervals(name="intervals")(sum(others, first))
         gate = nn.relu(Mix(channels, gain=0.5, name="gate")(normal[:, :, reach:-reach]) + 0.7)
         return x[:, :, reach:-reach] + Mix(channels, gain=0.3, name="output")(y * gate)
+
+
+def centred(levels: Array) -> Array:
+    """The front end's levels, with a mean near 0 and a spread near 1."""
+    return (levels - 0.35) * 8
 
 
 def add(x: Planes, y: Planes) -> Planes:

@@ -59,7 +59,11 @@ class LogFrequency(Frontend):
         parts = [(n, power(spectra[n])[:, first:]) for n in self.windows]
         parts += [(n, _novelty(spectra[n])[:, first:]) for n in self.novelty_windows]
         powers = [band for n, x in parts for band in _bands(x, self.filterbank(n) * (4 / n) ** 2)]
-        return 1 - jnp.log(jnp.concatenate(powers, axis=-1) + _FLOOR) / np.log(_FLOOR)
+        return as_levels(jnp.concatenate(powers, axis=-1))
+
+
+def as_levels(powers: Float[Array, "batch time bin"]) -> Float[Array, "batch time bin"]:
+    return 1 - jnp.log(powers + _FLOOR) / np.log(_FLOOR)
 
 
 def _bands(

@@ -1,0 +1,41 @@
+"""The sibling of `general` that gives each instrument a part, and hears drums. `paper` is a round of the
+bundled weights' training; `docs/band.md` has its data, cost and scores.
+
+amt-jax train --config band --workdir runs/band
+"""
+
+from ml_collections import ConfigDict
+
+from amt_jax.configs import load
+
+
+def get_config(size: str = "paper") -> ConfigDict:
+    config = load(f"general:{size}")
+    config.frontend.name, config.model.name, config.codec.name = "transients", "band", "parts"
+    config.model.update(pedal=False, timbre_channels=64, drum_channels=32)
+    del config.loss.weights["held"], config.loss.weights["pedal"]
+    config.loss.weights.update(
+        family=10.0, instrument=0.15, drum_onset=0.5, drum_variant=0.5, drum_velocity=1.0
+    )
+
+    if size == "paper":
+        config.base = "general"
+        config.data.update(train="synthetic/stems:0.93,synthetic/drums:0.07", by_length=False)
+        config.data.validation = "synthetic/stems"
+        config.mix.update(stems=6, solo=0.2, overlay_chance=0.4)
+        config.mix.overlay = "folder/voice:0.66,folder/violinists:0.12,maps:0.17,folder/grands:0.05"
+        config.mix.overlay_programs = "53,40,0,0"
+        config.augment.update(pitch_shift=3, reverb=0.25, echoes=0.2, compression=0.3, noise=0.5)
+        config.loss.weights.bend = 4.0
+        config.update(steps=3_000, log_every=50, checkpoint_every=200, eval_every=3_000)
+        config.optimizer.update(learning_rate=2e-3, cooldown=0.5, average=0.99)
+        config.optimizer.learning_rate_scales = "timbre:2.5,drums:2.5"
+        config.decoding.shortest_note = 0.03
+        config.validation.update(metric="part_f1,drum_f1", recordings=20)
+    elif size == "small":
+        config.model.update(paired_channels=48, dilations=(1, 2, 1, 2), timbre_channels=32, drum_channels=16)
+        config.data.train = "synthetic/stems"
+        config.mix.stems = 4
+    else:
+        config.model.update(paired_channels=16, timbre_channels=8, drum_channels=4)
+    return config
