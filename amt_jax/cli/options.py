@@ -7,6 +7,7 @@ from typing import Any
 
 from amt_jax.errors import UsageError
 from amt_jax.host import buckets
+from amt_jax.notes.general_midi import FAMILIES
 
 
 def _auto_or_number(text: str) -> float | str:
@@ -24,6 +25,7 @@ MODEL_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "highest": (str, "leave out pitches above this one"),
     "tuning": (_auto_or_number, "auto, or the hertz of the A above middle C"),
     "program": (str, "the General MIDI instrument: a name such as violin, or a number from 0"),
+    "instruments": (str, f"which play, with commas; it implies band: {', '.join(FAMILIES)}, drums"),
     "batch_size": (int, "chunks that a device takes at once"),
     "steps": (int, "a diffusion model's sampling steps, 1 to 200"),
     "guidance": (float, "a diffusion model's guidance weight"),
@@ -31,7 +33,7 @@ MODEL_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
 
 
 def add_model(parser: argparse.ArgumentParser, *names: str, default: str | None = "piano") -> None:
-    named = "piano (solo piano), light (the same, quicker), general (voice, strings, winds, guitar)"
+    named = "piano, light (a quicker one), general (any other solo), band (parts and drums)"
     bundled = {"auto": f"auto (picks for each recording), {named}", "piano": named, "live": "live"}
     explained = ", ".join(filter(None, [bundled.get(default or ""), "a workdir or an exported file"]))
     if default:

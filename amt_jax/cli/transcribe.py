@@ -37,8 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--bends",
         action="store_true",
         default=None,
-        help="write each note's pitch curve to MIDI, as pitch bends; general hears those",
+        help="write each note's pitch curve to MIDI, as pitch bends; general and band hear those",
     )
+    parser.add_argument("--parts", metavar="NAME,...", help="keep only the parts of these names or families")
     options.add_transcription(parser)
     many = parser.add_argument_group("large corpora")
     many.add_argument(
@@ -78,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
     from amt_jax.inference.api import load_for_a_command
     from amt_jax.inference.transcriber import Transcriber
 
-    transcriber = load_for_a_command(args.model, **options.model_options(args))
+    transcriber = load_for_a_command(args.model, parts=args.parts, **options.model_options(args))
     heads = transcriber.pipeline.heads if isinstance(transcriber, Transcriber) else {"pedal"}
     if args.lengths == "key_release" and "frame" in heads and "pedal" not in heads:
         raise UsageError(f"{args.model} does not hear the pedal; leave out --pedal, or use --model piano")

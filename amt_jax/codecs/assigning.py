@@ -54,13 +54,14 @@ class Evidence:
         return total[:, :-1] / np.maximum(total[:, -1:], 1e-9)
 
 
-def heard_families(shares: Shares) -> Bool[np.ndarray, " family"]:
+def heard_families(shares: Shares, just_one: bool = False) -> Bool[np.ndarray, " family"]:
     """The fewest that explain the notes: the least needed goes, until all that are left are needed."""
     playing = np.ones(len(FAMILIES), bool)
     while playing.sum() > 1:
         without = [playing & (np.arange(len(playing)) != family) for family in np.flatnonzero(playing)]
         best = max(without, key=lambda fewer: _fit(shares, fewer))
-        if _fit(shares, playing) - _fit(shares, best) > max(_COST * len(shares), _LEAST_GAIN):
+        gain = _fit(shares, playing) - _fit(shares, best)
+        if gain > max(_COST * len(shares), _LEAST_GAIN) and not just_one:
             break
         playing = best
     return playing

@@ -9,7 +9,7 @@ import numpy as np
 
 from amt_jax.codecs.postprocessing import monophonic, with_pedal
 from amt_jax.codecs.rolls import VELOCITY_SCALE
-from amt_jax.errors import UsageError, unknown
+from amt_jax.errors import InputError, UsageError, unknown
 from amt_jax.notes.general_midi import FAMILIES
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.parts import UNKNOWN, Part
@@ -17,7 +17,10 @@ from amt_jax.notes.pitches import parse_pitch
 
 RuleName = Literal["runs", "onsets", "peaks", "wavering"]
 
-OPTIONS = ("onset_threshold", "frame_threshold", "shortest_note", "lowest", "highest", "monophonic", "bends")
+OPTIONS = (
+    *("onset_threshold", "frame_threshold", "shortest_note", "lowest", "highest", "monophonic", "bends"),
+    *("instruments", "parts"),
+)
 _QUIETEST = 0.6  # of `mean_velocity`; a lower mean tells of the microphone, and not of the player
 
 
@@ -43,6 +46,7 @@ class Decoding:
     monophonic: bool = False
     bends: bool = False  # whether notes get their pitch curves, from a model that has the head `bend`
     instruments: str = ""  # the families that play, with commas, for a model that tells them apart
+    parts: str = ""  # the names or families of those to keep, with commas
 
     def __post_init__(self) -> None:
         if self.rule not in get_args(RuleName):
@@ -61,15 +65,19 @@ class Decoding:
 
     @property
     def families(self) -> list[str]:
-        return [name.strip().lower() for name in self.instruments.split(",")] if self.instruments else []
+        return _listed(self.instruments.lower())
 
     def changed(self, **options: Any) -> "Decoding":
-        """The same, with each of the options that is not None. A pitch may be a name."""
+        """The same, with each of the options that is not None. A pitch may be a name, and names a list."""
         given = {name: value for name, value in options.items() if value is not None}
         for name in given.keys() - set(OPTIONS):
             raise TypeError(f"there is no option {name!r}; choose from {', '.join(OPTIONS)}")
         for name in given.keys() & {"lowest", "highest"}:
             given[name] = parse_pitch(given[name])
+        for name in given.keys() & {"instruments", "parts"}:
+            given[name] = given[name] if isinstance(given[name], str) else ",".join(given[name])
+            if not _listed(given[name]):
+                raise UsageError(f"{name} is empty; give names with commas, such as bass,drums")
         return dataclasses.replace(self, **given)
 
 
@@ -110,7 +118,20 @@ def to_notes(found: Iterable[Event], decoding: Decoding) -> Notes:
         if event.type != "note_on" or event.part.drums or decoding.lowest <= event.pitch <= decoding.highest:
             gathered[event.part].add(event)
     by_part = {part: events.notes(decoding, part.drums) for part, events in gathered.items()}
-    return Notes.join({part: x for part, x in by_part.items() if len(x) or len(by_part) == 1})
+    by_part = {part: x for part, x in by_part.items() if len(x) or len(by_part) == 1}
+    if (names := _listed(decoding.parts)) and any(map(len, by_part.values())):
+        heard = ", ".join(part.title for part in by_part)
+        by_part = {part: x for part, x in by_part.items() if any(map(part.is_called, names))}
+        if not by_part:
+            raise InputError(
+                f"no part is called {' or '.join(map(repr, names))}; choose from {heard}, "
+                "or say what plays with --instruments"
+            )
+    return Notes.join(by_part)
+
+
+def _listed(names: str) -> list[str]:
+    return [name.strip() for name in names.split(",") if name.strip()]
 
 
 class _PartEvents:

@@ -45,16 +45,16 @@ class PartRolls(PianoRolls):
         if not narrow:
             return
         rolls = {name: np.concatenate([block[name] for block in narrow]) for name in _NARROW}
-        named = decoding.families
+        named, one_line = decoding.families, decoding.monophonic and not (decoding.families or decoding.parts)
         if notes and named != ["drums"]:
             onset, offset, pitch = np.array([(x[0].time, x[-1].time, x[0].pitch) for x in notes]).T
             shares = evidence.shares(onset, offset, pitch.astype(int))
-            playing = np.isin(list(FAMILIES), named) if named else heard_families(shares)
+            playing = np.isin(list(FAMILIES), named) if named else heard_families(shares, one_line)
             for family, own in enumerate(assign(shares, onset, pitch, playing).T):
                 if own.any():
                     part = _instrument(family, rolls["instrument"], onset[own] / grid.seconds)
                     yield from (x._replace(part=part) for i in np.flatnonzero(own) for x in notes[i])
-        if not named or "drums" in named:
+        if "drums" in named or not (named or one_line):
             yield from self._hits(rolls, grid, decoding.onset_threshold, sure=bool(named))
 
     def _hits(self, rolls: HostRolls, grid: Grid, threshold: float, sure: bool) -> Iterator[Event]:

@@ -47,7 +47,8 @@ class Activations:
         Args:
             program: The notes' instrument, as in `amt_jax.load`; by default, the transcriber's own.
             **options: `onset_threshold`, `frame_threshold`, `shortest_note`, `lowest`, `highest`,
-                `monophonic` and `bends`, as in `amt_jax.load`. Each defaults to the transcriber's own.
+                `monophonic`, `bends`, `instruments` and `parts`, as in `amt_jax.load`. Each defaults to the
+                transcriber's own.
         """
         changed = dataclasses.replace(self, decoding=self.decoding.changed(**options))
         return played_on(changed.notes_in([self.rolls]), program)

@@ -9,6 +9,7 @@ from amt_jax.audio.decode import AudioInput
 from amt_jax.audio.tuning import STANDARD, check_tuning
 from amt_jax.codecs.chunks import Chunking
 from amt_jax.codecs.events import Decoding
+from amt_jax.codecs.part_rolls import PartRolls
 from amt_jax.errors import UsageError
 from amt_jax.host.files import PathLike
 from amt_jax.inference.auto import AutoTranscriber
@@ -19,7 +20,7 @@ from amt_jax.inference.transcriber import BaseTranscriber, Transcriber
 from amt_jax.methods.sampling import Sampler
 from amt_jax.notes.general_midi import parse_program
 from amt_jax.notes.notes import Notes
-from amt_jax.storage.bundled import AUTO
+from amt_jax.storage.bundled import AUTO, BAND
 from amt_jax.storage.stored import BUNDLED, StoredModel, read_model, require_trained_code, warn_if_hidden
 
 _STRINGS = 48  # a program that holds a note, spans the keyboard and does not transpose
@@ -52,7 +53,9 @@ def load(model: PathLike = AUTO, **options: Any) -> BaseTranscriber:
             `shortest_note`: notes shorter than this many seconds are dropped.
             `lowest` and `highest`: the range of pitches, as MIDI numbers or names such as `"C4"`.
             `monophonic`: whether to keep one note at a time.
-            `bends`: whether the notes get their pitch curves, which `general` hears.
+            `bends`: whether the notes get their pitch curves, which `general` and `band` hear.
+            `instruments`: the families that play, such as `["voice", "bass", "drums"]`. It implies `band`.
+            `parts`: the names or families of the parts to keep.
             `tuning`: the hertz of the A above middle C, or `"auto"`, the default for a bundled model.
             `program`: the notes' General MIDI instrument, as a number from 0 or a name such as `"violin"`.
             `batch_size`: the chunks that a device takes at once; by default 1 on a CPU, and otherwise 8.
@@ -68,6 +71,8 @@ def load_one(model: PathLike, keep: bool = False, /, **options: Any) -> Transcri
     stored = _read(model)
     if options.get("bends") and "bend" not in stored.pipeline.heads:
         raise UsageError(f"{model} does not follow pitch curves; leave out bends, or use the model general")
+    if options.get("instruments") and not isinstance(stored.pipeline.codec, PartRolls):
+        raise UsageError(f"{model} does not tell instruments apart; leave those out, or use the model band")
     if not stored.pipeline.gives_rolls and (options.get("onset_threshold") or options.get("frame_threshold")):
         raise UsageError(f"{model} gives no piano rolls, and so has no thresholds; leave those out")
     return transcriber_of(stored, keep, **_with_defaults(model, options))
@@ -86,9 +91,11 @@ def _auto(keep: bool, options: dict[str, Any]) -> AutoTranscriber:
     parse_program(given.pop("program", 0))
     check_batch_size(given.pop("batch_size", 1))
     _sampler_with(None, given.pop("steps", None), given.pop("guidance", None))
-    Decoding().changed(**given)
+    only = BAND if Decoding().changed(**given).instruments else None
     # Unlike `load_one`, this lets bends be asked of a piano, which has none.
-    return AutoTranscriber(lambda model: transcriber_of(_read(model), keep, **_with_defaults(model, options)))
+    return AutoTranscriber(
+        lambda model: transcriber_of(_read(model), keep, **_with_defaults(model, options)), only
+    )
 
 
 def _with_defaults(model: PathLike, options: dict[str, Any]) -> dict[str, Any]:
@@ -154,8 +161,8 @@ def transcriber_of(
     **decoding_options: Any,
 ) -> Transcriber:
     chunking, decoding, sampler = settings_of(model.config)
-    if program is None and "bend" in model.pipeline.heads:  # what bends its pitch is no piano
-        program = _STRINGS
+    if program is None and "bend" in model.pipeline.heads and not isinstance(model.pipeline.codec, PartRolls):
+        program = _STRINGS  # what bends its pitch is no piano
     return Transcriber(
         model.pipeline,
         model.variables,

@@ -28,20 +28,24 @@ _log = logging.getLogger(__name__)
 
 
 class AutoTranscriber(BaseTranscriber):
-    """`make` gives a bundled model's transcriber by name. It is asked only for those that are needed."""
+    """`make` gives a bundled model's transcriber by name. It is asked only for those that are needed.
 
-    def __init__(self, make: Callable[[str], Transcriber]) -> None:
-        self._make, self._rate = functools.cache(make), partials.RATE
+    With `only`, every recording goes to that model.
+    """
+
+    def __init__(self, make: Callable[[str], Transcriber], only: str | None = None) -> None:
+        self._make, self._rate, self._only = functools.cache(make), partials.RATE, only
 
     def each_opened(self, recordings: Iterable[Opened], start: float) -> Iterator[PendingTranscription]:
-        for model, run in itertools.groupby(map(_with_model, recordings), lambda pair: pair[0]):
+        picked = (_with_model(recording, self._only) for recording in recordings)
+        for model, run in itertools.groupby(picked, lambda pair: pair[0]):
             for pending in self._make(model).each_opened((recording for _, recording in run), start):
                 pending.empty = dataclasses.replace(pending.empty, picked=model)
                 yield pending
 
     def compile_together(self) -> None:
         if processes.count() > 1:
-            for model in CHOICES:
+            for model in [self._only] if self._only else CHOICES:
                 self._make(model).compile_together()
 
 
@@ -59,7 +63,7 @@ class _Replay(AudioStream):
             yield np.zeros_like(passage) if silenced else passage
 
 
-def _with_model(recording: Opened) -> tuple[str, Opened]:
+def _with_model(recording: Opened, only: str | None) -> tuple[str, Opened]:
     if not isinstance(recording, Opening):
         return CHOICES[0], recording
     samples = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115, as the replay outlives this call
@@ -68,7 +72,7 @@ def _with_model(recording: Opened) -> tuple[str, Opened]:
     except (InputError, OSError) as error:
         samples.close()
         return CHOICES[0], error
-    model = model_for(shares)
+    model = only or model_for(shares)
     # The first model passes over speech by itself, and so still hears a piano behind it.
     silenced = is_speech(shares) & (model != CHOICES[0])
     _log.info("%s: using the model %s", recording.name, model)

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from amt_jax.errors import InputError
-from amt_jax.notation.instruments import DRUMS, GUITAR, SCORE_ORDER, VOICE, Instrument, instrument_of
-from amt_jax.notes.general_midi import FAMILIES
+from amt_jax.notation.instruments import GUITAR, SCORE_ORDER, VOICE, Instrument, instrument_of
 from amt_jax.notes.notes import Notes
 from amt_jax.notes.parts import Part, numbered
 
@@ -72,16 +71,14 @@ def _player(notes: Notes, members: list[int]) -> Player:
 def chosen(players: list[Player], parts: Sequence[Part], names: Sequence[str]) -> list[Player]:
     """By their own names, those of their `parts`, or their families. With no names, all."""
 
-    def names_of(player: Player) -> set[str]:
-        families = [name for name, programs in FAMILIES.items() if (player.part.program or 0) in programs]
-        titles = [player.part.title, *(parts[member].title for member in player.members)]
-        return {x.casefold() for x in titles + (["drums"] if player.instrument is DRUMS else families)}
+    def is_called(player: Player, name: str) -> bool:
+        return any(part.is_called(name) for part in (player.part, *(parts[x] for x in player.members)))
 
     for name in names:
-        if not any(name.casefold() in names_of(player) for player in players):
+        if not any(is_called(player, name) for player in players):
             titles = ", ".join(player.part.title for player in players)
             raise InputError(f"no part is called {name!r}; choose from {titles}, or give a part's family")
-    return [x for x in players if not names or names_of(x) & {name.casefold() for name in names}]
+    return [x for x in players if not names or any(is_called(x, name) for name in names)]
 
 
 def with_strings(players: list[Player]) -> list[Player]:

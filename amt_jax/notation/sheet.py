@@ -261,7 +261,7 @@ def _transcribe(recording: PathLike | bytes, **hearing: Any) -> Notes:
 
 def with_curves(model: PathLike) -> dict[str, Any]:
     """The option that has a model hear how a singer drifts, for those that are known to take it."""
-    return {"bends": True} if model in ("auto", "general") else {}
+    return {"bends": True} if model in ("auto", "general", "band") else {}
 
 
 def is_note_file(file: PathLike | bytes) -> bool:

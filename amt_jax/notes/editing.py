@@ -6,17 +6,23 @@ import numpy as np
 from jaxtyping import Int, Real
 
 from amt_jax.notes.general_midi import parse_program
+from amt_jax.notes.instruments import INSTRUMENTS
 from amt_jax.notes.notes import Notes, changed, retimed
 
 
 def played_on(notes: Notes, program: int | str | None) -> Notes:
-    """All but the drums on one General MIDI instrument, by its number or its name. None changes nothing."""
+    """All but the drums on one General MIDI instrument, by its number or its name. None changes nothing.
+
+    A part that a model named after its instrument loses that name.
+    """
     if program is None:
         return notes
-    number = parse_program(program)
-    return changed(
-        notes, parts=[x if x.drums else dataclasses.replace(x, program=number) for x in notes.parts]
-    )
+    number, heard = parse_program(program), {instrument.part for instrument in INSTRUMENTS}
+    parts = [
+        x if x.drums else dataclasses.replace(x, program=number, name="" if x in heard else x.name)
+        for x in notes.parts
+    ]
+    return changed(notes, parts=parts)
 
 
 def transposed(notes: Notes, semitones: int) -> Notes:

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterable
 
 from amt_jax.errors import InputError
-from amt_jax.notes.general_midi import PROGRAMS, program_names
+from amt_jax.notes.general_midi import FAMILIES, PROGRAMS, program_names
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,6 +36,14 @@ class Part:
         """Its name, or else its instrument's."""
         name = self.name or ("Drums" if self.drums else program_names()[self.program or 0])
         return name if self.number == 1 else f"{name} {self.number}"
+
+    def is_called(self, name: str) -> bool:
+        """By its title, its title's last words, such as `saxophone`, or its family. Case does not matter."""
+        families = [family for family, programs in FAMILIES.items() if (self.program or 0) in programs]
+        name = name.strip().casefold()
+        return f" {self.title.casefold()}".endswith(f" {name}") or name in (
+            ["drums"] if self.drums else families
+        )
 
 
 UNKNOWN = Part("", None)  # the one part of notes that name no instrument
