@@ -16,7 +16,7 @@ import numpy as np
 
 import amt_jax
 from amt_jax.audio.decode import AUDIO_SUFFIXES
-from amt_jax.data.datasets import open_split
+from amt_jax.data.datasets import open_dataset
 from amt_jax.evaluation.parts import part_counts
 from amt_jax.host.files import walk
 from amt_jax.notes.general_midi import DRUM_CLASSES, FAMILIES
@@ -42,7 +42,7 @@ def pooled(pairs: Iterable[Pair], name: str) -> float:
 
 
 def own_part(pairs: list[Pair], names: set[str]) -> float:
-    """The mean onset F1 of each true part of these families, against the part that was heard as its family."""
+    """The mean onset F1 of each true part of these families, against the heard part of its family."""
     each = [(family(a, x), family(b, x)) for a, b in pairs for x in families(a) & names]
     return float(np.mean([amt_jax.score(*pair)["note_f1"] for pair in each]))
 
@@ -82,7 +82,7 @@ def heard_pairs(args: argparse.Namespace) -> Iterator[tuple[str, Pair]]:
     for path in (path for folder in args.folders for path in walk(folder, AUDIO_SUFFIXES)):
         yield group(path), (labels(path), transcriber(path))
     if args.songs:
-        songs = open_split("synthetic/stems", args.songs)
+        songs = open_dataset("synthetic/stems", args.songs)
         for song in songs.recordings:
             yield f"songs, {args.songs}", (song.notes(), transcriber(song.audio(0, None), songs.sample_rate))
 

@@ -40,10 +40,8 @@ class Part:
     def is_called(self, name: str) -> bool:
         """By its title, its title's last words, such as `saxophone`, or its family. Case does not matter."""
         families = [family for family, programs in FAMILIES.items() if (self.program or 0) in programs]
-        name = name.strip().casefold()
-        return f" {self.title.casefold()}".endswith(f" {name}") or name in (
-            ["drums"] if self.drums else families
-        )
+        name, title = name.strip().casefold(), self.title.casefold()
+        return name in (["drums"] if self.drums else families) or f" {title}".endswith(f" {name}")
 
 
 UNKNOWN = Part("", None)  # the one part of notes that name no instrument
