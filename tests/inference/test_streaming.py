@@ -5,12 +5,14 @@ import pytest
 from amt_jax.audio.decode import open_audio
 from amt_jax.audio.frontends.log_frequency import LogFrequency
 from amt_jax.audio.frontends.trailing import Trailing
+from amt_jax.audio.frontends.transients import Transients
 from amt_jax.codecs.chunks import Chunking
 from amt_jax.codecs.events import Decoding
 from amt_jax.codecs.rolls import Grid
 from amt_jax.inference.chunk_size import chunking_for
 from amt_jax.inference.streaming import LongChunks
 from amt_jax.inference.transcriber import Transcriber
+from amt_jax.models.band import Band
 from amt_jax.models.piano import Piano
 from amt_jax.models.pipeline import Pipeline
 from amt_jax.storage.stored import read_model
@@ -20,6 +22,9 @@ TRIMMED = Chunking(128, 32, "trim")
 
 
 def pipeline_of(frontend=FRONTEND, **model):
+    if "drum_channels" in model:
+        band = Band(12, channels=4, dilations=(1,), paired_channels=6, timbre_channels=4, **model)
+        return Pipeline(Transients(**vars(frontend)), band, Grid(0.032, pitches=12))
     return Pipeline(frontend, Piano(12, channels=4, dilations=(1, 2, 1), **model), Grid(0.032, pitches=12))
 
 
@@ -29,6 +34,7 @@ def pipeline_of(frontend=FRONTEND, **model):
         {"overview": True, "pedal": True},
         {"paired_channels": 6},
         {"paired_channels": 6, "overview": True, "pedal": True},
+        pytest.param({"drum_channels": 4, "bends": True}, marks=pytest.mark.slow),
     ],
     ids=str,
 )
