@@ -53,6 +53,7 @@ class Layout:
     first_tick: int  # above 0 where the first bar is a pickup
     last_tick: int  # where the last note ends
     starts: Int[np.ndarray, " note"]  # ticks
+    ends: Int[np.ndarray, " note"]
     keys: list[Key]  # by bar, as played
     transposition: int
     tempos: dict[int, float]  # by bar
@@ -78,11 +79,15 @@ def layout_of(
     first, count = first_tick(staves, timeline, bool(options.pickup)), len(timeline.metres)
     # A lead sheet sets only some notes of its melody's part, and the others keep their played times.
     starts = timeline.ticks(notes.onset).astype(int).clip(min(chord.start for chord in chords), last - 1)
-    is_melody = np.zeros(len(notes), bool)
+    ends, is_melody = timeline.ticks(notes.offset).astype(int), np.zeros(len(notes), bool)
     for setting in settings:
         for chord in _chords(setting.staves):
             numbers = setting.numbers[[note.number for note in chord.notes + chord.graces]]
-            starts[numbers], is_melody[numbers] = chord.start, setting is settings[0]
+            starts[numbers], ends[numbers], is_melody[numbers] = (
+                chord.start,
+                chord.end,
+                setting is settings[0],
+            )
 
     pitched = ~notes.drums
     if options.key or not pitched.any():
@@ -100,7 +105,7 @@ def layout_of(
     transposition = int(options.transpose or 0)
     tempos = {0: options.bpm} if options.bpm else marks.tempos_of(timeline)
     return Layout(
-        timeline, first, last, starts, keys, transposition, tempos, harmonies, parts, len(settings) > 1
+        timeline, first, last, starts, ends, keys, transposition, tempos, harmonies, parts, len(settings) > 1
     )
 
 

@@ -5,7 +5,7 @@ import functools
 import logging
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from amt_jax.errors import InputError
 from amt_jax.notation.evidence import Evidence, weigh
@@ -41,6 +41,7 @@ class Reading:
         _check_notes(played)
         self.played, self.sequence, self.players = played, sequence, players_of(played)
         self.notes = _writable(in_tune(played), self.players)
+        self.has_set_length = np.zeros(len(self.notes), bool)  # by a user, so that it is not guessed
         self.lyrics = lyrics_of(sequence, self.notes, self.players) if sequence else {}
         guide = self.notes if len(self.players) == 1 else guide_of(self.notes)
         self.stated = stated_by(sequence, guide) if sequence else None
@@ -90,13 +91,14 @@ class Reading:
         """Hands and endings are judged from a player's own notes, and places in the beat from everyone's."""
         numbers = np.flatnonzero(np.isin(self.notes.part, player.members))
         is_lower = None if player.lower_hand is None else self.notes.part[numbers] == player.lower_hand
+        is_set = self.has_set_length[numbers]
         if len(self.players) == 1:
-            return Heard(numbers, self.notes, is_lower, self.features, evidence)
+            return Heard(numbers, self.notes, is_lower, self.features, _without_endings(evidence, is_set))
         features = describe(notes := self.notes[numbers])
         chord = nearest(self.features.seconds, features.seconds)
         is_shared = np.abs(self.features.seconds[chord] - features.seconds) < _TOGETHER
         own = dataclasses.replace(_on(timeline, features), phase=evidence.phase[chord] * is_shared[:, None])
-        return Heard(numbers, notes, is_lower, features, own)
+        return Heard(numbers, notes, is_lower, features, _without_endings(own, is_set))
 
     def _first_position(self, timeline: Timeline) -> float:
         """A first note that is played a little off the beat is on it."""
@@ -139,6 +141,10 @@ def _on(timeline: Timeline, features: Features) -> Evidence:
     kinds = np.array([kind_of(metre) for metre in timeline.metres])
     evidence = weigh(features, kinds[bars], np.log(timeline.seconds(beat + 1) - timeline.seconds(beat)))
     return dataclasses.replace(evidence, phase=np.zeros_like(evidence.phase))
+
+
+def _without_endings(evidence: Evidence, which: Bool[np.ndarray, " note"]) -> Evidence:
+    return dataclasses.replace(evidence, ending=np.where(which[:, None], np.nan, evidence.ending))
 
 
 def _check_notes(notes: Notes) -> None:

@@ -116,6 +116,11 @@ class Sheet:
         """As played. The element of id `note7` is `notes[7]`, and one tied to it is like `note7-960`."""
         return self._reading.notes
 
+    @property
+    def ends(self) -> Float[np.ndarray, " note"]:
+        """The second at which each of `notes` ends as it is written."""
+        return self._layout.timeline.seconds_of(self._layout.ends)
+
     def changed(self, **options: Any) -> "Sheet":
         """The same notes, written with some of `notate`'s options changed. None has one guessed again."""
         return Sheet(self._reading, dataclasses.replace(self._options, **options))

@@ -27,7 +27,7 @@ class Struck(NamedTuple):
     onset: float
     release: float
     is_grace: bool
-    ending: Float[np.ndarray, " _"] | None  # the model's probabilities; None if the release is exact
+    ending: Float[np.ndarray, " _"] | None  # probabilities; None for an exact release, NaN for a set one
 
 
 @dataclasses.dataclass
@@ -51,6 +51,8 @@ class Endings:
 
     def end_of(self, note: Struck, following: int | None) -> int:
         """`following` is when the staff's next chord begins."""
+        if note.ending is not None and np.isnan(note.ending[0]):
+            return self._nearest(note._replace(ending=None), note.release, note.start, self.beats[-1])
         beat = self._beat(note.start)[1]
         if following is None:  # the last note fills its beat
             end = self._nearest(note, note.release, note.start, self.beats[-1])
