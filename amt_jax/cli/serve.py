@@ -1,16 +1,23 @@
 import argparse
 import contextlib
 import errno
+import logging
 import secrets
 import socket
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from amt_jax.cli import options, process
 from amt_jax.errors import InputError, UsageError
-from amt_jax.host import progress
+from amt_jax.host import progress, temporary
 from amt_jax.storage.bundled import AUTO, BUNDLED
 
+if TYPE_CHECKING:
+    from amt_jax.web.shelf import Shelf
+
 _USUAL_PORT = 8765
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="offer this workdir or exported file too; may be repeated",
     )
     parser.add_argument("--no-browser", action="store_true", help="only print the page's address")
+    parser.add_argument(
+        "--no-keep", action="store_true", help="keep recordings and corrections only until the server stops"
+    )
     options.add_device(parser)
 
 
@@ -39,12 +49,28 @@ def run(args: argparse.Namespace) -> int:
                 read_config(model)  # so that a mistake shows now
         models = offered(args.model)
         port, secret = listener.getsockname()[1], secrets.token_hex(16)
-        app, address = make_app(models, port, secret), f"http://127.0.0.1:{port}/{secret}/"
+        address = f"http://127.0.0.1:{port}/{secret}/"
         progress.show(False)
-        with contextlib.nullcontext() if args.no_browser else opening(address):
+        with (
+            _shelf(not args.no_keep) as shelf,
+            contextlib.nullcontext() if args.no_browser else opening(address),
+        ):
             print(address, flush=True)
-            serve(app, listener)
+            serve(make_app(models, port, secret, shelf), listener)
     return 0
+
+
+@contextlib.contextmanager
+def _shelf(keep: bool) -> Iterator["Shelf"]:
+    from amt_jax.web.shelf import Shelf, usual_folder
+
+    shelf = None
+    try:
+        shelf = Shelf(usual_folder()) if keep else None
+    except (OSError, RuntimeError) as error:
+        _log.warning("work is kept only until the server stops (%s); point XDG_DATA_HOME at your own", error)
+    with contextlib.ExitStack() as stack:
+        yield shelf or Shelf(stack.enter_context(temporary.folder()))
 
 
 def offered(own: list[str]) -> dict[str, str]:

@@ -1,37 +1,154 @@
-"""A transcription's sheet music, as the page takes it."""
+"""The page's sheet music. It is engraved a stretch of bars at a time, as those come into view."""
 
+import collections
+import dataclasses
+import functools
+import threading
 from typing import Any
 
-from amt_jax.errors import InputError
+import numpy as np
+
+from amt_jax.errors import InputError, UsageError
 from amt_jax.notation.features import releases
 from amt_jax.notation.options import Options
 from amt_jax.notation.reading import Reading
 from amt_jax.notation.sheet import Sheet
+from amt_jax.notes.notes import Notes
+from amt_jax.web import messages
+from amt_jax.web.excerpts import Bars
+from amt_jax.web.pieces import Piece, notes_of
+from amt_jax.web.recent import Recent
 
 MEDIA_TYPES = {
     "musicxml": "application/vnd.recordare.musicxml+xml",
     "svg": "image/svg+xml",
+    "pdf": "application/pdf",
     "mid": "audio/midi",
 }
-_NARROWEST, _WIDEST = 80, 500  # millimetres
+_NARROWEST, _WIDEST = 50, 600  # millimetres
+_KEPT = 4
 
 
-def corrected(reading: Reading, options: Options, downbeat: float | None) -> Sheet:
-    """A bar begins with the note nearest to the second `downbeat`, whatever the metre and the tempo."""
-    sheet = Sheet(reading, options)
-    return sheet if downbeat is None else sheet.changed(pickup=sheet.pickup_for(downbeat))
+@dataclasses.dataclass
+class Written:
+    """`choices` are `notate`'s options, but `downbeat` and `leftOut` stand in for `pickup` and `parts`."""
+
+    piece: Piece
+    choices: dict[str, Any]
+    reading: Reading
+    sheet: Sheet
+    warnings: list[str]
+    of_reading: list[str]  # those among the warnings
+
+    @property
+    def stretch(self) -> int:
+        """The bars that are engraved at once."""
+        return 16 if len(self.sheet.parts) > 2 else 32
+
+    @functools.cached_property
+    def _bars(self) -> Bars:
+        return Bars(self.sheet.musicxml)
+
+    def view(self) -> dict[str, Any]:
+        """For each note of the sheet, `played` has its index among the piece's."""
+        sheet = self.sheet
+        return {
+            **{name: getattr(sheet, name) for name in ("time", "key", "bpm", "steady", "swing")},
+            "barlines": sheet.barlines.round(3).tolist(),
+            "releases": releases(sheet.notes).round(3).tolist(),
+            "ends": sheet.ends.tolist(),
+            "played": _among(self.reading.played, sheet.notes),
+            "stretch": self.stretch,
+            "warnings": self.warnings,
+        }
+
+    def pages(self, index: int, width: float) -> list[str]:
+        from amt_jax.notation import engraving
+
+        first, end = index * self.stretch, len(self.sheet.barlines) - 2
+        if not 0 <= first <= end:
+            raise UsageError(f"the score has no stretch {index}")
+        last, width = min(first + self.stretch - 1, end), round(min(max(width, _NARROWEST), _WIDEST))
+        return engraving.bars_of(self._bars.around(first, last), width, first, last, last == end)
 
 
-def sheet_view(sheet: Sheet, width: float) -> dict[str, Any]:
-    """A score that cannot be engraved has a `problem` and no pages. It can still be corrected and saved."""
+class Sheets(Recent[Written]):
+    def __init__(self) -> None:
+        super().__init__("score", _KEPT)
+        self._last: Written | None = None
+        self._one_at_a_time = threading.Lock()
+
+    def write(self, piece: Piece, choices: dict[str, Any]) -> Written:
+        """Repeats only what it must of the last one's work."""
+        with self._one_at_a_time:
+            last = self._last
+            if last and last.piece == piece:
+                if last.choices == choices:
+                    return last
+                reading, of_reading = last.reading, last.of_reading
+            else:
+                with messages.collected() as of_reading:
+                    reading = _reading(piece)
+            pickup = last.sheet.pickup if last and _begin_alike(last, piece, choices) else None
+            with messages.collected() as warnings:
+                sheet = _corrected(
+                    reading, _options(reading, piece, choices), choices.get("downbeat"), pickup
+                )
+            self._last = Written(piece, choices, reading, sheet, of_reading + warnings, of_reading)
+            return self._last
+
+
+def _reading(piece: Piece) -> Reading:
+    reading = Reading(notes_of(piece))
+    is_set = np.array([bool(note.get("hasSetLength")) for note in piece["notes"]])
+    reading.has_set_length[:] = is_set[_among(reading.played, reading.notes)]
+    return reading
+
+
+def _options(reading: Reading, piece: Piece, choices: dict[str, Any]) -> Options:
+    given = {name: value for name, value in choices.items() if name not in ("downbeat", "leftOut")}
+    if left_out := choices.get("leftOut"):
+        wanted = {index for index, part in enumerate(piece["parts"]) if part["key"] not in left_out}
+        given["parts"] = [x.part.title for x in reading.players if wanted & set(x.members)]
+        if not given["parts"]:
+            raise InputError("every part is left out of the score; tick one")
     try:
-        engraved: dict[str, Any] = {"pages": sheet.pages(round(min(max(width, _NARROWEST), _WIDEST)))}
-    except InputError as error:
-        engraved = {"pages": [], "problem": str(error)}
-    return {
-        **{name: getattr(sheet, name) for name in ("time", "key", "bpm")},
-        "barlines": sheet.barlines.round(3).tolist(),
-        "onsets": sheet.notes.onset.round(3).tolist(),
-        "releases": releases(sheet.notes).round(3).tolist(),
-        **engraved,
-    }
+        return Options(**given)
+    except TypeError as error:
+        raise UsageError(f"the score's choices are damaged ({error}); clear them") from None
+
+
+def _begin_alike(last: Written, piece: Piece, choices: dict[str, Any]) -> bool:
+    return last.choices == choices and last.piece["notes"][0] == piece["notes"][0]
+
+
+def _corrected(reading: Reading, options: Options, downbeat: float | None, pickup: float | None) -> Sheet:
+    """A bar begins with the note nearest to the second `downbeat`, whatever the metre and the tempo.
+
+    Most edits leave the `pickup` that it needs as it was, which spares writing the score twice.
+    """
+    if downbeat is None:
+        return Sheet(reading, options)
+    if pickup is not None:
+        try:
+            sheet = Sheet(reading, dataclasses.replace(options, pickup=pickup))
+            if np.isclose(sheet.pickup_for(downbeat), sheet.pickup):
+                return sheet
+        except InputError:  # it is longer than a bar of the new metre
+            pass
+    sheet = Sheet(reading, options)
+    return sheet.changed(pickup=sheet.pickup_for(downbeat))
+
+
+def _among(played: Notes, written: Notes) -> list[int]:
+    """A written note has its played one's part and onset, though not always its pitch."""
+    chords = collections.defaultdict(list)
+    for index, (part, onset, pitch) in enumerate(_rows(played)):
+        chords[part, onset].append((pitch, index))
+    return [
+        min(chords[part, onset], key=lambda x: abs(x[0] - pitch))[1] for part, onset, pitch in _rows(written)
+    ]
+
+
+def _rows(notes: Notes) -> list[list[float]]:
+    return np.column_stack([notes.part, notes.onset, notes.pitch]).tolist()

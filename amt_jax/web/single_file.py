@@ -1,14 +1,14 @@
 """The page as one file that holds its recording and its notes, and needs no server."""
 
 import base64
-import io
 import json
 import re
 from pathlib import Path
 
+from amt_jax.audio.tuning import STANDARD
 from amt_jax.host.files import PathLike, write_text
 from amt_jax.notes.notes import Lengths, Notes
-from amt_jax.web.views import view
+from amt_jax.web.pieces import encoded, piece_of, programs
 
 STATIC = Path(__file__).parent / "static"
 
@@ -21,33 +21,30 @@ def save_page(
     tempo: float = 120,
     lengths: Lengths = "sounding",
     start: float = 0.0,
+    tuning: float = STANDARD,
 ) -> None:
-    """`mp3` is the sound from the second `start` of the notes' clock."""
-
-    def saved(format: str) -> str:
-        notes.save(
-            file := io.BytesIO(),
-            format=format,
-            tempo=tempo,
-            lengths=lengths if format == "mid" else "sounding",
-        )
-        return _encoded(file.getvalue())
-
+    """`mp3` is the sound from the second `start` of the notes' clock, and `tuning` the hertz of its A."""
+    files = {"mid": encoded(notes, "mid", tempo=tempo, lengths=lengths), "csv": encoded(notes, "csv")}
     bundle = {
         "name": name,
-        **view(notes),
+        **piece_of(notes),
+        "programs": programs(),
         "start": start,
-        "mp3": _encoded(mp3),
-        "files": {x: saved(x) for x in ("mid", "csv")},
+        "tuning": tuning,
+        "mp3": _base64(mp3),
+        "files": {format: _base64(data) for format, data in files.items()},
     }
     # A module that is given as data has no folder, so they find each other through an import map.
     modules = {
         script.name: "data:text/javascript;base64,"
-        + _encoded(re.sub(rb'from "\./', b'from "', script.read_bytes()))
+        + _base64(re.sub(rb'from "\./', b'from "', script.read_bytes()))
         for script in sorted(STATIC.glob("*.js"))
     }
     parts = {
-        '<link rel="stylesheet" href="style.css">': f"<style>{_text('style.css')}</style>",
+        **{
+            f'<link rel="stylesheet" href="{style.name}">': f"<style>{_text(style.name)}</style>"
+            for style in STATIC.glob("*.css")
+        },
         '<script type="module" src="main.js"></script>': (
             f'<script type="application/json" id="bundle">{_as_script(bundle)}</script>'
             f'<script type="importmap">{_as_script({"imports": modules})}</script>'
@@ -64,7 +61,7 @@ def _text(name: str) -> str:
     return (STATIC / name).read_text("utf-8")
 
 
-def _encoded(data: bytes) -> str:
+def _base64(data: bytes) -> str:
     return base64.b64encode(data).decode()
 
 

@@ -3,17 +3,26 @@ import shutil
 import types
 from unittest import mock
 
+import numpy as np
 import pytest
 from toys import require
-from web.driving import Page, serving
+from web import band
+from web.driving import DESKTOP, Page, serving
+from web.firefox import launched
 
 import amt_jax
 from amt_jax.audio.encode import write_wav
 
 
 @pytest.fixture(scope="session")
-def address():
-    with serving() as address:
+def shelf(tmp_path_factory):
+    """The folder in which the shared server keeps work."""
+    return tmp_path_factory.mktemp("shelf")
+
+
+@pytest.fixture(scope="session")
+def address(shelf):
+    with serving(shelf) as address:
         yield address
 
 
@@ -24,6 +33,8 @@ def analyses():
 
     def load(model, tuning):
         def analyse(file, **options):
+            if file.name in band.BARS:
+                return band.heard(file.name, model, tuning)
             if file.name not in ("song.wav", "a.wav", "b.wav", "c.wav"):
                 return amt_jax.load(model, tuning=tuning).analyse(file, **options)
             if (key := (file.name, model, tuning)) not in kept:
@@ -51,12 +62,38 @@ def tab(music, tmp_path_factory):
         f"--use-file-for-fake-audio-capture={played}",
     ]
     with sync_playwright() as playwright:
-        yield Page(playwright.chromium.launch(executable_path=program, args=flags).new_page())
+        yield Page(playwright.chromium.launch(executable_path=program, args=flags).new_context().new_page())
 
 
 @pytest.fixture
-def page(tab, address, analyses):
-    tab.set_viewport_size({"width": 640, "height": 600})
-    tab.begin(address)
+def page(tab, address, shelf, analyses):
+    tab.set_viewport_size(DESKTOP)
+    tab.begin(address, shelf)
     yield tab
     assert not tab.faults
+
+
+@pytest.fixture(scope="module")
+def firefox(tmp_path_factory):
+    with launched(tmp_path_factory.mktemp("firefox"), {}) as firefox:
+        yield firefox
+
+
+@pytest.fixture(params=[pytest.param(name, marks=pytest.mark.slow) for name in ("chromium", "firefox")])
+def user(request, address, shelf, analyses):
+    """The page in each browser."""
+    if request.param == "chromium":
+        yield request.getfixturevalue("page")
+    else:
+        (firefox := request.getfixturevalue("firefox")).begin(address, shelf)
+        yield firefox
+        assert not firefox.evaluate("spy.faults")
+
+
+@pytest.fixture(scope="session")
+def recordings(tmp_path_factory):
+    """A folder with a quiet hum under each name for which the band's notes are heard."""
+    folder = tmp_path_factory.mktemp("band")
+    for name, bars in band.BARS.items():
+        write_wav(folder / name, 0.05 * np.sin(np.arange(8_000 * (2 * bars + 2)) / 4), 8_000)
+    return folder

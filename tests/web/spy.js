@@ -3,6 +3,8 @@
 window.spy = {
   ears: [], // the left and the right of each source that reaches the speakers
   pending: 0, // requests, other than the held one
+  faults: [],
+  sounded: [], // each note's source, and when it starts
   wanted: null,
   release: null,
   async gate(what) {
@@ -21,7 +23,7 @@ window.spy = {
     }
   },
   powers: () =>
-    spy.ears.flat().map((ear) => {
+    spy.ears.slice(0, 2).flat().map((ear) => {
       const samples = new Float32Array(ear.fftSize);
       ear.getFloatTimeDomainData(samples);
       return samples.reduce((sum, sample) => sum + sample ** 2, 0) / samples.length;
@@ -46,17 +48,43 @@ window.spy = {
     const { x, y, width, height } = document.querySelector(selector).getBoundingClientRect();
     return [Math.round(x + width / 2), Math.round(y + height / 2)];
   },
+  // The page goes without a question, and writes no more.
+  async leave() {
+    addEventListener("beforeunload", (event) => event.stopImmediatePropagation(), { capture: true });
+    window.fetch = () => new Promise(() => {});
+    await spy.until(() => spy.pending <= 0, 60);
+  },
+  // Where a time and a key are in the roll, once that is drawn.
+  async place(time, pitch, drums) {
+    const { Roll } = await import(new URL("roll.js", location.href));
+    const { prepare } = Roll.prototype;
+    const roll = await new Promise((resolve) => {
+      Roll.prototype.prepare = function () {
+        prepare.call(this);
+        Roll.prototype.prepare = prepare;
+        resolve(this);
+      };
+      document.getElementById("zoom-in").click();
+      document.getElementById("zoom-out").click();
+    });
+    roll.canvas.scrollIntoView({ block: "nearest" });
+    const { x, y } = roll.canvas.getBoundingClientRect();
+    const height = drums ? roll.drumY(pitch) + roll.drumRow / 2 : roll.y(pitch) + roll.row / 2;
+    return [Math.round(x + 1 + roll.x(time)), Math.round(y + 1 + height)];
+  },
   set(selector, value) {
     const control = Object.assign(document.querySelector(selector), { value });
     for (const type of ["input", "change"]) control.dispatchEvent(new Event(type, { bubbles: true }));
   },
-  // Keeps the names and texts of saved files, in place of the browser's slow downloads.
+  // Keeps the names and bytes of saved files, in place of the browser's slow downloads.
   catchFiles() {
     const { createObjectURL } = URL;
     URL.createObjectURL = (blob) => createObjectURL((spy.blob = blob));
     spy.files = [];
-    HTMLAnchorElement.prototype.click = async function () {
-      spy.files.push([this.download, await spy.blob.text()]);
+    HTMLAnchorElement.prototype.click = function () {
+      const reader = new FileReader();
+      reader.onload = () => spy.files.push([this.download, reader.result.split(",")[1]]);
+      reader.readAsDataURL(new Blob([spy.blob]));
     };
   },
   drop(files) {
@@ -73,9 +101,13 @@ window.spy = {
     const value = (id) => (element(id)?.checkVisibility() ? element(id).value : null);
     return {
       phase: document.body.dataset.state,
-      ...Object.fromEntries(["name", "error", "notice", "stage", "clock", "play"].map((id) => [id, text(id)])),
-      ...Object.fromEntries(["model", "tuning", "track", "program"].map((id) => [id, value(id)])),
-      notes: text("count") && Number.parseInt(text("count"), 10),
+      ...Object.fromEntries(["name", "error", "notice", "stage", "clock", "play", "kept", "selected", "corrections"].map((id) => [id, text(id)])),
+      ...Object.fromEntries(["model", "tuning", "track"].map((id) => [id, value(id)])),
+      program: document.querySelector("#parts select")?.value,
+      parts: [...document.querySelectorAll("#parts input")].map((x) => x.value || x.placeholder).join(),
+      unkept: text("unkept-why"),
+      engraved: text("paper") !== null && element("sheet").ariaBusy === "false",
+      notes: text("count") && Number.parseInt(text("count").replace(",", ""), 10),
       by: text("count")?.match(/the (.*) model/)?.[1] ?? null,
       threshold: value("onset_threshold") && Number(value("onset_threshold")),
       reference: text("reference-name"),
@@ -89,6 +121,8 @@ window.spy = {
 
 // Drawing would take most of the tests' time.
 window.requestAnimationFrame = (draw) => setTimeout(draw, 150);
+addEventListener("error", ({ message }) => spy.faults.push(message));
+addEventListener("unhandledrejection", ({ reason }) => spy.faults.push(String(reason)));
 addEventListener("DOMContentLoaded", () => document.querySelector("progress")?.style.setProperty("visibility", "hidden"));
 
 {
@@ -105,14 +139,16 @@ addEventListener("DOMContentLoaded", () => document.querySelector("progress")?.s
     }
   };
 
-  const { send } = WebSocket.prototype;
-  WebSocket.prototype.send = function (data) {
-    if (data === "stop") spy.held("stop", Promise.resolve()).then(() => send.call(this, data));
-    else send.call(this, data);
-  };
+  for (const { prototype } of [OscillatorNode, AudioBufferSourceNode]) {
+    const { start } = prototype;
+    prototype.start = function (when, late) {
+      spy.sounded.push({ source: this, when });
+      start.call(this, when, late);
+    };
+  }
 
-  const { getUserMedia } = MediaDevices.prototype;
-  MediaDevices.prototype.getUserMedia = async function (wish) {
+  const { getUserMedia } = window.MediaDevices?.prototype ?? {};
+  if (getUserMedia) MediaDevices.prototype.getUserMedia = async function (wish) {
     if (spy.refusing) throw new DOMException("Permission denied", "NotAllowedError");
     const stream = await spy.held("permission", getUserMedia.call(this, wish));
     spy.microphone = stream.getAudioTracks()[0];

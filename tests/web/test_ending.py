@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import uuid
 from urllib.parse import urlsplit
 
 import pytest
@@ -67,15 +68,16 @@ assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 0), (signal.SIGTERM, -signal.SIGTERM)])
 def test_the_server_ends_quietly_during_an_upload_and_a_run(song, tmp_path, number, status):
-    server = start("serve", "--port=0", "--no-browser", TMPDIR=str(tmp_path))
+    server = start("serve", "--port=0", "--no-browser", "--no-keep", TMPDIR=str(tmp_path))
     place = urlsplit(server.stdout.readline().strip())
+    work = f"{place.path}api/works/{uuid.uuid4()}"
     with contextlib.ExitStack() as stack:
         for missing in (1, 0):
             connection = stack.enter_context(contextlib.closing(http.client.HTTPConnection(place.netloc)))
             length = {"Content-Length": str(song.stat().st_size + missing)}
-            connection.request(
-                "POST", f"{place.path}api/transcriptions?model=piano", song.read_bytes(), length
-            )
+            connection.request("PUT", f"{work}/sound", song.read_bytes(), length)
+        connection.getresponse().read()
+        connection.request("POST", f"{work}/transcriptions?model=piano")
         assert connection.getresponse().status == 200 and copies(tmp_path)
         server.send_signal(number)
         assert finish(server, status) == ("", "")
@@ -88,13 +90,14 @@ def test_the_browser_is_given_a_private_file_and_not_the_secret(tmp_path):
         f'#!/bin/sh\necho "$@" > {tmp_path}/a; mv {tmp_path}/a {tmp_path}/given'
     )
     browser.chmod(0o755)
-    server = start("serve", "--port=0", BROWSER=str(browser), HOME=str(home))
+    server = start("serve", "--port=0", BROWSER=str(browser), HOME=str(home), XDG_DATA_HOME="")
     try:
         address = server.stdout.readline().strip()
         wait_until((tmp_path / "given").exists, server)
         (file,) = copies(home)
         assert (tmp_path / "given").read_text().strip() == file.as_uri()
         assert file.stat().st_mode & 0o077 == 0 and address in file.read_text()
+        assert (home / ".local/share/amt-jax/work").stat().st_mode & 0o077 == 0
         assert len(urlsplit(address).path.strip("/")) == 32
     finally:
         server.terminate()

@@ -2,13 +2,12 @@
 
 import queue
 import shutil
-from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 import soxr
 from audio_forms import FORMS
-from web.driving import part, serving
+from web.driving import part
 
 import amt_jax
 from amt_jax.audio.encode import write_wav
@@ -18,7 +17,6 @@ from amt_jax.web.browser import opening
 pytestmark = pytest.mark.usefixtures("one_device")
 
 MARKUP = "<img src=x onerror=alert(1)>"
-DRAWN_NOTES = "Number(/\\d+/.exec(document.getElementById('roll').ariaLabel)?.[0])"
 COLOURED_PIXELS = """(name) => new Promise((resolve) => requestAnimationFrame(() => {
   const roll = document.getElementById("roll");
   const hex = getComputedStyle(roll).getPropertyValue(name).slice(1);
@@ -37,11 +35,6 @@ def opened(page, *paths):
     page.drop(*paths)
     page.shows(phase="done", name=paths[0].name)
     page.until("Math.abs(spy.seen().seconds - spy.seen().audio) <= 1")  # it is drawn, and its sound is loaded
-
-
-def record(page, notes=2):
-    page.click("#microphone")
-    page.until(f"spy.shows({{phase: 'live'}}) && {DRAWN_NOTES} >= {notes}")
 
 
 def test_a_file_is_played_in_each_ear_and_from_the_keyboard(page, song, heard):
@@ -82,7 +75,7 @@ def test_a_slider_redraws_and_the_download_is_the_commands(cli, page, song, tmp_
 
 
 def test_a_model_chosen_during_the_first_run_makes_the_notes(page, song):
-    page.hold("POST api/transcriptions", lambda: page.drop(song))
+    page.hold("/transcriptions", lambda: page.drop(song))
     page.select_option("#model", "general")
     page.release()
     page.shows(model="general", by="general", phase="done")
@@ -93,7 +86,7 @@ def test_a_model_chosen_during_the_first_run_makes_the_notes(page, song):
     page.click("[value=notes]")
     page.click("#play")
     page.until("spy.heard() === '0011'")
-    page.select_option("#program", label="Acoustic Grand Piano")
+    page.select_option("#parts select", label="Acoustic Grand Piano")
     assert set(amt_jax.read_notes(page.save("mid")).program) == {0}
 
 
@@ -146,7 +139,7 @@ def test_auto_says_which_model_made_the_notes(page, song, heard):
 
 def test_a_refused_microphone_leaves_a_run_alone(page, song, heard):
     page.evaluate("spy.refusing = true")
-    page.hold("POST api/transcriptions", lambda: page.drop(song))
+    page.hold("/transcriptions", lambda: page.drop(song))
     page.click("#microphone")
     page.shows(phase="working", error=part("No microphone"))
     page.release()
@@ -199,18 +192,17 @@ def test_a_second_file_and_a_bad_one_are_named_and_a_name_stays_text(page, song,
     assert page.locator("img").count() == 0
 
 
-def test_a_folder_or_a_moved_file_is_not_blamed_on_the_server(page, song, tmp_path):
+def test_a_folder_is_not_blamed_on_the_server_and_a_file_may_move(page, song, tmp_path):
     (folder := tmp_path / "album").mkdir()
     drag = {"x": 300, "y": 300, "data": {"items": [], "files": [str(folder)], "dragOperationsMask": 1}}
-    devtools = page.context.new_cdp_session(page.tab)
     for kind in ("dragEnter", "dragOver", "drop"):
-        devtools.send("Input.dispatchDragEvent", {"type": kind, **drag})
+        page.devtools.send("Input.dispatchDragEvent", {"type": kind, **drag})
     page.shows(error=part("album: it is a folder"))
     page.set_input_files("#recording-file", song)
     page.shows(phase="done")
     song.rename(tmp_path / "elsewhere.wav")
     page.select_option("#model", "general")
-    page.shows(error=part("song.wav: it has been moved"), phase="done", model="piano")
+    page.shows(error=None, phase="done", by="general")
 
 
 @pytest.mark.parametrize("name", ["ac3.mp4", "alac.mov", "stale-header.wav", "chained.ogg"])
@@ -246,51 +238,10 @@ def test_another_track_is_transcribed_and_played_and_all_fits_a_phone(page, shar
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
-def test_a_take_is_not_lost_without_a_question(page, music, song):
-    record(page, notes=8)
-    page.click("#microphone", times=2)
-    page.shows(phase="done", name="microphone", model="live", by="live", notice=None)
-    page.keyboard.press("Space")
-    page.until("spy.heard() === '0011'")
-    assert not page.questions
-    for action in (
-        lambda: page.click("#microphone"),
-        lambda: page.drop(song),
-        lambda: page.evaluate("() => { setTimeout(() => location.reload()) }"),
-    ):
-        with page.expect_event("dialog"):
-            action()
-    page.shows(phase="done", name="microphone")
-    assert len(set(amt_jax.read_notes(page.save("csv")).pitch) & set(music[0].pitch)) >= 4
-    opened(page, song)
-    assert page.questions == ["confirm", "confirm", "beforeunload"]
-    settings = page.evaluate("spy.settings")
-    assert not any(settings[name] for name in ("echoCancellation", "noiseSuppression", "autoGainControl"))
-
-
-def test_a_take_outlives_the_server_and_the_next_asks_for_its_own_address(page, tmp_path):
-    with serving() as address:
-        page.begin(address)
-        record(page)
-    page.shows(phase="done", name="microphone", notice=part("Its notes are kept"))
-    (tmp_path / "take.mid").write_bytes(page.save("mid"))
-    midi, table = amt_jax.read_notes(tmp_path / "take.mid"), amt_jax.read_notes(page.save("csv"))
-    assert len(midi) == page.evaluate("spy.seen().notes") >= 2
-    for column in ("onset", "offset", "pitch", "velocity"):
-        np.testing.assert_allclose(getattr(midi, column), getattr(table, column), atol=1e-6)
-    with serving(urlsplit(address).port):
-        page.drop(tmp_path / "take.mid")
-        page.shows(error=part("open the new address"))
-        assert len(amt_jax.read_notes(page.save("mid"))) == len(midi)
-
-
-def test_a_take_outlives_four_files_in_another_tab(page, address, song):
-    record(page)
-    page.click("#microphone")
-    page.shows(phase="done")
-    for _ in range(4):
-        page.request.post(f"{address}api/transcriptions?name=song.wav", data=song.read_bytes())
-    assert len(amt_jax.read_notes(page.save("mid"))) == page.evaluate("spy.seen().notes")
+def test_what_the_commands_say_is_said(page, song, heard, tmp_path):
+    heard.shifted(1.3).save(tmp_path / "late.mid")
+    opened(page, song, tmp_path / "late.mid")
+    page.shows(notice=part("song.wav: against late.mid, its notes are shifted in time (1.30 s early)"))
 
 
 def test_the_html_format_needs_no_server_and_opens_at_its_excerpt(cli, page, music, tmp_path):

@@ -1,22 +1,27 @@
 import asyncio
 import contextlib
+import gc
 import http.client
 import json
+import logging
 import socket
 import types
 import urllib.request
+import uuid
 from unittest import mock
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
-from web.driving import serving
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 import amt_jax
 from amt_jax.cli import serve
+from amt_jax.web import messages
 from amt_jax.web import uploads as uploading
+from amt_jax.web.comparing import compared
+from amt_jax.web.pieces import notes_of, piece_of
 
 pytestmark = pytest.mark.usefixtures("one_device")
 
@@ -44,6 +49,18 @@ def ask(address):
     return ask
 
 
+@pytest.fixture
+def transcribe(ask):
+    """Gives the lines of the answer."""
+
+    def transcribe(sound, name="song.wav", query=""):
+        work = f"/api/works/{uuid.uuid4()}"
+        ask("PUT", f"{work}/sound?name={name}", sound)
+        return [*map(json.loads, ask("POST", f"{work}/transcriptions?{query}")[1].splitlines())]
+
+    return transcribe
+
+
 def live(address, query, **options):
     own = socket.create_connection(("127.0.0.1", urlsplit(address).port))
     return connect(f"ws{address.removeprefix('http')}api/live?{query}", sock=own, **options)
@@ -52,7 +69,7 @@ def live(address, query, **options):
 def test_another_host_or_origin_is_refused(ask, address):
     assert ask("GET", "/", Origin=f"http://{urlsplit(address).netloc}")[0] == 200
     for headers in ({"Host": "example.test"}, {"Origin": "http://example.test"}, {"Origin": "null"}):
-        assert ask("POST", "/api/transcriptions", b"", **headers)[0] == 403
+        assert ask("GET", "/api/works", **headers)[0] == 403
     with pytest.raises(InvalidStatus, match="403"):
         live(address, "rate=16000", origin="http://example.test")
 
@@ -64,7 +81,7 @@ def test_nothing_is_answered_without_the_secret(ask, address):
             ("GET", "/"),
             ("GET", "/main.js"),
             ("GET", "/api/settings"),
-            ("POST", "/api/takes"),
+            ("GET", "/api/works"),
         ):
             status, body = ask(method, path, root=root)
             assert status == 403 and own.path.strip("/").encode() not in body
@@ -77,39 +94,57 @@ def test_the_secret_goes_into_no_cookie_and_to_no_other_site(address):
         assert answer.headers["Referrer-Policy"] == "same-origin" and "Set-Cookie" not in answer.headers
 
 
-def test_no_request_names_a_path(ask, song, uploads):
-    assert ask("GET", "/../server.py")[0] == 404
-    _, lines = ask("POST", f"/api/transcriptions?model={song}", song.read_bytes())
-    assert "unknown model" in json.loads(lines)["error"]
-    _, lines = ask("POST", f"/api/transcriptions?name={song}", b"no audio")
-    assert json.loads(lines)["error"].startswith(f"{song}: not audio") and not uploads()
+def test_no_request_names_a_path(ask, transcribe, song):
+    assert ask("GET", "/../server.py")[0] == ask("GET", "/api/works/../sound")[0] == 404
+    assert ask("DELETE", "/api/works/%2E%2E")[0] == 405
+    assert "unknown model" in transcribe(song.read_bytes(), query=f"model={song}")[0]["error"]
+    assert transcribe(b"no audio", name=song)[0]["error"].startswith(f"{song}: not audio")
 
 
-def test_a_file_is_transcribed_with_progress_and_decoded_at_any_threshold(ask, song, uploads):
-    *progress, result = map(json.loads, ask("POST", "/api/transcriptions", song.read_bytes())[1].splitlines())
-    assert progress[-1]["done"] == progress[-1]["total"] and not uploads()
+def test_only_a_few_uploads_wait_to_be_kept(transcribe, uploads):
+    for _ in range(7):
+        transcribe(b"no audio")
+    gc.collect()
+    assert len(uploads()) == 4
+
+
+def test_a_file_is_transcribed_with_progress_and_decoded_at_any_threshold(ask, transcribe, song):
+    *progress, result = transcribe(song.read_bytes())
+    assert progress[-1]["done"] == progress[-1]["total"] and result["tuning"] == 440
     route = f"/api/transcriptions/{result['id']}"
-    strict = amt_jax.read_notes(ask("GET", f"{route}/notes.csv?onset_threshold=0.95")[1])
-    assert strict.pitch.tolist() == amt_jax.transcribe(song, onset_threshold=0.95).pitch.tolist()
-    for wrong in ("?onset_threshold=2", "?onset_threshold=nan", "/notes.exe", "-unknown"):
+    strict = notes_of(json.loads(ask("GET", f"{route}?onset_threshold=0.95")[1]))
+    assert strict == amt_jax.transcribe(song, onset_threshold=0.95)
+    for wrong in ("?onset_threshold=2", "?onset_threshold=nan", "-unknown"):
         assert ask("GET", route + wrong)[0] == 400
 
 
+def test_what_is_only_logged_as_news_is_told_too(caplog):
+    caplog.set_level(logging.INFO, "amt_jax")
+    with messages.collected() as lines:
+        for _ in range(2):
+            logging.getLogger("amt_jax.any").info("%s: passing over speech; --track picks", "--track.wav")
+    assert lines == ["--track.wav: passing over speech; the Track box picks"]
+
+
+@pytest.mark.parametrize("route", ["notes.mid", "notes.exe", "sheets", "sheet.pdf", "comparisons"])
+@pytest.mark.parametrize("piece", [None, {}, {"notes": [1], "parts": []}, {"notes": [{}], "parts": [{}]}])
+def test_what_is_no_piece_is_refused_in_a_line(ask, route, piece):
+    body = json.dumps({"piece": piece, "estimate": piece, "reference": piece, "choices": {}})
+    status, answer = ask("POST", f"/api/{route}", body)
+    assert status == 400 and "\n" not in json.loads(answer)["error"]
+
+
 def test_an_upload_over_the_limit_is_refused_whether_or_not_it_states_its_size(ask):
-    assert ask("POST", "/api/transcriptions", Content_Length=str(uploading.MOST_BYTES + 1))[0] == 413
+    assert ask("POST", "/api/references", Content_Length=str(uploading.MOST_BYTES + 1))[0] == 413
 
     async def endless():
         while True:
             yield bytes(100)
 
-    async def upload():
-        async with uploading.received(
-            types.SimpleNamespace(query_params={}, headers={}, stream=endless), 1_000
-        ):
-            pass
-
     with pytest.raises(uploading.TooLarge):
-        asyncio.run(upload())
+        asyncio.run(
+            uploading.received(types.SimpleNamespace(query_params={}, headers={}, stream=endless), 1_000)
+        )
 
 
 def test_the_socket_gives_the_events_of_the_api(address, music):
@@ -118,8 +153,8 @@ def test_the_socket_gives_the_events_of_the_api(address, music):
         for block in np.array_split(audio, 20):
             connection.send(block.astype("<f4").tobytes())
         connection.send("stop")
-        ready, *events, done = (event for message in connection for event in json.loads(message))
-    assert (ready["type"], done["type"]) == ("ready", "done") and events
+        ready, *events = (event for message in connection for event in json.loads(message))
+    assert ready["type"] == "ready" and events
     assert [x["pitch"] for x in events] == [x.pitch for x in listener.push(audio)]
     with live(address, "rate=5") as connection:
         assert "sample rate" in json.loads(connection.recv())[0]["error"]
@@ -133,15 +168,10 @@ def test_the_page_starts_with_auto():
     assert list(serve.offered([]))[:2] == ["auto", "piano"]
 
 
-def test_a_request_that_names_no_model_gets_the_first():
-    failing = mock.patch("amt_jax.web.transcriptions.load", side_effect=amt_jax.InputError("seen"))
-    with (
-        failing as load,
-        serving(models=[]) as address,
-        DIRECT.open(f"{address}api/transcriptions", b"a") as answer,
-    ):
-        answer.read()
-    assert load.call_args.args == ("auto",)
+def test_a_request_that_names_no_model_gets_the_first(transcribe):
+    with mock.patch("amt_jax.web.transcriptions.load", side_effect=amt_jax.InputError("seen")) as load:
+        assert transcribe(b"a") == [{"error": "seen"}]
+    assert load.call_args.args == ("piano",)
 
 
 def test_models_of_one_name_are_all_offered():
@@ -150,14 +180,19 @@ def test_models_of_one_name_are_all_offered():
 
 
 def test_the_scores_are_those_of_the_command_on_the_saved_midi(ask, cli, song, music, tmp_path):
-    result = json.loads(ask("POST", "/api/transcriptions", song.read_bytes())[1].splitlines()[-1])
-    route = f"/api/transcriptions/{result['id']}"
+    piece = piece_of(amt_jax.transcribe(song))
     music[0].save(truth := tmp_path / "truth.mid")
-    ask("PUT", f"{route}/reference?name=truth.mid", truth.read_bytes())
-    (tmp_path / "saved.mid").write_bytes(ask("GET", f"{route}/notes.mid")[1])
+    reference = json.loads(ask("POST", "/api/references?name=truth.mid", truth.read_bytes())[1])["piece"]
+    (tmp_path / "saved.mid").write_bytes(ask("POST", "/api/notes.mid", json.dumps({"piece": piece}))[1])
     cli("score", truth, tmp_path / "saved.mid", "--json", tmp_path / "scores.json")
     expected = json.loads((tmp_path / "scores.json").read_text())["mean"]
-    scores = json.loads(ask("GET", route)[1])["comparison"]["scores"]
-    assert {name: scores[name] for name in expected} == pytest.approx(expected, abs=1e-12)
-    ask("DELETE", f"{route}/reference")
-    assert "comparison" not in json.loads(ask("GET", route)[1])
+    found = json.loads(
+        ask("POST", "/api/comparisons", json.dumps({"estimate": piece, "reference": reference}))[1]
+    )
+    assert {name: found["scores"][name] for name in expected} == pytest.approx(expected, abs=1e-12)
+
+
+def test_a_hit_is_the_pages_own_note_though_midi_rounds_them_into_another_order():
+    notes = amt_jax.Notes([1.0001, 1.0002], [2, 2], [70, 60], [64, 64])
+    found = compared(notes, "", notes[:1], "")
+    assert (found["hits"], found["false"]) == ([0], [1])

@@ -28,10 +28,10 @@ def test_an_excerpts_page_holds_no_other_sound_and_no_path(cli, music, tmp_path)
     write_wav(source := tmp_path / "private/take.wav", np.concatenate([tone, piano, tone]), 16_000)
     page, bundle, sound = excerpt(cli, source, 2.1, 4.9, tmp_path)
     assert len(sound) / 16_000 == pytest.approx(2.8, abs=0.1) and 0.05 < np.abs(sound).max() < 0.3
-    assert bundle["start"] == 2.1 <= bundle["notes"][0][0] and bundle["name"] == "take.wav"
+    assert bundle["start"] == 2.1 <= bundle["notes"][0]["onset"] and bundle["name"] == "take.wav"
     assert tmp_path.name not in page
 
 
 def test_the_talk_before_the_piano_is_not_in_the_page(cli, shared, tmp_path):
     _, bundle, sound = excerpt(cli, shared / "data/faults/defaults/talk-then-piano.flac", 8, 12, tmp_path)
-    assert len(sound) / 16_000 == pytest.approx(4, abs=0.1) and 8 <= bundle["notes"][0][0] < 12
+    assert len(sound) / 16_000 == pytest.approx(4, abs=0.1) and 8 <= bundle["notes"][0]["onset"] < 12

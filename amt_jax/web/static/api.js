@@ -4,8 +4,10 @@ export const NO_ANSWER = "The server does not answer; start amt-jax serve again.
 const RESTARTED = "The server has been started again; open the new address that it printed.";
 const FAILED = "The server failed; its terminal says why.";
 
+const asBlob = (response) => response.blob();
+
 // Gives what `read` makes of the response. `query` may have entries that are not set.
-async function request(route, query, options = {}, read = (response) => response.json()) {
+async function request(route, query = {}, options = {}, read = (response) => response.json()) {
   const given = new URLSearchParams(Object.entries(query).filter(([, value]) => value));
   try {
     const response = await fetch(`api/${route}?${given}`, options);
@@ -16,13 +18,13 @@ async function request(route, query, options = {}, read = (response) => response
   } catch (error) {
     if (error.name === "Error" || options.signal?.aborted) throw error;
     // A browser fails alike for a file that it cannot read, and for a server that is gone.
-    if (options.body) await readable(options.body.slice(0, 1), options.body.name);
+    if (options.body instanceof File) await readable(options.body.slice(0, 1), options.body.name);
     throw new Error(NO_ANSWER);
   }
 }
 
-function upload(route, method, file, query = {}, signal = null, read = undefined) {
-  return request(route, { name: file.name, ...query }, { method, body: file, signal }, read);
+function post(route, document, read = undefined) {
+  return request(route, {}, { method: "POST", body: JSON.stringify(document) }, read);
 }
 
 // A file's bytes.
@@ -32,12 +34,33 @@ export function readable(blob, name = blob.name) {
   });
 }
 
-export function settings() {
-  return request("settings", {});
+export const settings = () => request("settings");
+export const works = () => request("works");
+export const work = (id, signal) => request(`works/${id}`, {}, { signal });
+export const remove = (id) => request(`works/${id}`, {}, { method: "DELETE" });
+export const sound = (id) => request(`works/${id}/sound`, {}, {}, asBlob);
+export const playable = (id, track, signal) => request(`works/${id}/playable`, { track }, { signal }, asBlob);
+export const notes = (id, decoding, signal) => request(`transcriptions/${id}`, decoding, { signal });
+export const download = (format, piece, bends) => post(`notes.${format}`, { piece, bends }, asBlob);
+export const compare = (pair) => post("comparisons", pair);
+export const sheet = (piece, choices) => post("sheets", { piece, choices });
+export const pages = (id, stretch, width) => request(`sheets/${id}/${stretch}`, { width });
+export const downloadSheet = (format, piece, choices) => post(`sheet.${format}`, { piece, choices }, asBlob);
+
+export function keep(id, documents) {
+  return request(`works/${id}`, {}, { method: "PUT", body: JSON.stringify(documents) });
 }
 
-export function transcribe(file, options, onProgress, signal) {
-  return upload("transcriptions", "POST", file, options, signal, async (response) => {
+export function upload(id, file) {
+  return request(`works/${id}/sound`, { name: file.name }, { method: "PUT", body: file });
+}
+
+export function readReference(file) {
+  return request("references", { name: file.name }, { method: "POST", body: file });
+}
+
+export function transcribe(id, options, onProgress, signal) {
+  return request(`works/${id}/transcriptions`, options, { method: "POST", signal }, async (response) => {
     const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
     let unfinished = "";
     for (let part = await reader.read(); !part.done; part = await reader.read()) {
@@ -53,31 +76,17 @@ export function transcribe(file, options, onProgress, signal) {
   });
 }
 
-export function playable(file, track, signal) {
-  return upload("playable", "POST", file, { track }, signal, (response) => response.blob());
-}
-
-export function keepTake(file) {
-  return upload("takes", "POST", file);
-}
-
-export function notes(id, decoding, signal) {
-  return request(`transcriptions/${id}`, decoding, { signal });
-}
-
-export function download(id, format, decoding) {
-  return request(`transcriptions/${id}/notes.${format}`, decoding, {}, (response) => response.blob());
-}
-
-export function sheet(id, query) {
-  return request(`transcriptions/${id}/sheet`, query);
-}
-
-export function downloadSheet(id, format, query) {
-  return request(`transcriptions/${id}/sheet.${format}`, query, {}, (response) => response.blob());
-}
-
-export function setReference(id, file) {
-  const route = `transcriptions/${id}/reference`;
-  return file ? upload(route, "PUT", file) : request(route, {}, { method: "DELETE" });
+// The whole score as one SVG. It blocks, since a browser that is about to print waits for nothing else.
+export function sheetToPrint(piece, choices) {
+  const call = new XMLHttpRequest();
+  call.open("POST", "api/sheet.svg", false);
+  try {
+    call.send(JSON.stringify({ piece, choices }));
+  } catch {
+    throw new Error(NO_ANSWER);
+  }
+  if (call.status === 200) return call.responseText;
+  throw new Error(
+    call.status === 400 ? JSON.parse(call.responseText).error : call.status === 403 ? RESTARTED : FAILED,
+  );
 }

@@ -10,19 +10,36 @@ export function bindControls(state) {
     // A half-typed field also changes when a run for another file disables it.
     if (state.phase === "done") state.act(() => state.choose({ [target.id]: target.value }));
   };
+  const set = (changes) => state.change((work) => Object.assign(work, changes));
   $("thresholds").oninput = ({ target }) =>
-    state.act(() => state.decode({ [target.id]: target.valueAsNumber }));
-  $("program").onchange = ({ target }) => state.act(() => state.decode({ program: target.value }));
-  $("bends").onchange = ({ target }) => state.act(() => state.decode({ bends: target.checked }));
+    set({ decoding: { ...state.shown.decoding, [target.id]: target.valueAsNumber } });
+  $("usual").onclick = () => set({ decoding: {} });
+  $("bends").onchange = ({ target }) => set({ bends: target.checked });
+  $("keep").onclick = () => state.change(({ keeper }) => keeper.forget());
   $("cancel").onclick = () => state.act(() => state.cancel());
   $("remove-reference").onclick = () => state.act(() => state.setReference(null));
   $("microphone").onclick = ({ detail }) => {
     if (detail > 1) return; // the second half of a double click would undo the first
     state.act(() => (state.microphone ? state.stopListening() : state.listen()));
   };
-  onSave((format) => state.act(() => state.save(format, download)));
-  addEventListener("beforeunload", (event) => state.hasUnsavedTake && event.preventDefault());
+  const save = async (work, format) => download(await work.saved(format), work.name, format);
+  onSave((format) => state.act(() => save(state.shown, format)));
+  addEventListener("beforeunload", (event) => state.wouldLoseWork && event.preventDefault());
   bindFiles((files, folders) => state.act(() => state.open(sorted(files, folders))));
+  bindShelf(state);
+}
+
+function bindShelf(state) {
+  const close = () => state.reporting(() => Object.assign(state, { shelf: null }));
+  $("browse").onclick = () => state.act(() => state.browse());
+  $("shelf").onclose = close;
+  $("works").onclick = ({ target }) => {
+    const work = state.shelf.works[target.value];
+    if (target.name === "remove") state.act(() => state.remove(work));
+    if (target.name !== "open") return;
+    close();
+    if (work.id !== state.subject.work.id && state.mayReplace()) state.act(() => state.reopen(work));
+  };
 }
 
 function bindFiles(open) {

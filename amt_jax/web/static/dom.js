@@ -35,3 +35,23 @@ export function download(file, name, format) {
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60000);
 }
+
+// Sets a control, unless the user is in the middle of typing there. Setting a list that is open disturbs it.
+export function put(control, value) {
+  const text = String(value ?? "");
+  const isHalfTyped = control === document.activeElement && control.dataset.put === text;
+  if (control.value !== text && !(isHalfTyped && control.matches("input"))) control.value = text;
+  control.dataset.put = text;
+}
+
+export function isTyping({ target }) {
+  return target.matches("[type=number], [type=text], dialog, dialog *");
+}
+
+// So many copies of a template in an element. Those that it has stay, with their focus.
+export function rowsOf(id, template, count) {
+  const { children } = $(id);
+  while (children.length > count) children[count].remove();
+  while (children.length < count) $(id).append($(template).content.firstElementChild.cloneNode(true));
+  return [...children];
+}

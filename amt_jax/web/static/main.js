@@ -2,22 +2,23 @@
 
 import { bindControls } from "./controls.js";
 import { $, counted, download, onSave, setName, write } from "./dom.js";
+import { Editor } from "./editor.js";
+import { bindPrinting } from "./printing.js";
 import { render } from "./render.js";
 import { SheetPanel } from "./sheet-panel.js";
 import { State } from "./state.js";
 import { Viewer } from "./viewer.js";
 
 function showServed(viewer) {
-  const sheetPanel = new SheetPanel(viewer);
-  const state = new State(
-    () => {
-      render(state, viewer);
-      sheetPanel.render(state);
-    },
-    (question) => confirm(question),
-  );
+  const changed = () => {
+    render(state, viewer, editor);
+    sheetPanel.render();
+  };
+  const state = new State(changed, (question) => confirm(question), location.hash.slice(1));
+  const editor = new Editor(state, viewer);
+  const sheetPanel = new SheetPanel(state, viewer, editor);
   bindControls(state);
-  sheetPanel.bind(state);
+  bindPrinting(state);
 }
 
 function showAlone(viewer, bundle) {
@@ -27,7 +28,8 @@ function showAlone(viewer, bundle) {
   write("count", counted(bundle.notes.length, "note"));
   onSave((format) => download(decoded(bundle.files[format]), bundle.name, format));
   viewer.player.start = bundle.start;
-  viewer.show(bundle, decoded(bundle.mp3));
+  viewer.programs = bundle.programs;
+  viewer.show({ piece: bundle, audio: decoded(bundle.mp3), tuning: bundle.tuning });
 }
 
 function decoded(base64) {

@@ -1,6 +1,8 @@
-// Streams the microphone to the server, and gathers the notes that come back.
+// Records the microphone, streams it to the server, and gathers the notes that come back.
 
 import { NO_ANSWER } from "./api.js";
+import { inOrder } from "./edits.js";
+import { wavFile } from "./take.js";
 
 // A browser's voice processing takes held notes for noise.
 const UNPROCESSED = {
@@ -11,17 +13,27 @@ const UNPROCESSED = {
   latency: 0, // as low as the device allows
 };
 const DRAWN_NOTES = 2000;
-const CUT_SHORT = "The server stopped, and the take with it. Its notes are kept, and can still be saved.";
+const SILENT_SECONDS = 3;
+const PARTS = [{ key: 0, name: "", program: null, drums: false }];
+const CUT_SHORT = "The server stopped, and the take with it. Its sound and its notes can still be saved.";
 
 export class Microphone {
   options = { model: "live" };
-  recording = null;
-  rows = []; // a note that still sounds has no end yet
+  work = null;
+  notes = []; // one that still sounds has no end yet
+  blocks = [];
   seconds = 0;
-  hasBegun = false;
+  level = 0; // the recent peak
+  hasBegun = false; // whether sound is being recorded
+  isReady = false; // whether the model is hearing it too
+  isSilent = false; // whether nothing but zeros has come, for a while
   stopper = new AbortController();
 
-  // Resolves to the take, with its notes, once it has ended. A stop before it has begun aborts it.
+  constructor(changed) {
+    this.changed = changed;
+  }
+
+  // Resolves to the take once it has ended. A stop before it has begun aborts it. `onBegin` is given its name.
   async listen(onBegin) {
     const { signal } = this.stopper;
     const stream = await navigator.mediaDevices.getUserMedia({ audio: UNPROCESSED }).catch(() => {
@@ -32,7 +44,9 @@ export class Microphone {
     try {
       await context.audioWorklet.addModule("capture.js");
       signal.throwIfAborted();
-      return await this.converse(context, stream, onBegin);
+      const name = `take ${new Date().toLocaleString("sv").replaceAll(":", "-")}.wav`;
+      const problem = await this.converse(context, stream, () => onBegin(name));
+      return this.take(wavFile(this.blocks, context.sampleRate, name), problem);
     } finally {
       for (const track of stream.getTracks()) track.stop();
       context.close();
@@ -43,10 +57,7 @@ export class Microphone {
     this.stopper.abort();
   }
 
-  get isStopping() {
-    return this.stopper.signal.aborted;
-  }
-
+  // Resolves to what ended the take, unless the user did. Sound waits in the socket while the model starts.
   converse(context, stream, onBegin) {
     const socket = new WebSocket(
       new URL(`api/live?rate=${context.sampleRate}`, location.href.replace("http", "ws")),
@@ -54,52 +65,67 @@ export class Microphone {
     const mono = { numberOfOutputs: 0, channelCount: 1, channelCountMode: "explicit" };
     const capture = new AudioWorkletNode(context, "capture", mono);
     capture.port.onmessage = ({ data }) => {
-      this.seconds += data.length / context.sampleRate;
+      if (!this.hasBegun) onBegin();
+      this.record(data, context.sampleRate);
       socket.send(data);
     };
     stream.getTracks()[0].onended = () => this.stop(); // it was unplugged
     return new Promise((resolve, reject) => {
-      const fail = (message) => (this.hasBegun ? resolve(this.salvaged()) : reject(new Error(message)));
-      this.stopper.signal.onabort = () => {
-        capture.port.onmessage = null;
-        if (this.hasBegun) socket.send("stop");
-        else reject(this.stopper.signal.reason);
-      };
-      socket.onclose = () => fail(NO_ANSWER);
+      const end = (problem, error) => (this.hasBegun ? resolve(problem) : reject(error));
+      this.stopper.signal.onabort = () => end(null, this.stopper.signal.reason);
+      socket.onopen = () => context.createMediaStreamSource(stream).connect(capture);
+      socket.onclose = () => end(CUT_SHORT, new Error(NO_ANSWER));
       socket.onmessage = ({ data }) => {
         for (const event of JSON.parse(data)) {
-          if (event.type === "ready") {
-            context.createMediaStreamSource(stream).connect(capture);
-            this.hasBegun = true;
-            onBegin();
-          } else if (event.type === "done") resolve({ ...event, ...this.options });
-          else if (event.type === "error") fail(event.error);
+          if (event.type === "error") end(event.error, new Error(event.error));
           else this.hear(event);
         }
       };
-    }).finally(() => socket.close());
+    }).finally(() => {
+      capture.port.onmessage = null;
+      socket.close();
+    });
+  }
+
+  record(samples, rate) {
+    this.blocks.push(Int16Array.from(samples, (sample) => 32767 * Math.min(Math.max(sample, -1), 1)));
+    this.seconds += samples.length / rate;
+    this.level = Math.max(0.95 * this.level, ...samples.map(Math.abs));
+    const isSilent = this.seconds > SILENT_SECONDS && this.level < 1e-6;
+    if (this.hasBegun && isSilent === this.isSilent) return;
+    Object.assign(this, { hasBegun: true, isSilent });
+    this.changed();
   }
 
   hear({ type, time, pitch, velocity }) {
-    if (type === "note_on") this.rows.push([time, Infinity, pitch, velocity]);
-    if (type === "note_off") this.rows.findLast((row) => row[2] === pitch)[1] = time;
+    if (type === "note_on") this.notes.push({ onset: time, offset: Infinity, pitch, velocity, part: 0 });
+    if (type === "note_off") this.notes.findLast((note) => note.pitch === pitch).offset = time;
+    if (type !== "ready") return;
+    this.isReady = true;
+    this.changed();
   }
 
-  // What the server would have answered, from what it told before it went.
-  salvaged() {
+  // With the live notes, which stand until a better model has heard the sound.
+  take(file, problem) {
     const { seconds, options } = this;
-    const notes = this.ended(this.rows);
-    return { id: "unknown", thresholds: {}, notes, pedal: [], seconds, warnings: [CUT_SHORT], ...options };
+    const transcription = {
+      ...options,
+      options,
+      seconds,
+      tuning: 440,
+      thresholds: {},
+      warnings: problem ? [problem] : [],
+    };
+    return { file, transcription, piece: this.pieceOf(this.notes), isCutShort: problem === CUT_SHORT };
   }
 
-  get latestNotes() {
-    return this.ended(this.rows.slice(-DRAWN_NOTES));
+  get latest() {
+    return this.pieceOf(this.notes.slice(-DRAWN_NOTES));
   }
 
-  // In order of onset, with those that still sound reaching just past the present.
-  ended(rows) {
-    return rows
-      .map(([onset, offset, ...key]) => [onset, Math.min(offset, this.seconds + 0.01), ...key])
-      .sort((a, b) => a[0] - b[0]);
+  // Those that still sound reach just past the present.
+  pieceOf(notes) {
+    const ended = notes.map((note) => ({ ...note, offset: Math.min(note.offset, this.seconds + 0.01) }));
+    return { notes: ended.filter((note) => note.offset > note.onset).sort(inOrder), parts: PARTS };
   }
 }

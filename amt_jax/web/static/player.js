@@ -1,16 +1,21 @@
 // Plays the recording and its notes on one clock, which follows the recording where there is one.
 
 import { Mixer } from "./mixer.js";
-import { Piano } from "./piano.js";
+import { Synth } from "./synth.js";
 import { Timeline } from "./timeline.js";
 
 const AHEAD_SECONDS = 0.25; // notes are handed to the audio thread this early
+const [AUDITION_NOTES, AUDITION_SECONDS, AUDITION_GAIN] = [6, 0.8, 0.6];
 
 export class Player {
   audio = new Audio();
   recording = null;
   notes = new Timeline();
-  sustains = false;
+  sounds = new Map(); // by a part's key
+  isThinned = false; // whether a part is muted, so that the notes are no match for the recording
+  cents = 0;
+  speed = 1;
+  loop = null; // has an onset and an offset
   mix = "recording";
   start = 0; // where an excerpt's sound begins among the notes
   position = 0;
@@ -29,7 +34,7 @@ export class Player {
   load(recording, seconds) {
     this.pause();
     URL.revokeObjectURL(this.audio.src);
-    Object.assign(this, { recording, statedSeconds: seconds, position: this.start });
+    Object.assign(this, { recording, statedSeconds: seconds, position: this.start, loop: null });
     if (recording) this.audio.src = URL.createObjectURL(recording);
     this.mixer?.reset(recording);
     this.setMix(this.mix);
@@ -46,13 +51,14 @@ export class Player {
   get time() {
     if (!this.playing) return this.position;
     if (this.recording) return this.start + this.audio.currentTime;
-    return this.position + this.context.currentTime - this.since;
+    return this.position + this.speed * (this.context.currentTime - this.since);
   }
 
   async play() {
     this.connect();
     this.playing = true;
-    this.seek(this.position < this.seconds - 0.05 ? this.position : this.start);
+    const { onset, offset } = this.loop ?? { onset: this.start, offset: this.seconds };
+    this.seek(this.position >= onset && this.position < offset - 0.05 ? this.position : onset);
     this.timer = setInterval(() => this.schedule(), 40);
     await Promise.all([this.context.resume(), this.recording && this.audio.play()]);
   }
@@ -62,19 +68,27 @@ export class Player {
     this.playing = false;
     clearInterval(this.timer);
     this.audio.pause();
-    this.piano?.silence();
+    this.synth?.silence();
   }
 
   seek(time) {
     this.position = Math.min(Math.max(time, this.start), this.seconds);
     this.since = this.context?.currentTime;
     if (this.recording) this.audio.currentTime = this.position - this.start;
+    this.restartNotes(this.position);
+  }
+
+  setNotes(notes, sounds, tuning) {
+    const isThinned = [...sounds.values()].some((sound) => sound.isMuted);
+    Object.assign(this, { notes, sounds, isThinned, cents: 1200 * Math.log2(tuning / 440) });
     this.restartNotes();
   }
 
-  setNotes(notes, sustains = false) {
-    Object.assign(this, { notes, sustains });
-    this.restartNotes();
+  // The recording keeps its pitch.
+  setSpeed(speed) {
+    this.seek(this.time);
+    this.speed = speed;
+    Object.assign(this.audio, { defaultPlaybackRate: speed, playbackRate: speed });
   }
 
   setMix(mix) {
@@ -83,31 +97,53 @@ export class Player {
     this.restartNotes();
   }
 
-  restartNotes() {
-    this.piano?.silence();
-    this.scheduled = null;
+  restartNotes(time = this.time) {
+    this.synth?.silence();
+    Object.assign(this, { scheduled: null, restarted: time });
   }
 
   schedule() {
-    const now = this.time;
-    if (now >= this.seconds || (this.recording && this.audio.ended)) return this.pause();
+    const { time: now, loop, speed } = this;
+    const hasEnded = now >= this.seconds || (this.recording && this.audio.ended);
+    if (loop && (hasEnded || now >= loop.offset)) {
+      this.seek(loop.onset);
+      if (this.recording) this.audio.play().catch(() => {}); // a pause may abort it
+      return;
+    }
+    if (hasEnded) return this.pause();
     if (this.heardMix === "recording" || this.audio.seeking) return;
-    if (this.recording) this.mixer.match();
-    const [clock, until] = [this.context.currentTime, now + AHEAD_SECONDS];
-    for (const [onset, offset, pitch, velocity, curve = []] of this.notes.between(now, until)) {
-      if (this.scheduled === null || onset > this.scheduled) {
-        this.piano.play(
-          pitch,
-          velocity,
-          clock + Math.max(onset - now, 0),
-          clock + offset - now,
-          Math.max(now - onset, 0),
-          this.sustains,
-          curve.map(([time, bend]) => [clock + Math.max(time - now, 0), bend]),
-        );
-      }
+    if (this.recording && !this.isThinned) this.mixer.match();
+    const [clock, until] = [
+      this.context.currentTime,
+      Math.min(now + speed * AHEAD_SECONDS, loop?.offset ?? Infinity),
+    ];
+    const at = (time) => clock + Math.max(time - now, 0) / speed;
+    // A drum may be over before the clock has moved on from a seek.
+    const from = this.scheduled ?? Math.max(this.restarted - 1e-3, now - AHEAD_SECONDS);
+    for (const note of this.notes.between(Math.min(from, now), until)) {
+      const [sound, isNew] = [this.sounds.get(note.part), note.onset > from];
+      if (sound && !sound.isMuted && (isNew || this.scheduled === null))
+        this.synth.play(note, sound, at, isNew ? 0 : now - note.onset, this.cents);
     }
     this.scheduled = until;
+  }
+
+  // Sounds the first of some notes at once, whatever the mix.
+  audition(notes) {
+    this.connect();
+    this.context.resume();
+    if (!this.sampler) {
+      const level = new GainNode(this.context, { gain: AUDITION_GAIN });
+      level.connect(this.context.destination);
+      this.sampler = new Synth(this.context, level);
+    }
+    this.sampler.silence();
+    const [{ onset }] = notes;
+    const at = (time) => this.context.currentTime + Math.min(time - onset, AUDITION_SECONDS);
+    for (const note of notes.slice(0, AUDITION_NOTES).filter((x) => x.onset - onset < AUDITION_SECONDS / 2)) {
+      const sound = this.sounds.get(note.part);
+      if (sound) this.sampler.play(note, sound, at, 0, this.cents);
+    }
   }
 
   // A browser lets sound begin only after a click or a key.
@@ -117,7 +153,7 @@ export class Player {
     this.mixer = new Mixer(this.context);
     this.mixer.reset(this.recording);
     this.context.createMediaElementSource(this.audio).connect(this.mixer.recording);
-    this.piano = new Piano(this.context, this.mixer.notes);
+    this.synth = new Synth(this.context, this.mixer.notes);
     this.setMix(this.mix);
   }
 }

@@ -1,21 +1,36 @@
 // Makes the document say what the state is. No control remembers anything by itself.
 
-import { $, counted, setName, tell, write } from "./dom.js";
+import { $, counted, put, rowsOf, setName, tell, write } from "./dom.js";
 import { size } from "./state.js";
 import { clock } from "./timeline.js";
 
-export function render(state, viewer) {
-  const { phase, shown, run, microphone } = state;
+export function render(state, viewer, editor) {
+  const { phase, shown, run, microphone, settings } = state;
   const hasEntered = document.body.dataset.state !== phase;
   document.body.dataset.state = phase;
   renderHeader(state);
   renderOptions(state, hasEntered);
   renderReference(state);
+  renderKeeping(state);
+  renderShelf(state);
   tell("error", state.error);
   tell("notice", notices(state).join("\n"));
   if (run) renderProgress(run);
-  if (phase === "done") renderResult(shown, viewer);
-  else viewer.follow(phase === "live" ? microphone : null);
+  if (phase === "done") {
+    const { heard, piece, audio, shownComparison: comparison } = shown;
+    viewer.programs = settings.programs;
+    viewer.show({
+      work: shown,
+      heard,
+      piece,
+      audio,
+      comparison,
+      seconds: heard.seconds,
+      tuning: heard.tuning,
+    });
+    editor.render(shown, settings.programs);
+    renderWork(shown);
+  } else viewer.follow(phase === "live" ? microphone : null);
   // So that Space plays, or else stops the take.
   if (hasEntered && phase === "done") $("roll").focus({ focusVisible: false, preventScroll: true });
   if (hasEntered && phase === "live") $("microphone").focus();
@@ -23,40 +38,59 @@ export function render(state, viewer) {
 
 function renderHeader({ phase, subject, settings, microphone }) {
   const isLive = phase === "live";
-  setName(isLive ? (microphone.isStopping ? "Finishing\u2026" : "Listening\u2026") : subject.recording.name);
+  setName(isLive ? "Listening\u2026" : subject.work.name);
   if (!$("model").length && settings.models.length) {
     $("model").append(...settings.models.map((x) => new Option(`${x}: ${settings.purposes[x]}`, x)));
-    $("program").append(...settings.programs.map((name, number) => new Option(name, number)));
     write("limit", size(settings.mostBytes));
   }
-  // Setting it would disturb a list that is open.
-  if ($("model").value !== subject.options.model) $("model").value = subject.options.model;
-  $("model").disabled = phase !== "empty" && !subject.recording.file;
-  $("open").disabled = isLive;
+  put($("model"), subject.options.model);
+  for (const id of ["model", "open", "browse"]) $(id).disabled = isLive;
   write("microphone", isLive ? "Stop" : microphone ? "Starting\u2026" : "Microphone");
   $("microphone").setAttribute("aria-pressed", isLive);
-  $("microphone").disabled = Boolean(microphone?.isStopping);
 }
 
-function renderOptions({ phase, subject: { recording, options }, shown }, hasEntered) {
-  $("options").hidden = !recording.file;
+function renderOptions({ phase, subject: { work, options } }, hasEntered) {
+  $("options").hidden = phase === "empty" || phase === "live";
   $("options").disabled = phase !== "done";
-  $("track").parentElement.hidden = !(shown?.recording === recording && shown.transcription.hasTracks);
+  $("track").parentElement.hidden = !work.heard?.hasTracks;
   for (const field of $("options").elements) {
     if (hasEntered || field !== document.activeElement) field.value = options[field.id] ?? "";
   }
 }
 
-function renderReference({ phase, subject }) {
-  const { reference } = subject.recording;
-  $("reference").hidden = !reference;
-  const isCompared = phase === "done" && subject.view.reference === reference;
-  write("reference-state", isCompared ? "Compared with" : "To compare with");
-  write("reference-name", reference?.name ?? "");
+function renderReference({ phase, subject: { work } }) {
+  $("reference").hidden = !work.reference;
+  write("reference-state", phase === "done" && work.shownComparison ? "Compared with" : "To compare with");
+  write("reference-name", work.reference?.name ?? "");
 }
 
-function renderProgress({ recording, progress: { done, total, copying } }) {
-  const title = copying ? `Making a copy of ${recording.name} to play` : `Transcribing ${recording.name}`;
+// The address names the work, so that a reload comes back to it.
+function renderKeeping({ phase, shown }) {
+  const keeper = phase === "done" ? shown.keeper : null;
+  write("kept", !keeper || keeper.failure ? "" : keeper.isSafe ? "Kept" : "Keeping\u2026");
+  $("unkept").hidden = !keeper?.failure;
+  write("unkept-why", keeper?.failure?.message ?? "");
+  if (keeper && location.hash !== `#${shown.id}`) history.replaceState(null, "", `#${shown.id}`);
+}
+
+function renderShelf({ shelf }) {
+  if (Boolean(shelf) !== $("shelf").open) $("shelf")[shelf ? "showModal" : "close"]();
+  if (!shelf) return;
+  write("folder", shelf.folder);
+  $("no-works").hidden = shelf.works.length > 0;
+  rowsOf("works", "work-row", shelf.works.length).forEach(({ children: [open, about, remove] }, index) => {
+    const { name, time, bytes } = shelf.works[index];
+    const when = new Date(1000 * time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+    Object.assign(open, { textContent: name, value: index });
+    about.textContent = `${when} \u00b7 ${size(bytes)}`;
+    Object.assign(remove, { ariaLabel: `Remove ${name}`, value: index });
+  });
+}
+
+function renderProgress({ work: { name }, progress: { done, total, copying, opening } }) {
+  const title = copying
+    ? `Making a copy of ${name} to play`
+    : `${opening ? "Opening" : "Transcribing"} ${name}`;
   write(
     "stage",
     done === undefined ? `${title}\u2026` : `${title}: ${clock(done)}${total ? ` of ${clock(total)}` : ""}`,
@@ -65,29 +99,37 @@ function renderProgress({ recording, progress: { done, total, copying } }) {
   else $("progress").removeAttribute("value");
 }
 
-function renderResult(shown, viewer) {
-  const { transcription, decoding, view } = shown;
-  viewer.show(view, shown.audio, transcription.seconds);
-  write("count", `${counted(view.notes.length, "note")} from the ${transcription.model} model`);
-  const program = String(decoding.program ?? view.program ?? 0);
-  if ($("program").value !== program) $("program").value = program;
-  $("bends").parentElement.hidden = !transcription.hasBends;
-  $("bends").checked = Boolean(decoding.bends);
-  $("thresholds").hidden = !Object.keys(transcription.thresholds).length;
+function renderWork({ heard, piece, decoding, bends, isTake, isEdited }) {
+  write(
+    "count",
+    `${counted(piece.notes.length, "note")} from the ${heard.model} model${isEdited ? ", edited" : ""}`,
+  );
+  $("bends").parentElement.hidden = !piece.notes.some((note) => note.curve);
+  $("bends").checked = bends;
+  $("save-sound").hidden = !isTake;
+  $("thresholds").hidden = !Object.keys(heard.thresholds).length;
+  $("usual").hidden = !Object.keys(decoding).length;
   for (const slider of $("thresholds").querySelectorAll("input")) {
-    slider.parentElement.hidden = !(slider.id in decoding);
-    slider.value = decoding[slider.id];
-    slider.nextElementSibling.value = decoding[slider.id]?.toFixed(2);
+    const value = decoding[slider.id] ?? heard.thresholds[slider.id];
+    slider.parentElement.hidden = !(slider.id in heard.thresholds);
+    slider.value = value;
+    slider.nextElementSibling.value = value?.toFixed(2);
   }
 }
 
-function notices({ phase, shown, microphone }) {
-  const ofResult = phase === "done" && [
+function notices({ phase, shown, microphone, isSheet }) {
+  const ofWork = phase === "done" && [
     ...shown.warnings,
-    !shown.view.notes.length && "No notes were found.",
-    !shown.isTake && !shown.audio && "The recording could not be copied, so only its notes play.",
+    ...((isSheet && shown.sheet.drawn?.warnings) || []),
+    !shown.heard.notes.length && "No notes were found.",
+    !shown.audio && "The recording could not be copied, so only its notes play.",
+    shown.keeper.isCopy && "Another tab has changed this work too, so this one is kept as a copy.",
   ];
-  const waiting =
-    microphone && !microphone.hasBegun && "Starting the microphone. Allow it if the browser asks.";
-  return [waiting, ...(ofResult || [])].filter(Boolean);
+  const ofMicrophone = microphone && [
+    !microphone.hasBegun && "Not listening yet. Allow the microphone if the browser asks.",
+    microphone.hasBegun && !microphone.isReady && "It is recording. The notes will appear in a moment.",
+    microphone.isSilent &&
+      "The microphone gives only silence; check that it is the right one, and not muted.",
+  ];
+  return [ofMicrophone, ofWork].flat().filter(Boolean);
 }

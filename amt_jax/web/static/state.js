@@ -1,30 +1,34 @@
 // The page's one state, and the actions that change it. Nothing here touches the document.
 //
-// A run or a take builds its result apart, and replaces the shown one in a single step. Until then the
-// shown one is untouched, so that a cancel or a failure has nothing to undo.
+// A run builds its notes apart, and they are shown in a single step. Until then what is shown is untouched,
+// so that a cancel or a failure has nothing to undo.
 
 import * as api from "./api.js";
+import { shelve } from "./keeper.js";
 import { Microphone } from "./microphone.js";
-import { Result } from "./result.js";
+import { Work } from "./work.js";
 
 const LARGEST_REFERENCE = 100e6; // bytes
+const FITTING = 0.5; // the note F1 from which a reference is taken to be a recording's own
 
 export class State {
   settings = { models: [], purposes: {}, programs: [], mostBytes: Infinity };
   model = ""; // for the next file
-  shown = null; // a Result
-  run = null; // a file on its way to a result
+  shown = null; // a Work
+  run = null; // a work on its way to notes
   microphone = null;
-  // A recording has a name, a file unless it is a take, and a reference. This stands in until there is one.
-  blank = { name: "", reference: null };
-  sheetWidth = null; // millimetres, while the sheet music is looked at
+  blank = new Work(""); // stands in until there is one
+  shelf = null; // the server's list of works, while that is looked at
+  isSheet = false;
   error = "";
 
   // `changed` is called after each change. `confirm` puts a question to the user.
-  constructor(changed, confirm) {
+  constructor(changed, confirm, wanted) {
     Object.assign(this, { changed, confirm });
-    this.ready = api.settings().then((settings) => {
+    this.ready = Promise.all([api.settings(), api.works()]).then(([settings, { works }]) => {
       Object.assign(this, { settings, model: settings.models[0] });
+      const last = works.find(({ id }) => id === wanted) ?? works[0];
+      if (last) this.reopen(last);
     });
     this.act(() => this.ready);
   }
@@ -34,15 +38,15 @@ export class State {
     return this.run ? "working" : this.shown ? "done" : "empty";
   }
 
-  // What the page is about at the moment. It has a `recording`, and the `options` that make its notes.
+  // What the page is about at the moment: a `work`, and the `options` that make its notes.
   get subject() {
-    if (this.phase === "live") return this.microphone;
-    return this.run ?? this.shown ?? { recording: this.blank, options: { model: this.model } };
+    const { microphone, run, shown } = this;
+    if (this.phase === "live") return microphone;
+    return run ?? { work: shown ?? this.blank, options: shown?.heard.options ?? { model: this.model } };
   }
 
-  get hasUnsavedTake() {
-    const { shown } = this;
-    return this.phase === "live" || Boolean(shown?.isTake && !shown.saved && shown.view.notes.length);
+  get wouldLoseWork() {
+    return this.phase === "live" || Boolean(this.shown && !this.shown.keeper.isSafe);
   }
 
   // Runs one of the user's actions, and shows what it fails with.
@@ -62,6 +66,14 @@ export class State {
     this.changed();
   }
 
+  // `change` is given the shown work.
+  change(change) {
+    return this.act(() => {
+      change(this.shown);
+      this.catchUp();
+    });
+  }
+
   // Opens the first recording, and compares it with the first note file.
   async open({ recordings, references, folders }) {
     await this.ready;
@@ -71,82 +83,66 @@ export class State {
       throw new Error(`${file.name}: the microphone is on; press Stop, and then open it.`);
     checkSize(file, this.settings.mostBytes);
     checkSize(reference, LARGEST_REFERENCE);
-    if (file && !this.mayReplaceTake()) return;
+    if (file && !this.mayReplace()) return;
     const others = [...recordings.slice(1), ...references.slice(1)].map(({ name }) => name);
     if (others.length)
       this.error = `The page takes one recording and one reference at a time. Left out: ${others.join(", ")}.`;
-    if (file) this.start({ ...this.takeBlank(), name: file.name, file }, { model: this.model });
-    if (reference) await this.setReference(reference);
+    if (file?.name.endsWith(".json")) this.reopen({ id: await shelve(file), name: file.name });
+    else if (file) this.transcribe(this.newWork(file.name, { file }), { model: this.model });
+    if (reference) await this.setReference(reference, !file);
   }
 
   // Changes the model, the track or the tuning, for which the network must run again.
   choose(changes) {
-    const { recording, options } = this.subject;
+    const { work, options } = this.subject;
     this.model = changes.model ?? this.model;
-    if (recording.file) this.start(recording, { ...options, ...changes });
+    if (work !== this.blank) this.transcribe(work, { ...options, ...changes });
   }
 
   cancel() {
     const { run, shown } = this;
     if (!run) return;
     this.replaceRun(null);
-    if (!shown) this.blank.reference = run.recording.reference;
-    else if (!shown.isTake) this.model = shown.options.model;
+    if (!shown) this.blank.reference = run.work.reference;
+    else if (shown.heard.id) this.model = shown.heard.options.model;
+    if (shown?.decoder.failure) shown.decoding = shown.heard.decoding;
     this.catchUp();
   }
 
-  decode(changes) {
-    this.shown.decoding = { ...this.shown.decoding, ...changes };
+  // Null removes it. One that came alone may be meant for the next recording.
+  async setReference(file, cameAlone) {
+    const { work } = this.subject;
+    work.reference = file && {
+      name: file.name,
+      file: new File([await api.readable(file)], file.name),
+      cameAlone,
+    };
     this.catchUp();
   }
 
-  // Null removes it. The page keeps a copy, since it needs it again whenever the network runs.
-  async setReference(file) {
-    const { recording } = this.subject;
-    recording.reference = file && new File([await api.readable(file)], file.name);
+  look(isSheet) {
+    this.isSheet = isSheet;
+    this.shown.sheet.look(isSheet);
     this.catchUp();
-  }
-
-  // Hands `deliver` the shown notes as a file, and a name for it.
-  async save(format, deliver) {
-    const { shown } = this;
-    deliver(await shown.file(format), shown.recording.name, format);
-    shown.saved = true;
-  }
-
-  // Null goes back to the roll.
-  lookAtSheet(width) {
-    this.sheetWidth = width;
-    this.changeSheet((sheet) => sheet.retry());
-  }
-
-  changeSheet(change) {
-    change(this.shown.sheet);
-    this.catchUp();
-  }
-
-  // Its MIDI gets another name than that of the plain notes.
-  async saveSheet(format, deliver) {
-    const { sheet, recording } = this.shown;
-    deliver(await sheet.file(format), recording.name, format === "mid" ? "bars.mid" : format);
   }
 
   // Whatever else is going on goes on until the microphone is really heard.
   async listen() {
-    if (!this.mayReplaceTake()) return;
-    const microphone = new Microphone();
+    if (!this.mayReplace()) return;
+    const microphone = new Microphone(this.changed);
     this.microphone = microphone;
-    try {
-      const take = await microphone.listen(() => {
+    const { file, transcription, piece, isCutShort } = await microphone
+      .listen((name) => {
+        microphone.work = this.newWork(name, { isTake: true });
         this.replaceRun(null);
-        microphone.recording = { ...this.takeBlank(), name: "microphone" };
-        this.changed();
+      })
+      .finally(() => {
+        if (this.microphone === microphone) this.microphone = null;
       });
-      this.shown = new Result(microphone.recording, microphone.options, take, take, null);
-    } finally {
-      if (this.microphone === microphone) this.microphone = null;
-    }
-    this.catchUp();
+    const work = Object.assign(microphone.work, { file, audio: file });
+    work.hear({ ...transcription, decoding: work.decoding }, piece);
+    this.show(work);
+    if (!isCutShort) this.transcribe(work, { model: "auto" });
   }
 
   stopListening() {
@@ -154,20 +150,49 @@ export class State {
     if (this.phase !== "live") this.microphone = null;
   }
 
+  async browse() {
+    this.shelf = await api.works();
+  }
+
+  reopen({ id, name }) {
+    const work = new Work(name, id);
+    this.start(work, { model: this.model }, async (run) => {
+      const { signal } = run.stopper;
+      run.progress = { opening: true };
+      work.keeper.restore(await api.work(id, signal));
+      work.audio = await api.playable(id, work.heard.options.track, signal).catch(() => null);
+    });
+  }
+
+  async remove({ id, name, isPrecious }) {
+    if (isPrecious && !this.confirm(`Remove ${name}, with its sound and your corrections?`)) return;
+    await api.remove(id);
+    if (this.run?.work.id === id) this.cancel();
+    if (this.shown?.id === id) this.shown = null;
+    await this.browse();
+  }
+
   // If a run is under way, the user has agreed already.
-  mayReplaceTake() {
+  mayReplace() {
     return (
-      !this.hasUnsavedTake ||
+      !this.shown?.keeper.failure ||
       Boolean(this.run || this.microphone) ||
-      this.confirm("The take from the microphone is not saved. Replace it?")
+      this.confirm(`Your work on ${this.shown.name} could not be kept. Leave it all the same?`)
     );
   }
 
-  // A reference that came first goes to the first recording.
-  takeBlank() {
-    const { reference } = this.blank;
+  // It gets a reference that came before it, unless that is plainly the last recording's.
+  newWork(name, fields) {
+    const last = this.run?.work ?? this.shown ?? this.blank;
+    const { reference } = last;
+    const isNamedFor = (other) => stem(reference.name) === stem(other);
+    const isLasts = () => isNamedFor(last.name) || last.shownComparison?.scores.note_f1 >= FITTING;
+    const goesOn =
+      reference && (last === this.blank || isNamedFor(name) || (reference.cameAlone && !isLasts()));
     this.blank.reference = null;
-    return { reference };
+    return Object.assign(new Work(name), fields, {
+      reference: goesOn ? { ...reference, cameAlone: false } : null,
+    });
   }
 
   replaceRun(run) {
@@ -175,16 +200,18 @@ export class State {
     this.run = run;
   }
 
-  start(recording, options) {
+  // `prepare` is given the run. It may give a last step, which is taken only if the run is still wanted.
+  start(work, options, prepare) {
     this.stopListening();
-    const run = { recording, options, stopper: new AbortController(), progress: {} };
+    const run = { work, options, stopper: new AbortController(), progress: {} };
     this.replaceRun(run);
     this.reporting(async () => {
       try {
-        const result = await this.transcribe(run);
+        const finish = await prepare(run);
         if (this.run !== run) return;
-        Object.assign(this, { shown: result, run: null });
-        this.catchUp();
+        finish?.();
+        this.run = null;
+        this.show(work);
       } catch (error) {
         if (this.run !== run) return;
         this.cancel();
@@ -193,33 +220,60 @@ export class State {
     });
   }
 
-  async transcribe(run) {
-    const { recording, options } = run;
-    const { signal } = run.stopper;
-    const tell = (progress) => {
-      run.progress = progress;
-      this.changed();
-    };
-    const { shown } = this;
-    const hasAudio = shown?.recording === recording && shown.options.track === options.track;
-    const audio = hasAudio
-      ? shown.audio
-      : api.playable(recording.file, options.track, signal).catch(() => null);
-    const transcription = await api.transcribe(recording.file, options, tell, signal);
-    const view = await api.notes(transcription.id, transcription.thresholds, signal);
-    tell({ copying: !hasAudio });
-    return new Result(recording, options, transcription, view, await audio);
+  show(work) {
+    const { id, options } = work.heard;
+    if (id && this.settings.models.includes(options.model)) this.model = options.model;
+    this.shown = work;
+    this.look(this.isSheet);
   }
 
-  // One request at a time for each, until the shown notes and their sheet are what the controls say.
-  catchUp() {
-    const { shown, sheetWidth } = this;
-    if (this.run || !shown) return;
-    if (shown.isBehind && !shown.asking)
-      this.reporting(() => shown.catchUp(() => this.shown === shown)).then(() => this.catchUp());
-    if (sheetWidth && shown.sheet.isBehind(sheetWidth) && !shown.sheet.asking)
-      this.reporting(() => shown.sheet.catchUp(sheetWidth)).then(() => this.catchUp());
+  transcribe(work, options) {
+    this.start(work, options, async (run) => {
+      const { signal } = run.stopper;
+      const tell = (progress) => {
+        run.progress = progress;
+        this.changed();
+      };
+      const { decoding } = work;
+      const hasAudio = work.audio && work.heard.options.track === options.track;
+      const audio = hasAudio
+        ? work.audio
+        : work.withSound((id) => api.playable(id, options.track, signal)).catch(() => null);
+      const transcription = await work.withSound((id) => api.transcribe(id, options, tell, signal));
+      const piece = await api.notes(transcription.id, decoding, signal);
+      tell({ copying: !hasAudio });
+      const copy = await audio;
+      return () => {
+        work.hear({ ...transcription, options, decoding }, piece);
+        Object.assign(work, { audio: copy, decoding });
+      };
+    });
   }
+
+  // Until the server's side of a work is what the controls say. One that is no longer shown is only kept.
+  catchUp(work = this.shown) {
+    if (!work) return;
+    const { keeper, decoder, comparer, sheet } = work;
+    const isShown = () => work === this.shown && !this.run;
+    for (const follower of isShown() ? [keeper, decoder, comparer, sheet] : [keeper]) {
+      if (!follower.isBehind || follower.asking) continue;
+      this.reporting(async () => {
+        try {
+          await follower.catchUp();
+        } catch (error) {
+          if (follower === keeper ? work === this.shown : !isShown()) return;
+          if (follower !== decoder || !error.forgotten) throw error;
+          this.transcribe(work, work.heard.options);
+        } finally {
+          this.catchUp(work);
+        }
+      });
+    }
+  }
+}
+
+function stem(name) {
+  return name.split(".")[0];
 }
 
 function checkSize(file, most) {
@@ -228,5 +282,6 @@ function checkSize(file, most) {
 }
 
 export function size(bytes) {
-  return bytes < 1e9 ? `${bytes / 1e6} MB` : `${bytes / 1e9} GB`;
+  const [unit, name] = bytes < 1e9 ? [1e6, "MB"] : [1e9, "GB"];
+  return `${Number((bytes / unit).toFixed(1))} ${name}`;
 }

@@ -1,4 +1,4 @@
-// Rows that begin with a start and an end in seconds, in order of start, found quickly by time.
+// Notes, or anything else with an onset and an offset, in order of onset and found quickly by time.
 
 export class Timeline {
   constructor(rows = []) {
@@ -6,7 +6,7 @@ export class Timeline {
     let latest = 0;
     // The latest end so far never falls, so it can be searched.
     this.reach = rows.map((row) => {
-      latest = Math.max(latest, row[1]);
+      latest = Math.max(latest, row.offset);
       return latest;
     });
     this.end = latest;
@@ -15,8 +15,8 @@ export class Timeline {
   // The rows that sound at some time in the span.
   between(from, to) {
     const first = firstWhere(this.rows.length, (i) => this.reach[i] > from);
-    const stop = firstWhere(this.rows.length, (i) => this.rows[i][0] > to);
-    return this.rows.slice(first, stop).filter((row) => row[1] > from);
+    const stop = firstWhere(this.rows.length, (i) => this.rows[i].onset > to);
+    return this.rows.slice(first, stop).filter((row) => row.offset > from);
   }
 }
 
