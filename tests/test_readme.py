@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import urllib.request
+import uuid
 
 import pytest
 from audio_forms import encoded
@@ -68,12 +69,14 @@ def test_listen(run, music):
 def test_serve(music, tmp_path, warning):
     from websockets.sync.client import connect
 
-    server = start("serve", "--port=0", "--no-browser", **warning)
+    server = start("serve", "--port=0", "--no-browser", "--no-keep", **warning)
     try:
         address = server.stdout.readline().strip()
         mp3 = encoded("piano.mp3", "libmp3lame")(tmp_path, music[1], 16_000).read_bytes()
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with direct.open(f"{address}api/transcriptions", mp3) as answer:
+        work = f"{address}api/works/{uuid.uuid4()}"
+        direct.open(urllib.request.Request(f"{work}/sound", mp3, method="PUT")).close()
+        with direct.open(f"{work}/transcriptions", b"") as answer:
             key = json.loads(answer.readlines()[-1])["id"]
         with direct.open(f"{address}api/transcriptions/{key}") as answer:
             assert len(json.load(answer)["notes"]) > 25
