@@ -85,14 +85,20 @@ def _swell(ticks: Int[np.ndarray, " chord"], loudness: Float[np.ndarray, " chord
 
 def staccatos_of(notes: Notes, bars: list[Bar], timeline: Timeline) -> Iterator[int]:
     """The first note of each chord, of a quarter or less, that sounds for much less than is written."""
-    for item in (item for bar in bars for items in bar.values() for item in items):
-        chord = item.chord
-        if chord and item.begins and chord.end == item.value.end and item.value.written <= QUARTER:
-            numbers = [note.number for note in chord.notes]
-            sounds = (notes.offset[numbers] - notes.onset[numbers]).max()
-            written = float(np.diff(timeline.seconds_of([chord.start, chord.end]))[0])
-            if sounds < min(_STACCATO_SHARE * written, written - _STACCATO_SILENCE):
-                yield numbers[0]
+    chords = [
+        item.chord
+        for item in (item for bar in bars for items in bar.values() for item in items)
+        if item.chord and item.begins and item.chord.end == item.value.end and item.value.written <= QUARTER
+    ]
+    lengths = (notes.offset - notes.onset).tolist()
+    starts, ends = (
+        timeline.seconds_of([x.start for x in chords]),
+        timeline.seconds_of([x.end for x in chords]),
+    )
+    for chord, written in zip(chords, (ends - starts).tolist(), strict=True):
+        sounds = max(lengths[note.number] for note in chord.notes)
+        if sounds < min(_STACCATO_SHARE * written, written - _STACCATO_SILENCE):
+            yield chord.notes[0].number
 
 
 def pedalling_of(

@@ -28,7 +28,9 @@ def plain(text: str) -> str:
 
 def tag(name: str, *content: object, **attributes: object) -> str:
     """Nothing is escaped. An underscore in an attribute's name stands for a hyphen."""
-    opening = name + "".join(f' {key.replace("_", "-")}="{value}"' for key, value in attributes.items())
+    opening = name
+    for key, value in attributes.items():
+        opening += f' {key.replace("_", "-")}="{value}"'
     return f"<{opening}>{''.join(map(str, content))}</{name}>" if content else f"<{opening}/>"
 
 

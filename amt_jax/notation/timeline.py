@@ -73,6 +73,7 @@ class Timeline:
         return dataclasses.replace(self.shifted(-start), metres=tuple(kept))
 
 
+@functools.cache
 def beat_length(metre: Metre) -> int:
     return int(metre.quarters * QUARTER)
 
