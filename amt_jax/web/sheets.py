@@ -4,7 +4,7 @@ import collections
 import dataclasses
 import functools
 import threading
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,16 +29,23 @@ _NARROWEST, _WIDEST = 50, 600  # millimetres
 _KEPT = 4
 
 
+class Read(NamedTuple):
+    """What a piece's scores share."""
+
+    piece: Piece
+    reading: Reading
+    played: list[int]  # for each note of a sheet, its index among the piece's
+    warnings: list[str]
+
+
 @dataclasses.dataclass
 class Written:
     """`choices` are `notate`'s options, but `downbeat` and `leftOut` stand in for `pickup` and `parts`."""
 
-    piece: Piece
+    read: Read
     choices: dict[str, Any]
-    reading: Reading
     sheet: Sheet
     warnings: list[str]
-    of_reading: list[str]  # those among the warnings
 
     @property
     def stretch(self) -> int:
@@ -50,16 +57,15 @@ class Written:
         return Bars(self.sheet.musicxml)
 
     def view(self) -> dict[str, Any]:
-        """For each note of the sheet, `played` has its index among the piece's."""
         sheet = self.sheet
         return {
             **{name: getattr(sheet, name) for name in ("time", "key", "bpm", "steady", "swing")},
             "barlines": sheet.barlines.round(3).tolist(),
             "releases": releases(sheet.notes).round(3).tolist(),
             "ends": sheet.ends.tolist(),
-            "played": _among(self.reading.played, sheet.notes),
+            "played": self.read.played,
             "stretch": self.stretch,
-            "warnings": self.warnings,
+            "warnings": self.read.warnings + self.warnings,
         }
 
     def pages(self, index: int, width: float) -> list[str]:
@@ -82,44 +88,38 @@ class Sheets(Recent[Written]):
         """Repeats only what it must of the last one's work."""
         with self._one_at_a_time:
             last = self._last
-            if last and last.piece == piece:
-                if last.choices == choices:
+            read = last.read if last and last.read.piece == piece else _read(piece)
+            pickup = None
+            if last and last.choices == choices:
+                if last.read is read:
                     return last
-                reading, of_reading = last.reading, last.of_reading
-            else:
-                with messages.collected() as of_reading:
-                    reading = _reading(piece)
-            pickup = last.sheet.pickup if last and _begin_alike(last, piece, choices) else None
+                if last.read.piece["notes"][0] == piece["notes"][0]:
+                    pickup = last.sheet.pickup
             with messages.collected() as warnings:
-                sheet = _corrected(
-                    reading, _options(reading, piece, choices), choices.get("downbeat"), pickup
-                )
-            self._last = Written(piece, choices, reading, sheet, of_reading + warnings, of_reading)
+                sheet = _corrected(read.reading, _options(read, choices), choices.get("downbeat"), pickup)
+            self._last = Written(read, choices, sheet, warnings)
             return self._last
 
 
-def _reading(piece: Piece) -> Reading:
-    reading = Reading(notes_of(piece))
-    is_set = np.array([bool(note.get("hasSetLength")) for note in piece["notes"]])
-    reading.has_set_length[:] = is_set[_among(reading.played, reading.notes)]
-    return reading
+def _read(piece: Piece) -> Read:
+    with messages.collected() as warnings:
+        reading = Reading(notes_of(piece))
+    played = _among(reading.played, reading.notes)
+    reading.has_set_length[:] = [bool(piece["notes"][index].get("hasSetLength")) for index in played]
+    return Read(piece, reading, played, warnings)
 
 
-def _options(reading: Reading, piece: Piece, choices: dict[str, Any]) -> Options:
+def _options(read: Read, choices: dict[str, Any]) -> Options:
     given = {name: value for name, value in choices.items() if name not in ("downbeat", "leftOut")}
     if left_out := choices.get("leftOut"):
-        wanted = {index for index, part in enumerate(piece["parts"]) if part["key"] not in left_out}
-        given["parts"] = [x.part.title for x in reading.players if wanted & set(x.members)]
+        wanted = {index for index, part in enumerate(read.piece["parts"]) if part["key"] not in left_out}
+        given["parts"] = [x.part.title for x in read.reading.players if wanted & set(x.members)]
         if not given["parts"]:
             raise InputError("every part is left out of the score; tick one")
     try:
         return Options(**given)
     except TypeError as error:
         raise UsageError(f"the score's choices are damaged ({error}); clear them") from None
-
-
-def _begin_alike(last: Written, piece: Piece, choices: dict[str, Any]) -> bool:
-    return last.choices == choices and last.piece["notes"][0] == piece["notes"][0]
 
 
 def _corrected(reading: Reading, options: Options, downbeat: float | None, pickup: float | None) -> Sheet:
