@@ -31,6 +31,7 @@ def compared(notes: Notes, name: str, reference: Notes, reference_name: str) -> 
         "false": own[false].tolist(),
         "misses": misses.tolist(),
         "scores": score(reference, notes) | score(reference, saved),
+        "isMisfit": misfit is not None,
         "warnings": [f"{name}: {misfit.describe(reference_name)}; it is scored as it is"] if misfit else [],
     }
 

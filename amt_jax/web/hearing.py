@@ -10,7 +10,7 @@ import numpy as np
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response, StreamingResponse
-from starlette.websockets import WebSocket, WebSocketDisconnect
+from starlette.websockets import WebSocket, WebSocketDisconnect, WebSocketState
 
 from amt_jax.audio.decode import AudioStream, open_audio
 from amt_jax.audio.encode import MP3_RATE, to_mp3
@@ -22,6 +22,8 @@ from amt_jax.web import messages, queries
 from amt_jax.web.pieces import piece_of
 from amt_jax.web.recent import Forgotten
 from amt_jax.web.transcriptions import thresholds_of
+
+_MOST_BLOCKS = 200  # of the microphone's, that wait here
 
 
 async def transcribe(request: Request) -> Response:
@@ -104,18 +106,41 @@ async def playable(request: Request) -> Response:
 async def live(socket: WebSocket) -> None:
     """Takes blocks of 32-bit floats, and answers with lists of events. Any text ends the stream."""
     await socket.accept()
-    with contextlib.suppress(WebSocketDisconnect):
-        try:
-            listener = await run_in_threadpool(listen, int(queries.number(socket, "rate")))
-            await socket.send_json([{"type": "ready"}])
-            while (block := (message := await socket.receive()).get("bytes")) is not None:
-                samples = np.frombuffer(block, "<f4", len(block) // 4)
-                if events := await run_in_threadpool(listener.push, samples):
-                    await socket.send_json([event.to_json() for event in events])
-            if message["type"] == "websocket.disconnect":
-                return
-        except InputError as error:
-            await socket.send_json([{"type": "error", "error": str(error)}])
+    blocks: asyncio.Queue[bytes | None] = asyncio.Queue(_MOST_BLOCKS)
+
+    async def receive() -> None:
+        while (block := (await socket.receive()).get("bytes")) is not None:
+            await blocks.put(block)
+        await blocks.put(None)
+
+    receiving = asyncio.create_task(receive())
+    try:
+        with contextlib.suppress(WebSocketDisconnect):
+            await _answer(socket, blocks)
+    finally:
+        receiving.cancel()
+
+
+async def _answer(socket: WebSocket, blocks: asyncio.Queue[bytes | None]) -> None:
+    """All that has come meanwhile is heard at once, which lets a late start or a slow machine catch up."""
+
+    async def send(message: list[dict[str, Any]]) -> None:
+        if socket.client_state is not WebSocketState.CONNECTED:
+            raise WebSocketDisconnect
+        await socket.send_json(message)
+
+    try:
+        listener = await run_in_threadpool(listen, int(queries.number(socket, "rate")))
+        await send([{"type": "ready"}])
+        waiting: list[bytes | None] = []
+        while None not in waiting:
+            waiting = [await blocks.get(), *(blocks.get_nowait() for _ in range(blocks.qsize()))]
+            data = b"".join(filter(None, waiting))
+            if events := await run_in_threadpool(listener.push, np.frombuffer(data, "<f4", len(data) // 4)):
+                await send([event.to_json() for event in events])
+    except InputError as error:
+        await send([{"type": "error", "error": str(error)}])
+    if socket.client_state is WebSocketState.CONNECTED:
         await socket.close()
 
 

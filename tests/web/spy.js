@@ -152,6 +152,7 @@ addEventListener("DOMContentLoaded", () => document.querySelector("progress")?.s
     if (spy.refusing) throw new DOMException("Permission denied", "NotAllowedError");
     const stream = await spy.held("permission", getUserMedia.call(this, wish));
     spy.microphone = stream.getAudioTracks()[0];
+    spy.microphone.enabled = !spy.isMuted;
     spy.settings = spy.microphone.getSettings();
     return stream;
   };

@@ -194,6 +194,14 @@ def test_a_take_keeps_its_sound_is_heard_by_auto_and_leaves_the_last_work_kept(p
     assert page.questions == ["beforeunload"]
 
 
+def test_a_muted_microphone_is_pointed_out(page):
+    page.evaluate("spy.isMuted = true")
+    page.click("#microphone")
+    page.shows(phase="live", notice=part("only silence"))
+    page.evaluate("spy.microphone.enabled = true")
+    page.shows(phase="live", notice=None)
+
+
 def test_a_take_outlives_the_server(page, music, tmp_path):
     with serving(shelf := tmp_path / "shelf") as address:
         page.begin(address, shelf)

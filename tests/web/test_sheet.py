@@ -146,6 +146,8 @@ def test_on_a_phone_the_sheet_has_most_of_the_screen_and_zooms(page, chart):
     box = page.locator("#paper").bounding_box()
     assert box["width"] * box["height"] > 0.66 * 360 * 700 and box["y"] + box["height"] < 700
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.click("#note9 .notehead", touch=True)
+    page.until("document.querySelector('#note9.selected')")
     head = "document.querySelector('.notehead').getBoundingClientRect().width"
     for button, change in (("#zoom-in", "> 1.15"), ("#zoom-out", "< 0.87")):
         before = page.evaluate(head)

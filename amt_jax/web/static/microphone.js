@@ -26,6 +26,7 @@ export class Microphone {
   level = 0; // the recent peak
   hasBegun = false; // whether sound is being recorded
   isReady = false; // whether the model is hearing it too
+  hasSounded = false;
   isSilent = false; // whether nothing but zeros has come, for a while
   stopper = new AbortController();
 
@@ -91,7 +92,8 @@ export class Microphone {
     this.blocks.push(Int16Array.from(samples, (sample) => 32767 * Math.min(Math.max(sample, -1), 1)));
     this.seconds += samples.length / rate;
     this.level = Math.max(0.95 * this.level, ...samples.map(Math.abs));
-    const isSilent = this.seconds > SILENT_SECONDS && this.level < 1e-6;
+    this.hasSounded ||= this.level > 0;
+    const isSilent = this.seconds > SILENT_SECONDS && !this.hasSounded;
     if (this.hasBegun && isSilent === this.isSilent) return;
     Object.assign(this, { hasBegun: true, isSilent });
     this.changed();

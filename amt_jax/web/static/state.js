@@ -186,7 +186,8 @@ export class State {
     const last = this.run?.work ?? this.shown ?? this.blank;
     const { reference } = last;
     const isNamedFor = (other) => stem(reference.name) === stem(other);
-    const isLasts = () => isNamedFor(last.name) || last.shownComparison?.scores.note_f1 >= FITTING;
+    const { scores, isMisfit } = last.shownComparison ?? {};
+    const isLasts = () => isNamedFor(last.name) || isMisfit || scores?.note_f1 >= FITTING;
     const goesOn =
       reference && (last === this.blank || isNamedFor(name) || (reference.cameAlone && !isLasts()));
     this.blank.reference = null;
