@@ -1,5 +1,6 @@
 """From notes to a score, stage by stage. The costly stages are kept for when an option is changed."""
 
+import copy
 import dataclasses
 import functools
 import logging
@@ -86,6 +87,20 @@ class Reading:
         if self._keeps_its_bars(options.time, options.bpm) and not options.steady:
             options = dataclasses.replace(options, bpm=None)  # and its later tempos
         return layout_of(notes, settings, len(shown), timeline, options, fifths, self.lyrics)
+
+    def paced(self, factor: float) -> "Reading":
+        """The same with the beats that it finds halved or doubled, where a new search might find others."""
+
+        def bars(
+            time: str | None, bpm: float | None, *others: bool | None
+        ) -> tuple[Timeline, Evidence, bool]:
+            timeline, _, exact = self._bars(time, bpm and bpm / factor, *others)
+            first = np.searchsorted(timeline.barlines[:-1], self._first_position(timeline))
+            return (timeline := timeline.paced(factor, int(first))), _on(timeline, self.features), exact
+
+        paced = copy.copy(self)
+        paced._bars = functools.lru_cache(8)(bars)
+        return paced
 
     def _heard(self, player: Player, timeline: Timeline, evidence: Evidence) -> Heard:
         """Hands and endings are judged from a player's own notes, and places in the beat from everyone's."""

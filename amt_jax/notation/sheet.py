@@ -125,6 +125,11 @@ class Sheet:
         """The same notes, written with some of `notate`'s options changed. None has one guessed again."""
         return Sheet(self._reading, dataclasses.replace(self._options, **options))
 
+    def begins_a_bar(self, seconds: float) -> bool:
+        """Whether the note that is struck nearest to this second does."""
+        tick = self._layout.starts[np.abs(self.notes.onset - seconds).argmin()]
+        return tick in self._layout.timeline.bar_ticks
+
     def pickup_for(self, downbeat: float) -> float:
         """The `pickup` that puts a barline on the note that is struck nearest to this second."""
         timeline, starts = self._layout.timeline, self._layout.starts

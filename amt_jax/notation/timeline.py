@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import itertools
 import math
+import statistics
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -57,6 +58,12 @@ class Timeline:
     def shifted(self, beats: float) -> "Timeline":
         """The same bars, with the music later in them."""
         return dataclasses.replace(self, knot_positions=self.knot_positions + beats)
+
+    def paced(self, factor: float, barline: int) -> "Timeline":
+        """With so many beats for each of these, in bars of the usual metre. That barline stays one."""
+        positions = factor * (self.knot_positions - self.barlines[barline])
+        metre, quarter = statistics.mode(self.metres), self.quarter and self.quarter / factor
+        return Timeline((metre,), positions, self.knot_seconds, quarter).covering(*positions[[0, -1]])
 
     def covering(self, first: float, last: float) -> "Timeline":
         """With just the bars that hold these two positions and all between."""
