@@ -1,6 +1,7 @@
 """The page's sheet music. It is engraved a stretch of bars at a time, as those come into view."""
 
 import collections
+import contextlib
 import dataclasses
 import functools
 import threading
@@ -40,7 +41,7 @@ class Read(NamedTuple):
 
 @dataclasses.dataclass
 class Written:
-    """`choices` are `notate`'s options, but `downbeat` and `leftOut` stand in for `pickup` and `parts`."""
+    """`choices` are `notate`'s options, with `downbeat` for `pickup`, `leftOut` for `parts`, and a `pace`."""
 
     read: Read
     choices: dict[str, Any]
@@ -96,7 +97,8 @@ class Sheets(Recent[Written]):
                 if last.read.piece["notes"][0] == piece["notes"][0]:
                     pickup = last.sheet.pickup
             with messages.collected() as warnings:
-                sheet = _corrected(read.reading, _options(read, choices), choices.get("downbeat"), pickup)
+                reading = read.reading.paced(choices["pace"]) if "pace" in choices else read.reading
+                sheet = _corrected(reading, _options(read, choices), choices.get("downbeat"), pickup)
             self._last = Written(read, choices, sheet, warnings)
             return self._last
 
@@ -110,7 +112,9 @@ def _read(piece: Piece) -> Read:
 
 
 def _options(read: Read, choices: dict[str, Any]) -> Options:
-    given = {name: value for name, value in choices.items() if name not in ("downbeat", "leftOut")}
+    given = {name: value for name, value in choices.items() if name not in ("downbeat", "leftOut", "pace")}
+    if given.get("bpm"):
+        given["bpm"] *= choices.get("pace", 1)
     if left_out := choices.get("leftOut"):
         wanted = {index for index, part in enumerate(read.piece["parts"]) if part["key"] not in left_out}
         given["parts"] = [x.part.title for x in read.reading.players if wanted & set(x.members)]
@@ -130,14 +134,14 @@ def _corrected(reading: Reading, options: Options, downbeat: float | None, picku
     if downbeat is None:
         return Sheet(reading, options)
     if pickup is not None:
-        try:
-            sheet = Sheet(reading, dataclasses.replace(options, pickup=pickup))
-            if np.isclose(sheet.pickup_for(downbeat), sheet.pickup):
+        with contextlib.suppress(InputError):  # it is longer than a bar of the new metre
+            if (sheet := Sheet(reading, dataclasses.replace(options, pickup=pickup))).begins_a_bar(downbeat):
                 return sheet
-        except InputError:  # it is longer than a bar of the new metre
-            pass
     sheet = Sheet(reading, options)
-    return sheet.changed(pickup=sheet.pickup_for(downbeat))
+    if not (moved := sheet.changed(pickup=sheet.pickup_for(downbeat))).begins_a_bar(downbeat):
+        sheet = sheet.changed(time=sheet.time)  # an odd bar was in the way
+        moved = sheet.changed(pickup=sheet.pickup_for(downbeat))
+    return moved
 
 
 def _among(played: Notes, written: Notes) -> list[int]:

@@ -18,8 +18,7 @@ const NAMES = {
   time: (time) => time,
   key: keyName,
   bpm: (bpm) => `${Math.round(bpm)} a minute`,
-  scaled: ({ factor, bpm, time }) =>
-    `${{ 0.5: "Half tempo", 2: "Double tempo" }[factor] ?? `Tempo \u00d7 ${factor}`}: ${Math.round(bpm)} in ${time}`,
+  pace: (factor) => ({ 0.5: "Half tempo", 2: "Double tempo" })[factor] ?? `Tempo \u00d7 ${factor}`,
   downbeat: (seconds) => `A bar begins at ${seconds.toFixed(2)} s`,
   steady: (isSteady) => (isSteady ? "Steady" : "Free"),
   swing: (swings) => (swings ? "Swing" : "Straight"),
@@ -129,17 +128,17 @@ export class SheetPanel {
     for (const control of document.querySelectorAll("[data-choice]")) {
       const { choice } = control.dataset;
       if (control.type === "checkbox") control.checked = Boolean(choices[choice]);
-      else put(control, (choice === "title" ? options : choices)[choice]);
+      else
+        put(control, choice === "bpm" ? choices.bpm && choices.bpm * (choices.pace ?? 1) : options[choice]);
     }
     for (const id of this.guessed) {
       const guess = id in choices ? undefined : drawn?.[id];
-      const text = guess === undefined ? "Guess" : `${NAMES[id](guess)}${id in options ? "" : ", guessed"}`;
+      const text = guess === undefined ? "Guess" : `${NAMES[id](guess)}, guessed`;
       if ($(id).options[0].text !== text) $(id).options[0].text = text;
     }
     $("bpm").placeholder = drawn?.bpm ? Math.round(drawn.bpm) : "";
-    const isKnown = drawn?.bpm || options.bpm;
-    $("halve").disabled = !(isKnown && bpm / 2 >= SLOWEST);
-    $("double").disabled = !(isKnown && bpm * 2 <= FASTEST);
+    $("halve").disabled = !(bpm / 2 >= SLOWEST) && !(choices.pace > 1);
+    $("double").disabled = !(bpm * 2 <= FASTEST) && !(choices.pace < 1);
     $("downbeat").disabled = !this.editor.selection.length;
     const made = CORRECTIONS.filter((name) => name in choices);
     rowsOf("corrections", "correction", made.length).forEach((button, index) => {

@@ -3,8 +3,8 @@
 import * as api from "./api.js";
 import { Follower } from "./follower.js";
 
-// The choices that take the place of a guess. `scaled` is a halved or doubled tempo, with the metre that it is in.
-export const CORRECTIONS = ["time", "key", "bpm", "scaled", "downbeat", "steady", "swing"];
+// The choices that take the place of a guess. `pace` is the factor of a halved or doubled tempo.
+export const CORRECTIONS = ["time", "key", "bpm", "pace", "downbeat", "steady", "swing"];
 
 export class Sheet extends Follower {
   choices = {};
@@ -19,37 +19,33 @@ export class Sheet extends Follower {
     this.work = work;
   }
 
-  // Undefined clears one. A halved or doubled tempo goes with its metre, since another has other beats.
+  // Undefined clears one. A pace goes with its metre and tempo, since others have other beats.
   choose(changes) {
-    const { scaled } = this.choices;
-    const isOutdated = "bpm" in changes || ("time" in changes && changes.time !== scaled?.time);
-    const all = { ...this.choices, scaled: isOutdated ? undefined : scaled, ...changes };
+    const isOutdated = "bpm" in changes || "time" in changes;
+    const all = { ...this.choices, ...(isOutdated && { pace: undefined }), ...changes };
     this.choices = Object.fromEntries(Object.entries(all).filter(([, value]) => value !== undefined));
   }
 
+  // Even before the server has answered for the latest pace.
   get bpm() {
-    return this.choices.scaled?.bpm ?? this.choices.bpm ?? this.drawn?.bpm;
+    const { drawn, choices } = this;
+    return (drawn?.bpm * (choices.pace ?? 1)) / drawn?.pace;
   }
 
-  // The metre is kept, since another tempo might suggest another.
   scaleTempo(by) {
-    const { scaled, time, bpm } = this.choices;
-    if (bpm) return this.choose({ bpm: by * bpm });
-    const factor = by * (scaled?.factor ?? 1);
-    const next = { factor, bpm: by * this.bpm, time: time ?? scaled?.time ?? this.drawn.time };
-    this.choose({ scaled: factor === 1 ? undefined : next });
+    const pace = by * (this.choices.pace ?? 1);
+    this.choose({ pace: pace === 1 ? undefined : pace });
   }
 
   // As the server takes them.
   get options() {
-    const { scaled, ...choices } = this.choices;
-    const title = this.work.name.replace(/\.[^.]*$/, "");
-    return { title, ...choices, ...(scaled && { time: scaled.time, bpm: scaled.bpm }) };
+    return { title: this.work.name.replace(/\.[^.]*$/, ""), ...this.choices };
   }
 
   async write(piece) {
+    const { pace = 1 } = this.choices;
     this.drawn = await api.sheet(piece, this.options).then(
-      (drawn) => ({ ...drawn, notes: drawn.played.map((index) => piece.notes[index]) }),
+      (drawn) => ({ ...drawn, pace, notes: drawn.played.map((index) => piece.notes[index]) }),
       (error) => ({ problem: error.message }),
     );
   }
