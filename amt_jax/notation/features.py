@@ -24,6 +24,7 @@ class Features(NamedTuple):
     notes: Float[np.ndarray, "note feature"]
     chords: Float[np.ndarray, "chord feature"]
     traits: list[Float[np.ndarray, "trait chord"]]  # a few, by kind, in which a bar is like the next
+    has_drums: bool
 
 
 def releases(notes: Notes) -> PerNote:
@@ -68,7 +69,8 @@ def describe(notes: Notes) -> Features:
         np.vstack([notes.velocity[outer] / 10, *changes[:6:2], pedalling[0] / 2]),
         section[[0, 1, 4, -1]],
     ]
-    return Features(chord_of, seconds, of_notes.astype(np.float32), of_chords.astype(np.float32), traits)
+    tables = of_notes.astype(np.float32), of_chords.astype(np.float32)
+    return Features(chord_of, seconds, *tables, traits, bool(notes.drums.any()))
 
 
 def _chord_of(notes: Notes) -> Int[np.ndarray, " note"]:

@@ -54,7 +54,10 @@ class Reading:
         shown = chosen(self.players, notes.parts, options.part_names)
         shown = [soloist(notes, shown, list(self.lyrics))] if options.lead_sheet else shown
         shown = with_strings(shown) if options.tab else shown
-        timeline, evidence, exact = self._bars(options.time, options.bpm, options.steady, bool(options.swing))
+        hints = options.bpm, options.steady, bool(options.swing)
+        timeline, evidence, exact = self._bars(options.time, *hints)
+        if options.time is None and timeline.metres[0].beats <= (options.pickup or 0) < 4:
+            timeline, evidence, exact = self._bars("4/4", *hints)  # the guess has no room for the pickup
         _check_size(notes, timeline)
         if options.pickup is not None:
             timeline, evidence = _with_pickup(

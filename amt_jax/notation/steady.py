@@ -1,26 +1,26 @@
 """Finds the bars of music to a steady beat, in which a chord off the beat is a syncopation and no rubato."""
 
 import dataclasses
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from amt_jax.notation.clock import Beat, clock_of, follow
+from amt_jax.notation.beat import follow
+from amt_jax.notation.clock import clock_of
 from amt_jax.notation.evidence import Evidence, weigh
 from amt_jax.notation.features import Features, PerChord
-from amt_jax.notation.metre import METRES, Metre, kind_of
+from amt_jax.notation.metre import METRES, Metre, kind_of, metre_of
 from amt_jax.notation.outputs import PERIODS, PHASES
 from amt_jax.notation.paths import traced_back
-from amt_jax.notation.timeline import Timeline
+from amt_jax.notation.timeline import Timeline, beat_length, carried_on
 from amt_jax.notation.tracking import Pulse, count_costs
 
 # Costs are negative log-probabilities. These were chosen on the validation songs and ASAP's validation split.
-ODD_BAR = 8.0
+ODD_BAR, WAIT = 8.0, 5.0
 FIT_WEIGHT, BAR_WEIGHT = 2.0, 2.0
-LEAST_FIT, MOST_UNEVEN = 0.3, 0.032
+LEAST_FIT, MOST_UNEVEN, MOST_BREAKS = 0.3, 0.032, 0.01
 _TRIED, _WORTH_TRYING = 3, 2.5  # metres and tempos; and by how much more than the likeliest one may cost
 _LEEWAY, _FIXED_LEEWAY = 0.12, 0.04  # how far the tempo may lie from a rough one, and from one that is fixed
 _QUICK_EIGHTH = 0.4  # seconds
@@ -32,11 +32,12 @@ class Steady(NamedTuple):
     fit: float  # of the chords to the beat
     bar_cost: float
     unevenness: float
+    breaks: float  # how often in a beat it begins afresh, beyond twice in the piece
 
     @property
     def holds(self) -> bool:
         """Whether the music keeps to it."""
-        return self.fit > LEAST_FIT and self.unevenness < MOST_UNEVEN
+        return self.fit > LEAST_FIT and self.unevenness < MOST_UNEVEN and self.breaks < MOST_BREAKS
 
 
 def track_steady(
@@ -55,11 +56,25 @@ def _attempt(
 ) -> Steady:
     evidence = weigh(features, np.array([kind_of(metre)]), np.log([period]))
     beat = follow(features.seconds, np.exp(evidence.phase), period, _FIXED_LEEWAY if is_fixed else _LEEWAY)
-    places, metres, bar_cost = _bars(beat, count_costs(evidence, metre), metre, may_vary)
-    timeline, unevenness = _timeline(places, beat.is_late, features.seconds, metres, metre, period, bpm)
-    if is_fixed:
-        timeline = dataclasses.replace(timeline, quarter=period / metre.quarters)
-    return Steady(timeline, _on_the_beat(evidence, places), beat.fit, bar_cost, unevenness)
+    # A drummer's silence is counted, where another player's may be a hesitation.
+    waits = np.where(beat.is_fresh, 0.01, np.inf if features.has_drums else WAIT)
+    places, metres, bar_cost = _bars(beat.places, count_costs(evidence, metre), waits, metre, may_vary)
+    is_fresh = beat.is_fresh | (np.diff(beat.places - places, prepend=np.inf) > 0.5)
+    evidence = _on_the_beat(evidence, places)
+    is_early = beat.is_early & (may_vary and metre.quarters == 1)
+    places, metres = _less_eighths(places, metres, is_early)
+    clock = clock_of(places, features.seconds, is_fresh & ~is_early, period, bpm and 60 / bpm)
+
+    ticks = Timeline(tuple(metres), clock.places, clock.seconds).beat_ticks / beat_length(metre)
+    knots = np.union1d(clock.places, ticks[(ticks > clock.places[0]) & (ticks < clock.places[-1])])
+    timeline = Timeline(
+        tuple(metres),
+        carried_on(knots, ticks, np.arange(len(ticks))),
+        np.interp(knots, clock.places, clock.seconds),
+        (period if is_fixed else clock.period) / metre.quarters,
+    )
+    breaks = (is_fresh.sum() - 2) / (np.ptp(places) + 1)
+    return Steady(timeline, evidence, beat.fit, bar_cost, clock.unevenness, breaks)
 
 
 def _candidates(pulse: Pulse, metre: Metre | None, bpm: float | None) -> Iterator[tuple[Metre, float, float]]:
@@ -90,67 +105,54 @@ def _candidates(pulse: Pulse, metre: Metre | None, bpm: float | None) -> Iterato
 
 
 def _bars(
-    beat: Beat, costs: Float[np.ndarray, "chord count"], metre: Metre, may_vary: bool
+    places: PerChord, costs: Float[np.ndarray, "chord count"], waits: PerChord, metre: Metre, may_vary: bool
 ) -> tuple[PerChord, list[Metre], float]:
     """Viterbi over the count of each beat. Gives the chords' places among the bars, those, and a beat's cost.
 
-    A bar may be cut short, and where the player has lost the beat the count may wait.
+    A bar may be cut short, and the count may rest on the silent beats before a chord, at the cost of `waits`.
     """
-    number = (np.floor(beat.places) - np.floor(beat.places[0])).astype(int)
+    number = (np.floor(places) - np.floor(places[0])).astype(int)
     struck = np.bincount(number)
     of_beats = np.column_stack([np.bincount(number, x) for x in costs.T]) / np.maximum(struck, 1)[:, None]
-    may_wait = (struck == 0) & beat.is_late[np.searchsorted(number, np.arange(len(struck)))]
+    waits = np.where(struck == 0, waits[np.searchsorted(number, np.arange(len(struck)))], np.inf)
     counts = np.arange(metre.beats)
     moves = np.where((counts[:, None] + 1) % metre.beats == counts, 0, np.inf)
     moves[:-1, 0] = ODD_BAR if may_vary else np.inf
-    waiting = np.where(np.eye(metre.beats), np.minimum(moves, 0.01), moves)
+    stays = np.where(np.eye(metre.beats), 0, np.inf)
     total, came_from = of_beats[0], np.zeros(of_beats.shape, np.int8)
     for index in range(1, len(struck)):
-        ways = total[:, None] + (waiting if may_wait[index] else moves)
+        ways = total[:, None] + np.minimum(moves, stays + waits[index])
         came_from[index], total = ways.argmin(axis=0), ways.min(axis=0) + of_beats[index]
     count = traced_back(came_from, int(total.argmin()))
-    waits = may_wait & (np.diff(count, prepend=-1) == 0) & (metre.beats > 1)
-    places = beat.places % 1 + number - waits.cumsum()[number] + count[0]
-    cost = float(total.min() / np.count_nonzero(struck))
-    return np.maximum.accumulate(places), _metres(count[~waits], metre), cost
+    rests = np.isfinite(waits) & (np.diff(count, prepend=-1) == 0) & (metre.beats > 1)
+    first, *later = _sizes(count[~rests], metre.beats)
+    lead = max(metre.beats - first, 0)  # a first bar that is short is a pickup
+    places = places % 1 + number - rests.cumsum()[number] + count[0] + lead
+    metres = [Metre(size * metre.upper // metre.beats, metre.lower) for size in (first + lead, *later)]
+    return np.maximum.accumulate(places), metres, float(total.min() / np.count_nonzero(struck))
 
 
-def _metres(count: Int[np.ndarray, " beat"], metre: Metre) -> list[Metre]:
-    """A single beat that is left over lengthens the bar before it."""
+def _sizes(count: Int[np.ndarray, " beat"], usual: int) -> list[int]:
+    """The beats of each bar. A single one that is left over lengthens the bar before it."""
     sizes: list[int] = []
-    for size in [*(count[:-1][count[1:] == 0] + 1).tolist(), metre.beats]:
-        if size == 1 < metre.beats and sizes and sizes[-1] <= 4:
+    for size in [*(count[:-1][count[1:] == 0] + 1).tolist(), usual]:
+        if size == 1 < usual and sizes and sizes[-1] <= 4:
             sizes[-1] += 1
         else:
             sizes.append(size)
-    return [Metre(size * metre.upper // metre.beats, metre.lower) for size in sizes]
+    return sizes
 
 
-def _timeline(
-    places: PerChord,
-    is_late: Bool[np.ndarray, " chord"],
-    seconds: PerChord,
-    metres: list[Metre],
-    metre: Metre,
-    period: float,
-    bpm: float | None,
-) -> tuple[Timeline, float]:
-    """A clock for each stretch from one hesitation to the next. Also gives how uneven they are."""
-    edges = [0, *np.flatnonzero(is_late).tolist(), len(places)]
-    clocks = [
-        clock_of(places[a:b], seconds[a:b], period, bpm and 60 / bpm) for a, b in itertools.pairwise(edges)
+def _less_eighths(
+    places: PerChord, metres: list[Metre], is_early: Bool[np.ndarray, " chord"]
+) -> tuple[PerChord, list[Metre]]:
+    """The bar before each chord that `is_early` loses an eighth, as when 4/4 becomes 7/8."""
+    barlines = np.cumsum([metre.beats for metre in metres])
+    lost = np.bincount(np.searchsorted(barlines[:-1], places[is_early] - 0.25), minlength=len(metres))
+    metres = [
+        metre_of(max(4 * x.beats - 2 * n, 2)) if n else x for x, n in zip(metres, lost.tolist(), strict=True)
     ]
-    period, unevenness = np.average(
-        [(x.period, x.unevenness) for x in clocks], axis=0, weights=np.diff(edges)
-    )
-    knots, times = np.concatenate([x.places for x in clocks]), np.concatenate([x.seconds for x in clocks])
-    is_ahead = (knots > np.maximum.accumulate(np.append(-np.inf, knots))[:-1]) & (
-        times > np.maximum.accumulate(np.append(-np.inf, times))[:-1]
-    )
-    knots, times = knots[is_ahead], times[is_ahead]
-    knots = np.concatenate([knots[:1] - 1, knots, knots[-1:] + 1])
-    times = np.concatenate([times[:1] - period, times, times[-1:] + period])
-    return Timeline(tuple(metres), knots, times, float(period / metre.quarters)), float(unevenness)
+    return np.maximum.accumulate(places - is_early.cumsum() / 2), metres
 
 
 def _on_the_beat(evidence: Evidence, places: PerChord) -> Evidence:
