@@ -21,7 +21,7 @@ CHANCE = 10.0  # the log-odds that some clock gains on any chords
 DOUBT = 0.25  # the share of the chords that the model is taken to misplace
 _WINDOW, _HOP = 12, 4  # beats on either side by which the tempo is judged, and from one judgement to the next
 _LAST_BEATS, _SLOWINGS = (4, 8, 12, 16), (1.15, 1.3, 1.5, 1.8)  # of a closing ritardando
-_LONG_GAP = 1.25  # beats
+_LONG_GAP, _SLIP = 1.25, 0.11  # beats
 _OFFSETS = 2 * PHASES
 _USUAL = np.bincount([0] * 6 + [12] * 4 + [6, 18, 8, 16, 16], minlength=PHASES) / 15
 
@@ -45,15 +45,14 @@ def follow(seconds: PerChord, phases: Phases, period: float, leeway: float) -> B
     steps = (np.diff(offsets, prepend=offsets[0]) + 0.5) % 1 - 0.5
     gaps = np.diff(counted, prepend=0)
     is_early = is_lost & (np.abs(steps) > 0.4) & (gaps < _LONG_GAP)
-    # Otherwise a player who loses the beat has waited, if the gap has room for that.
-    waits = is_lost & ~is_early & (gaps + steps % 1 - 1 > 0.2)
-    steps = np.where(is_lost, steps % 1 - waits, steps)
+    is_fresh = is_lost | slows | ((gaps > _LONG_GAP) & (np.abs(steps) > _SLIP))
+    steps = np.where(is_lost, steps % 1, steps)  # the bars will tell how many of those beats were a wait
     heard = counted + offsets[0] + steps.cumsum()
     off = _around(heard[:, None] - np.arange(PHASES) / PHASES)
     nearest = (np.log(phases + 1e-4) - 0.5 * (off * period / JITTER) ** 2).argmax(axis=1)
     places = np.rint((heard - off[np.arange(len(off)), nearest]) * PHASES) / PHASES
     fit = (-cost - CHANCE) / len(seconds)
-    return Beat(np.maximum.accumulate(places), is_lost | slows, is_early, fit)
+    return Beat(np.maximum.accumulate(places), is_fresh, is_early, fit)
 
 
 def _counted(seconds: PerChord, periods: PerChord) -> PerChord:

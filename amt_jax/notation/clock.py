@@ -8,8 +8,8 @@ from jaxtyping import Bool, Float
 
 from amt_jax.notation.features import PerChord
 
-_REACHES = (32, 12, 6, 3, 1.5)  # beats over which the clock may be smoothed
-_CLOSE = 0.008  # seconds by which a plainer clock may fit worse
+_REACHES = (32, 12, 6, 3, 1.5, 0.75)  # beats over which the clock may be smoothed
+_CLOSE = 0.015  # seconds by which a plainer clock may fit worse
 
 
 class Clock(NamedTuple):
@@ -18,6 +18,7 @@ class Clock(NamedTuple):
     places: Float[np.ndarray, " knot"]
     seconds: Float[np.ndarray, " knot"]
     period: float
+    last_period: float  # which holds beyond the last chord
     unevenness: float  # seconds within which most beats keep to a clock that only drifts slowly
 
 
@@ -32,15 +33,12 @@ def clock_of(
     edges = np.union1d([0, len(places)], np.flatnonzero(is_fresh))
     clocks = [_stretch(places[a:b], seconds[a:b], period, wanted) for a, b in itertools.pairwise(edges)]
     knots = np.concatenate([(x.places, x.seconds) for x in clocks], axis=1)
-    knots = knots[
-        :, np.append(True, (knots[:, 1:] > np.maximum.accumulate(knots, axis=1)[:, :-1]).all(axis=0))
-    ]
-    period = clocks[np.diff(edges).argmax()].period
-    beat = np.array([[1], [period]])
-    places, seconds = np.hstack([knots[:, :1] - beat, knots, knots[:, -1:] + beat])
-    return Clock(
-        places, seconds, period, float(np.median(np.repeat([x.unevenness for x in clocks], np.diff(edges))))
-    )
+    is_ahead = (knots[:, 1:] > np.maximum.accumulate(knots, axis=1)[:, :-1]).all(axis=0)
+    knots = knots[:, np.append(True, is_ahead)]
+    period, last = clocks[np.diff(edges).argmax()].period, clocks[-1].last_period
+    places, seconds = np.column_stack([knots[:, 0] - [1, period], knots, knots[:, -1] + [1, last]])
+    unevenness = float(np.median(np.repeat([x.unevenness for x in clocks], np.diff(edges))))
+    return Clock(places, seconds, period, last, unevenness)
 
 
 def _stretch(places: PerChord, seconds: PerChord, period: float, wanted: float | None) -> Clock:
@@ -68,7 +66,8 @@ def _stretch(places: PerChord, seconds: PerChord, period: float, wanted: float |
         own, line = period, _smoothed(late, weights, reach)
     unevenness = min(np.percentile(np.abs(late - guess)[counts > 0], 70) for guess in guesses[:3])
     knots = np.union1d(places[[0, -1]], beats[(beats > places[0]) & (beats < places[-1])])
-    return Clock(knots, np.interp(knots, beats, period * beats + line), own, unevenness)
+    last = period + (max(line[-1] - line[-2], -period / 4) if len(line) > 1 else 0)
+    return Clock(knots, np.interp(knots, beats, period * beats + line), own, last, unevenness)
 
 
 def _smoothed(
@@ -89,5 +88,5 @@ def _smoothed(
     weights = weights + 1e-3
     total, mean, spread = (moment(weights, power) for power in range(3))
     level, slope = (moment(weights * bridged, power) for power in range(2))
-    spread = spread + 0.5
+    spread = spread + 0.1
     return (spread * level - mean * slope) / (total * spread - mean**2 + 1e-12)

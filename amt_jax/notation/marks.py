@@ -14,7 +14,7 @@ from amt_jax.notation.paths import steadiest
 from amt_jax.notation.timeline import Timeline
 
 CLEFS = (TREBLE, BASS, TREBLE._replace(middle=83, octave=1), BASS._replace(middle=38, octave=-1))
-_HESITATION, _HOLD = 0.5, 1.5  # beats of waiting that make a fermata, in steady music and in free
+_HESITATION, _HOLD = 0.5, 1.2  # beats of waiting that make a fermata, in steady music and in free
 
 
 def accidentals_of(bars: list[Bar], keys: list[Key], names: list[Name]) -> Iterator[int]:

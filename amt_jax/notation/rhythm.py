@@ -40,6 +40,7 @@ COMPOUND = {
 # Chosen on ASAP's validation split.
 JITTER, RUBATO, GAP_RUBATO = 0.02, 0.06, 0.15  # errors in seconds, as a share of the beat, and of a gap
 PHASE_WEIGHT, DEPTH_COST, JOINED_WEIGHT, CHANGE_COST = 0.7, 0.3, 0.7, 1.0
+STEADY = 0.7  # the share of those errors that is left under a steady beat; chosen on the validation songs
 _NEAREST = 4  # points of each division that a chord may take
 _SHORTEST = QUARTER // 32
 
@@ -71,7 +72,7 @@ def quantise(timing: Timing, timeline: Timeline) -> Rhythm:
     position = np.clip(timeline.position(timing.seconds), 0, timeline.barlines[-1] - 1e-6)
     beat = position.astype(int)
     period, lengths = timeline.seconds(beat + 1) - timeline.seconds(beat), np.diff(timeline.beat_ticks)[beat]
-    looseness = 0.15 if timing.phase is None else 1
+    looseness = 0.15 if timing.phase is None else STEADY if timeline.quarter else 1
     spread = looseness * (JITTER / period + RUBATO)
 
     shape = (len(beat), _NEAREST * len(SIMPLE))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 
 from amt_jax.notation.beat import follow
 from amt_jax.notation.clock import clock_of
@@ -109,38 +109,34 @@ def _bars(
 ) -> tuple[PerChord, list[Metre], float]:
     """Viterbi over the count of each beat. Gives the chords' places among the bars, those, and a beat's cost.
 
-    A bar may be cut short, and the count may rest on the silent beats before a chord, at the cost of `waits`.
+    A bar may end early or repeat a count.
+    A beat of the silence before a chord goes uncounted at the cost of `waits`.
     """
     number = (np.floor(places) - np.floor(places[0])).astype(int)
     struck = np.bincount(number)
     of_beats = np.column_stack([np.bincount(number, x) for x in costs.T]) / np.maximum(struck, 1)[:, None]
-    waits = np.where(struck == 0, waits[np.searchsorted(number, np.arange(len(struck)))], np.inf)
-    counts = np.arange(metre.beats)
-    moves = np.where((counts[:, None] + 1) % metre.beats == counts, 0, np.inf)
-    moves[:-1, 0] = ODD_BAR if may_vary else np.inf
-    stays = np.where(np.eye(metre.beats), 0, np.inf)
+    following = np.searchsorted(number, np.arange(len(struck)))
+    has_room = (struck == 0) | (places[following] % 1 > places[following - 1] % 1)
+    waits = np.where(has_room, waits[following], np.inf)
+    counts, odd = np.arange(metre.beats), ODD_BAR if may_vary else np.inf
+    stays, goes_on = counts[:, None] == counts, (counts[:, None] + 1) % metre.beats == counts
+    moves = np.select([goes_on, stays | (counts == 0)], [0, odd], np.inf)
     total, came_from = of_beats[0], np.zeros(of_beats.shape, np.int8)
     for index in range(1, len(struck)):
-        ways = total[:, None] + np.minimum(moves, stays + waits[index])
+        ways = total[:, None] + np.where(stays, np.minimum(moves, waits[index]), moves)
         came_from[index], total = ways.argmin(axis=0), ways.min(axis=0) + of_beats[index]
     count = traced_back(came_from, int(total.argmin()))
-    rests = np.isfinite(waits) & (np.diff(count, prepend=-1) == 0) & (metre.beats > 1)
-    first, *later = _sizes(count[~rests], metre.beats)
-    lead = max(metre.beats - first, 0)  # a first bar that is short is a pickup
-    places = places % 1 + number - rests.cumsum()[number] + count[0] + lead
-    metres = [Metre(size * metre.upper // metre.beats, metre.lower) for size in (first + lead, *later)]
-    return np.maximum.accumulate(places), metres, float(total.min() / np.count_nonzero(struck))
 
-
-def _sizes(count: Int[np.ndarray, " beat"], usual: int) -> list[int]:
-    """The beats of each bar. A single one that is left over lengthens the bar before it."""
-    sizes: list[int] = []
-    for size in [*(count[:-1][count[1:] == 0] + 1).tolist(), usual]:
-        if size == 1 < usual and sizes and sizes[-1] <= 4:
-            sizes[-1] += 1
-        else:
-            sizes.append(size)
-    return sizes
+    repeats = (np.diff(count, prepend=-1) == 0) & (metre.beats > 1)
+    is_counted = ~repeats | (waits >= odd)
+    beat = is_counted.cumsum() - 1
+    # The first bar and the last are whole ones, of which only a part may be played.
+    barlines = beat[(count == 0) & ~repeats & (beat > 0)]
+    lead = max(metre.beats - barlines[0], 0) if len(barlines) else count[0]
+    sizes = [*np.diff(barlines + lead, prepend=0).tolist(), metre.beats]
+    metres = [Metre(size * metre.upper // metre.beats, metre.lower) for size in sizes]
+    places = np.maximum.accumulate(places % 1 + beat[number] + lead)
+    return places, metres, float(total.min() / np.count_nonzero(struck))
 
 
 def _less_eighths(

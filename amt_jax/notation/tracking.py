@@ -20,7 +20,7 @@ PACE_WEIGHT, USUAL_BPM = 1.0, 80  # of two tempos that fit alike, the more moder
 PHASE_WEIGHT, COUNT_WEIGHT, JOINED_WEIGHT = 1.0, 0.5, 0.5
 JITTER, RUBATO, TAIL = 0.02, 0.15, 2.5  # a gap's error in seconds and as a share; how rare larger ones are
 MEMORY, PULL = 1.0, 0.3  # the beats over which the tempo is averaged, and its pull to the model's each beat
-EMPTY_BAR = 0.0
+EMPTY_BAR = 0.75  # the share of a bar from which a wait is a further bar, and no hesitation
 _KEPT = 32  # ways that are followed at once
 _HINT_SPREAD = 0.15  # how far the tempo strays from the user's, as a logarithm
 
@@ -116,12 +116,11 @@ def _follow(
     history = [(places, np.zeros_like(places), np.zeros_like(places))]
     for chord, gap in enumerate(np.diff(seconds), 1):
         step, size = np.exp(period)[:, None] / PHASES, sizes[metre_at[places], None]
-        bars = np.maximum(np.rint((gap / step - distances[places]) / size), fewest_bars[places])
+        bars = np.maximum(np.ceil((gap / step - distances[places]) / size - EMPTY_BAR), fewest_bars[places])
         steps = distances[places] + bars * size
         # Lateness is measured as a ratio, which is softened for short gaps.
         late = np.log((gap + JITTER / RUBATO) / (steps * step + JITTER / RUBATO))
         ways = TAIL * np.log1p((late / RUBATO) ** 2 / 4) + total[:, None] + 3 * changes[places]
-        ways += EMPTY_BAR * (steps > size)
         ways -= JOINED_WEIGHT * np.where(steps == 0, joined[chord, 1], joined[chord, 0])
         source = ways.argmin(axis=0)
         reached = ways[source, everywhere] + costs[chord]
