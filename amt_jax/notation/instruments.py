@@ -37,7 +37,8 @@ _OTHER = Instrument("Syn.", (), grand=True)
 SCORE_ORDER = (
     VOICE,
     Instrument("Picc.", (72,), (HIGH_TREBLE,)),
-    Instrument("Fl.", range(73, 80), (TREBLE, HIGH_TREBLE)),
+    Instrument("Fl.", (73,), (TREBLE,)),
+    Instrument("Fl.", range(74, 80), (TREBLE, HIGH_TREBLE)),
     Instrument("Ob.", (68, 109, 111), (TREBLE,)),
     Instrument("E. Hn.", (69,), (TREBLE,), 7),
     Instrument("Cl.", (71,), (TREBLE,), 2),

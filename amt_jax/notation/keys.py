@@ -78,7 +78,9 @@ def _places(keys: list[Key]) -> tuple[Int[np.ndarray, "12 key 2"], Float[np.ndar
     return index + _LOWEST + fifths[:, None], costs
 
 
-def find_keys(notes: Notes, bar_of: Int[np.ndarray, " note"], bars: int, fifths: int | None) -> list[Key]:
+def find_keys(
+    notes: Notes, bar_of: Int[np.ndarray, " note"], bars: int, fifths: int | None, swings: bool
+) -> list[Key]:
     """The key of each bar, which changes only for a long section. `fifths` is a signature that is known."""
     keys = _USUAL if fifths is None else [Key(fifths, False), Key(fifths, True)]
     chroma = np.zeros((bars, 12))
@@ -88,6 +90,11 @@ def find_keys(notes: Notes, bar_of: Int[np.ndarray, " note"], bars: int, fifths:
     # Pieces tend to begin over their tonic, and more so to end over it.
     tonics = np.array([7 * (key.fifths + 3 * key.minor) % 12 for key in keys])
     first, last = (notes.pitch[np.abs(notes.onset - notes.onset[end]) < 0.1].min() % 12 for end in (0, -1))
+    if (
+        swings and first == last and fifths is None
+    ):  # a blues flattens its seventh, as the subdominant's key does
+        blues, subdominant = (np.argmax(tonics == (last + x) % 12) for x in (0, 5))
+        costs[:, blues] = costs[:, [blues, subdominant]].min(axis=1)
     home = costs.sum(axis=0) - (0.3 + 0.03 * bars) * ((tonics == first) / 2 + (tonics == last))
     home += 0.01 * np.abs([key.fifths for key in keys])
     costs += 0.1 * (np.arange(len(keys)) != home.argmin())

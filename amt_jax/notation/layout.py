@@ -93,7 +93,7 @@ def layout_of(
     if options.key or not pitched.any():
         keys = [parse_key(options.key or "C")] * count
     else:
-        keys = find_keys(notes.pitched, timeline.bar_of(starts[pitched]), count, fifths)
+        keys = find_keys(notes.pitched, timeline.bar_of(starts[pitched]), count, fifths, bool(timeline.swing))
     harmonies = {}
     if options.lead_sheet:
         harmonies = harmonies_of(notes.pitched, starts[pitched], is_melody[pitched], timeline)

@@ -18,8 +18,8 @@ def id_of(index: int) -> str:
     return f"P{index + 1}"
 
 
-def _direction(mark: str, staff: int, placement: str) -> str:
-    return tag("direction", tag("direction-type", mark), tag("staff", staff + 1), placement=placement)
+def _direction(mark: str, staff: int, placement: str, sound: str = "") -> str:
+    return tag("direction", tag("direction-type", mark), tag("staff", staff + 1), sound, placement=placement)
 
 
 class PartWriter:
@@ -38,6 +38,8 @@ class PartWriter:
         for start, end in self.part.pedalling:
             self._mark(start, _direction(tag("pedal", type="start", line="yes"), 1, "below"))
             self._mark(end, _direction(tag("pedal", type="stop", line="yes"), 1, "below"), ends=True)
+        if layout.timeline.swing and not index:
+            self._mark(layout.first_tick, _direction(tag("words", "Swing", font_weight="bold"), 0, "above"))
         for tick, harmony in layout.harmonies.items():
             self._mark(tick, self._harmony(harmony, tick))
         if (tablature := self.part.tablature) and tablature.strings != self.part.player.instrument.strings:
@@ -118,10 +120,7 @@ class PartWriter:
         bpm, beat = round(self.layout.tempos[bar]), beat_length(self.layout.timeline.metres[bar])
         unit = tag("beat-unit", TYPES[Value(0, beat, beat, None).undotted])
         mark = tag("metronome", unit, tag("beat-unit-dot") * is_dotted(beat), tag("per-minute", bpm))
-        feel = tag("words", "Swing ", font_weight="bold") if self.layout.timeline.swing and not bar else ""
-        marks = (tag("direction-type", x) for x in (feel, mark) if x)
-        sound = tag("sound", tempo=f"{bpm * beat / QUARTER:.2f}")
-        return tag("direction", *marks, tag("staff", 1), sound, placement="above")
+        return _direction(mark, 0, "above", tag("sound", tempo=f"{bpm * beat / QUARTER:.2f}"))
 
     def _staff(self, bar: int, staff: int) -> Iterator[str]:
         clefs = self.part.clefs[staff]

@@ -77,6 +77,8 @@ def _reads_well(start: int, length: int, unit: int, count: int, is_rest: bool) -
         return (start % unit == 0 and (not is_rest or length == 3 * unit)) or (
             (start, end) == (unit // 2, 2 * unit) and not is_rest
         )
+    if count == 4 and (2 * start, end) == (3 * unit, 3 * unit):  # 3 + 3 + 2 is read as a whole
+        return not is_rest
     if is_dotted(length):
         frame = length * 4 // 3
         if is_rest:

@@ -59,7 +59,11 @@ class Endings:
             return end if note.ending is None else self.beats[bisect.bisect_left(self.beats, end)]
         gap, held = following - note.start, note.release - note.onset
         if note.ending is None:
-            is_held, is_early = note.release > following + gap / 4, held < 0.7 * gap and gap - held > beat / 5
+            # A sequencer's lengths are round shares, so these limits are not: like notes must end alike.
+            is_held, is_early = (
+                note.release > following + 0.26 * gap,
+                held < 0.68 * gap and gap - held > 0.22 * beat,
+            )
         else:
             beyond = (note.release - following) / beat
             is_held = beyond > min(gap / beat, 1) / 4 and note.ending[HELD] > SURE_HELD - beyond / LONG_HOLD

@@ -35,6 +35,12 @@ def test_real_sequenced_files(shared, name, bpm):
     assert (sheet.time, sheet.bpm) == ("4/4", pytest.approx(bpm))
 
 
+def test_like_bars_of_a_sequenced_file_are_written_alike(shared, written):
+    sheet = amt_jax.notate(shared / "data/faults/scores/sextuplets.mid")
+    first, *others = (written(sheet, f"measure[@number='{bar}']/note/duration") for bar in (1, 3, 5))
+    assert len(first) == 12 and others == [first, first]
+
+
 def test_too_many_notes_are_refused_before_they_are_described(monkeypatch):
     monkeypatch.delattr("amt_jax.notation.reading.describe")
     onset = 0.1 * np.arange(100_001)

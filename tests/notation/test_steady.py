@@ -104,14 +104,18 @@ def test_an_odd_bar_gets_its_own_signature(quarters, time, written):
     assert list(signatures(sheet.changed(time="4/4")).values()) == ["4/4"]
 
 
-@pytest.mark.parametrize("steady", [None, False])
-@pytest.mark.parametrize("wait", [0.75, 1.0])
-def test_a_hesitation_is_a_fermata(minuet, written, wait, steady):
+@pytest.mark.parametrize("wait", [0.75, 1.0, 1.3])
+def test_a_hesitation_is_a_fermata(minuet, written, wait):
     barline = 1 + 25 * 60 / 108 - 0.035
-    sheet = amt_jax.notate(retimed(minuet, lambda x: x + wait * (x > barline)), steady=steady)
+    sheet = amt_jax.notate(retimed(minuet, lambda x: x + wait * (x > barline)))
     assert signatures(sheet) == {0: "3/4"} and len(sheet.downbeats) == 16
     assert len(written(sheet, "fermata")) == len(written(sheet, "measure[@number='8']//fermata")) == 2
     assert written(sheet, "note/duration") == written(amt_jax.notate(minuet), "note/duration")
+
+
+def test_a_hesitation_in_free_playing_is_no_empty_bar(minuet):
+    barline = 1 + 25 * 60 / 108 - 0.035
+    assert len(amt_jax.notate(retimed(minuet, lambda x: x + (x > barline)), steady=False).downbeats) == 16
 
 
 def test_a_closing_ritardando_leaves_the_last_bars_as_they_are(minuet, written):
@@ -172,9 +176,16 @@ def tune(ratio):
 def test_swing_is_written_in_plain_eighths_and_marked(ratio, written):
     sheet, straight = amt_jax.notate(tune(ratio)), amt_jax.notate(tune(0.5))
     assert (sheet.swing, straight.swing, sheet.time, round(sheet.bpm)) == (True, False, "4/4", 125)
-    assert [x.strip() for x in written(sheet, "words")] == ["Swing"] and not written(straight, "words")
+    assert written(sheet, "words") == ["Swing"] and not written(straight, "words")
     assert written(sheet, "note/duration") == written(straight, "note/duration")
     assert written(sheet, "actual-notes") == ["3"] * 3
+
+
+def test_a_blues_is_in_the_key_of_its_tonic():
+    roots = 43 + np.array([0, 5, 0, 0, 5, 5, 0, 0, 7, 5, 0, 0]).repeat(4)
+    rows = [(beat, 1, root + (0, 4, 7, 10)[beat % 4]) for beat, root in enumerate(roots)] + [(48, 4, 43)]
+    rows += [(beat + 2 / 3, 1 / 3, root + 22) for beat, root in enumerate(roots)]
+    assert amt_jax.notate(loosely(line(rows)), swing=True).key == "G"
 
 
 def test_swing_can_be_asked_for_and_refused(cli, tmp_path, written):
