@@ -146,10 +146,11 @@ class Reading:
             return timeline, _on(timeline, self.features), self.stated.exact
         metre = parse_metre(time) if time else None
         pulse = find_pulse(self.features, metre, bpm, swings)
-        if steady is not False:
+        if steady is not False or metre is None:
             found = track_steady(self.features, pulse, metre, bpm, bool(steady))
-            if steady or found.holds:
+            if found.holds if steady is None else steady:
                 return found.timeline, found.evidence, False
+            pulse = pulse.favouring(found.metre)
         return *track_free(self.features, pulse, metre, bpm), False
 
 

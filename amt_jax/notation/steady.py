@@ -18,7 +18,7 @@ from amt_jax.notation.timeline import Timeline, beat_length, carried_on
 from amt_jax.notation.tracking import Pulse, count_costs
 
 # Costs are negative log-probabilities. These were chosen on the validation songs and ASAP's validation split.
-ODD_BAR, WAIT = 8.0, 5.0
+ODD_BAR, WAIT = 12.0, 5.9  # two beats of waiting cost less than a bar of them
 FIT_WEIGHT, BAR_WEIGHT = 2.0, 2.0
 LEAST_FIT, MOST_UNEVEN, MOST_BREAKS = 0.3, 0.032, 0.01
 _TRIED, _WORTH_TRYING = 3, 2.5  # metres and tempos; and by how much more than the likeliest one may cost
@@ -27,6 +27,7 @@ _QUICK_EIGHTH = 0.4  # seconds
 
 
 class Steady(NamedTuple):
+    metre: Metre
     timeline: Timeline
     evidence: Evidence
     fit: float  # of the chords to the beat
@@ -74,7 +75,7 @@ def _attempt(
         (period if is_fixed else clock.period) / metre.quarters,
     )
     breaks = (is_fresh.sum() - 2) / (np.ptp(places) + 1)
-    return Steady(timeline, evidence, beat.fit, bar_cost, clock.unevenness, breaks)
+    return Steady(metre, timeline, evidence, beat.fit, bar_cost, clock.unevenness, breaks)
 
 
 def _candidates(pulse: Pulse, metre: Metre | None, bpm: float | None) -> Iterator[tuple[Metre, float, float]]:

@@ -16,7 +16,9 @@ from amt_jax.notation.timeline import Timeline
 # Costs are negative log-probabilities. These were chosen on ASAP's validation split.
 NEW_METRE, NEW_TEMPO, TEMPO_DRIFT = 25.0, 20.0, 40.0
 PULSE_WEIGHT, METRE_WEIGHT, TEMPO_WEIGHT, BROAD, FLOOR = 1.0, 0.5, 0.5, 0.1, 0.003
-PACE_WEIGHT, USUAL_BPM = 1.0, 80  # of two tempos that fit alike, the more moderate is written
+PACE_WEIGHT, USUAL_BPM = 0.4, 80  # of two tempos that fit alike, the more moderate is written
+COMMON_TIME = 0.5  # songs have taught the networks to expect 4/4, more than suits music without drums
+FAVOUR = 1.0  # for the metre that fitted best under a steady beat, even if that did not hold
 PHASE_WEIGHT, COUNT_WEIGHT, JOINED_WEIGHT = 1.0, 0.5, 0.5
 JITTER, RUBATO, TAIL = 0.02, 0.15, 2.5  # a gap's error in seconds and as a share; how rare larger ones are
 MEMORY, PULL = 1.0, 0.3  # the beats over which the tempo is averaged, and its pull to the model's each beat
@@ -30,6 +32,9 @@ class Pulse(NamedTuple):
 
     costs: Float[np.ndarray, "passage period metre"]
     passages: float  # of which the last may be a part
+
+    def favouring(self, metre: Metre) -> "Pulse":
+        return self._replace(costs=self.costs - FAVOUR * (np.arange(len(METRES)) == kind_of(metre)))
 
 
 def find_pulse(features: Features, metre: Metre | None, bpm: float | None, swings: bool) -> Pulse:
@@ -46,6 +51,7 @@ def find_pulse(features: Features, metre: Metre | None, bpm: float | None, swing
         costs -= METRE_WEIGHT * np.log(metres + 0.02)[:, None]
         costs -= TEMPO_WEIGHT * np.log(periods @ near + 0.02)[..., None]
         costs += PACE_WEIGHT * (PERIODS[:, None] - np.log(60 / USUAL_BPM)) ** 2
+        costs[..., METRES.index(Metre(4, 4))] += COMMON_TIME * (not features.has_drums)
         costs *= sizes[..., None] / PASSAGE
     if kind >= 0:
         costs[..., np.arange(len(METRES)) != kind] = np.inf
