@@ -14,13 +14,14 @@ Phases = Float[np.ndarray, "chord phase"]  # how likely each place in the beat i
 
 # Costs are negative log-probabilities. These were chosen on the validation songs.
 JITTER = 0.025  # seconds by which a chord misses its place
+ALONE = 0.06  # and the share of the gap to its nearest neighbour by which it does
 WANDER, JUMP, HESITATION = 0.025, 30.0, 10.0  # beats that the phase strays in one; the costs of losing it
 RITARDANDO = 6.0
 NEW_TEMPO = 150.0  # for each unit of its logarithm
 CHANCE = 10.0  # the log-odds that some clock gains on any chords
 DOUBT = 0.25  # the share of the chords that the model is taken to misplace
 _WINDOW, _HOP = 12, 4  # beats on either side by which the tempo is judged, and from one judgement to the next
-_LAST_BEATS, _SLOWINGS = (4, 8, 12, 16), (1.15, 1.3, 1.5, 1.8)  # of a closing ritardando
+_LAST_BEATS, _SLOWINGS = (4, 8, 12, 16), (1.15, 1.3, 1.45, 1.6, 1.8)  # of a closing ritardando
 _LONG_GAP, _SLIP = 1.25, 0.11  # beats
 _OFFSETS = 2 * PHASES
 _USUAL = np.bincount([0] * 6 + [12] * 4 + [6, 18, 8, 16, 16], minlength=PHASES) / 15
@@ -49,7 +50,8 @@ def follow(seconds: PerChord, phases: Phases, period: float, leeway: float) -> B
     steps = np.where(is_lost, steps % 1, steps)  # the bars will tell how many of those beats were a wait
     heard = counted + offsets[0] + steps.cumsum()
     off = _around(heard[:, None] - np.arange(PHASES) / PHASES)
-    nearest = (np.log(phases + 1e-4) - 0.5 * (off * period / JITTER) ** 2).argmax(axis=1)
+    spread = np.hypot(JITTER / period, ALONE * np.minimum(gaps, np.append(gaps[1:], np.inf)))
+    nearest = (np.log(phases + 1e-4) - 0.5 * (off / spread[:, None]) ** 2).argmax(axis=1)
     places = np.rint((heard - off[np.arange(len(off)), nearest]) * PHASES) / PHASES
     fit = (-cost - CHANCE) / len(seconds)
     return Beat(np.maximum.accumulate(places), is_fresh, is_early, fit)
@@ -90,7 +92,9 @@ def _with_ritardando(
     for beats, slowing in itertools.product(_LAST_BEATS, _SLOWINGS):
         if left[0] > 2 * beats:
             first = np.argmax(left < beats)
-            slower = periods[first - 1] * np.interp(left, [0, beats], [slowing, 1])
+            slower = periods[np.argmax(left < beats + _WINDOW / 2)] * np.interp(
+                left, [0, beats], [slowing, 1]
+            )
             ways.append((RITARDANDO, np.where(left < beats, slower, periods), np.arange(len(left)) == first))
     costs = [
         x + _offsets(_counted(seconds[tail], y[tail]), phases[tail], JITTER / periods[-1])[2]

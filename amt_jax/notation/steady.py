@@ -24,6 +24,7 @@ LEAST_FIT, MOST_UNEVEN, MOST_BREAKS = 0.3, 0.032, 0.01
 _TRIED, _WORTH_TRYING = 3, 2.5  # metres and tempos; and by how much more than the likeliest one may cost
 _LEEWAY, _FIXED_LEEWAY = 0.12, 0.04  # how far the tempo may lie from a rough one, and from one that is fixed
 _QUICK_EIGHTH = 0.4  # seconds
+_PARDONED = 4  # hesitations, which a pupil may have in a short piece
 
 
 class Steady(NamedTuple):
@@ -33,7 +34,7 @@ class Steady(NamedTuple):
     fit: float  # of the chords to the beat
     bar_cost: float
     unevenness: float
-    breaks: float  # how often in a beat it begins afresh, beyond twice in the piece
+    breaks: float  # how often in a beat it begins afresh, beyond the `_PARDONED` times
 
     @property
     def holds(self) -> bool:
@@ -74,7 +75,7 @@ def _attempt(
         np.interp(knots, clock.places, clock.seconds),
         (period if is_fixed else clock.period) / metre.quarters,
     )
-    breaks = (is_fresh.sum() - 2) / (np.ptp(places) + 1)
+    breaks = (is_fresh.sum() - _PARDONED) / (np.ptp(places) + 1)
     return Steady(metre, timeline, evidence, beat.fit, bar_cost, clock.unevenness, breaks)
 
 

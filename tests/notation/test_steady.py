@@ -104,7 +104,7 @@ def test_an_odd_bar_gets_its_own_signature(quarters, time, written):
     assert list(signatures(sheet.changed(time="4/4")).values()) == ["4/4"]
 
 
-@pytest.mark.parametrize("wait", [0.75, 1.0, 1.3])
+@pytest.mark.parametrize("wait", [0.4, 0.75, 1.0])
 def test_a_hesitation_is_a_fermata(minuet, written, wait):
     barline = 1 + 25 * 60 / 108 - 0.035
     sheet = amt_jax.notate(retimed(minuet, lambda x: x + wait * (x > barline)))
@@ -184,7 +184,7 @@ def test_swing_is_written_in_plain_eighths_and_marked(ratio, written):
 def test_a_blues_is_in_the_key_of_its_tonic():
     roots = 43 + np.array([0, 5, 0, 0, 5, 5, 0, 0, 7, 5, 0, 0]).repeat(4)
     rows = [(beat, 1, root + (0, 4, 7, 10)[beat % 4]) for beat, root in enumerate(roots)] + [(48, 4, 43)]
-    rows += [(beat + 2 / 3, 1 / 3, root + 22) for beat, root in enumerate(roots)]
+    rows += [(beat + 2 / 3, 1 / 3, root + (24, 22, 19, 16)[beat % 4]) for beat, root in enumerate(roots)]
     assert amt_jax.notate(loosely(line(rows)), swing=True).key == "G"
 
 
