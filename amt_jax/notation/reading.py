@@ -43,6 +43,7 @@ class Reading:
         self.played, self.sequence, self.players = played, sequence, players_of(played)
         self.notes = _writable(in_tune(played), self.players)
         self.has_set_length = np.zeros(len(self.notes), bool)  # by a user, so that it is not guessed
+        self.offered = self.players  # those of whom the options choose
         self.lyrics = lyrics_of(sequence, self.notes, self.players) if sequence else {}
         guide = self.notes if len(self.players) == 1 else guide_of(self.notes)
         self.stated = stated_by(sequence, guide) if sequence else None
@@ -51,7 +52,7 @@ class Reading:
 
     def layout(self, options: Options) -> Layout:
         notes = self.notes
-        shown = chosen(self.players, notes.parts, options.part_names)
+        shown = chosen(self.offered, notes.parts, options.part_names)
         shown = [soloist(notes, shown, list(self.lyrics))] if options.lead_sheet else shown
         shown = with_strings(shown) if options.tab else shown
         hints = options.bpm, options.steady, bool(options.swing)
