@@ -12,6 +12,8 @@ from amt_jax.notes.parts import Part
 # rows of a time and semitones. No time is rounded, so that a file is the one that the command writes.
 Piece = dict[str, Any]
 
+_FAMILIES = {program: name for name, programs in FAMILIES.items() for program in programs}
+
 
 def piece_of(notes: Notes) -> Piece:
     columns = {name: values.tolist() for name, values in notes.columns.items()}
@@ -20,7 +22,7 @@ def piece_of(notes: Notes) -> Piece:
         rows[int(index)].setdefault("curve", []).append(point)
     parts = [
         {"key": key, "name": part.name, "program": part.program, "drums": part.drums}
-        | {"pedal": None if pedal is None else pedal.tolist()}
+        | {"family": _FAMILIES.get(part.program or 0), "pedal": None if pedal is None else pedal.tolist()}
         for key, (part, pedal) in enumerate(zip(notes.parts, notes.pedals, strict=True))
     ]
     return {"notes": rows, "parts": parts}
@@ -56,8 +58,7 @@ def encoded(notes: Notes, format: str, **options: Any) -> bytes:
 
 def programs() -> list[dict[str, Any]]:
     """General MIDI's instruments, with what the page needs to play them."""
-    families = {program: name for name, programs in FAMILIES.items() for program in programs}
     return [
-        {"name": name, "family": families.get(number), "holds": number in SUSTAINING}
+        {"name": name, "family": _FAMILIES.get(number), "holds": number in SUSTAINING}
         for number, name in enumerate(program_names())
     ]

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import copy
 import dataclasses
 import functools
 import threading
@@ -97,8 +98,9 @@ class Sheets(Recent[Written]):
                 if last.read.piece["notes"][0] == piece["notes"][0]:
                     pickup = last.sheet.pickup
             with messages.collected() as warnings:
-                reading = read.reading.paced(choices["pace"]) if "pace" in choices else read.reading
-                sheet = _corrected(reading, _options(read, choices), choices.get("downbeat"), pickup)
+                sheet = _corrected(
+                    _narrowed(read, choices), _options(choices), choices.get("downbeat"), pickup
+                )
             self._last = Written(read, choices, sheet, warnings)
             return self._last
 
@@ -111,15 +113,20 @@ def _read(piece: Piece) -> Read:
     return Read(piece, reading, played, warnings)
 
 
-def _options(read: Read, choices: dict[str, Any]) -> Options:
+def _narrowed(read: Read, choices: dict[str, Any]) -> Reading:
+    """Parts are left out by their keys, since a name such as Strings would pick a whole family."""
+    left_out, parts = choices.get("leftOut", []), read.piece["parts"]
+    reading = copy.copy(read.reading)
+    reading.offered = [x for x in reading.players if any(parts[i]["key"] not in left_out for i in x.members)]
+    if not reading.offered:
+        raise InputError("every part is left out of the score; tick one")
+    return reading.paced(choices["pace"]) if "pace" in choices else reading
+
+
+def _options(choices: dict[str, Any]) -> Options:
     given = {name: value for name, value in choices.items() if name not in ("downbeat", "leftOut", "pace")}
     if given.get("bpm"):
         given["bpm"] *= choices.get("pace", 1)
-    if left_out := choices.get("leftOut"):
-        wanted = {index for index, part in enumerate(read.piece["parts"]) if part["key"] not in left_out}
-        given["parts"] = [x.part.title for x in read.reading.players if wanted & set(x.members)]
-        if not given["parts"]:
-            raise InputError("every part is left out of the score; tick one")
     try:
         return Options(**given)
     except TypeError as error:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from web import band
 
-from amt_jax.notes.notes import retimed
+from amt_jax.notes.notes import changed, retimed
+from amt_jax.notes.parts import Part
 from amt_jax.web.pieces import piece_of
 from amt_jax.web.sheets import Sheets
 
@@ -35,3 +36,8 @@ def test_a_bar_begins_where_it_is_told_to_and_stays_there_through_an_edit(notes)
         for edited in (piece, piece | {"notes": piece["notes"][:-1]}):
             sheet = sheets.write(edited, {"downbeat": downbeat}).sheet
             assert np.abs(sheet.barlines - downbeat).min() < 0.1
+
+
+def test_a_part_is_left_out_though_another_has_its_familys_name():
+    notes = changed(SONG, parts=[Part("Violin", 40), Part("Strings", 48), *SONG.parts[2:]])
+    assert Sheets().write(piece_of(notes), {"leftOut": [0, 3]}).sheet.parts == ["Strings", "Bass"]

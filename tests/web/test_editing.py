@@ -180,3 +180,22 @@ def test_edits_outlast_a_threshold_a_model_and_a_tuning(user):
     assert_midi_is(user, dataclasses.replace(notes, pitch=notes.pitch + ~notes.drums))
     user.edit("undo", "undo", "undo")
     assert_midi_is(user, dataclasses.replace(SONG, pitch=SONG.pitch + ~SONG.drums))
+
+
+def test_edits_follow_notes_that_the_model_gives_to_other_parts(page, recordings, monkeypatch):
+    def hears(parts, *rows):
+        onset, pitch, part = np.transpose(rows)
+        notes = amt_jax.Notes(onset, onset + 0.5, pitch, np.full(len(rows), 80), part=part, parts=parts)
+        monkeypatch.setattr(band.Scripted, "notes", lambda *_, **__: notes)
+
+    hears([band.FLUTE, band.GUITAR], (1, 72, 0), (2, 60, 0), (2, 60, 1), (3, 64, 1))
+    page.drop(recordings / "band.wav")
+    page.shows(notes=4)
+    page.set("#parts input", "Tune")
+    for place in (page.place(1.2, 72), page.place(2.2, 60)):  # the guitar's, of the two in unison
+        page.point([place])
+        page.press("Delete")
+    hears([Part("Oboe", 68), band.GUITAR], (1, 72, 1), (2, 60, 0), (3, 64, 1), (4, 64, 1))
+    page.set("#onset_threshold", 0.4)
+    page.shows(notes=3, parts="Tune,Guitar")
+    assert amt_jax.read_notes(page.save("csv")).pitch.tolist() == [60, 64, 64]

@@ -93,8 +93,8 @@ def test_a_reference_goes_on_to_its_recording_and_no_further(user, recordings, s
     user.until("spy.shows({name: 'song.wav', reference: 'truth.mid', kept: 'Kept'}) && spy.seen().hits > 25")
     user.reload()
     user.until("spy.seen().hits > 25")
-    user.drop(tmp_path / "truth.mid")  # which fits this one
-    user.until("spy.seen().hits > 25 && !spy.pending")
+    user.drop((tmp_path / "truth.mid").rename(tmp_path / "fitting.mid"))
+    user.until("spy.shows({reference: 'fitting.mid'}) && spy.seen().hits > 25")
     user.drop(recordings / "band.wav")
     user.shows(name="band.wav", phase="done", reference=None)
 

@@ -156,8 +156,7 @@ def test_on_a_phone_the_sheet_has_most_of_the_screen_and_zooms(page, chart):
         page.until(f"{head} / {before} {change}")
 
 
-@pytest.mark.parametrize("from_the_sheet", [True, False])
-def test_the_browser_prints_the_whole_score_and_nothing_else(user, recordings, tmp_path, from_the_sheet):
+def test_the_browser_prints_the_whole_score_and_nothing_else(user, recordings, tmp_path):
     def read(pdf):
         (tmp_path / "read.pdf").write_bytes(pdf)
         text = subprocess.check_output(["pdftotext", tmp_path / "read.pdf", "-"], text=True)
@@ -167,13 +166,13 @@ def test_the_browser_prints_the_whole_score_and_nothing_else(user, recordings, t
     user.drop(recordings / "long.wav")
     user.shows(phase="done")
     user.set("#parts input", "Tune")
-    if from_the_sheet:
-        user.show_sheet()
     notes = band.song(48)
     notes = dataclasses.replace(notes, parts=[Part("Tune", 73), *notes.parts[1:]])
     pages = read(user.printed())
     assert len(pages) > 2 and "Tune" in pages[0]
     assert pages == read(amt_jax.notate(notes, title="long").encoded(".pdf"))
+    user.show_sheet()
+    assert read(user.printed()) == pages
 
 
 def test_it_follows_the_thresholds_and_says_what_it_cannot_draw(page, chart, monkeypatch):

@@ -123,7 +123,7 @@ export class Editor {
     const after = before.length ? change(before) : [];
     const isSame = (note, i) => ["onset", "offset", "pitch", "part"].every((x) => note[x] === after[i]?.[x]);
     if (!before.every(isSame))
-      this.edit((history) => history.push(more(replaced(history.now, before, after))));
+      this.edit((history) => history.push(more(replaced(history.now, this.piece.notes, before, after))));
   }
 
   transpose(steps) {
@@ -171,7 +171,7 @@ export class Editor {
     const part = like?.part ?? (parts.find((x) => x.drums === drums) ?? parts[0]).key;
     const length = like ? Math.min((like.release ?? like.offset) - like.onset, 2) : 0.4;
     const note = { onset, offset: onset + length, pitch, velocity: like?.velocity ?? 80, part };
-    this.edit((history) => history.push(replaced(history.now, [], [note])));
+    this.edit((history) => history.push(replaced(history.now, [], [], [note])));
   }
 
   // After the selected note, or else at the playhead, on the nearest key that is free.

@@ -18,41 +18,53 @@ export function applied(heard, edits) {
     ...part,
     ...edits.parts[part.key],
   }));
-  const hidden = covered(heard.notes, [...edits.removed, ...edits.added], all, heard.model);
+  const hidden = covered(heard, edits, new Map(all.map((part) => [part.key, part])));
   const notes = [...heard.notes.filter((note) => !hidden.has(note)), ...edits.added].sort(inOrder);
   const used = new Set(edits.added.map((note) => note.part));
   return { notes, parts: all.filter((part) => !part.isGone || used.has(part.key)) };
 }
 
-// For each mark, the nearest note that is the same. That of another model's part fits any part.
-function covered(notes, marks, parts, model) {
-  const byKey = new Map(parts.map((part) => [part.key, part]));
+// Gives a function that finds, among these notes, those on the key of another and at its time.
+function finder(notes) {
   const slot = ({ onset, pitch }, away = 0) => 128 * (Math.floor(onset / SAME_SECONDS) + away) + pitch;
-  const slots = marks.length ? Map.groupBy(notes, (note) => slot(note)) : null;
-  const hidden = new Set();
-  for (const mark of marks) {
-    const part = byKey.get(mark.part);
-    const distance = (note) => Math.abs(note.onset - mark.onset);
-    const isForeign = part.isGone && part.model !== model;
-    const fits = (note) => (isForeign ? byKey.get(note.part).drums === part.drums : note.part === part.key);
-    const [nearest] = [-1, 0, 1]
-      .flatMap((away) => slots.get(slot(mark, away)) ?? [])
-      .filter((note) => !hidden.has(note) && distance(note) <= SAME_SECONDS && fits(note))
+  let slots;
+  return (other) => {
+    const distance = (note) => Math.abs(note.onset - other.onset);
+    slots ??= Map.groupBy(notes, (note) => slot(note));
+    return [-1, 0, 1]
+      .flatMap((away) => slots.get(slot(other, away)) ?? [])
+      .filter((note) => distance(note) <= SAME_SECONDS)
       .sort((a, b) => distance(a) - distance(b));
-    hidden.add(nearest);
-  }
+  };
+}
+
+// The model's notes that are removed, or that the user has added too.
+//
+// A model may give a note to another part when it next decodes. That is still the note that was removed,
+// unless both parts had it. An added note is a second voice, unless its part was another model's.
+function covered({ notes, model }, { removed, added }, parts) {
+  const [near, hidden] = [finder(notes), new Set()];
+  const hide = (mark, fitsAnyPart) => {
+    const part = parts.get(mark.part);
+    const same = near(mark).filter((note) => !hidden.has(note) && parts.get(note.part).drums === part.drums);
+    const isForeign = part.isGone && part.model !== model;
+    hidden.add(same.find((note) => note.part === part.key) ?? ((fitsAnyPart || isForeign) && same[0]));
+  };
+  for (const mark of removed) hide(mark, !mark.isUnison);
+  for (const note of added) hide(note, false);
   return hidden;
 }
 
-// The edits after which the notes `before` have given way to those `after`.
-export function replaced(edits, before, after) {
-  const [gone, own] = [new Set(before), new Set(edits.added)];
-  const marks = before
-    .filter((note) => !own.has(note))
-    .map(({ onset, pitch, part }) => ({ onset, pitch, part }));
+// The edits after which, among these `notes`, those `before` have given way to those `after`.
+export function replaced(edits, notes, before, after) {
+  const [gone, own, near] = [new Set(before), new Set(edits.added), finder(notes)];
+  const markOf = ({ onset, pitch, part }) => {
+    const isUnison = near({ onset, pitch }).some((note) => note.part !== part);
+    return { onset, pitch, part, ...(isUnison && { isUnison }) };
+  };
   return {
     ...edits,
-    removed: [...edits.removed, ...marks],
+    removed: [...edits.removed, ...before.filter((note) => !own.has(note)).map(markOf)],
     added: [...edits.added.filter((note) => !gone.has(note)), ...after],
   };
 }
@@ -63,15 +75,21 @@ export function withPart(edits, key, changes) {
 
 // New notes from the server, with the keys that their parts had `before`. Parts that are gone stay listed.
 export function withKeys({ notes, parts }, model, before = []) {
-  const pitched = (list) => list.filter((part) => !part.drums && !part.isGone);
-  const [soloist] = pitched(parts).length === 1 && pitched(before).length === 1 ? pitched(before) : [];
-  const free = new Set(before);
+  const isSolo = (list) => list.filter((part) => !part.drums && !part.isGone).length === 1;
+  const signs = [
+    (part, old) => part.drums || (isSolo(parts) && isSolo(before) && !old.isGone),
+    (part, old) => part.name === old.name,
+    (part, old) => part.family === old.family && !old.isGone,
+  ];
+  const [free, found] = [new Set(before), new Map()];
+  for (const isSame of signs) {
+    for (const part of parts.filter((x) => !found.has(x))) {
+      const same = [...free].find((old) => old.drums === part.drums && isSame(part, old));
+      if (free.delete(same)) found.set(part, same.key);
+    }
+  }
   let count = before.length;
-  const keys = parts.map(({ name, drums }) => {
-    const same =
-      (!drums && soloist) || [...free].find((x) => x.drums === drums && (drums || x.name === name));
-    return free.delete(same) ? same.key : count++;
-  });
+  const keys = parts.map((part) => found.get(part) ?? count++);
   return {
     notes: notes.map((note) => ({ ...note, part: keys[note.part] })),
     parts: [
