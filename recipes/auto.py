@@ -16,18 +16,20 @@ import scipy.signal
 
 from amt_jax.audio.decode import AUDIO_SUFFIXES, open_audio, resample
 from amt_jax.audio.partials import RATE, TRAITS, traits_of_partials
+from amt_jax.data.datasets import open_dataset
 from amt_jax.host.files import walk
 from amt_jax.inference.classifier import FEWEST_PARTIALS, KINDS, PASSAGE, SPEECH, logits
+from amt_jax.notes.general_midi import FAMILIES
 from amt_jax.notes.notes import changed
 from amt_jax.synthesis import ensemble, pianist, surroundings
 from amt_jax.synthesis.arrange import arrange
 from amt_jax.synthesis.compose import compose
-from amt_jax.synthesis.drums import drumming
 from amt_jax.synthesis.instruments import default_soundfont
 
 SECONDS, PARTIALS = 6, 128  # of a clip, and of an example
 LENGTH = SECONDS * RATE
-VARIANTS, STEPS, BATCH = 4, 12_000, 48
+VARIANTS, STEPS, BATCH = 4, 14_000, 48
+AUDIBLE = 0.003  # the least spread of a stem that plays
 LAYERS = {"first": (TRAITS, 64), "second": (64, 48), "third": (48, 24), "last": (24, len(KINDS))}
 # Patterns of files, their kind, and the clips that are taken from each.
 RECORDED = [
@@ -72,7 +74,22 @@ def rendered(sources: Path) -> Iterator[Clip]:
             lower = 12 * (32 <= program < 40) * rng.integers(1, 3)
             notes = changed(notes, program=program, pitch=np.maximum(notes.pitch - lower, 21))
         if len(notes):
-            yield ensemble.play_parts(notes, others, RATE, seed)[0], "general"
+            kind = "band" if len(notes.parts) > 1 else "general"
+            yield ensemble.play_parts(notes, others, RATE, seed)[0], kind
+
+
+def songs() -> Iterator[Clip]:
+    """Drums alone, and some of a song's stems. Those of one family count as one instrument."""
+    rng = np.random.default_rng(5)
+    for groove in open_dataset("synthetic/drums", "train").recordings[::8]:
+        yield groove.audio(0, LENGTH), "band"
+    for song in open_dataset("synthetic/stems", "train").recordings[::3]:
+        stems = [song.stems[i] for i in rng.permutation(len(song.stems))[: rng.choice([1, 2, 3, 5, 9])]]
+        sounds = [stem.audio(0, LENGTH) for stem in stems]
+        parts = [x.notes().parts[0] for x, sound in zip(stems, sounds, strict=True) if sound.std() > AUDIBLE]
+        families = {name for name in (*FAMILIES, "drums") for part in parts if part.is_called(name)}
+        if families and families != {"keys"}:
+            yield np.sum(sounds, axis=0), "band" if len(families) > 1 or "drums" in families else "general"
 
 
 def noises(sources: Path) -> Iterator[Clip]:
@@ -85,8 +102,6 @@ def noises(sources: Path) -> Iterator[Clip]:
     for mains in (50, 60) * 10:
         hum = [rng.lognormal(0, 1) / k * np.sin(2 * np.pi * k * mains * seconds) for k in range(1, 9)]
         yield 0.01 * np.sum(hum[: rng.integers(3, 9)], axis=0), "piano"
-    for _ in range(30):
-        yield drums(sources, rng), "piano"
 
 
 def spoken(sources: Path) -> Iterator[Clip]:
@@ -108,11 +123,6 @@ def read(path: Path, end: float | None = None) -> np.ndarray:
         return np.concatenate(list(open_audio(path, RATE, end=end)))
     with av.open(str(path), format="g722") as file:  # which has no header, and is at our rate
         return np.concatenate([frame.to_ndarray()[0] for frame in file.decode(audio=0)]) / np.float32(2**15)
-
-
-def drums(sources: Path, rng: np.random.Generator) -> np.ndarray:
-    kits = [default_soundfont(), *sorted(sources.glob("soundfonts/*"))]
-    return drumming(str(kits[rng.integers(len(kits))]), LENGTH, RATE, rng)
 
 
 def mixed(audio: np.ndarray, other: np.ndarray, decibels: float) -> np.ndarray:
@@ -138,18 +148,20 @@ def varied(audio: np.ndarray, rooms: Path, seed: int) -> np.ndarray:
 
 
 def examples(sources: Path) -> tuple[np.ndarray, np.ndarray]:
-    """Two passages of each variant of a clip. A piano stays one with drums or talk, but not with a singer."""
+    """Two passages of each variant of a clip. A piano stays one with talk, but not with drums or a singer."""
     rng, rows = np.random.default_rng(1), []
     real, talk = list(recorded(sources)), list(spoken(sources))
     pianos = [clip for clip, kind in real if kind == "piano"]
-    for group in (real, talk, noises(sources), rendered(sources)):
-        for clip, kind in group:
+    grooves = [x for x in open_dataset("synthetic/drums", "train").recordings if x.seconds > SECONDS]
+    for group in (real, talk, noises(sources), rendered(sources), songs()):
+        for clip, own in group:
             for variant in range(VARIANTS if clip.any() else 0):
-                audio, chance = clip, rng.random() if variant and kind != SPEECH else 1
-                if chance < 0.3:
-                    audio = mixed(audio, drums(sources, rng), rng.uniform(-12, 6))
-                elif chance < 0.55 and kind == "general" and group is real:
-                    audio = mixed(audio, pianos[rng.integers(len(pianos))], rng.uniform(-12, 2))
+                audio, kind, chance = clip, own, rng.random() if variant and own != SPEECH else 1
+                if chance < 0.2:
+                    drums = grooves[rng.integers(len(grooves))].audio(0, LENGTH)
+                    audio, kind = mixed(audio, drums, rng.uniform(-12, 6)), "band"
+                elif chance < 0.45 and kind == "general" and group is real:
+                    audio, kind = mixed(audio, pianos[rng.integers(len(pianos))], rng.uniform(-9, 2)), "band"
                 elif chance < 0.45 and kind == "piano" and group is real:
                     audio = mixed(audio, talk[rng.integers(len(talk))][0], rng.uniform(-12, 3))
                 audio = varied(audio, sources / "rooms", int(rng.integers(2**31))) if variant else audio
@@ -196,7 +208,7 @@ def main(sources: Path, workdir: Path) -> None:
         np.savez(kept, *examples(sources))
     traits, labels = np.load(kept).values()
     weights = trained(traits, labels)
-    np.savez(workdir / "auto.npz", allow_pickle=False, format_version=np.array(2), **weights)
+    np.savez(workdir / "auto.npz", allow_pickle=False, format_version=np.array(3), **weights)
     right = logits(weights, traits[::8]).argmax(axis=1) == labels[::8]
     print(f"{right.mean():.3f} of {len(right)} passages that it trained on are right")
 

@@ -6,10 +6,11 @@ from jaxtyping import Float, Int
 from amt_jax.audio.sources import Signal
 
 RATE = 16_000
-TRAITS = 42
+TRAITS = 54
 
 _WINDOW, _HOP = 1_536, 512
-_BINS, _PEAK_BINS = 480, slice(5, 400)  # to 5 kHz, and from 50 Hz to 4.2 kHz
+_BINS, _PEAK_BINS = 720, slice(5, 400)  # to 7.5 kHz, and from 50 Hz to 4.2 kHz
+_FLOORS = (slice(4, 11), slice(15, 96, 4), slice(96, 384, 12), slice(480, 720, 10))  # from a kick to cymbals
 _MOMENTS, _PEAKS = 192, 4  # those that are looked at, and the partials at each
 _LOUD = 10 ** (-25 / 10)  # of the loudest moment's power
 _SILENT = 1e-8
@@ -48,8 +49,16 @@ def traits_of_partials(audio: Signal) -> Float[np.ndarray, "partial trait"]:
         bels(now, total.max()),
         bels(power[frame, 30:300:9].min(axis=1, keepdims=True) * 1e3, now),
         np.log2(place[:, [_NOW]] / 50),
+        np.tile(_noise(power[_REACH:-_REACH] / total.max()), (len(frame), 1)),
     ]
     return np.concatenate(traits, axis=1, dtype=np.float32)
+
+
+def _noise(power: Float[np.ndarray, "frame bin"]) -> Float[np.ndarray, " trait"]:
+    """How high the floor between the partials lies in each band, and how it leaps, as it does under drums."""
+    floors = np.array([np.log10(power[:, band] + 1e-10).mean(axis=1) for band in _FLOORS])
+    leaps = np.diff(floors, axis=1, prepend=floors[:, :1])
+    return np.concatenate([*np.quantile(floors, [0.5, 0.95], axis=1), np.quantile(leaps, 0.93, axis=1)])
 
 
 def _spectrogram(audio: Signal) -> Float[np.ndarray, "frame bin"]:
