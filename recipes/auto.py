@@ -193,11 +193,9 @@ def trained(traits: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
         return optax.apply_updates(weights, updates), state
 
     state = optimizer.init(weights)
-    for _ in range(STEPS):
-        rows, partials = (
-            rng.integers(len(labels), size=(BATCH, 1)),
-            rng.permutation(PARTIALS)[: PARTIALS // 2],
-        )
+    chances = 1 / np.bincount(labels)[labels] / len(KINDS)  # so that each kind counts alike
+    for rows in rng.choice(len(labels), (STEPS, BATCH, 1), p=chances):
+        partials = rng.permutation(PARTIALS)[: PARTIALS // 2]
         weights, state = step(weights, state, traits[rows, partials], labels[rows[:, 0]])
     return jax.device_get(weights) | fixed
 
