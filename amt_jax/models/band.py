@@ -38,13 +38,20 @@ class Band(Piano):
 
     @nn.compact
     def __call__(self, features: Float[Array, "batch time bin"], train: bool) -> Rolls:
-        levels = LevelsAndChange(causal=False)(features[..., :-_QUICK])
-        rolls, pairs = self.notes(levels, train)
+        rolls, pairs = self.notes(levels := self.levels(features), train)
         players = Timbre(self.timbre_channels, self.pitches, name="timbre")(
             levels, pairs, rolls["frame"], train
         )
-        drums = Drums(self.drum_channels, name="drums")(levels, features[..., -_QUICK:])
-        return rolls | {name: roll[:, : features.shape[1]] for name, roll in players.items()} | drums
+        rolls |= {name: roll[:, : features.shape[1]] for name, roll in players.items()}
+        return rolls | self.hits(levels, features)
+
+    @nn.nowrap
+    def levels(self, features: Float[Array, "batch time bin"]) -> Levels:
+        return LevelsAndChange(causal=False)(features[..., :-_QUICK])
+
+    @nn.nowrap
+    def hits(self, levels: Levels, features: Float[Array, "batch time bin"]) -> Rolls:
+        return Drums(self.drum_channels, name="drums")(levels, features[..., -_QUICK:])
 
     @property
     def heads(self) -> dict[str, Head]:
