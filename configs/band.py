@@ -27,8 +27,8 @@ def get_config(size: str = "paper") -> ConfigDict:
         config.mix.overlay_programs = "53,40,0,0"
         config.augment.update(pitch_shift=3, reverb=0.25, echoes=0.2, compression=0.3, noise=0.5)
         config.loss.weights.bend = 4.0
-        config.update(batch_size=4, steps=2_400, log_every=50, checkpoint_every=250, eval_every=2_400)
-        config.optimizer.update(learning_rate=1.6e-3, cooldown=0.5, average=0.995)
+        config.update(batch_size=4, steps=2_650, log_every=50, checkpoint_every=250, eval_every=2_650)
+        config.optimizer.update(learning_rate=1.6e-3, cooldown=0.6, average=0.995)
         config.optimizer.learning_rate_scales = "timbre:3,drums:3"
         config.decoding.shortest_note = 0.03
         config.validation.update(metric="part_f1,drum_f1", recordings=20)

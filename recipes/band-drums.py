@@ -30,7 +30,9 @@ class DrumsAlone(Band):
 def get_config(size: str = "paper") -> ConfigDict:
     config = configs.load(f"band:{size}")
     config.model.name, config.codec, config.decoding.rule = "drums", {"name": "rolls"}, "runs"
-    config.loss.weights = {"frame": 0.0, "drum_onset": 5.0, "drum_variant": 3.0, "drum_velocity": 5.0}
+    for head in set(config.loss.weights) - {"onset", "offset", "frame", "velocity"}:
+        del config.loss.weights[head]
+    config.loss.weights.update(frame=0.0, drum_onset=5.0, drum_variant=3.0, drum_velocity=5.0)
     config.validation.update(metric="frame_f1", recordings=1, seconds=3.0)
     if size == "paper":
         config.data.update(train="synthetic/stems:0.6,synthetic/drums:0.4", frames=128)
