@@ -23,7 +23,7 @@ HEADINGS = (
     "Peak MB, Basic Pitch / amt-jax",
 )
 _RATE = 44_100
-_MODELS = ("piano", "light", "general")
+_MODELS = ("piano", "light", "general", "band")
 
 
 def rows(recordings: Path, basic_pitch: str, repeats: int) -> Iterator[Sequence[str]]:

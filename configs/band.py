@@ -32,6 +32,8 @@ def get_config(size: str = "paper") -> ConfigDict:
         config.optimizer.learning_rate_scales = "timbre:3,drums:3"
         config.decoding.shortest_note = 0.03
         config.validation.update(metric="part_f1,drum_f1", recordings=20)
+        config.fine_tuning.update(data={"validation": ""}, validation={"metric": "note_f1"})
+        config.fine_tuning.mix = {"stems": 0, "overlay": "", "overlay_programs": ""}
     elif size == "small":
         config.model.update(paired_channels=48, dilations=(1, 2, 1, 2), timbre_channels=32, drum_channels=16)
         config.data.train = "synthetic/stems"

@@ -1,5 +1,6 @@
 import argparse
 import contextlib
+import logging
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,9 +10,12 @@ from amt_jax.cli import corpus, options, process
 from amt_jax.cli.main import report
 from amt_jax.errors import InputError, UsageError, naming
 from amt_jax.host import progress
+from amt_jax.storage.bundled import BAND
 
 if TYPE_CHECKING:
     from amt_jax.inference.pending import PendingTranscription
+
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -120,7 +124,10 @@ def _save(
     from amt_jax.cli.outputs import written
 
     activations = pending.activations() if "npz" in targets else None
-    notes = pending.notes()
+    notes, lengths = pending.notes(), args.lengths
+    if lengths == "key_release" and pending.empty.picked == BAND:
+        _log.info("%s: band hears no pedal, so its notes last as long as they sound", source.name)
+        lengths = "sounding"
     for name, target in targets.items():
         with written(target, name) as path:
             if activations and name == "npz":
@@ -137,7 +144,7 @@ def _save(
                     source, encode.MP3_RATE, start=args.start, end=args.end, track=args.track
                 )
                 mp3, title = encode.to_mp3(sound), Path(source.name).name
-                save_page(notes, mp3, title, path, args.tempo, args.lengths, args.start)
+                save_page(notes, mp3, title, path, args.tempo, lengths, args.start)
             elif name == "musicxml":
                 from amt_jax.cli.notate import tell
                 from amt_jax.notation.sheet import notate
@@ -147,4 +154,4 @@ def _save(
                 tell(sheet, source.name)
                 sheet.save(path)
             else:
-                notes.save(path, tempo=args.tempo, lengths=args.lengths if name == "mid" else "sounding")
+                notes.save(path, tempo=args.tempo, lengths=lengths if name == "mid" else "sounding")

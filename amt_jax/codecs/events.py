@@ -24,6 +24,10 @@ OPTIONS = (
 _QUIETEST = 0.6  # of `mean_velocity`; a lower mean tells of the microphone, and not of the player
 
 
+class NoSuchPart(InputError):
+    """None of the parts that are to be kept was heard."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Decoding:
     """How activations become notes. A note always ends when its key is struck again.
@@ -123,7 +127,7 @@ def to_notes(found: Iterable[Event], decoding: Decoding) -> Notes:
         heard = ", ".join(part.title for part in by_part)
         by_part = {part: x for part, x in by_part.items() if any(map(part.is_called, names))}
         if not by_part:
-            raise InputError(
+            raise NoSuchPart(
                 f"no part is called {' or '.join(map(repr, names))}; choose from {heard}, "
                 "or say what plays with --instruments"
             )

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from amt_jax.audio.decode import AudioStream
-from amt_jax.codecs.events import Event
+from amt_jax.codecs.events import Event, NoSuchPart
 from amt_jax.codecs.rolls import HostRolls
 from amt_jax.errors import InputError, NotFinite, UsageError
 from amt_jax.host import progress as display
@@ -57,10 +57,14 @@ class PendingTranscription:
                 self.error = error
 
     def _decode(self, progress: Progress | None) -> None:
-        if self._notes is None and self._activations is not None:
-            self._notes = self._activations.notes()
-        elif self._notes is None:
-            self._notes = self.empty.notes_in(self._checked(progress))
+        try:
+            if self._notes is None and self._activations is not None:
+                self._notes = self._activations.notes()
+            elif self._notes is None:
+                self._notes = self.empty.notes_in(self._checked(progress))
+        except NoSuchPart as error:
+            self.error = InputError(f"{self.stream and self.stream.name}: {error}")
+            raise self.error from None
 
     def _checked(self, progress: Progress | None) -> Iterator[HostRolls]:
         if self._begun:

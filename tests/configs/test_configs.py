@@ -37,9 +37,11 @@ def test_fine_tuning_has_its_own_defaults_under_the_users_overrides():
     assert config.optimizer.learning_rate < resolve("piano").optimizer.learning_rate
 
 
-@pytest.mark.parametrize("name", ["piano", "light", "general", "live"])
+@pytest.mark.parametrize("name", ["piano", "light", "general", "band", "live"])
 def test_fine_tuning_a_bundled_model_needs_no_data_but_the_users(name):
-    data = resolve(name, {"init_from": name, "data.train": "folder"}).data
+    config = resolve(name, {"init_from": name, "data.train": "folder"})
+    data = config.data
+    assert not config.mix.stems and not config.mix.overlay
     assert (data.train, data.validation, data.unlabelled) == ("folder", "", "")
 
 

@@ -80,9 +80,9 @@ def test_odd_passages_that_lie_apart_decide_nothing():
     assert model_for(hour) == "piano"
 
 
-def test_a_piano_with_drums_is_a_piano(music):
+def test_drums_alone_or_with_a_piano_go_to_band(music):
     drums = drumming(str(default_soundfont()), len(music[1]), RATE, np.random.default_rng(5))
-    assert picked(music[1] + drums * music[1].std() / drums.std()) == "piano"
+    assert picked(music[1] + drums * music[1].std() / drums.std()) == picked(drums) == "band"
 
 
 def test_a_long_recording_waits_on_disk_and_its_faults_are_told_once(music, monkeypatch, caplog):
@@ -100,10 +100,17 @@ def test_a_wrong_option_is_refused_before_any_recording(options):
         amt_jax.load("auto", **options)
 
 
-@pytest.mark.parametrize("folder", ["grands/report", "voice/test", "violin/test", "ensemble/test"])
-def test_real_recordings_are_told_apart(shared, folder):
-    paths = [path for path in (shared / "data" / folder).iterdir() if path.suffix in (".flac", ".ogg")]
-    assert {picked(read(path)) for path in paths} == {"piano" if "grands" in folder else "general"}
+@pytest.mark.parametrize(
+    ("folder", "model"),
+    [
+        ("grands/report", "piano"),
+        *((f"{x}/test", "general") for x in ("voice", "violin")),
+        *((f"{x}/test", "band") for x in ("ensemble", "bands", "drums")),
+    ],
+)
+def test_real_recordings_are_told_apart(shared, folder, model):
+    paths = [x for x in (shared / "data" / folder).iterdir() if x.suffix in (".flac", ".ogg", ".opus")]
+    assert {picked(read(path)) for path in paths} == {model}
 
 
 def test_a_real_singers_notes_reach_the_score(shared):

@@ -1,6 +1,7 @@
 """The bundled model, on whatever people bring."""
 
 import multiprocessing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -119,10 +120,15 @@ def test_a_forked_worker_is_told_to_spawn(music, clean):
         pool.apply_async(amt_jax.transcribe, (music[1], RATE)).get(60)
 
 
-@pytest.mark.parametrize("name", ["piano", "light", "general", "live"])
+@pytest.mark.parametrize("name", ["piano", "light", "general", "band", "live"])
 def test_bundled_weights_are_small_and_fit_the_shipped_recipe(name):
     stored, recipe = read_model(BUNDLED[name]), build_pipeline(amt_jax.configs.load(name).to_dict())
     assert stored.pipeline == recipe and BUNDLED[name].stat().st_size <= 5_000_000
+
+
+def test_all_bundled_weights_together_are_under_12_mb():
+    package = Path(amt_jax.__file__).parent
+    assert sum(x.stat().st_size for x in package.rglob("*") if x.suffix in (".safetensors", ".npz")) < 12e6
 
 
 def test_heavy_clipping_is_warned_of_once(music, caplog):
