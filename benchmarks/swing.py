@@ -16,7 +16,7 @@ from recipes.beats.piece import swung
 from recipes.beats.score_songs import played
 from recipes.beats.songs import Song, read_song
 
-TUNING = ["BossaNova", "BasicRock", "Ballad", "Rhumba", "FolkRock"], ["Swing", "BigBand", "JazzWaltz"]
+TUNING = ["BossaNova", "BasicRock", "Ballad", "Rhumba", "FolkRock"], ["Swing", "BigBand"]
 HELD_OUT = (
     ["PopBallad", "8Beat", "SoftRock", "R&B", "Tango", "Polka", "Calypso", "Beguine"],
     ["ShuffleBoggie", "Foxtrot", "Jive", "BeBop", "NiteJazz"],

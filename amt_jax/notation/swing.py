@@ -10,38 +10,28 @@ from amt_jax.notation.timeline import Timeline
 from amt_jax.notes.general_midi import DRUM_CLASSES
 from amt_jax.notes.notes import Notes
 
-_TRIPLET = 2 / 3
-_EARLIEST, _LATEST, _DOTTED = (
-    0.575,
-    0.71,
-    0.8,
-)  # where in its beat a swung eighth comes; on a cymbal, up to the last
+# Where in its beat a swung eighth comes. One that is as late as a sixteenth swings only on a cymbal.
+_EARLIEST, _TRIPLET, _LATEST, _DOTTED = 0.56, 2 / 3, 0.71, 0.8
+_NEAR = 0.11  # beats
 _FEWEST, _MOST = 0.08, 0.65  # of all the beats, and of those with notes between, that must swing
+_CYMBALS = DRUM_CLASSES["hi-hat"] + DRUM_CLASSES["cymbals"]
 
 
 def swing_of(notes: Notes, timeline: Timeline, is_known: bool) -> float | None:
     """Where in its beat the second eighth comes, or None if the eighths are straight."""
-    between, is_cymbal, beats = [], [], 0
-    for part in np.unique(notes.part):
-        own = notes[notes.part == part]
-        position = timeline.position(own.onset)
-        is_off = (np.abs(position % 1 - 0.5) < 0.35) & _may_swing(position, timeline)
-        # The first note after a beat tells a swung pair from a triplet, and from sixteenths.
-        _, firsts = np.unique(position[is_off] // 1, return_index=True)
-        between += (position[is_off] % 1)[firsts].tolist()
-        is_cymbal += (own.drums & np.isin(own.pitch, DRUM_CLASSES["hi-hat"] + DRUM_CLASSES["cymbals"]))[
-            is_off
-        ][firsts].tolist()
-        beats = max(beats, len(np.unique(position // 1)))
-    places = np.array(between)
-    late = places[places > _EARLIEST]
-    ratio = float(np.median(late)) if len(late) else _TRIPLET
-    if is_known:
-        return ratio if len(late) > len(places) / 3 else _TRIPLET
-    latest = (
-        _DOTTED if np.sum(np.array(is_cymbal, bool) & (places > _EARLIEST)) > _FEWEST * beats else _LATEST
+    position = timeline.position(notes.onset)
+    between = np.flatnonzero((np.abs(position % 1 - 0.525) < 0.325) & _may_swing(position, timeline))
+    # A part's first note after a beat tells a swung pair from a triplet, and from sixteenths.
+    _, firsts = np.unique([notes.part[between], position[between] // 1], axis=1, return_index=True)
+    places, is_cymbal = (
+        x[between[firsts]] for x in (position % 1, notes.drums & np.isin(notes.pitch, _CYMBALS))
     )
-    return ratio if len(late) >= max(_FEWEST * beats, _MOST * len(places), 3) and ratio < latest else None
+    ratio = float(np.median(places)) if len(places) else 0.5
+    if is_known:
+        return ratio if ratio > _EARLIEST else _TRIPLET
+    is_near, fewest = np.abs(places - ratio) < _NEAR, max(_FEWEST * len(np.unique(position // 1)), 3)
+    latest = _DOTTED if np.sum(is_near & is_cymbal) >= fewest else _LATEST
+    return ratio if _EARLIEST < ratio < latest and is_near.sum() >= max(fewest, _MOST * len(places)) else None
 
 
 def _may_swing(position: Float[np.ndarray, " note"], timeline: Timeline) -> Bool[np.ndarray, " note"]:
