@@ -16,8 +16,8 @@ from amt_jax.notation.timeline import Timeline
 # Costs are negative log-probabilities. These were chosen on ASAP's validation split.
 NEW_METRE, NEW_TEMPO, TEMPO_DRIFT = 25.0, 20.0, 40.0
 PULSE_WEIGHT, METRE_WEIGHT, TEMPO_WEIGHT, BROAD, FLOOR = 1.0, 0.5, 0.5, 0.1, 0.003
-PACE_WEIGHT, USUAL_BPM = 0.4, 80  # of two tempos that fit alike, the more moderate is written
-COMMON_TIME = 0.5  # songs have taught the networks to expect 4/4, more than suits music without drums
+PACE_WEIGHT, USUAL_BPM = 1.0, 80  # of two tempos that fit alike, the more moderate is written
+DRUMS_PACE = 0.4  # the share of that weight which is left where drums tell the tempo
 FAVOUR = 1.0  # for the metre that fitted best under a steady beat, even if that did not hold
 PHASE_WEIGHT, COUNT_WEIGHT, JOINED_WEIGHT = 1.0, 0.5, 0.5
 JITTER, RUBATO, TAIL = 0.02, 0.15, 2.5  # a gap's error in seconds and as a share; how rare larger ones are
@@ -50,8 +50,8 @@ def find_pulse(features: Features, metre: Metre | None, bpm: float | None, swing
         costs -= PULSE_WEIGHT * np.log(near @ np.exp(pulse_of(features)) + FLOOR)
         costs -= METRE_WEIGHT * np.log(metres + 0.02)[:, None]
         costs -= TEMPO_WEIGHT * np.log(periods @ near + 0.02)[..., None]
-        costs += PACE_WEIGHT * (PERIODS[:, None] - np.log(60 / USUAL_BPM)) ** 2
-        costs[..., METRES.index(Metre(4, 4))] += COMMON_TIME * (not features.has_drums)
+        pace = PACE_WEIGHT * (DRUMS_PACE if features.has_drums else 1)
+        costs += pace * (PERIODS[:, None] - np.log(60 / USUAL_BPM)) ** 2
         costs *= sizes[..., None] / PASSAGE
     if kind >= 0:
         costs[..., np.arange(len(METRES)) != kind] = np.inf
