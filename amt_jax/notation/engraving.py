@@ -37,8 +37,8 @@ def pages_of(musicxml: str, width: int = 210) -> list[str]:
 
 
 def bars_of(musicxml: str, width: int, first: int, last: int, is_end: bool) -> list[str]:
-    """As `pages_of`, but only the bars of these ids, in lines that go on from those before them."""
-    options = {"pageWidth": 10 * width, "adjustPageHeight": True, "header": "none" if first else "auto"}
+    """As `pages_of`, but only the bars of these ids, with no title."""
+    options = {"pageWidth": 10 * width, "adjustPageHeight": True, "header": "none"}
     options |= {} if is_end else {"minLastJustification": 0}
     return _engraved(musicxml, options, {"start": f"bar{first}", "end": f"bar{last}"})
 
