@@ -26,6 +26,7 @@ from amt_jax.web.pieces import piece_of
 from amt_jax.web.shelf import VERSION, Shelf
 
 _SECONDS, _NOTES = 300, 10_000
+_BENDS = 6  # points of a note's pitch curve, as `band` gives them
 _EDITS = {
     "Pitch": "ArrowUp",
     "Move": "Control+ArrowRight",
@@ -93,7 +94,12 @@ def song() -> Notes:
 
     def played(pitch: np.ndarray, seconds: float) -> Notes:
         onset = (1 + eighth[:, None] * 30 / 128 + random.normal(0, 0.008, pitch.shape)).ravel()
-        return Notes(onset, onset + seconds, pitch.ravel(), random.integers(60, 100, pitch.size))
+        note, frame = np.divmod(np.arange(_BENDS * pitch.size), _BENDS)
+        bends = np.column_stack(
+            [note, onset[note] + 0.032 * frame, random.normal(0, 0.05, len(note)).round(2)]
+        )
+        velocity = random.integers(60, 100, pitch.size)
+        return Notes(onset, onset + seconds, pitch.ravel(), velocity, bends=None if pitch is drums else bends)
 
     return Notes.join(
         {

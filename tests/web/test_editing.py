@@ -161,10 +161,10 @@ def test_edits_outlast_a_threshold_a_model_and_a_tuning(user):
     user.press("Delete")
     user.set("#parts select", 71)
     notes = edited(edited(SONG, 1.5, 76, pitch=77), 1, 60)
-    notes = dataclasses.replace(notes, parts=[Part("Flute", 71), *notes.parts[1:]])
+    notes = dataclasses.replace(notes, parts=[Part("", 71), *notes.parts[1:]])
 
     user.set("#onset_threshold", 0.6)
-    user.shows(parts="Flute,Bass,Drums")
+    user.shows(parts="Clarinet,Bass,Drums")
     assert_midi_is(user, notes[notes.velocity != band.QUIET])
     user.click("#usual")
     user.shows(notes=len(notes))

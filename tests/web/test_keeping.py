@@ -32,7 +32,7 @@ def worked_on(user, recordings):
     user.show_sheet()
     user.set("#key", "G")
     user.set("#composer", "Me")
-    user.shows(parts="Flute,Bass,Drums", engraved=True, kept="Kept")
+    user.shows(parts="Clarinet,Bass,Drums", engraved=True, kept="Kept")
     files = user.save("mid"), user.save("musicxml", "sheet")
 
     def check():

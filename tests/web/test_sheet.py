@@ -16,6 +16,7 @@ from amt_jax.audio.encode import write_wav
 from amt_jax.notes.parts import Part
 from amt_jax.synthesis.demo_piece import demo_piece
 from amt_jax.synthesis.instruments import default_instrument
+from amt_jax.synthesis.playback import save_playback
 
 pytestmark = pytest.mark.usefixtures("one_device")
 
@@ -53,6 +54,14 @@ def chart(page, recordings):
 def saved(page, format="musicxml"):
     page.shows(engraved=True)
     return page.save(format, "sheet").decode()
+
+
+def words_of(pdf, folder):
+    """By page."""
+    require(shutil.which("pdftotext"), "poppler-utils")
+    (folder / "read.pdf").write_bytes(pdf)
+    text = subprocess.check_output(["pdftotext", folder / "read.pdf", "-"], text=True)
+    return [sorted(re.findall(r"[A-Za-z]+|\d+", page)) for page in text.split("\f")[:-1]]
 
 
 def is_in_sight(selector):
@@ -157,22 +166,16 @@ def test_on_a_phone_the_sheet_has_most_of_the_screen_and_zooms(page, chart):
 
 
 def test_the_browser_prints_the_whole_score_and_nothing_else(user, recordings, tmp_path):
-    def read(pdf):
-        (tmp_path / "read.pdf").write_bytes(pdf)
-        text = subprocess.check_output(["pdftotext", tmp_path / "read.pdf", "-"], text=True)
-        return [sorted(re.findall(r"[A-Za-z]+|\d+", page)) for page in text.split("\f")[:-1]]
-
-    require(shutil.which("pdftotext"), "poppler-utils")
     user.drop(recordings / "long.wav")
     user.shows(phase="done")
     user.set("#parts input", "Tune")
     notes = band.song(48)
     notes = dataclasses.replace(notes, parts=[Part("Tune", 73), *notes.parts[1:]])
-    pages = read(user.printed())
+    pages = words_of(user.printed(), tmp_path)
     assert len(pages) > 2 and "Tune" in pages[0]
-    assert pages == read(amt_jax.notate(notes, title="long").encoded(".pdf"))
+    assert pages == words_of(amt_jax.notate(notes, title="long").encoded(".pdf"), tmp_path)
     user.show_sheet()
-    assert read(user.printed()) == pages
+    assert words_of(user.printed(), tmp_path) == pages
 
 
 def test_it_follows_the_thresholds_and_says_what_it_cannot_draw(page, chart, monkeypatch):
@@ -189,3 +192,18 @@ def test_it_follows_the_thresholds_and_says_what_it_cannot_draw(page, chart, mon
     assert saved(page) == amt_jax.notate(fewer, title="band").musicxml != chart.musicxml
     page.click("#as-roll")
     assert not page.is_visible("#paper") and not page.is_visible("#time")
+
+
+def test_a_bands_recording_becomes_a_corrected_printed_lead_sheet(page, tmp_path):
+    save_playback(band.song(8), tmp_path / "rehearsal.wav")
+    page.select_option("#model", "auto")
+    page.drop(tmp_path / "rehearsal.wav")
+    page.shows(by="band", parts=part("Drums"))
+    page.show_sheet()
+    page.check("#lead_sheet")
+    page.set("#composer", "Nobody")
+    before = saved(page)
+    page.click("#paper .notehead")
+    page.press("Shift+ArrowUp")
+    assert saved(page) != before and saved(page).count("<part ") == 1
+    assert {"rehearsal", "Nobody", "C", "F", "G"} <= {*words_of(page.printed(), tmp_path)[0]}

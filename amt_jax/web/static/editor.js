@@ -153,8 +153,10 @@ export class Editor {
     this.replace((notes) => given(notes, part, this.piece), fields && create);
   }
 
+  // A name that the model gave is that of its instrument, and goes with it.
   setPart(key, changes) {
-    this.edit((history) => history.push(withPart(history.now, key, changes)));
+    const name = this.state.shown.edits.parts[key]?.name ?? "";
+    this.edit((history) => history.push(withPart(history.now, key, { name, ...changes })));
     const own = this.piece.notes.filter((note) => note.part === key);
     const next = own.find((note) => note.onset >= this.viewer.player.time) ?? own[0];
     if (next && "program" in changes) this.sound([next]);

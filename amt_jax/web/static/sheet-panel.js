@@ -120,6 +120,9 @@ export class SheetPanel {
     $("sheet").ariaBusy = isBehind || engraving.isBusy;
     const problem = sheet.drawn?.problem ?? engraving.failure?.message ?? "";
     tell("sheet-state", isBehind || engraving.isBusy ? "Writing the score\u2026" : problem);
+    const { title, composer = "" } = sheet.options;
+    if ($("paper").firstChild) Object.assign($("paper").firstChild.dataset, { composer });
+    $("paper").dataset.title = title;
     this.renderChoices(sheet, isBehind ? null : sheet.drawn);
     this.renderParts(state.shown.piece.parts, sheet.choices.leftOut ?? []);
   }
