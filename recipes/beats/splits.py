@@ -64,7 +64,7 @@ VALIDATION_SONGS = (
     *("stdlib_waltz", "stdlib_countrywaltz", "casio_jazzwaltz", "casio_popwaltz", "stdlib_folkrock"),
     *("stdlib_swing", "stdlib_bossanova", "stdlib_pianoballad"),
 )
-# mma's styles that benchmarks/chords.py reports on, with any of the same name in its other libraries.
+# mma's styles that the benchmarks report on, with any of the same name in its other libraries.
 _BENCHMARKED = (
     "popballad|8beat|softrock|rb|foxtrot|easyswing|tango|polka|calypso|beguine|bluegrass|"
     "fastswing|jive|westernswing|bebop|shuffleboggie|fastjazzwaltz|gypsyjazz|fastblues|nitejazz"

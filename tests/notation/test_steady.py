@@ -194,3 +194,17 @@ def test_swing_can_be_asked_for_and_refused(cli, tmp_path, written):
     assert "--free --swing" in cli("notate", path, "-o", tmp_path, "--swing", "--free").err
     assert cli("notate", path, "--swing", "--time", "6/8").refused(2, "a beat of a quarter")
     assert cli("notate", path, "--swing", "--straight").status == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "bars", "times", "swing"),
+    [
+        ("riff", 8, {1: "4/4"}, False),
+        ("blues", 12, {1: "4/4"}, True),
+        ("halfbar", 14, {1: "4/4", 5: "2/4", 6: "4/4"}, False),
+        ("minuet-hesitant", 16, {0: "3/4"}, False),
+    ],
+)
+def test_pieces_that_were_bent_into_rubato(shared, name, bars, times, swing):
+    sheet = amt_jax.notate(shared / f"data/faults/scores/{name}.played.mid")
+    assert (sheet.steady, len(sheet.downbeats), signatures(sheet), sheet.swing) == (True, bars, times, swing)
