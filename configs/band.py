@@ -19,7 +19,7 @@ def get_config(size: str = "paper") -> ConfigDict:
     )
 
     if size == "paper":
-        config.base = "general"
+        config.base = "band"
         config.data.update(train="synthetic/stems:0.93,synthetic/drums:0.07", by_length=False)
         config.data.validation = "synthetic/stems"
         config.mix.update(stems=6, solo=0.2, overlay_chance=0.4)

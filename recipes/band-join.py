@@ -1,0 +1,19 @@
+"""Writes `band` from a run of the whole and a run of its drums, with the shipped config's thresholds.
+
+python recipes/band-join.py WHOLE DRUMS FILE
+"""
+
+import sys
+
+from flax import traverse_util
+
+from amt_jax import configs
+from amt_jax.models.building import build_pipeline
+from amt_jax.storage.stored import StoredModel, read_config, read_tensors, write_model
+
+if __name__ == "__main__":
+    whole, drums, path = sys.argv[1:]
+    shipped = configs.load("band").to_dict()
+    config = read_config(whole) | {key: shipped[key] for key in ("decoding", "codec", "fine_tuning")}
+    variables = traverse_util.unflatten_dict(read_tensors(whole) | read_tensors(drums), sep="/")
+    write_model(path, StoredModel(config, build_pipeline(config), variables))

@@ -1,0 +1,10 @@
+#!/usr/bin/env bash
+# Gives the bundled `band` one more round, and writes band.safetensors. Each round takes a seed of its own.
+# Further arguments go to both runs.
+set -euo pipefail
+
+seed=${1:?usage: recipes/band-round.sh SEED [OPTION...]} recipes=$(dirname "$0")
+shift
+amt-jax train --config band --workdir "runs/band-$seed" --config.seed="$seed" --config.freeze=drums "$@"
+amt-jax train --config "$recipes/band-drums.py" --workdir "runs/drums-$seed" --config.seed="$seed" "$@"
+python "$recipes/band-join.py" "runs/band-$seed@last" "runs/drums-$seed@last" band.safetensors
