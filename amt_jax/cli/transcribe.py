@@ -144,7 +144,7 @@ def _save(
                     source, encode.MP3_RATE, start=args.start, end=args.end, track=args.track
                 )
                 mp3, title = encode.to_mp3(sound), Path(source.name).name
-                save_page(notes, mp3, title, path, args.tempo, lengths, args.start)
+                save_page(notes, mp3, title, path, args.tempo, lengths, args.start, pending.empty.tuning)
             elif name == "musicxml":
                 from amt_jax.cli.notate import tell
                 from amt_jax.notation.sheet import notate

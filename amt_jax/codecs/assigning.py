@@ -43,9 +43,7 @@ class Evidence:
         """The mean over the beginning of each note."""
         order = np.argsort(places := np.concatenate(self._places))
         sums = np.pad(np.concatenate(self._rows)[order].cumsum(axis=0, dtype=float), ((1, 0), (0, 0)))
-        frames = np.rint(
-            [onset, np.minimum(offset, onset + TELLING_SECONDS)] / np.float64(self._grid.seconds)
-        )
+        frames = np.rint(np.divide([onset, np.minimum(offset, onset + TELLING_SECONDS)], self._grid.seconds))
         frames[1] = np.maximum(frames[1], frames[0] + 1)
         first, end = places[order].searchsorted(
             (pitch - self._grid.lowest) * _KEY_STRIDE + frames.astype(int)

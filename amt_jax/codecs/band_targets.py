@@ -1,6 +1,7 @@
 """The targets that say who plays: each note's family and instrument, and the drums' hits."""
 
 import dataclasses
+from collections.abc import Container
 
 import numpy as np
 from jaxtyping import Bool
@@ -58,7 +59,7 @@ def _beginnings(labels: Labels) -> Notes | None:
     return Notes(onset, offset, notes.pitch[near], notes.velocity[near], program=programs)
 
 
-def _frame(labels: Labels, notes: Notes, programs: range | tuple[int, ...]) -> HostRoll:
+def _frame(labels: Labels, notes: Notes, programs: Container[int]) -> HostRoll:
     playing = [index for index, part in enumerate(notes.parts) if part.program in programs]
     if not playing:
         return np.zeros((labels.frames, labels.grid.pitches), np.float32)

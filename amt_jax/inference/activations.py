@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from amt_jax.audio.tuning import STANDARD
 from amt_jax.codecs.codec import Codec
 from amt_jax.codecs.events import Decoding, to_notes
 from amt_jax.codecs.piano_rolls import PianoRolls
@@ -29,6 +30,7 @@ class Activations:
     program: int | None = None
     picked: str | None = None  # the model, where `auto` picked it
     codec: Codec = dataclasses.field(default_factory=PianoRolls)
+    tuning: float = STANDARD  # the hertz of the A above middle C, as it was followed
 
     @property
     def times(self) -> Float[np.ndarray, " time"]:

@@ -156,8 +156,10 @@ class Transcriber(BaseTranscriber):
                 try:
                     if not isinstance(recording, Opening):
                         raise recording
-                    audio, tuned = self._at_standard_tuning(recording)
-                    pending.stream, pending.empty = recording.stream, dataclasses.replace(empty, grid=tuned)
+                    hertz = estimate(recording) if self._tuning == "auto" else float(self._tuning)
+                    audio, tuned = self._at_standard_tuning(recording, hertz)
+                    pending.stream = recording.stream
+                    pending.empty = dataclasses.replace(empty, grid=tuned, tuning=hertz)
                     yield from ((pending, x) for x in cut(self._chunks, audio, self.pipeline.frontend))
                 except (InputError, OSError) as error:
                     pending.error = error
@@ -168,9 +170,8 @@ class Transcriber(BaseTranscriber):
             yield pending
             pending.finish()
 
-    def _at_standard_tuning(self, opening: Opening) -> tuple[Iterator[Signal], Grid]:
+    def _at_standard_tuning(self, opening: Opening, hertz: float) -> tuple[Iterator[Signal], Grid]:
         """The audio, played slower or faster where it must be, and a grid on the recording's own clock."""
-        hertz = estimate(opening) if self._tuning == "auto" else float(self._tuning)
         audio, grid = opening.whole(), self.pipeline.grid
         if hertz == STANDARD:
             return audio, grid

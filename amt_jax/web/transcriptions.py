@@ -4,14 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from amt_jax.audio.inputs import AudioFile
-from amt_jax.audio.tuning import STANDARD
 from amt_jax.codecs.marks import RULES
 from amt_jax.codecs.piano_rolls import PianoRolls
 from amt_jax.errors import unknown
 from amt_jax.inference.activations import Activations
 from amt_jax.inference.api import load
 from amt_jax.inference.pending import Progress
-from amt_jax.storage.stored import read_model
 from amt_jax.web import messages
 from amt_jax.web.recent import Recent
 
@@ -34,13 +32,12 @@ class Transcriptions(Recent[Activations]):
         with messages.collected() as warnings:
             transcriber = load(self.models[model], tuning=tuning)
             activations = transcriber.analyse(file, track=track, progress=progress)
-        usual = read_model(activations.picked or self.models[model], warn=False).pipeline.grid
         return {
             "id": self.add(activations),
             "thresholds": thresholds_of(activations),
             "model": activations.picked or model,
             "seconds": activations.seconds,
-            "tuning": STANDARD * usual.seconds / activations.grid.seconds,
+            "tuning": activations.tuning,
             "warnings": warnings,
             "hasTracks": track is not None or any("Track box" in warning for warning in warnings),
         }
