@@ -21,6 +21,7 @@ from amt_jax.notation.tracking import Pulse, count_costs
 ODD_BAR, WAIT = 12.0, 5.9  # two beats of waiting cost less than a bar of them
 FIT_WEIGHT, BAR_WEIGHT = 2.0, 2.0
 LEAST_FIT, MOST_UNEVEN, MOST_BREAKS = 0.3, 0.032, 0.01
+RESTARTED = 8.0  # what a beat that may begin afresh gains on any chords
 _TRIED, _WORTH_TRYING = 3, 2.5  # metres and tempos; and by how much more than the likeliest one may cost
 _LEEWAY, _FIXED_LEEWAY = 0.12, 0.04  # how far the tempo may lie from a rough one, and from one that is fixed
 _QUICK_EIGHTH = 0.4  # seconds
@@ -32,6 +33,7 @@ class Steady(NamedTuple):
     timeline: Timeline
     evidence: Evidence
     fit: float  # of the chords to the beat
+    least_fit: float
     bar_cost: float
     unevenness: float
     breaks: float  # how often in a beat it begins afresh, beyond the `_PARDONED` times
@@ -39,7 +41,7 @@ class Steady(NamedTuple):
     @property
     def holds(self) -> bool:
         """Whether the music keeps to it."""
-        return self.fit > LEAST_FIT and self.unevenness < MOST_UNEVEN and self.breaks < MOST_BREAKS
+        return self.fit > self.least_fit and self.unevenness < MOST_UNEVEN and self.breaks < MOST_BREAKS
 
 
 def track_steady(
@@ -76,7 +78,8 @@ def _attempt(
         (period if is_fixed else clock.period) / metre.quarters,
     )
     breaks = (is_fresh.sum() - _PARDONED) / (np.ptp(places) + 1)
-    return Steady(metre, timeline, evidence, beat.fit, bar_cost, clock.unevenness, breaks)
+    least_fit = LEAST_FIT + RESTARTED * is_fresh.any() / len(places)
+    return Steady(metre, timeline, evidence, beat.fit, least_fit, bar_cost, clock.unevenness, breaks)
 
 
 def _candidates(pulse: Pulse, metre: Metre | None, bpm: float | None) -> Iterator[tuple[Metre, float, float]]:
