@@ -31,6 +31,7 @@ def get_config(size: str = "paper") -> ConfigDict:
         config.optimizer.update(learning_rate=1.6e-3, cooldown=0.6, average=0.995)
         config.optimizer.learning_rate_scales = "timbre:3,drums:3"
         config.decoding.shortest_note = 0.03
+        config.codec.drum_thresholds = (0.9, 1.0, 1.4, 1.0, 0.85)
         config.validation.update(metric="part_f1,drum_f1", recordings=20)
         config.fine_tuning.update(data={"validation": ""}, validation={"metric": "note_f1"})
         config.fine_tuning.mix = {"stems": 0, "overlay": "", "overlay_programs": ""}
