@@ -20,7 +20,7 @@ Shares = Float[np.ndarray, "passage kind"]  # the probability of each of `KINDS`
 
 _SUREST = 0.99  # that one passage counts as, so that a few odd ones cannot decide
 _ENOUGH = 10.0  # log-odds, summed over a stretch
-_SURELY_SPEECH = 0.9
+_SURELY_SPEECH = 0.96  # a sung passage among the validation recordings reaches 0.94
 
 
 def logits(weights: Mapping[str, Any], traits: Any) -> Any:

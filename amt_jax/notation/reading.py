@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import functools
 import logging
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from jaxtyping import Bool, Int
@@ -75,7 +76,8 @@ class Reading:
 
         # Those who are left out are set too, so that a part has the bars of the whole score.
         hidden = [x for x in self.players if x.members not in [player.members for player in shown]]
-        heard = [self._heard(player, timeline, evidence) for player in shown + hidden]
+        with ThreadPoolExecutor() as threads:  # the network keeps to one core, and lets Python go on
+            heard = list(threads.map(functools.partial(self._heard, timeline, evidence), shown + hidden))
         wishes = [options] * len(shown) + [Options()] * len(hidden)
         while True:
             settings = [
@@ -106,7 +108,7 @@ class Reading:
         paced._bars = functools.lru_cache(8)(bars)
         return paced
 
-    def _heard(self, player: Player, timeline: Timeline, evidence: Evidence) -> Heard:
+    def _heard(self, timeline: Timeline, evidence: Evidence, player: Player) -> Heard:
         """Hands and endings are judged from a player's own notes, and places in the beat from everyone's."""
         numbers = np.flatnonzero(np.isin(self.notes.part, player.members))
         is_lower = None if player.lower_hand is None else self.notes.part[numbers] == player.lower_hand

@@ -1,6 +1,7 @@
 """Cuts a length of time into note values that show the metre."""
 
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from amt_jax.notation.metre import Metre
@@ -43,11 +44,11 @@ def values_of(
         yield Value(start, start := start + written, written, None)
 
 
-def _simple(start: int, end: int, metre: Metre, is_rest: bool) -> Iterator[int]:
+def _simple(start: int, end: int, metre: Metre, is_rest: bool) -> Iterable[int]:
     return _in_units(start, end, beat_length(metre), metre.beats, is_rest)
 
 
-def _compound(start: int, end: int, metre: Metre, is_rest: bool) -> Iterator[int]:
+def _compound(start: int, end: int, metre: Metre, is_rest: bool) -> Iterable[int]:
     """Whole beats are dotted values, and the inside of a beat is like a bar of three."""
     beat = beat_length(metre)
     while start < end:
@@ -61,14 +62,17 @@ def _compound(start: int, end: int, metre: Metre, is_rest: bool) -> Iterator[int
         start += sum(lengths)
 
 
-def _in_units(start: int, end: int, unit: int, count: int, is_rest: bool) -> Iterator[int]:
+@functools.lru_cache(4096)
+def _in_units(start: int, end: int, unit: int, count: int, is_rest: bool) -> tuple[int, ...]:
     """In a bar of `count` plain units, takes the longest value that reads well each time."""
+    taken = []
     while start < end:
         plain = (WHOLE >> halvings for halvings in range(8))
         lengths = (x for value in plain for x in (1.5 * value, value) if x <= end - start and x % 1 == 0)
         length = int(next(x for x in lengths if _reads_well(start, int(x), unit, count, is_rest)))
-        yield length
+        taken.append(length)
         start += length
+    return tuple(taken)
 
 
 def _reads_well(start: int, length: int, unit: int, count: int, is_rest: bool) -> bool:
