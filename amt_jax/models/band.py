@@ -25,6 +25,7 @@ from amt_jax.notes.instruments import FAMILY_OF, INSTRUMENTS
 from amt_jax.registry import register
 
 _HARMONICS = (1 / 2, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 16)  # timbre lies higher up than pitch does
+_BARELY_SOUNDING = -3.5  # a logit, below any that the codec reads
 _QUICK = STEPS * WHOLE_TONES
 
 
@@ -43,6 +44,9 @@ class Band(Piano):
             levels, pairs, rolls["frame"], train
         )
         rolls |= {name: roll[:, : features.shape[1]] for name, roll in players.items()}
+        if not train:  # it learns nothing of silent keys, so there it fades to 0
+            family, sounding = InStep(axis=1)(rolls["family"], jnp.maximum(rolls["frame"], rolls["onset"]))
+            rolls["family"] = family - 4 * jnp.tile(nn.relu(_BARELY_SOUNDING - sounding), len(FAMILIES))
         return rolls | self.hits(levels, features)
 
     @nn.nowrap

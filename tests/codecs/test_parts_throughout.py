@@ -62,5 +62,6 @@ def test_a_model_without_rolls_has_no_thresholds_to_tune():
 def test_a_model_without_rolls_refuses_a_threshold():
     stored = types.SimpleNamespace(pipeline=types.SimpleNamespace(gives_rolls=False))
     reading = mock.patch("amt_jax.inference.api.read_model", return_value=stored)
-    with reading, pytest.raises(InputError, match="has no thresholds"):
+    checking = mock.patch("amt_jax.inference.api.require_trained_code")
+    with reading, checking, pytest.raises(InputError, match="has no thresholds"):
         load("tokens.safetensors", onset_threshold=0.3)
