@@ -34,7 +34,8 @@ def test_cost_a_device_stays_level_and_fsdp_splits_the_state():
 
 @pytest.mark.parametrize("name", slow_except(["diffroll"], names()))
 def test_no_step_gathers_the_batch(name):
-    prime = 37  # divides no weight's axis, so it shows the batch even when merged with another axis
+    # It divides no weight's axis, so it shows the batch even when merged with another axis.
+    prime = 43 if name == "band" else 37
     size = prime * jax.device_count()
     config = resolve(f"{name}:smoke", {"batch_size": size, "vat.batch_size": size, "mesh.fsdp": 2})
     moved = plan(config, jax.devices()).transfers
