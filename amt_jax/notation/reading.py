@@ -4,7 +4,6 @@ import copy
 import dataclasses
 import functools
 import logging
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from jaxtyping import Bool, Int
@@ -76,8 +75,7 @@ class Reading:
 
         # Those who are left out are set too, so that a part has the bars of the whole score.
         hidden = [x for x in self.players if x.members not in [player.members for player in shown]]
-        with ThreadPoolExecutor() as threads:  # the network keeps to one core, and lets Python go on
-            heard = list(threads.map(functools.partial(self._heard, timeline, evidence), shown + hidden))
+        heard = [self._heard(player, timeline, evidence) for player in shown + hidden]
         wishes = [options] * len(shown) + [Options()] * len(hidden)
         while True:
             settings = [
@@ -108,7 +106,7 @@ class Reading:
         paced._bars = functools.lru_cache(8)(bars)
         return paced
 
-    def _heard(self, timeline: Timeline, evidence: Evidence, player: Player) -> Heard:
+    def _heard(self, player: Player, timeline: Timeline, evidence: Evidence) -> Heard:
         """Hands and endings are judged from a player's own notes, and places in the beat from everyone's."""
         numbers = np.flatnonzero(np.isin(self.notes.part, player.members))
         is_lower = None if player.lower_hand is None else self.notes.part[numbers] == player.lower_hand
