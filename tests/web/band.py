@@ -54,4 +54,4 @@ def heard(name, model, tuning):
         notes = dataclasses.replace(notes, pitch=notes.pitch + semitones)
         grid = dataclasses.replace(grid, seconds=grid.seconds * 440 / tuning)
     rolls = {"frame": np.zeros((round((2 * BARS[name] + 2) / grid.seconds), 0))}
-    return Scripted(rolls, grid, Decoding(), played=notes)
+    return Scripted(rolls, grid, Decoding(), tuning=tuning or 440, played=notes)
