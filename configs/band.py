@@ -15,19 +15,19 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.model.update(pedal=False, timbre_channels=64, drum_channels=32)
     del config.loss.weights["held"], config.loss.weights["pedal"]
     config.loss.weights.update(
-        family=10.0, instrument=0.15, drum_onset=0.5, drum_variant=0.5, drum_velocity=1.0
+        family=15.0, instrument=0.15, drum_onset=0.5, drum_variant=0.5, drum_velocity=1.0
     )
 
     if size == "paper":
         config.base = "band"
-        config.data.update(train="synthetic/stems:0.93,synthetic/drums:0.07", by_length=False)
+        config.data.update(train="synthetic/stems:0.97,synthetic/drums:0.03", by_length=False)
         config.data.validation = "synthetic/stems"
-        config.mix.update(stems=6, solo=0.2, overlay_chance=0.4)
-        config.mix.overlay = "folder/voice:0.66,folder/violinists:0.12,maps:0.17,folder/grands:0.05"
+        config.mix.update(stems=6, solo=0.35, overlay_chance=0.45)
+        config.mix.overlay = "folder/voice:0.66,folder/violinists:0.15,maps:0.15,folder/grands:0.04"
         config.mix.overlay_programs = "53,40,0,0"
         config.augment.update(pitch_shift=3, reverb=0.25, echoes=0.2, compression=0.3, noise=0.5)
         config.loss.weights.bend = 4.0
-        config.update(batch_size=4, steps=2_650, log_every=50, checkpoint_every=250, eval_every=2_650)
+        config.update(batch_size=4, steps=8_000, log_every=50, checkpoint_every=250, eval_every=8_000)
         config.optimizer.update(learning_rate=1.6e-3, cooldown=0.6, average=0.995)
         config.optimizer.learning_rate_scales = "timbre:3,drums:3"
         config.decoding.shortest_note = 0.03

@@ -140,10 +140,12 @@ def _side_by_side(x: Planes) -> Roll:
 
 
 def _where_notes_are(logits: Roll, target: Roll) -> Roll:
-    """Two families may share a key, so each is judged by itself."""
+    """Two families may share a key, so each is judged by itself. A chord's notes weigh less than a line's."""
     by_family = target.reshape(*target.shape[:2], len(FAMILIES), -1)
     sounding = jnp.tile(by_family.max(axis=2), len(FAMILIES))
-    return sounding * optax.sigmoid_binary_cross_entropy(logits, target / jnp.maximum(sounding, 1e-6))
+    weight = (by_family / jnp.maximum(by_family.sum(axis=3, keepdims=True), 1) ** 0.5).max(axis=2)
+    errors = optax.sigmoid_binary_cross_entropy(logits, target / jnp.maximum(sounding, 1e-6))
+    return jnp.tile(weight, len(FAMILIES)) * errors
 
 
 def _by_sign(logits: Roll, target: Roll) -> Roll:

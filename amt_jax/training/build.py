@@ -55,7 +55,8 @@ def build(config: ConfigDict, resumed: bool = False) -> tuple[Pipeline, Learner]
     )
     for method in methods:
         loss = functools.partial(method.loss, loss, pipeline)
-    learner: Learner = Descent(pipeline, loss, _optimizer(config, parameter_groups(config, pipeline)))
+    groups = parameter_groups(config, pipeline)
+    learner: Learner = Descent(pipeline, groups.without_frozen(loss), _optimizer(config, groups))
     for method in methods:
         learner = method.learner(learner, pipeline, functools.partial(_optimizer, config))
     if is_resident(config, pipeline):

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import jax
 from flax import traverse_util
-from jaxtyping import PyTree
+from jaxtyping import PRNGKeyArray, PyTree
 from ml_collections import ConfigDict
 
 from amt_jax.errors import UsageError
-from amt_jax.models.pipeline import Pipeline
+from amt_jax.methods.method import Batch, Loss, Outcome, Scalar
+from amt_jax.models.pipeline import Pipeline, Variables
 
 _SHOWN = 12
 
@@ -21,6 +22,17 @@ class Groups(NamedTuple):
     frozen: PyTree | None = None
     rate_scales: PyTree | None = None
     decay_scales: PyTree | None = None
+
+    def without_frozen(self, loss: Loss) -> Loss:
+        """The same loss, with no gradient for frozen parameters, so that none is computed."""
+
+        def held(variables: Variables, batch: Batch, key: PRNGKeyArray) -> tuple[Scalar, Outcome]:
+            params = jax.tree.map(
+                lambda x, frozen: jax.lax.stop_gradient(x) if frozen else x, variables["params"], self.frozen
+            )
+            return loss({**variables, "params": params}, batch, key)
+
+        return held if self.frozen else loss
 
 
 def parameter_groups(config: ConfigDict, pipeline: Pipeline) -> Groups:
