@@ -9,7 +9,7 @@ import soxr
 
 from amt_jax.audio.sources import Signal
 from amt_jax.notes.general_midi import DRUM_CLASSES
-from amt_jax.notes.notes import Notes
+from amt_jax.notes.notes import Notes, changed
 from amt_jax.notes.parts import Part
 from amt_jax.synthesis.kits import Drum, Kit, Stroke, kits_of
 from amt_jax.synthesis.sampler import trimmed
@@ -24,6 +24,9 @@ _RETUNING = 2.5  # semitones either way
 _DECIBELS = {"kick": 2, "snare": 0, "toms": -1, "hi-hat": -11, "cymbals": -10}
 _LEVELS = {key: _DECIBELS[name] for name, keys in DRUM_CLASSES.items() for key in keys}
 _PERCUSSION_LEVEL = -8
+_RIDE, _CRASH = 51, 49
+_LEFT_OUT = {"kick": 0.1, "snare": 0.1, "toms": 0.1, "hi-hat": 0.3, "cymbals": 0.2}  # chances
+_ON_THE_RIDE, _CRASHING, _AMBIENT = 0.2, 0.3, 0.35  # likewise
 
 
 def drum_part(song: Notes) -> Notes:
@@ -37,10 +40,27 @@ def drum_part(song: Notes) -> Notes:
     return Notes(hits.onset[kept], hits.offset[kept], pitch[kept], hits.velocity[kept], parts=[part])
 
 
+def rearranged(hits: Notes, rng: np.random.Generator) -> Notes:
+    """With drums exchanged or left out, or else a model expects a hi-hat under every kick and snare."""
+    pitch, is_hat = hits.pitch.copy(), np.isin(hits.pitch, DRUM_CLASSES["hi-hat"])
+    if rng.random() < _CRASHING:
+        pitch[is_hat & (rng.random(len(pitch)) < 0.08)] = _CRASH
+    if rng.random() < _ON_THE_RIDE:
+        pitch[is_hat & (pitch != _CRASH)] = _RIDE
+    silent = [
+        key for name, chance in _LEFT_OUT.items() if rng.random() < chance for key in DRUM_CLASSES[name]
+    ]
+    rest = changed(hits, pitch=pitch)
+    return hits if np.isin(pitch, silent).all() else drum_part(rest[~np.isin(rest.pitch, silent)])
+
+
 def play_drums(
-    hits: Notes, specs: Sequence[str], length: int, rate: int, rng: np.random.Generator
+    hits: Notes, specs: Sequence[str], length: int, rate: int, rng: np.random.Generator, varied: bool = False
 ) -> tuple[Signal, Notes]:
-    """The sound, and the hits that are in it: all but those of a drum that no kit has."""
+    """The sound, and the hits that are in it: all but those of a drum that no kit has.
+
+    If `varied`, some drums get a reverb of their own, whose hiss is no cymbal.
+    """
     sources = [kits_of(spec) for spec in specs]
     # Each source is as likely as another to come first, however many kits it has.
     kits = [kit for source in sources for kit in source]
@@ -59,6 +79,8 @@ def play_drums(
             continue
         if not (strokes := _voiced(drums[int(rng.integers(len(drums)))], rate, rng)):
             continue
+        if varied and rng.random() < _AMBIENT:
+            strokes = _ambient(strokes, rate, rng)
         level, struck = _LEVELS.get(key, _PERCUSSION_LEVEL) + rng.normal(0, 3), hits.pitch == key
         is_played |= struck
         for start, velocity in zip(starts[struck].tolist(), hits.velocity[struck].tolist(), strict=True):
@@ -82,6 +104,19 @@ def _voiced(drum: Drum, rate: int, rng: np.random.Generator) -> list[Signal]:
         shaped *= wave.std() / shaped.std() * np.exp(-damping * np.arange(len(wave)))
         strokes.append(shaped.astype(np.float32))
     return strokes
+
+
+def _ambient(strokes: list[Signal], rate: int, rng: np.random.Generator) -> list[Signal]:
+    """Through a plate or a gated room, which is often brighter than the drum."""
+    length = round(rng.uniform(0.06, 0.6) * rate)
+    tail = rng.standard_normal(length) * np.exp(-np.linspace(0, rng.uniform(1, 7), length))
+    tail = scipy.signal.lfilter([1, -rng.uniform(0, 1)], 1, tail)
+    share, result = 10 ** (rng.uniform(-18, 0) / 20), []
+    for dry in strokes:
+        wet = scipy.signal.fftconvolve(dry, tail)
+        wet *= share * np.sqrt(np.square(dry).sum() / np.square(wet).sum())
+        result.append((np.pad(dry, (0, length - 1)) + wet).astype(np.float32))
+    return result
 
 
 def _choked(wave: Signal, after: int, rate: int) -> Signal:

@@ -72,7 +72,9 @@ class StemRendering(Rendering):
         held_out = [self.test_soundfont] if self.test_soundfont and take.split == "test" else []
         if part.drums.any():
             kits = held_out or self.kits or [str(default_soundfont())]
-            sound, played = drummer.play_drums(part, kits, length, rate, rng)
+            varied = take.split == "train"
+            hits = drummer.rearranged(part, rng) if varied else part
+            sound, played = drummer.play_drums(hits, kits, length, rate, rng, varied)
         else:
             sound, played = ensemble.play_stem(part, held_out or self.instruments, length, rate, rng)
         sound = ensemble.levelled(sound, rng) / len(parts) ** 0.5  # so that all together are as loud as one
