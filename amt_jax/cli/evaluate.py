@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    process.trim_overhead()
     process.start_runtime(args.imports)
     from amt_jax.evaluation.api import evaluate_model
     from amt_jax.evaluation.report import OWN_START

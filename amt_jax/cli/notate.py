@@ -71,9 +71,9 @@ def run(args: argparse.Namespace) -> int:
     if all(map(is_note_file, sources)):
         refuse_hearing(hearing | excerpt | {"start": args.start or None})
     else:
-        from amt_jax.inference.api import load_for_a_command
+        from amt_jax.inference.api import load
 
-        transcriber = load_for_a_command(args.model, **hearing | with_curves(args.model))
+        transcriber = load(args.model, **hearing | with_curves(args.model))
     policy = OutputPolicy(sources, args.overwrite)
     for conversion in conversions:
         try:

@@ -80,10 +80,10 @@ def run(args: argparse.Namespace) -> int:
 
     process.start_sharing(args.imports, args.device, [args.model], cluster=not args.shard)
     from amt_jax.host import processes
-    from amt_jax.inference.api import load_for_a_command
+    from amt_jax.inference.api import load
     from amt_jax.inference.transcriber import Transcriber
 
-    transcriber = load_for_a_command(args.model, parts=args.parts, **options.model_options(args))
+    transcriber = load(args.model, parts=args.parts, **options.model_options(args))
     heads = transcriber.pipeline.heads if isinstance(transcriber, Transcriber) else {"pedal"}
     if args.lengths == "key_release" and "frame" in heads and "pedal" not in heads:
         raise UsageError(f"{args.model} does not hear the pedal; leave out --pedal, or use --model piano")

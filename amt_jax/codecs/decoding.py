@@ -1,7 +1,6 @@
 """Piano rolls back to notes, block by block, so that a long recording's rolls are never held whole."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -15,6 +14,9 @@ _HELD = 8  # frames: those whose marks are still open, and the earlier ones that
 _ORDER = ("pedal", "key_up", "note_off", "note_on", "bend")  # within a frame
 _FARTHEST_MOVE = 2  # semitones, from one seat to the next
 _TAKEN_OVER = 0.4  # the least activation of the next seat
+
+# The frame that settles it, its own row, its place in `_ORDER`, and its time, key and strength.
+_Mark = tuple[int, int, int, float, int, float]
 
 
 class Decoder:
@@ -51,37 +53,35 @@ class Decoder:
             marks += self._settled((every_frame, -0.5, 0.0), rule.delay + 1, "bend")
         self._held = {name: roll[-_HELD:] for name, roll in rolls.items()}
         self._frames += len(block["frame"])
-        return events + [
-            event for _, row, _, mark in sorted(marks) for event in self._follow(mark, rolls, row)
-        ]
+        return events + [event for mark in sorted(marks) for event in self._follow(mark, rolls)]
 
-    def _follow(self, mark: Event, rolls: HostRolls, row: int) -> Iterator[Event]:
+    def _follow(self, mark: _Mark, rolls: HostRolls) -> Iterator[Event]:
         """What a mark means, given the keys that are down and the notes that sound."""
-        key = mark.pitch
-        if mark.type == "pedal":
-            yield mark._replace(time=max(mark.time, 0.0), pitch=0)
-        elif mark.type == "bend":
+        _, row, turn, time, key, strength = mark
+        if (kind := _ORDER[turn]) == "pedal":
+            yield Event("pedal", max(time, 0.0), 0, strength)
+        elif kind == "bend":
             for seat, pitch in self._sounding.items():
                 bend = float(rolls["bend"][row, seat - self._grid.lowest])
-                yield Event("bend", mark.time, pitch, seat - pitch + bend)
-        elif mark.type == "key_up":
+                yield Event("bend", time, pitch, seat - pitch + bend)
+        elif kind == "key_up":
             if key in self._pressed:
                 self._pressed.remove(key)
-                yield mark
-        elif mark.type == "note_on":
+                yield Event("key_up", time, key, strength)
+        elif kind == "note_on":
             if self._decoding.lowest <= key <= self._decoding.highest:
                 for seat in [seat for seat, pitch in self._sounding.items() if key in (seat, pitch)]:
-                    yield self._ended(seat, mark.time)
+                    yield self._ended(seat, time)
                 self._sounding[key] = key
                 self._pressed.add(key)
-                yield mark._replace(time=max(mark.time, 0.0))
+                yield Event("note_on", max(time, 0.0), key, strength)
         elif key in self._sounding:
-            may_move = "bend" in rolls and not mark.strength
-            soon = rolls["frame"][row : row + 2].max(axis=0)  # two keys may share the frame of the move
-            if may_move and (free := self._next_seat(key, soon)) is not None:
+            may_move = "bend" in rolls and not strength
+            soon = rolls["frame"][row : row + 2]  # two keys may share the frame of the move
+            if may_move and (free := self._next_seat(key, soon.max(axis=0))) is not None:
                 self._sounding[free] = self._sounding.pop(key)
             else:
-                yield self._ended(key, mark.time)
+                yield self._ended(key, time)
 
     def _ended(self, seat: int, time: float) -> Event:
         pitch = self._sounding.pop(seat)
@@ -104,16 +104,16 @@ class Decoder:
             self.push({name: np.zeros_like(roll) for name, roll in self._held.items()}) if self._held else []
         )
 
-    def _settled(self, marks: Marks, delay: int, kind: Any) -> list[tuple[int, int, int, Event]]:
-        """The marks that the newest frames settle, each after the frame that does, its row and its turn."""
+    def _settled(self, marks: Marks, delay: int, kind: str) -> list[_Mark]:
+        """The marks that the newest frames settle."""
         mask, first = marks[0], _HELD - delay
         row, key = np.nonzero(mask[first : len(mask) - delay])
         shift, strength = (np.broadcast_to(x, mask.shape)[row + first, key] for x in marks[1:])
         frame = self._frames - delay + row
         time = (frame + shift.astype(np.float64)) * self._grid.seconds
-        columns = (column.tolist() for column in (row, time, key + self._grid.lowest, strength))
-        turn = _ORDER.index(kind)
-        return [(at, at + first, turn, Event(kind, *rest)) for at, *rest in zip(*columns, strict=True)]
+        turn = np.full_like(row, _ORDER.index(kind))
+        columns = row, row + first, turn, time, key + self._grid.lowest, strength
+        return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
 def events(blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Iterator[Event]:

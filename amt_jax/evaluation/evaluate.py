@@ -1,15 +1,17 @@
 """A model scored on a dataset, under the default conventions or a paper's own."""
 
+import contextlib
 import copy
 import dataclasses
 import fnmatch
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 
 import numpy as np
 
+from amt_jax.audio.sources import Signal
 from amt_jax.data.datasets import Split, StoredRecording
 from amt_jax.errors import InputError, UsageError
-from amt_jax.evaluation.protocols import Scored, protocol_named, window_scores
+from amt_jax.evaluation.protocols import Scored, Span, protocol_named, window_scores
 from amt_jax.evaluation.report import Report
 from amt_jax.host import processes, progress
 from amt_jax.inference.activations import Activations
@@ -57,17 +59,22 @@ def evaluate(
         )
     windows = []
 
+    def span(recording: StoredRecording) -> Span:
+        is_cut = seconds and seconds < recording.seconds
+        return (0.0, seconds) if is_cut else rules.span(recording.name, recording.seconds, grid)
+
     def score_share() -> list[tuple[str, dict[str, float], bool]]:
         transcriber.compile_together()
         # Pooling and watching need every output in one place, so then each process scores them all.
         recordings = dataset.recordings if rules.pooled or watch else processes.share(dataset.recordings)
         rows = []
-        with progress.task("evaluating", len(recordings), "recording") as advance:
-            for recording in map(copy.copy, recordings):  # a recording keeps the labels that it has read
-                reference, span = recording.notes(), rules.span(recording.name, recording.seconds, grid)
+        each = analyse_each(transcriber, dataset, [(x, span(x)) for x in recordings], check)
+        with progress.task("evaluating", len(recordings), "recording") as advance, contextlib.closing(each):
+            # A recording keeps the labels that it has read, so a copy is asked.
+            for recording, heard in zip(map(copy.copy, recordings), each, strict=True):
+                reference = recording.notes()
                 if seconds and seconds < recording.seconds:
-                    reference, span = cut_at(reference, seconds), (0.0, seconds)
-                heard = analyse(transcriber, dataset, recording, *span, check)
+                    reference = cut_at(reference, seconds)
                 scored = rules.score(reference, heard)
                 if scored.windows:
                     windows.append(scored.windows)
@@ -89,6 +96,24 @@ def evaluate(
     )
 
 
+def analyse_each(
+    transcriber: Transcriber,
+    dataset: Split,
+    excerpts: Sequence[tuple[StoredRecording, Span]],
+    check: Callable[[], None] = lambda: None,
+) -> Generator[Activations, None, None]:
+    """Only each span is read. The network goes on with the next while the caller works on one."""
+    rate = dataset.sample_rate
+
+    def audio(recording: StoredRecording, start: float, end: float | None) -> Signal:
+        length = None if end is None or end >= recording.seconds else round((end - start) * rate)
+        return recording.audio(round(start * rate), length)
+
+    heard = transcriber.each((audio(recording, *span) for recording, span in excerpts), rate)
+    for pending, (_, (start, _)) in zip(heard, excerpts, strict=True):
+        yield dataclasses.replace(pending.activations(lambda *_: check()), start=start)
+
+
 def analyse(
     transcriber: Transcriber,
     dataset: Split,
@@ -97,10 +122,5 @@ def analyse(
     end: float | None = None,
     check: Callable[[], None] = lambda: None,
 ) -> Activations:
-    """The model's activations from `start` to `end` seconds, for which only that stretch is read."""
-    rate = dataset.sample_rate
-    length = None if end is None or end >= recording.seconds else round((end - start) * rate)
-    heard = transcriber.analyse(
-        recording.audio(round(start * rate), length), rate, progress=lambda *_: check()
-    )
-    return dataclasses.replace(heard, start=start)
+    (heard,) = analyse_each(transcriber, dataset, [(recording, (start, end))], check)
+    return heard

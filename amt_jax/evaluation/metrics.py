@@ -42,7 +42,7 @@ def score(reference: Notes, estimate: Notes, *, frame_seconds: float = FRAME_SEC
         raise InputError(f"frame_seconds is {frame_seconds}; give a positive length of time")
     by_part, reference, estimate = part_scores(reference, estimate), reference.pitched, estimate.pitched
     scores = note_scores(reference, estimate) | by_part
-    scores |= _frame_scores(*_sounding_counts(reference, estimate, frame_seconds))
+    scores |= frame_scores(reference, estimate, frame_seconds)
     if reference.release is not None and estimate.release is not None:
         true, heard = keys_only(reference), keys_only(estimate)
         scores |= _note_scores("note_release", true, heard, pair_notes(true, heard, offsets=True))
@@ -66,6 +66,15 @@ def note_scores(
         scores |= _note_scores(name, reference, estimate, pairs)
         scores |= _note_scores(f"{name}_velocity", reference, estimate, right_velocity(pairs))
     return scores
+
+
+def onset_scores(reference: Notes, estimate: Notes) -> dict[str, float]:
+    """The first kind of `note_scores` alone."""
+    return _note_scores("note", reference, estimate, pair_notes(reference, estimate, offsets=False))
+
+
+def frame_scores(reference: Notes, estimate: Notes, frame_seconds: float = FRAME_SECONDS) -> dict[str, float]:
+    return _frame_scores(*_sounding_counts(reference, estimate, frame_seconds))
 
 
 def part_scores(reference: Notes, estimate: Notes, mt3: bool = False) -> dict[str, float]:

@@ -10,12 +10,15 @@ from amt_jax.codecs.piano_rolls import PianoRolls
 from amt_jax.data.datasets import Split, StoredRecording
 from amt_jax.errors import UsageError
 from amt_jax.evaluation.evaluate import evaluate
-from amt_jax.evaluation.protocols import Protocol, Scored, protocol_named
+from amt_jax.evaluation.metrics import frame_scores, onset_scores
+from amt_jax.evaluation.protocols import Compare, Protocol, Scored, protocol_named
 from amt_jax.inference.activations import Activations
 from amt_jax.inference.transcriber import Transcriber
+from amt_jax.notes.notes import Notes
 
 _CANDIDATES = [step / 20 for step in range(1, 20)]
 _MEASURES = ("precision", "recall", "f1")
+_SCORES: dict[str, Compare] = {"note": onset_scores, "frame": frame_scores}
 
 
 @dataclasses.dataclass
@@ -53,11 +56,18 @@ class Sweep:
             curves = [curve for curve in self.curves if curve.threshold == threshold]
             for row, value in enumerate(curves[0].values):
                 changed = dataclasses.replace(heard, decoding=heard.decoding.changed(**{threshold: value}))
-                scores = self._rules.score(recording.notes(), changed).scores
+                scores = self._scores(recording.notes(), changed, curves)
                 for curve in curves:
                     curve.sums[row] += [scores[f"{curve.scores}_{measure}"] for measure in _MEASURES]
         for curve in self.curves:
             curve.recordings += 1
+
+    def _scores(self, reference: Notes, heard: Activations, curves: list[Curve]) -> dict[str, float]:
+        """Where notes are compared as they are, only the kinds of score that the curves need."""
+        if not self._rules.compare:
+            return self._rules.score(reference, heard).scores
+        both = reference.pitched, heard.notes(bends=False).pitched
+        return {key: x for curve in curves for key, x in _SCORES[curve.scores](*both).items()}
 
     def _begin(self, heard: Activations) -> list[Curve]:
         def curve(scores: str, threshold: str) -> Curve:

@@ -64,10 +64,10 @@ def load(model: PathLike = AUTO, **options: Any) -> BaseTranscriber:
     Returns:
         A transcriber, to call on any number of recordings.
     """
-    return _auto(False, options) if model == AUTO else load_one(model, **options)
+    return _auto(options) if model == AUTO else load_one(model, **options)
 
 
-def load_one(model: PathLike, keep: bool = False, /, **options: Any) -> Transcriber:
+def load_one(model: PathLike, /, **options: Any) -> Transcriber:
     stored = _read(model)
     if options.get("bends") and "bend" not in stored.pipeline.heads:
         raise UsageError(f"{model} does not follow pitch curves; leave out bends, or use the model general")
@@ -75,15 +75,10 @@ def load_one(model: PathLike, keep: bool = False, /, **options: Any) -> Transcri
         raise UsageError(f"{model} does not tell instruments apart; leave those out, or use the model band")
     if not stored.pipeline.gives_rolls and (options.get("onset_threshold") or options.get("frame_threshold")):
         raise UsageError(f"{model} gives no piano rolls, and so has no thresholds; leave those out")
-    return transcriber_of(stored, keep, **_with_defaults(model, options))
+    return transcriber_of(stored, **_with_defaults(model, options))
 
 
-def load_for_a_command(model: PathLike, **options: Any) -> BaseTranscriber:
-    """Unlike the library, a command may keep a bundled model's program in the user's cache."""
-    return _auto(True, options) if model == AUTO else load_one(model, model in BUNDLED, **options)
-
-
-def _auto(keep: bool, options: dict[str, Any]) -> AutoTranscriber:
+def _auto(options: dict[str, Any]) -> AutoTranscriber:
     """No model is made yet, so the options' values are checked here."""
     warn_if_hidden(AUTO, [AUTO])
     given = {name: value for name, value in options.items() if value is not None}
@@ -93,9 +88,7 @@ def _auto(keep: bool, options: dict[str, Any]) -> AutoTranscriber:
     _sampler_with(None, given.pop("steps", None), given.pop("guidance", None))
     only = BAND if Decoding().changed(**given).instruments else None
     # Unlike `load_one`, this lets bends be asked of a piano, which has none.
-    return AutoTranscriber(
-        lambda model: transcriber_of(_read(model), keep, **_with_defaults(model, options)), only
-    )
+    return AutoTranscriber(lambda model: transcriber_of(_read(model), **_with_defaults(model, options)), only)
 
 
 def _with_defaults(model: PathLike, options: dict[str, Any]) -> dict[str, Any]:
@@ -150,7 +143,6 @@ def listen(sample_rate: int = 16_000, *, model: PathLike = "live", **options: An
 
 def transcriber_of(
     model: StoredModel,
-    keep: bool = False,
     /,
     *,
     tuning: float | str | None = None,
@@ -171,7 +163,6 @@ def transcriber_of(
         _sampler_with(sampler, steps, guidance),
         STANDARD if tuning is None else tuning,
         batch_size,
-        keep,
         program,
     )
 

@@ -1,20 +1,18 @@
 """Fits a config's chunks to what its model needs."""
 
 import functools
-from collections.abc import Callable
 
 import jax
 
 from amt_jax import registry
 from amt_jax.codecs.chunks import Chunking
+from amt_jax.inference import program_cache
 from amt_jax.inference.streaming import LONG_FRAMES, LongChunks, look_ahead
 from amt_jax.kernels.choice import forms_of
 from amt_jax.models.pipeline import Pipeline
 
 
-def chunking_for(
-    pipeline: Pipeline, asked: Chunking, carry: bool, reach_of: Callable[[Pipeline], int] = look_ahead
-) -> Chunking:
+def chunking_for(pipeline: Pipeline, asked: Chunking, carry: bool) -> Chunking:
     """Where the model's reach is known, trimmed chunks give the rolls of one pass over the whole.
 
     With `carry` they are `LongChunks`, and otherwise they overlap by at least that reach.
@@ -26,7 +24,12 @@ def chunking_for(
     streams = model.can_stream and pipeline.gives_rolls and not (model.is_causal or pipeline.reconstructor)
     if not streams or frontend.reach is None or asked.join != "trim":
         return asked
-    margin = reach_of(pipeline) + frontend.reach + 1  # the model also takes each frame's change from the last
+    reach = (
+        program_cache.cached_int(look_ahead, pipeline)
+        if program_cache.suits(pipeline)
+        else look_ahead(pipeline)
+    )
+    margin = reach + frontend.reach + 1  # the model also takes each frame's change from the last
     margin += margin % 2  # so that pairs of frames stay the same
     if carry and 4 * margin < LONG_FRAMES:
         return LongChunks(LONG_FRAMES, 2 * margin, "trim")

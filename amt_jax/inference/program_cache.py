@@ -16,23 +16,38 @@ import jaxlib.version
 import numpy as np
 from jax.experimental import serialize_executable
 
-from amt_jax.host import cache, code
+from amt_jax import registry
+from amt_jax.host import cache, code, tricks
+from amt_jax.models.pipeline import Pipeline
+
+_loaded: dict[str, jax.stages.Compiled] = {}
 
 
-def cached_program(description: str, function: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:
-    """`function`, compiled for these arguments on one CPU device. `description` stands for it."""
-    key = repr((description, jax.tree.map(jax.typeof, arguments), _environment()))
+def suits(pipeline: Pipeline) -> bool:
+    """Whether it runs on one CPU device, and all its code is ours, so that a change to it would be seen."""
+    components = filter(None, (pipeline.frontend, pipeline.model, pipeline.reconstructor, pipeline.own_codec))
+    on_one_cpu = jax.device_count() == 1 and jax.default_backend() == "cpu"
+    return tricks.allowed() and on_one_cpu and all(registry.is_shipped(type(x)) for x in components)
+
+
+def cached_program(
+    function: Callable[..., Any], static: tuple[Any, ...], inputs: tuple[Any, ...], options: dict[str, Any]
+) -> jax.stages.Compiled:
+    """`function(*static, *inputs)` as a program of the inputs, compiled with these options of XLA."""
+    key = repr((function.__name__, static, jax.tree.map(jax.typeof, inputs), options, _environment()))
+    if key in _loaded:
+        return _loaded[key]
     if stored := cache.read(key):
-        return serialize_executable.deserialize_and_load(*pickle.loads(stored))
+        return _loaded.setdefault(key, serialize_executable.deserialize_and_load(*pickle.loads(stored)))
 
-    def fresh(*arguments: Any) -> Any:
-        return function(*arguments)
+    def fresh(*inputs: Any) -> Any:
+        return function(*static, *inputs)
 
     # A program that came from JAX's cache is stored without its machine code. A new name is never in there.
     fresh.__name__ = f"program_{uuid.uuid4().hex}"
-    compiled = jax.jit(fresh).lower(*arguments).compile()
-    cache.write(key, pickle.dumps(serialize_executable.serialize(compiled)))
-    return compiled
+    _loaded[key] = jax.jit(fresh).lower(*inputs).compile(options)
+    cache.write(key, pickle.dumps(serialize_executable.serialize(_loaded[key])))
+    return _loaded[key]
 
 
 def cached_int(function: Callable[[Any], int], argument: Any) -> int:
@@ -55,9 +70,10 @@ def _environment() -> tuple[Any, ...]:
 
 @functools.cache
 def _sources() -> str:
-    return code.digest(["inference", "codecs", "models", "kernels", "audio/frontends"])
+    return code.digest(["inference", "codecs", "methods", "models", "kernels", "notes", "audio/frontends"])
 
 
+@functools.cache
 def _processor() -> Any:
     """Its model and its instructions. The host's name would do, but a laptop's changes with its network."""
     if (described := Path("/proc/cpuinfo")).exists():

@@ -1,7 +1,6 @@
 """The first stage of transcribing: audio to activations, in chunks of one shape on this process's devices."""
 
 import collections
-import functools
 import itertools
 import threading
 from collections.abc import Callable, Iterator
@@ -31,6 +30,8 @@ Tag = TypeVar("Tag")
 
 _ACCELERATOR_BATCH = 8
 _IN_FLIGHT = 2  # batches that the devices work on while the host decodes
+# A model that carries its state compiles in two thirds of the time so, and runs no slower.
+_QUICK_TO_COMPILE = {"xla_backend_optimization_level": 1}
 
 
 def forward(
@@ -84,18 +85,8 @@ class ChunkRunner:
         self._pipeline, self._sampler, self._carrying = pipeline, sampler, carrying
         self._mesh = Mesh(np.array(devices), ("data",))
         self._launching = threading.Lock()  # so that only one thread compiles
-        self._forward: Callable[..., Rolls] = lambda *inputs: compiled_forward(pipeline, sampler, *inputs)
         self._rows = batch_size * self._mesh.size
         self._variables = jax.device_put(variables, NamedSharding(self._mesh, PartitionSpec()))
-
-    def use_cached_program(self, samples: int) -> None:
-        """Runs chunks of this length by a program that is kept on disk. The device must be a single CPU."""
-        function = functools.partial(forward, self._pipeline, self._sampler)
-        with jax.set_mesh(self._mesh):
-            inputs = self._placed([Chunk(np.zeros(samples, np.float32), 0, 0)])
-            self._forward = program_cache.cached_program(
-                repr(function.args), function, self._variables, *inputs
-            )
 
     def __call__(
         self, tagged: Iterator[tuple[Tag, Chunk | None]]
@@ -136,7 +127,13 @@ class ChunkRunner:
         if not chunks:
             return {}
         with self._launching, jax.set_mesh(self._mesh):
-            return self._forward(self._variables, *self._placed(chunks))
+            inputs = self._variables, *self._placed(chunks)
+            if not (program_cache.suits(self._pipeline)):
+                return compiled_forward(self._pipeline, self._sampler, *inputs)
+            options = _QUICK_TO_COMPILE if self._carrying else {}
+            return program_cache.cached_program(forward, (self._pipeline, self._sampler), inputs, options)(
+                *inputs
+            )
 
     def _placed(self, chunks: list[Chunk]) -> tuple[Audio, Int[Array, " batch"], Int[Array, ""] | None]:
         """The last chunk is repeated where there are too few."""

@@ -13,6 +13,7 @@ from jaxtyping import Array, Int, PyTree
 from amt_jax.audio.frontends.framing import Audio, Features
 from amt_jax.codecs.chunks import Chunk, Padded
 from amt_jax.codecs.rolls import HostRolls
+from amt_jax.kernels.choice import forms_of
 from amt_jax.models.layers import Rolls
 from amt_jax.models.pipeline import Pipeline, Variables, cast
 
@@ -36,7 +37,10 @@ def look_ahead(pipeline: Pipeline) -> int:
     """The frames of features after its own that a roll's frame depends on: what a stream holds back."""
 
     def opening() -> Rolls:
-        return _stream(pipeline, pipeline.init(jax.random.key(0)), pipeline.blank(_OPENING_FRAMES))[0]
+        """It makes its own weights as it goes, which spares a second trace."""
+        blank, keys = pipeline.blank(_OPENING_FRAMES), {"params": jax.random.key(0)}
+        with forms_of("plain"):
+            return pipeline.module.apply({}, blank, train=False, rngs=keys, mutable=True)[0].first
 
     return _OPENING_FRAMES - min(roll.shape[1] for roll in jax.eval_shape(opening).values())
 

@@ -2,11 +2,9 @@
 
 import abc
 import dataclasses
-import functools
 import itertools
 from collections.abc import Iterable, Iterator
 
-import jax
 import numpy as np
 
 from amt_jax.audio.decode import AudioInput, open_audio, resampled
@@ -18,13 +16,12 @@ from amt_jax.codecs.events import Decoding, Event
 from amt_jax.codecs.rolls import Grid
 from amt_jax.errors import InputError
 from amt_jax.host import processes, tricks
-from amt_jax.inference import program_cache
 from amt_jax.inference.activations import Activations
 from amt_jax.inference.chunk_size import chunking_for
 from amt_jax.inference.chunks import cut
 from amt_jax.inference.pending import PendingTranscription, Progress
 from amt_jax.inference.runner import ChunkRunner
-from amt_jax.inference.streaming import LongChunks, look_ahead
+from amt_jax.inference.streaming import LongChunks
 from amt_jax.methods.sampling import Sampler
 from amt_jax.models.pipeline import Pipeline, Variables
 from amt_jax.notes.general_midi import parse_program
@@ -127,23 +124,17 @@ class Transcriber(BaseTranscriber):
         sampler: Sampler | None = None,
         tuning: float | str = STANDARD,
         batch_size: int | None = None,
-        keep: bool = False,
         program: int | str | None = None,
     ) -> None:
-        """With `keep`, a later process need not trace the model. That is safe only for a bundled one."""
         check_tuning(tuning)
         self._program = None if program is None else parse_program(program)
         self._tuning, self._rate = tuning, pipeline.frontend.sample_rate
         self.pipeline, self.chunking, self.decoding, self.sampler = pipeline, chunking, decoding, sampler
         on_cpu = tricks.allowed() and processes.local_devices()[0].platform == "cpu"
-        keep = keep and on_cpu and jax.device_count() == 1
-        reach_of = functools.partial(program_cache.cached_int, look_ahead) if keep else look_ahead
-        self._chunks = chunking_for(pipeline, chunking, on_cpu, reach_of)
+        self._chunks = chunking_for(pipeline, chunking, on_cpu)
         self._runner = ChunkRunner(
             pipeline, variables, sampler, batch_size, isinstance(self._chunks, LongChunks)
         )
-        if keep:
-            self._runner.use_cached_program(pipeline.frontend.samples(self._chunks.frames))
 
     def each_opened(self, recordings: Iterable[Opened], start: float) -> Iterator[PendingTranscription]:
         codec, grid = self.pipeline.codec, self.pipeline.grid

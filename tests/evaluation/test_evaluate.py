@@ -1,5 +1,6 @@
 import json
 import types
+from unittest import mock
 
 import pytest
 
@@ -15,14 +16,14 @@ pytestmark = pytest.mark.usefixtures("one_device")
 def oracle(recording, grid):
     """A transcriber whose activations are the labels."""
 
-    def analyse(audio, rate, progress):
-        return Activations(
-            to_rolls(recording.notes(), grid, int(len(audio) / rate / grid.seconds)), grid, Decoding()
-        )
+    def each(sources, rate):
+        for audio in sources:
+            rolls = to_rolls(recording.notes(), grid, int(len(audio) / rate / grid.seconds))
+            yield mock.Mock(**{"activations.return_value": Activations(rolls, grid, Decoding())})
 
     pipeline = types.SimpleNamespace(grid=grid, gives_rolls=True)
     return types.SimpleNamespace(
-        pipeline=pipeline, decoding=Decoding(), analyse=analyse, compile_together=lambda: None
+        pipeline=pipeline, decoding=Decoding(), each=each, compile_together=lambda: None
     )
 
 
