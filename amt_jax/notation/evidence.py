@@ -64,7 +64,10 @@ def _bundled(name: str) -> Any:
     return jax.device_put(weights.read_weights(weights.FOLDER / f"{name}.safetensors"), device)
 
 
-_apply_pulse = jax.jit(PulseModel().apply)
+@jax.jit
+def _apply_pulse(variables: Any, echoes: np.ndarray) -> jax.Array:
+    guesses: Any = PulseModel().apply(variables, echoes)
+    return jax.nn.log_softmax(guesses.mean(axis=0), axis=(-2, -1))
 
 
 @jax.jit

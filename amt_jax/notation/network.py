@@ -82,13 +82,22 @@ def _heads(x: Array, widths: dict[str, int]) -> dict[str, Array]:
 
 
 class PulseModel(nn.Module):
-    """Judges every tempo with the same few weights, so that it cannot learn pieces by heart."""
+    """Judges every tempo with the same few weights, so that it cannot learn pieces by heart.
+
+    Its members each learn by themselves. One alone often takes the beat at half or twice its pace.
+    """
 
     width: int = 64
+    members: int = 4
 
     @nn.compact
-    def __call__(self, echoes: Float[Array, "passage period _"]) -> Float[Array, "passage period metre"]:
+    def __call__(
+        self, echoes: Float[Array, "passage period _"]
+    ) -> Float[Array, "member passage period metre"]:
         """Log-probabilities, over period and metre together."""
-        x = nn.gelu(nn.Dense(self.width)(echoes))
-        x += nn.gelu(nn.Dense(self.width)(x))
-        return jax.nn.log_softmax(nn.Dense(len(METRES))(x), axis=(-2, -1))
+        guesses = []
+        for _ in range(self.members):
+            x = nn.gelu(nn.Dense(self.width)(echoes))
+            x += nn.gelu(nn.Dense(self.width)(x))
+            guesses.append(nn.Dense(len(METRES))(x))
+        return jax.nn.log_softmax(jnp.stack(guesses), axis=(-2, -1))

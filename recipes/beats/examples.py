@@ -23,7 +23,6 @@ from recipes.beats.variations import varied
 Arrays = dict[str, np.ndarray]
 
 CHORDS, NOTES = 256, 768  # in a row of a batch
-PLAIN_SHARE, SONG_SHARE = 0.25, 0.35  # of the excerpts; plain ones are shorter
 # Other ways to write a metre's music, which a user may ask for: the metre, and its bars for each old one.
 REWRITINGS = {
     "2/4": (("4/4", 1), ("4/4", 1 / 2), ("2/4", 2), ("2/4", 1 / 2), ("2/2", 1 / 2)),
@@ -44,12 +43,14 @@ _PER_NOTE = ("notes", "chord_of", "staff", "ending")
 class Corpus(NamedTuple):
     performances: Sequence[Piece]
     songs: Sequence[Piece]
+    plain_share: float = 0.25  # of the excerpts; plain ones are shorter
+    song_share: float = 0.35
 
     def excerpt(self, size: int, rng: np.random.Generator, cut_share: float = 0.4) -> Piece:
         """Of about `size` notes. A long piece comes more often than a short one, but not in proportion."""
-        if (lot := rng.random()) < PLAIN_SHARE:
+        if (lot := rng.random()) < self.plain_share:
             return interrupted(plain_piece(rng), rng)
-        is_song = lot < PLAIN_SHARE + SONG_SHARE
+        is_song = lot < self.plain_share + self.song_share
         pieces = self.songs if is_song else self.performances
         weights = np.sqrt([piece.weight for piece in pieces])
         piece = pieces[rng.choice(len(pieces), p=weights / weights.sum())]

@@ -1,6 +1,6 @@
 """Trains the network that picks metre and tempo:  python -m recipes.beats.train_pulse ASAP SONGS WORKDIR
 
-It takes a few minutes, and leaves WORKDIR/pulse.safetensors.
+It takes about ten minutes, and leaves WORKDIR/pulse.safetensors.
 """
 
 import argparse
@@ -22,8 +22,9 @@ from amt_jax.notation.outputs import PERIODS
 from amt_jax.notation.weights import write_weights
 from recipes.beats.examples import Corpus, as_notes, misheard, read_corpus
 
-EXCERPTS, CUT_SHARE = 9000, 0.15
-STEPS, ROWS, LEARNING_RATE, WEIGHT_DECAY, DROPOUT, SEED = 4000, 48, 5e-3, 0.2, 0.15, 0
+EXCERPTS, CUT_SHARE = 18_000, 0.15
+SHARES = {"plain_share": 0.18, "song_share": 0.22}  # free playing is the hardest, and so gets the most
+STEPS, ROWS, LEARNING_RATE, WEIGHT_DECAY, DROPOUT, SEED = 8000, 48, 5e-3, 0.2, 0.15, 0
 
 
 def passages(corpus: Corpus, excerpts: int, rng: np.random.Generator) -> list[np.ndarray]:
@@ -45,7 +46,7 @@ def passages(corpus: Corpus, excerpts: int, rng: np.random.Generator) -> list[np
 def loss(params: Any, echoes: Array, metre: Array, period: Array) -> Array:
     guesses: Any = PulseModel().apply(params, echoes.astype(jnp.float32))
     near = jax.nn.softmax(-0.5 * ((period[:, None] - PERIODS) / 0.05) ** 2)
-    return -(near * guesses[jnp.arange(len(metre)), :, metre]).sum(axis=1).mean()
+    return -(near * jnp.take_along_axis(guesses, metre[None, :, None, None], 3)[..., 0]).sum(axis=2).mean()
 
 
 def train(training: list[np.ndarray], validation: list[np.ndarray]) -> Any:
@@ -84,7 +85,11 @@ if __name__ == "__main__":
     parser.add_argument("workdir", type=Path)
     args = parser.parse_args()
     sides = [
-        passages(read_corpus(args.asap, args.songs, split), excerpts, np.random.default_rng(SEED))
+        passages(
+            read_corpus(args.asap, args.songs, split)._replace(**SHARES),
+            excerpts,
+            np.random.default_rng(SEED),
+        )
         for split, excerpts in (("train", EXCERPTS), ("validation", 500))
     ]
     write_weights(args.workdir / "pulse.safetensors", train(*sides))
