@@ -45,4 +45,4 @@ done < <(tail -n +2 songs/index.tsv | LC_ALL=C sort)
 both=(--max-seconds 15 --rooms rooms --test-soundfont "$held_out" "${kits[@]/#/--kit=}")
 amt-jax prepare synthetic/stems --source split-songs --takes 2 --compose 700 \
   "${instruments[@]/#/--instrument=}" "${both[@]}" "$@"
-amt-jax prepare synthetic/drums --source split-grooves --takes 2 "${both[@]}" "$@"
+amt-jax prepare synthetic/drums --source split-grooves --takes 2 --vary-drums "${both[@]}" "$@"

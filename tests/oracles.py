@@ -22,18 +22,23 @@ def split_of(labels):
     return Split("made", 16_000, "", "sounding", recordings)
 
 
+def pending(activations):
+    return types.SimpleNamespace(activations=lambda progress: activations)
+
+
 def hearing(heard, rule="onsets"):
     """A transcriber that gives each of these notes, or rolls, in turn, and fails if it is run once more."""
     turns = iter(heard)
 
-    def analyse(audio, rate, progress):
-        rolls = each if isinstance(each := next(turns), dict) else to_rolls(each, GRID, FRAMES)
-        return Activations(rolls, GRID, transcriber.decoding)
+    def each(sources, rate):
+        for _ in sources:
+            rolls = turn if isinstance(turn := next(turns), dict) else to_rolls(turn, GRID, FRAMES)
+            yield pending(Activations(rolls, GRID, transcriber.decoding))
 
     transcriber = types.SimpleNamespace(
         pipeline=types.SimpleNamespace(grid=GRID, gives_rolls=True),
         decoding=Decoding(rule),
-        analyse=analyse,
+        each=each,
         compile_together=lambda: None,
     )
     return transcriber

@@ -8,7 +8,7 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
-from toys import logged
+from toys import logged, slow_except
 
 from amt_jax.cli.main import COMMANDS
 from amt_jax.configs.loading import is_file, resolve
@@ -37,7 +37,9 @@ def folder(song, music, monkeypatch):
     return song.parent
 
 
-@pytest.mark.parametrize("page", ["transcribing", "scoring", "error-report", "training", "sheet-music"])
+@pytest.mark.parametrize(
+    "page", ["transcribing", "scoring", "sheet-music", *slow_except([], ["error-report", "training"])]
+)
 def test_a_pages_first_commands_run(page, cli, folder):
     assert {cli(*words).status for words in commands(blocks(f"docs/{page}.md", "sh")[0])} == {0}
 

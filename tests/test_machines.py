@@ -13,7 +13,7 @@ import av
 import numpy as np
 import pytest
 from audio_forms import add_sound
-from toys import finish, start
+from toys import finish, on_one_device, start
 
 from amt_jax.audio import capture, readers
 from amt_jax.audio.decode import open_audio
@@ -50,6 +50,7 @@ def beside_an_accelerator(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_bundled_model_leaves_the_accelerator_alone(beside_an_accelerator, song, tmp_path):
     assert beside_an_accelerator("transcribe", song, "-o", tmp_path / "a.mid") is None
     assert beside_an_accelerator("export", "light", "-o", model := tmp_path / "mine.safetensors") is None
@@ -70,8 +71,8 @@ def test_any_name_gets_through_a_narrow_stream(song, tmp_path, encoding):
     for name in ("Dvořák.wav", "月光.wav", "z.wav"):
         shutil.copy(song, folder / name)
     (folder / "ß\x1b[2Jž日.wav").write_text("no sound")
-    command = ["amt-jax", "transcribe", folder, "-o", tmp_path / "out", "--model=light"]
-    done = subprocess.run(command, env={**os.environ, "PYTHONIOENCODING": encoding}, capture_output=True)
+    command = ["amt-jax", "transcribe", folder, "-o", tmp_path / "out"]
+    done = subprocess.run(command, env=on_one_device(PYTHONIOENCODING=encoding), capture_output=True)
     assert sorted(x.stem for x in (tmp_path / "out").iterdir()) == ["Dvořák", "z", "月光"]
     assert done.returncode == 1 and rb"\u6708\u5149.mid" in done.stdout
     assert rb"\x1b[2J" in done.stderr and b"\x1b" not in done.stderr and b"Traceback" not in done.stderr
@@ -106,7 +107,7 @@ def test_a_closed_pipe_is_known_by_its_windows_name_too(monkeypatch):
         console.print_line("note")
 
 
-@pytest.mark.quick
+@pytest.mark.every_version
 def test_xla_knows_the_flag_that_groups_of_gpus_need():
     program = [sys.executable, "-c", "import jax; jax.numpy.ones(1)"]
     assert subprocess.run(program, env={**os.environ, "XLA_FLAGS": startup.NO_SHARED_TUNING}).returncode == 0
@@ -141,7 +142,7 @@ def test_the_microphone_asks_for_low_latency(monkeypatch):
         assert library.InputStream.call_args.kwargs["latency"] == "low"
 
 
-@pytest.mark.quick
+@pytest.mark.every_version
 def test_tags_need_not_be_utf_8(tmp_path):
     with av.open(path := tmp_path / "tagged.mka", "w", container_options={"write_crc32": "0"}) as container:
         container.metadata["title"] = "XXXXXX"

@@ -8,11 +8,11 @@ import uuid
 
 import pytest
 from audio_forms import encoded
-from toys import finish, one_device_flags, start
+from toys import finish, on_one_device, start
 
 import amt_jax
 
-pytestmark = pytest.mark.quick
+pytestmark = pytest.mark.every_version
 
 # PYTHONWARNINGS cannot name a package's modules, since it takes no pattern.
 SHOW_OUR_WARNINGS = r"import warnings; warnings.filterwarnings('default', module=r'amt_jax(\.|$)')"
@@ -28,7 +28,7 @@ def warning(tmp_path_factory):
 @pytest.fixture
 def run(tmp_path, warning):
     def run(command, **options):
-        variables = {**os.environ, "XLA_FLAGS": one_device_flags(), **warning}
+        variables = on_one_device(**warning)
         done = subprocess.run(command.split(), cwd=tmp_path, env=variables, capture_output=True, **options)
         assert done.returncode == 0 and b"Warning" not in done.stderr, done.stderr.decode()
         return done.stdout.decode()
@@ -51,7 +51,11 @@ def test_demo(run, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "codec", "options"), [("piano.mp3", "libmp3lame", ""), ("singing.m4a", "aac", "--model general")]
+    ("name", "codec", "options"),
+    [
+        ("piano.mp3", "libmp3lame", ""),
+        pytest.param("singing.m4a", "aac", "--model general", marks=pytest.mark.slow),
+    ],
 )
 def test_transcribe(run, music, tmp_path, name, codec, options):
     path = encoded(name, codec)(tmp_path, music[1], 16_000)

@@ -92,6 +92,7 @@ def test_a_run_resumes_under_the_recipe_that_it_began_with(cli):
     assert read_config("workdir")["frontend"]["novelty_windows"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prepared_again", [False, True])
 def test_a_fine_tuning_goes_on_as_it_would_have_after_a_new_key_and_a_new_recipe(
     cli, fe40855, tmp_path, prepared_again
@@ -198,6 +199,7 @@ def test_a_table_keeps_the_runs_that_it_began_under_a_former_recipe(c83f430):
         assert len(jobs) == len(runs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prepared_again", [False, True])
 def test_a_dataset_with_programs_gains_parts_and_its_run_goes_on(cli, tmp_path, monkeypatch, prepared_again):
     monkeypatch.chdir(tmp_path / "28f7e80")

@@ -76,6 +76,7 @@ def test_the_examples_train_resume_export_and_transcribe(song, tmp_path, as_plug
     assert np.load("song.npz")["onset"].shape == (-(-soundfile.info(song).frames // 512), 88)
 
 
+@pytest.mark.slow
 def test_a_stored_model_names_the_part_that_it_lacks_and_runs_no_code(cli, song):
     config = configs.load(f"{EXAMPLES / 'transformer.py'}:smoke")
     research.train(config, "run", {"steps": 1})
@@ -124,6 +125,7 @@ def get_config():
 """
 
 
+@pytest.mark.slow
 def test_a_front_end_a_target_and_a_loss_of_ones_own_reach_the_loading_workers(cli):
     Path("own.py").write_text(OWN)
     options = "--config.data.workers=1", "--config.frontend.hop_length=256", "--config.model.shift=-3"

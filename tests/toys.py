@@ -115,6 +115,11 @@ def one_device_flags():
     return os.environ["XLA_FLAGS"].replace("device_count=4", "device_count=1")
 
 
+def on_one_device(**variables):
+    """An environment in which commands share their compiled models."""
+    return {**os.environ, "XLA_FLAGS": one_device_flags(), **variables}
+
+
 def start(*arguments, devices=1, **environment):
     """`amt-jax` in a process of its own."""
     flags = one_device_flags().replace("device_count=1", f"device_count={devices}")

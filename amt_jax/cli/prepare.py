@@ -21,6 +21,7 @@ _RENDERING: dict[str, tuple[str, dict[str, Any]]] = {
             "help": "a piano: FILE.sf2[:PRESET], a folder of samples or `modelled`; several take turns",
         },
     ),
+    "vary_drums": ("--vary-drums", {"action": "store_true", "help": "leave drums out, and exchange them"}),
     "vary_touch": ("--vary-touch", {"action": "store_true", "help": "play soft notes softer, on noisy keys"}),
     "pedal": ("--pedal", {"action": "store_true", "help": "play keys and pedal, not sounding lengths"}),
     "instruments": (

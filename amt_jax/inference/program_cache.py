@@ -20,6 +20,7 @@ from amt_jax import registry
 from amt_jax.host import cache, code, tricks
 from amt_jax.models.pipeline import Pipeline
 
+_INCIDENTAL = re.compile("_cache|_platforms|_preemption|_log_")  # settings in which a command differs
 _loaded: dict[str, jax.stages.Compiled] = {}
 
 
@@ -60,10 +61,11 @@ def cached_int(function: Callable[[Any], int], argument: Any) -> int:
 
 def _environment() -> tuple[Any, ...]:
     """All else that decides what is compiled: the code, the settings and the processor."""
+    settings = {name: x for name, x in jax.config.values.items() if not _INCIDENTAL.search(name)}
     return (
         _sources(),
         [library.__version__ for library in (flax, jax, jaxlib.version, np)],
-        (platform.python_version(), jax.config.values, os.environ.get("XLA_FLAGS")),
+        (platform.python_version(), settings, os.environ.get("XLA_FLAGS")),
         (platform.machine(), os.cpu_count(), _processor()),
     )
 

@@ -58,6 +58,7 @@ def forward(
 
 # Equal systems share what it compiles, whatever their weights and thresholds.
 compiled_forward = jax.jit(forward, static_argnums=(0, 1))
+compiled_carrying = jax.jit(forward, static_argnums=(0, 1), compiler_options=_QUICK_TO_COMPILE)
 
 
 def check_batch_size(batch_size: int) -> None:
@@ -128,12 +129,11 @@ class ChunkRunner:
             return {}
         with self._launching, jax.set_mesh(self._mesh):
             inputs = self._variables, *self._placed(chunks)
-            if not (program_cache.suits(self._pipeline)):
-                return compiled_forward(self._pipeline, self._sampler, *inputs)
-            options = _QUICK_TO_COMPILE if self._carrying else {}
-            return program_cache.cached_program(forward, (self._pipeline, self._sampler), inputs, options)(
-                *inputs
-            )
+            static = self._pipeline, self._sampler
+            if program_cache.suits(self._pipeline):
+                options = _QUICK_TO_COMPILE if self._carrying else {}
+                return program_cache.cached_program(forward, static, inputs, options)(*inputs)
+            return (compiled_carrying if self._carrying else compiled_forward)(*static, *inputs)
 
     def _placed(self, chunks: list[Chunk]) -> tuple[Audio, Int[Array, " batch"], Int[Array, ""] | None]:
         """The last chunk is repeated where there are too few."""

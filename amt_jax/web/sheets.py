@@ -52,7 +52,7 @@ class Written:
     @property
     def stretch(self) -> int:
         """The bars that are engraved at once."""
-        return 16 if len(self.sheet.parts) > 2 else 32
+        return 8 if len(self.sheet.parts) > 2 else 32
 
     @functools.cached_property
     def _bars(self) -> Bars:

@@ -2,6 +2,7 @@ import dataclasses
 
 import jax
 import numpy as np
+import pytest
 from PIL import Image
 
 import amt_jax
@@ -10,6 +11,7 @@ from amt_jax.methods.sampling import Sampler
 from amt_jax.storage.stored import read_model
 
 
+@pytest.mark.slow
 def test_generate_and_inpaint_write_notes_pictures_and_animations(cli, trained, song, tmp_path):
     for command in (("generate", "--seconds=3"), ("inpaint", song, "--mask=1:2")):
         notes, picture, film = (tmp_path / f"{command[0]}.{suffix}" for suffix in ("mid", "png", "gif"))

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import soundfile
 from audio_forms import add_picture
-from toys import finish, start
+from toys import finish, on_one_device, start
 
 import amt_jax
 from amt_jax.audio.decode import open_audio
@@ -154,7 +154,7 @@ def test_a_name_with_no_formats_suffix_or_an_existing_folder_is_a_folder(tmp_pat
 
 def test_standard_input_goes_to_standard_output(song):
     command = ["amt-jax", "transcribe", "-", "-o", "-"]
-    out = subprocess.check_output(command, input=song.read_bytes(), cwd=song.parent)
+    out = subprocess.check_output(command, input=song.read_bytes(), cwd=song.parent, env=on_one_device())
     assert amt_jax.score(amt_jax.transcribe(song), amt_jax.read_notes(out))["note_offset_f1"] == 1
     assert files(song.parent) == ["song.wav"]
 
@@ -207,7 +207,9 @@ def test_heavy_imports_are_lazy(arguments, unwanted, song, music):
     code = (
         f"import sys; from amt_jax.cli.main import main; assert main({arguments}) == 0; print(*sys.modules)"
     )
-    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=song.parent, text=True).split()
+    loaded = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=song.parent, text=True, env=on_one_device()
+    ).split()
     assert "amt_jax.cli.main" in loaded and not unwanted & set(loaded)
 
 

@@ -85,6 +85,7 @@ def test_a_method_for_rolls_is_refused(tokens, cli, method):
     assert outcome.refused(2, f"config.{method}")
 
 
+@pytest.mark.slow
 def test_it_trains_on_several_devices_and_exports_transcribes_and_is_scored(tokens, trio, cli, song):
     changes = {"steps": 20, "mesh.fsdp": 2, "validation.metric": "part_f1,drum_f1"}
     research.train(f"{EXAMPLE}:smoke", "run", trio | changes)

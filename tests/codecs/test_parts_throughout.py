@@ -5,7 +5,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from oracles import GRID, split_of
+from oracles import GRID, pending, split_of
 
 from amt_jax import InputError, Notes, Part, load, score
 from amt_jax.codecs.chunks import Chunk
@@ -54,7 +54,7 @@ def test_a_prediction_holds_only_the_models_outputs():
 def test_a_model_without_rolls_has_no_thresholds_to_tune():
     transcriber = mock.Mock()
     transcriber.pipeline.grid = GRID
-    transcriber.analyse.return_value = Activations({}, GRID, Decoding(), codec=Silent())
+    transcriber.each.return_value = [pending(Activations({}, GRID, Decoding(), codec=Silent()))]
     with pytest.raises(InputError, match="has no thresholds"):
         best_thresholds(transcriber, split_of({"a": TUNE}))
 

@@ -27,7 +27,7 @@ def source(tmp_path):
     return tmp_path / "source"
 
 
-@pytest.mark.quick
+@pytest.mark.every_version
 def test_any_crop_reads_back_what_was_stored_and_tfds_reads_it_too(tmp_path, source):
     audio = np.random.default_rng(0).integers(-9_000, 9_000, 100_000, np.int16)
     soundfile.write(source / "train/a.wav", audio, 16_000)

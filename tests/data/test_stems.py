@@ -45,6 +45,16 @@ def test_each_part_is_a_stem_and_a_song_is_their_sum(render):
         assert np.argmax(stem.audio() != 0) / 16_000 == pytest.approx(stem.notes().onset[0], abs=0.02)
 
 
+def test_varied_drums_lose_their_hi_hat_at_times_and_are_labelled_as_they_sound(render):
+    onsets = np.arange(4) / 2
+    song = {Part("", drums=True): Notes(onsets, onsets + 0.1, [42, 36, 42, 38], [90] * 4)}
+    takes = render(["a.mid"], song=song, takes=16, vary_drums=True)
+    keys = [set(take.notes().pitch.tolist()) for take in takes]
+    assert {42, 36, 38} in keys and {36, 38} in keys and any(51 in x for x in keys)
+    for take in takes:
+        assert np.argmax(take.audio() != 0) / 16_000 == pytest.approx(take.notes().onset[0], abs=0.02)
+
+
 def test_the_stems_of_a_take_are_of_one_excerpt(render):
     onsets = np.arange(40) / 2
     lines = {Part("", x): Notes(onsets, onsets + 0.3, 40 + np.arange(40), [80] * 40) for x in (0, 24)}

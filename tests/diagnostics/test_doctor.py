@@ -57,6 +57,7 @@ def test_each_fault_fails_its_line_and_names_the_cure(cli, tmp_path, monkeypatch
     assert verdicts(cli(*DOCTOR, "--config.mesh.fsdp=3"))["mesh"] == "FAIL"
 
 
+@pytest.mark.slow
 def test_wrong_arithmetic_and_a_slow_pipeline_are_found(cli, monkeypatch):
     def load(*arguments, real=Batches.__call__, **process):
         time.sleep(1 if arguments[1] > 1 else 0)
@@ -74,6 +75,7 @@ def test_wrong_arithmetic_and_a_slow_pipeline_are_found(cli, monkeypatch):
     assert "more cores" in outcome.out
 
 
+@pytest.mark.slow
 def test_a_wrong_kernel_shows_though_the_output_layer_starts_at_zero(cli, monkeypatch):
     def wrong_backwards(x, kernel, dilation):
         y = convolution._xla(x, kernel, dilation)

@@ -22,6 +22,7 @@ def test_collectives_are_read_from_the_compiled_text():
     assert transfers(text) == [Transfer(*each) for each in expected]
 
 
+@pytest.mark.slow
 def test_cost_a_device_stays_level_and_fsdp_splits_the_state():
     one = plan(resolve("diffroll:small", {"optimizer.name": "adam", "batch_size": 7}), jax.devices()[:1])
     four = plan(
@@ -42,6 +43,7 @@ def test_no_step_gathers_the_batch(name):
     assert moved and not [transfer for transfer in moved if math.prod(transfer.shape) % prime == 0]
 
 
+@pytest.mark.slow
 def test_the_command_simulates_the_devices_and_marks_its_estimates(cli, tmp_path):
     files = f"--json={tmp_path}/plan.json", f"--hlo={tmp_path}/step.txt"
     out, _ = finish(start("plan", "--config=diffroll:smoke", "--devices=16", *files))

@@ -1,8 +1,8 @@
 import json
 import types
-from unittest import mock
 
 import pytest
+from oracles import pending
 
 from amt_jax.codecs.events import Decoding
 from amt_jax.codecs.rolls import Grid, to_rolls
@@ -19,7 +19,7 @@ def oracle(recording, grid):
     def each(sources, rate):
         for audio in sources:
             rolls = to_rolls(recording.notes(), grid, int(len(audio) / rate / grid.seconds))
-            yield mock.Mock(**{"activations.return_value": Activations(rolls, grid, Decoding())})
+            yield pending(Activations(rolls, grid, Decoding()))
 
     pipeline = types.SimpleNamespace(grid=grid, gives_rolls=True)
     return types.SimpleNamespace(

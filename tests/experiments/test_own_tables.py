@@ -20,7 +20,7 @@ def study(tmp_path, monkeypatch, own_components):
     monkeypatch.chdir(tmp_path)
     for recording in open_dataset("synthetic/smoke", "test").recordings:
         recording.notes().save(f"study/tool/{recording.name}.mid")
-    own = "config = load('diffroll:smoke'); config.mesh.fsdp = 2; return config"
+    own = "config = load('invariant:smoke'); config.mesh.fsdp = 2; return config"
     Path("study/own.py").write_text(f"from amt_jax.configs import load\ndef get_config(): {own}")
     Path("study/table.py").write_text(TABLE.format(ROWS))
 

@@ -51,7 +51,7 @@ TABLES = [Table("t", [Row("Toy", Run("toy.py"))])]
 
 
 @pytest.mark.slow
-@pytest.mark.quick
+@pytest.mark.every_version
 def test_a_table_and_the_doctor_work_in_groups_of_two(tmp_path):
     address = f"127.0.0.1:{free_port()}"
     (tmp_path / "toy.py").write_text(TOY)

@@ -84,7 +84,7 @@ def test_two_tables_run_resume_and_share(cli, tmp_path, monkeypatch):
     assert cli(*table2).out == out
 
 
-@pytest.mark.quick
+@pytest.mark.every_version
 def test_intervals_and_tests():
     scores = np.random.default_rng(0).normal(5, 2, (1, 400))
     assert interval(scores) == pytest.approx(

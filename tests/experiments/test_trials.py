@@ -1,5 +1,4 @@
 import pytest
-from toys import slow_except
 
 TRIAL = ("reproduce", "invariant-table1", "--config.data.train=synthetic/smoke")
 CHEAP = (
@@ -21,7 +20,8 @@ def one_device_in_an_empty_folder(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("label", slow_except(CHEAP[:1], CHEAP))
+@pytest.mark.slow
+@pytest.mark.parametrize("label", CHEAP)
 def test_thickstuns_cheap_rows_learn_at_the_papers_size_and_leave_nothing(cli, tmp_path, label):
     status, out, _ = cli(*TRIAL, "--trial=12", f"--index={CHEAP.index(label)}")
     heading, _, row = out.splitlines()
@@ -30,6 +30,7 @@ def test_thickstuns_cheap_rows_learn_at_the_papers_size_and_leave_nothing(cli, t
     assert "NOT A RESULT" in heading and float(hours.replace(",", "")) > 0 and not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "fault"), [("1e-4", "not finite"), ("0", "does not fall")])
 def test_a_row_that_does_not_learn_fails(cli, rate, fault):
     outcome = cli(*TRIAL, "--trial=12", "--index=1", f"--config.optimizer.learning_rate={rate}")

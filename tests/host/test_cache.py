@@ -29,7 +29,7 @@ def test_the_programs_used_longest_ago_go_first(folder, monkeypatch):
     assert [key for key in "abc" if cache.read(key)] == ["a", "c"]
 
 
-@pytest.mark.quick
+@pytest.mark.every_version
 def test_a_cut_or_changed_file_leaves_jaxs_cache_which_is_bounded(folder, monkeypatch):
     folder.mkdir()
     packed = compress_executable(os.urandom(1_000))

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from unittest import mock
 
 import jax
@@ -5,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from toys import BINS, Raw, finish, start
+from toys import BINS, Raw, finish, on_one_device, start
 
 import amt_jax
 from amt_jax.audio.encode import write_wav
@@ -15,7 +17,7 @@ from amt_jax.codecs.events import Decoding
 from amt_jax.codecs.rolls import Grid
 from amt_jax.inference.activations import joined
 from amt_jax.inference.chunks import cut
-from amt_jax.inference.runner import compiled_forward
+from amt_jax.inference.runner import compiled_carrying
 from amt_jax.inference.streaming import LongChunks
 from amt_jax.storage.stored import BUNDLED, read_model
 
@@ -48,6 +50,7 @@ def test_a_note_across_many_seams_stays_one_note_though_each_chunk_fails_at_its_
     assert (list(notes.onset), list(notes.offset)) == ([10], [110])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frames", [30, 1_000])
 def test_the_bundled_model_in_an_accelerators_chunks_equals_one_pass(frames, music, monkeypatch):
     model, audio = read_model("piano"), np.resize(music[1], frames * 512)
@@ -62,16 +65,16 @@ def test_the_bundled_model_in_an_accelerators_chunks_equals_one_pass(frames, mus
 
 def test_neither_length_nor_thresholds_cause_recompilation(music, one_device):
     amt_jax.transcribe(music[1][:10], 16_000)
-    compiled = compiled_forward._cache_size()
+    compiled = compiled_carrying._cache_size()
     for samples, threshold in ((100, 0.3), (50_000, 0.4), (1_000_000, 0.6)):
         amt_jax.load(str(BUNDLED["piano"]), onset_threshold=threshold)(np.resize(music[1], samples), 16_000)
-    assert compiled_forward._cache_size() == compiled
+    assert compiled_carrying._cache_size() == compiled
 
 
 def test_activations_are_decoded_again_without_the_network(music, one_device, monkeypatch):
     expected = [amt_jax.transcribe(music[1], 16_000, start=1, onset_threshold=x) for x in (None, 0.95)]
     activations = amt_jax.load().analyse(music[1], 16_000, start=1)
-    monkeypatch.delattr("amt_jax.inference.runner.compiled_forward")
+    monkeypatch.delattr("amt_jax.inference.runner.compiled_carrying")
     assert [activations.notes(), activations.notes(onset_threshold=0.95)] == expected
     assert expected[0] != expected[1] and activations.times[0] == 1
     assert len(amt_jax.load().analyse(np.zeros(0), 16_000).notes()) == 0
@@ -87,11 +90,12 @@ def test_progress_reaches_the_callback_and_events_come_before_the_end(music, one
     )
 
 
+@pytest.mark.slow
 def test_recordings_share_batches_and_keep_their_own_notes_and_errors(music, one_device, tmp_path):
     for name, samples in (("long", 60 * 16_000), ("short", 50_000)):
         write_wav(tmp_path / f"{name}.wav", np.resize(music[1], samples), 16_000)
     paths = [tmp_path / f"{name}.wav" for name in ("short", "missing", "long", "short")]
-    with mock.patch("amt_jax.inference.runner.compiled_forward", wraps=compiled_forward) as forward:
+    with mock.patch("amt_jax.inference.runner.compiled_carrying", wraps=compiled_carrying) as forward:
         hearings = amt_jax.load(batch_size=4).each(paths)
         for path, hearing in zip(paths, hearings, strict=True):
             if path.exists():
@@ -106,6 +110,7 @@ def test_recordings_share_batches_and_keep_their_own_notes_and_errors(music, one
         amt_jax.load(batch_size=0)
 
 
+@pytest.mark.slow
 def test_a_kept_program_is_not_traced_again_and_a_damaged_one_is_replaced(song, tmp_path):
     def transcribed(name):
         command = start(
@@ -121,6 +126,11 @@ def test_a_kept_program_is_not_traced_again_and_a_damaged_one_is_replaced(song, 
 
     compiled, notes = transcribed("first.csv")
     assert compiled and notes.count(b"\n") > 5 and transcribed("second.csv") == (False, notes)
+    code = "import sys, amt_jax; amt_jax.transcribe(sys.argv[1], model='live').save(sys.argv[2])"
+    variables = on_one_device(XDG_CACHE_HOME=str(tmp_path), JAX_LOG_COMPILES="1")
+    own = [sys.executable, "-c", code, song, tmp_path / "own.csv"]
+    assert b"Compiling" not in subprocess.run(own, env=variables, capture_output=True, check=True).stderr
+    assert (tmp_path / "own.csv").read_bytes() == notes
     program = max(tmp_path.glob("amt-jax/programs/*"), key=lambda path: path.stat().st_size)
     whole = program.read_bytes()
     program.write_bytes(whole[:2_000] + bytes(len(whole) - 4_000) + whole[-2_000:])  # which still unpickles

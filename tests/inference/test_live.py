@@ -6,7 +6,6 @@ import sys
 import numpy as np
 import pytest
 import soxr
-from toys import slow_except
 
 import amt_jax
 from amt_jax.codecs.events import to_notes
@@ -20,7 +19,8 @@ def streamed(audio, rate, cuts):
     return to_notes(events + listener.finish(), listener.decoding)
 
 
-@pytest.mark.parametrize("rate", slow_except([44_100], [16_000, 44_100]))
+@pytest.mark.slow
+@pytest.mark.parametrize("rate", [16_000, 44_100])
 def test_streaming_gives_the_notes_of_the_whole_however_it_is_cut(music, rate):
     audio = soxr.resample(np.tile(music[1], 3)[:-40_000], 16_000, rate)  # past one chunk, and cut mid-note
     whole, at_once = amt_jax.transcribe(audio, rate, model="live"), streamed(audio, rate, [])

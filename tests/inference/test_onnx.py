@@ -63,7 +63,7 @@ def test_the_docs_example_finds_our_notes(cli, song, music, monkeypatch):
     assert cli("transcribe", song, "--model=piano.onnx").refused(1, "ONNX file is for other programs")
 
 
-@pytest.mark.quick
+@pytest.mark.every_version
 def test_primitives_mean_the_same():
     def function(x):
         spectrum = jnp.fft.rfft(x)

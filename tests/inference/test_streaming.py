@@ -31,8 +31,8 @@ def pipeline_of(frontend=FRONTEND, **model):
 @pytest.mark.parametrize(
     "model",
     [
-        {"overview": True, "pedal": True},
-        {"paired_channels": 6},
+        pytest.param({"overview": True, "pedal": True}, marks=pytest.mark.slow),
+        pytest.param({"paired_channels": 6}, marks=pytest.mark.slow),
         {"paired_channels": 6, "overview": True, "pedal": True},
         pytest.param({"drum_channels": 4, "bends": True}, marks=pytest.mark.slow),
     ],

@@ -9,6 +9,7 @@ from amt_jax.kernels.folding import Folded, doubled, halved
 from amt_jax.models.unet import UNet
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("frames", "bins", "train"), [(21, 45, False), (64, 29, True)])
 def test_a_folded_u_net_gives_the_plain_outputs_statistics_and_gradients(frames, bins, train):
     model, (x,), rng = UNet(2, train), random((2, frames, bins)), np.random.default_rng(0)

@@ -54,6 +54,7 @@ def test_reconstruction_weighs_three_losses_and_shares_the_transcriber():
     assert_trees_close(*(jax.jit(jax.value_and_grad(f))(variables["params"]) for f in (ours, by_hand)))
 
 
+@pytest.mark.slow
 def test_the_frame_loss_does_not_reach_the_onset_and_offset_stacks():
     model, features = OnsetsFrames(4, channels=2, width=4), jax.random.normal(KEY, (1, 4, 8))
 

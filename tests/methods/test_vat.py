@@ -98,7 +98,9 @@ class Together(InTurn):
     takes_groups = True
 
 
-@pytest.mark.parametrize(("devices", "labelled", "forms"), [(1, 2, "plain"), (4, 1, "tpu")])
+@pytest.mark.parametrize(
+    ("devices", "labelled", "forms"), [(1, 2, "plain"), pytest.param(4, 1, "tpu", marks=pytest.mark.slow)]
+)
 def test_one_pass_for_both_batches_is_the_same_as_one_for_each(devices, labelled, forms):
     """On four devices both batches need filling, and a TPU's forms cut each crop into strips."""
     mesh = jax.sharding.Mesh(jax.devices()[:devices], "data").abstract_mesh

@@ -43,6 +43,7 @@ class Pedalling(Architecture):
         return {name: nn.Dense(head.width, name=name)(features) for name, head in self.heads.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labels", ["mid", "csv"])
 def test_heads_of_other_widths_train_export_and_transcribe(
     cli, tmp_path, monkeypatch, song, labels, own_components

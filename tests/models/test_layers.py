@@ -74,10 +74,11 @@ def rematerialized(lstm, variables, x):
     ("derivative", "platform"),
     [
         *(
-            (x, None)
-            for x in (gradient, forward_mode, hidden_kernel_alone, gradient_of_linearized, rematerialized)
+            pytest.param(x, None, marks=pytest.mark.slow)
+            for x in (forward_mode, hidden_kernel_alone, gradient_of_linearized, rematerialized)
         ),
-        *((gradient, "plain"), (gradient, "tpu"), (gradient_of_linearized, "tpu")),
+        *(pytest.param(x, "tpu", marks=pytest.mark.slow) for x in (gradient, gradient_of_linearized)),
+        *((gradient, None), (gradient, "plain")),
     ],
 )
 def test_lstms_equal_the_plain_ones(derivative, platform):

@@ -23,6 +23,7 @@ def test_pairing_is_undone(frames):
     np.testing.assert_array_equal(unpaired(paired(x))[:, :, :frames], x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frames", [128, 7])
 def test_a_paired_model_transcribes_as_it_trains(frames):
     model = Piano(12, channels=4, dilations=(1, 4), overview=True, pedal=True, paired_channels=6)

@@ -60,6 +60,7 @@ def test_their_thickstun_network_is_the_direct_sums_over_each_window():
         np.testing.assert_allclose(found[0, frame], x.ravel() @ output["kernel"], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_tpus_form_of_the_u_net_gives_both_channels():
     model, x = UNet(2, True, outputs=2), np.random.default_rng(1).random((1, 16, 21), "f")
     variables = random_weights(model, x)

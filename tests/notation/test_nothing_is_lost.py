@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from scores import check_bars
-from toys import require_module
+from toys import require_module, slow_except
 
 import amt_jax
 from amt_jax import Notes
@@ -36,7 +36,7 @@ def any_notes(seed):
     ]
 
 
-@pytest.mark.parametrize("seed", range(42))
+@pytest.mark.parametrize("seed", slow_except(range(12), range(42)))
 def test_music21_reads_back_every_pitch(seed, tmp_path):
     music21, notes = require_module("music21"), any_notes(seed)
     sheet = amt_jax.notate(

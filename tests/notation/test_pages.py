@@ -72,7 +72,7 @@ def test_a_picture_needs_no_music_font():
     assert len(root.find(".//*[@class='tempo']").findall(".//{*}path")) == 2  # a quarter and its dot
 
 
-@pytest.mark.quick
+@pytest.mark.every_version
 @pytest.mark.parametrize(("paper", "points"), [("a4", (595.3, 841.9)), ("letter", (612, 792))])
 def test_a_pdf_has_pages_of_its_paper(paper, points):
     pdf = amt_jax.notate(band(), tab=True, paper=paper, time="2/4", bpm=200).encoded(".pdf")

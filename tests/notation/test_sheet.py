@@ -21,7 +21,7 @@ def sheet(minuet):
     return amt_jax.notate(minuet)
 
 
-@pytest.mark.quick
+@pytest.mark.every_version
 def test_guesses(sheet, written):
     assert (sheet.time, sheet.key, round(sheet.bpm), sheet.pickup, sheet.staves) == ("3/4", "G", 108, 1, 2)
     np.testing.assert_allclose(sheet.downbeats, 1 + BEAT * np.arange(1, 48, 3), atol=0.04)
@@ -148,7 +148,7 @@ def test_a_files_bars_count_for_nothing_if_its_notes_ignore_them(minuet, tmp_pat
     assert amt_jax.notate(tmp_path / "a.mid").time == "3/4"
 
 
-@pytest.mark.quick
+@pytest.mark.every_version
 def test_the_engraving_can_follow_the_music_from_any_thread(sheet):
     with concurrent.futures.ThreadPoolExecutor() as pool:
         picture = "".join(pool.submit(sheet.pages).result())

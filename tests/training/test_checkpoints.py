@@ -13,7 +13,7 @@ from amt_jax import InputError
 from amt_jax.storage.stored import read_tensors
 from amt_jax.storage.workdir import BEST, CHECKPOINTS, steps
 
-TRAIN = ("train", "--config=diffroll:smoke", "--config.mesh.fsdp=2")
+TRAIN = ("train", "--config=invariant:smoke", "--config.mesh.fsdp=2")
 OUTPUT = "params/transcriber/output/kernel"
 
 
@@ -38,10 +38,12 @@ def test_the_kept_checkpoints_can_each_be_named(cli, tmp_path):
             amt_jax.load(model)
 
 
+@pytest.mark.slow
 def test_warm_start_takes_what_fits_and_freeze_holds_it_still(cli, trained, tmp_path):
     changes = f"warm_start={trained('diffroll')}", "model.depth=3", "freeze=layers_0,*/input/*"
+    train = (*TRAIN, "--config=diffroll:smoke")
     decaying = "optimizer.weight_decay=0.5", "optimizer.average=0.9", "optimizer.clip_norm=1"
-    outcome = cli(*TRAIN, *(f"--config.{x}" for x in (*changes, *decaying)), "--workdir", tmp_path)
+    outcome = cli(*train, *(f"--config.{x}" for x in (*changes, *decaying)), "--workdir", tmp_path)
     (afresh,) = (line for line in outcome.err.splitlines() if "afresh" in line)
     assert outcome.status == 0 and "layers_2/conv/kernel" in afresh and "layers_1" not in afresh
     old, new = read_tensors(trained("diffroll")), read_tensors(tmp_path)
@@ -64,7 +66,7 @@ def test_tensorboard_gets_the_config_the_rate_the_norm_and_a_picture(trained):
 
 
 def test_resuming_warns_of_nothing(cli, trained, tmp_path, caplog):
-    workdir = shutil.copytree(trained("diffroll"), tmp_path / "run")
+    workdir = shutil.copytree(trained("invariant"), tmp_path / "run")
     assert cli(*TRAIN, "--workdir", workdir, "--config.steps=5").status == 0 and len(logged(workdir)) == 5
     assert not [record for record in caplog.records if record.levelname == "WARNING"]
 

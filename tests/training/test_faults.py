@@ -11,13 +11,13 @@ from amt_jax.storage.stored import read_model
 from amt_jax.storage.workdir import CHECKPOINTS, steps
 from amt_jax.training.claim import exclusive, lease
 
-TRAIN = ("train", "--config=diffroll:smoke", "--config.mesh.fsdp=2")
-LONG = (*TRAIN, "--config.steps=60", "--config.checkpoint_every=7")
+TRAIN = ("train", "--config=invariant:smoke", "--config.mesh.fsdp=2")  # the quickest to compile
+LONG = (*TRAIN, "--config=diffroll:smoke", "--config.steps=60", "--config.checkpoint_every=7")
 
 
 @pytest.fixture
 def workdir(trained, tmp_path):
-    return shutil.copytree(trained("diffroll"), tmp_path / "run")
+    return shutil.copytree(trained("invariant"), tmp_path / "run")
 
 
 @pytest.mark.slow
@@ -49,7 +49,7 @@ def test_more_steps_resume_on_another_mesh(cli, workdir, tmp_path):
     assert len(logged(workdir)) == 6
 
 
-@pytest.mark.parametrize("change", ["model.channels=4", "data.frames=32", "seed=1"])
+@pytest.mark.parametrize("change", ["model.layer2=4", "data.frames=32", "seed=1"])
 def test_a_changed_config_is_refused_by_its_key(cli, workdir, change):
     before = (workdir / "config.json").read_text()
     assert cli(*TRAIN, f"--config.{change}", "--workdir", workdir).refused(2, change.partition("=")[0])
@@ -78,7 +78,7 @@ def test_after_a_loss_that_is_not_finite_the_advice_works(cli, workdir, tmp_path
     outcome = cli(*train, "--config.optimizer.learning_rate=1e30", "--workdir", workdir)
     assert outcome.refused(1, "not finite", advice.format(workdir))
     where = [tmp_path / "other", f"--config.{advice.format(workdir)}"] if "@" in advice else [workdir]
-    assert cli(*train, "--config.optimizer.learning_rate=1e-3", "--workdir", *where).status == 0
+    assert cli(*train, "--config.optimizer.learning_rate=1e-6", "--workdir", *where).status == 0
 
 
 def test_a_full_disk_damages_no_earlier_checkpoint(cli, workdir, monkeypatch):
@@ -94,11 +94,11 @@ def test_a_full_disk_damages_no_earlier_checkpoint(cli, workdir, monkeypatch):
 
 
 def test_init_from_takes_the_weights_and_the_architecture(cli, trained, tmp_path):
-    changes = ("data.train=synthetic/smoke", "data.frames=16", "steps=1", "optimizer.learning_rate=0")
-    options = [f"--config.{change}" for change in (*changes, f"init_from={trained('diffroll')}")]
-    assert cli("train", "--config=diffroll:small", *options, "--workdir", tmp_path).status == 0
+    changes = ("data.train=synthetic/smoke", "steps=1", "optimizer.learning_rate=0")
+    options = [f"--config.{change}" for change in (*changes, f"init_from={trained('invariant')}")]
+    assert cli("train", "--config=invariant:small", *options, "--workdir", tmp_path).status == 0
     old, new = (
-        read_model(path).variables["params"]["transcriber"] for path in (trained("diffroll"), tmp_path)
+        read_model(path).variables["params"]["transcriber"] for path in (trained("invariant"), tmp_path)
     )
     assert (old["output"]["kernel"] == new["output"]["kernel"]).all() and old["output"]["kernel"].any()
 

@@ -43,6 +43,7 @@ def random_variables(pipeline):
     return jax.tree.map(lambda x: rng.normal(0, np.prod(x.shape[:-1]) ** -0.5, x.shape).astype("f"), shapes)
 
 
+@pytest.mark.slow
 def test_the_front_ends_and_the_step_embedding_keep_their_precision(music):
     changes = [
         ("onsets_frames", {}),

@@ -29,7 +29,7 @@ def test_two_processes_give_the_losses_of_one(name, trained, tmp_path):
     assert "validation F1" in first and "validation F1" not in second
 
 
-@pytest.mark.quick
+@pytest.mark.every_version
 def test_two_processes_that_are_given_a_cache_resume(tmp_path):
     """From JAX 0.12 they hang if the first loads the step, which the second has to compile."""
     train = ("train", "--config=diffroll:smoke", "--config.model.dilations=(1,)", "--config.mesh.fsdp=2")

@@ -5,7 +5,7 @@ import json
 import shutil
 
 import pytest
-from toys import later_release, logged
+from toys import later_release, logged, slow_except
 
 from amt_jax.configs.keys import flatten
 from amt_jax.configs.loading import names, resolve
@@ -61,14 +61,14 @@ def test_steps_that_cut_a_run_short_are_not_taken_for_its_recipe(begin, resume):
 
 
 @pytest.mark.parametrize("first_release", [False, True])
-def test_every_other_config_is_refused(begin, resume, first_release):
-    for spec in SPECS:
-        begun = begin(spec, first_release=first_release)
-        assert resume(spec) == begun
-        name, size = spec.split(":")
-        for other in (x for x in SPECS if x != spec and (x.startswith(f"{name}:") or x.endswith(size))):
-            with pytest.raises(UsageError, match=r"config\.\S+ was"):
-                resume(other)
+@pytest.mark.parametrize("spec", slow_except(["piano:paper", "reconvat:smoke"], SPECS))
+def test_every_other_config_is_refused(begin, resume, spec, first_release):
+    begun = begin(spec, first_release=first_release)
+    assert resume(spec) == begun
+    name, size = spec.split(":")
+    for other in (x for x in SPECS if x != spec and (x.startswith(f"{name}:") or x.endswith(size))):
+        with pytest.raises(UsageError, match=r"config\.\S+ was"):
+            resume(other)
 
 
 def test_a_users_file_counts_as_overrides_of_its_recipe(begin, resume, tmp_path):
@@ -84,8 +84,8 @@ def test_a_users_file_counts_as_overrides_of_its_recipe(begin, resume, tmp_path)
 
 
 def test_fine_tuning_resumes_without_the_file_that_it_began_from(cli, trained, tmp_path):
-    start = shutil.copytree(trained("diffroll"), tmp_path / "start")
-    train = ("train", "--config=diffroll:smoke", "--config.mesh.fsdp=2", f"--config.init_from={start}")
+    start = shutil.copytree(trained("invariant"), tmp_path / "start")
+    train = ("train", "--config=invariant:smoke", "--config.mesh.fsdp=2", f"--config.init_from={start}")
     assert cli(*train, "--workdir", tmp_path / "run").status == 0
     shutil.rmtree(start)
     assert cli(*train, "--workdir", tmp_path / "run", "--config.steps=5").status == 0

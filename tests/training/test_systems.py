@@ -19,7 +19,7 @@ from amt_jax.training.build import batch_shapes, build, build_sharded
 ADDITIONS = {f"{name}.enabled": True for name in ("adversarial", "reconstruction", "vat")}
 
 
-@pytest.mark.parametrize("name", slow_except(["diffroll", "piano"], names()))
+@pytest.mark.parametrize("name", slow_except(["diffroll"], names()))
 def test_smoke_trains_exports_reloads_and_transcribes(name, trained, cli, song, tmp_path):
     workdir, exported = trained(name), tmp_path / "model.safetensors"
     assert [step for step, _ in logged(workdir)] == [1, 2, 3, 4]
@@ -34,14 +34,14 @@ def test_smoke_trains_exports_reloads_and_transcribes(name, trained, cli, song, 
     assert len(amt_jax.read_notes(tmp_path / "song.mid")) == len(activations.notes())
 
 
-@pytest.mark.parametrize("name", slow_except(["diffroll"], names()))
+@pytest.mark.parametrize("name", slow_except(["invariant"], names()))
 def test_one_device_gives_the_losses_of_four_with_fsdp(name, trained):
     sharded = [loss for _, loss in logged(trained(name))]
     assert losses_on(resolve(f"{name}:smoke"), devices=1) == pytest.approx(sharded, rel=2e-3)
 
 
 @pytest.mark.parametrize("size", slow_except([10], [3, 10]))
-@pytest.mark.parametrize("name", slow_except(["diffroll"], names()))
+@pytest.mark.parametrize("name", slow_except(["invariant"], names()))
 def test_any_batch_on_four_devices_gives_the_losses_of_one(name, size):
     config = resolve(f"{name}:smoke", {"batch_size": size})
     assert losses_on(config, 4) == pytest.approx(losses_on(config, 1), rel=2e-3)
@@ -55,7 +55,7 @@ def test_a_batch_of_three_on_eight_devices_gives_the_losses_of_one(tmp_path):
     assert [loss for _, loss in logged(tmp_path)] == pytest.approx(expected, rel=2e-3)
 
 
-@pytest.mark.parametrize("name", slow_except(["diffroll", "piano"], names()))
+@pytest.mark.parametrize("name", slow_except(["diffroll"], names()))
 def test_the_paper_step_lowers_for_tpu_and_cuda_without_the_cpus_forms(name):
     config = resolve(name, {"mesh.fsdp": 2})
     for platform, forms in (("tpu", "tpu"), ("cuda", "gpu")):
@@ -86,7 +86,7 @@ def test_onsets_frames_overfits_one_batch():
     assert losses[-1] < 0.02 * losses[0]
 
 
-@pytest.mark.parametrize("name", ["onsets_frames", "unet_reconstruction"])
+@pytest.mark.parametrize("name", slow_except(["onsets_frames"], ["onsets_frames", "unet_reconstruction"]))
 def test_all_three_methods_combine(name):
     config = resolve(f"{name}:smoke", ADDITIONS)
     pipeline, method = build(config)

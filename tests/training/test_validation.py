@@ -27,6 +27,7 @@ def data(tmp_path_factory):
     return {"data.dir": str(folder), "data.train": "folder/same"}
 
 
+@pytest.mark.slow
 def test_several_sets_and_their_losses_are_logged_and_change_no_step(cli, data, tmp_path):
     def train(workdir, more):
         keys = {**data, "data.frames": 40, "eval_every": 2, "optimizer.learning_rate": 0.01, **more}

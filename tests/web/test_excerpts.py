@@ -36,5 +36,7 @@ def test_every_note_is_where_the_whole_score_has_it(notes, sign):
     choices = {"time": "4/4", "bpm": 120, "steady": True, "downbeat": 1.5}
     written = Sheets().write(piece_of(notes), choices)
     assert sign in written.sheet.musicxml
-    pages = [page for stretch in range(3) for page in written.pages(stretch, 210)]
+    stretches = -(-(len(written.sheet.barlines) - 1) // written.stretch)
+    assert stretches >= 3
+    pages = [page for stretch in range(stretches) for page in written.pages(stretch, 210)]
     assert places(pages) == places(written.sheet.pages()) and len(places(pages)) >= len(notes)

@@ -26,6 +26,7 @@ class StemRendering(Rendering):
 
     kits: Sequence[str] = ()
     test_soundfont: str = ""
+    vary_drums: bool = False
 
     def stems_of(self, folder: Path) -> Iterator[Generated]:
         from amt_jax.synthesis.kits import kits_of
@@ -72,7 +73,7 @@ class StemRendering(Rendering):
         held_out = [self.test_soundfont] if self.test_soundfont and take.split == "test" else []
         if part.drums.any():
             kits = held_out or self.kits or [str(default_soundfont())]
-            varied = take.split == "train"
+            varied = self.vary_drums and take.split == "train"
             hits = drummer.rearranged(part, rng) if varied else part
             sound, played = drummer.play_drums(hits, kits, length, rate, rng, varied)
         else:

@@ -35,9 +35,9 @@ class Synthetic(StemRendering, Dataset):
         if source and self.variant in _STEMS:
             yield from self.stems_of(source)
             return
-        if self.kits or self.test_soundfont:
+        if self.kits or self.test_soundfont or self.vary_drums:
             raise UsageError(
-                "--kit and --test-soundfont are for synthetic/stems; prepare that, or leave them out"
+                "--kit, --vary-drums and --test-soundfont are for synthetic/stems; prepare that, or drop them"
             )
         if source and self.variant in _RENDERED:
             yield from self.takes_of(source)
