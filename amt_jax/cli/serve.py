@@ -1,6 +1,7 @@
 import argparse
 import contextlib
 import errno
+import gc
 import logging
 import secrets
 import socket
@@ -55,8 +56,10 @@ def run(args: argparse.Namespace) -> int:
             _shelf(not args.no_keep) as shelf,
             contextlib.nullcontext() if args.no_browser else opening(address),
         ):
+            app = make_app(models, port, secret, shelf)
+            gc.freeze()  # or else each collection during an edit goes through all of JAX's objects
             print(address, flush=True)
-            serve(make_app(models, port, secret, shelf), listener)
+            serve(app, listener)
     return 0
 
 

@@ -1,5 +1,6 @@
 """MusicXML drawn as SVG by Verovio, and those pages bound as PDF by Typst."""
 
+import functools
 import re
 import threading
 from pathlib import Path
@@ -36,6 +37,7 @@ def pages_of(musicxml: str, width: int = 210) -> list[str]:
     return _engraved(musicxml, {"pageWidth": 10 * width, "adjustPageHeight": True})
 
 
+@functools.lru_cache(16)  # an edit leaves most bars as they were
 def bars_of(musicxml: str, width: int, first: int, last: int, is_end: bool) -> list[str]:
     """As `pages_of`, but only the bars of these ids, with no title."""
     options = {"pageWidth": 10 * width, "adjustPageHeight": True, "header": "none"}

@@ -4,6 +4,7 @@ In a tablature they are `fret7` and `fret7-TICK`.
 """
 
 import dataclasses
+import functools
 import itertools
 import re
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from xml.sax.saxutils import escape
 
 from amt_jax.notation.bars import Item
 from amt_jax.notation.drums import drum_of
+from amt_jax.notation.keys import Name
 from amt_jax.notation.layout import PartLayout
 from amt_jax.notation.values import WHOLE, Value
 from amt_jax.notation.voices import Struck
@@ -119,12 +121,7 @@ class VoiceWriter:
         return f"{'note' if self._frets is None else 'fret'}{self.part.numbers[note.number]}"
 
     def _pitch(self, note: Struck) -> str:
-        letter, sharps, octave = self.part.names[note.number]
-        if self.part.player.part.drums:
-            return tag("unpitched", tag("display-step", letter), tag("display-octave", octave))
-        return tag(
-            "pitch", tag("step", letter), tag("alter", sharps) if sharps else "", tag("octave", octave)
-        )
+        return _pitch(self.part.names[note.number], self.part.player.part.drums)
 
     def _accidental(self, note: Struck) -> str:
         is_signed = note.number in self.part.signed and self._frets is None
@@ -150,6 +147,14 @@ class VoiceWriter:
         text = "".join(x.text + " " * (not x.continues) for x in sung).strip()
         syllabic = _SYLLABIC[sung[0].continued, sung[-1].continues]
         return tag("lyric", tag("syllabic", syllabic), tag("text", plain(text)), number=1)
+
+
+@functools.cache
+def _pitch(name: Name, is_drum: bool) -> str:
+    letter, sharps, octave = name
+    if is_drum:
+        return tag("unpitched", tag("display-step", letter), tag("display-octave", octave))
+    return tag("pitch", tag("step", letter), tag("alter", sharps) if sharps else "", tag("octave", octave))
 
 
 def _type(value: Value) -> str:

@@ -42,6 +42,7 @@ JITTER, RUBATO, GAP_RUBATO = 0.02, 0.06, 0.15  # errors in seconds, as a share o
 PHASE_WEIGHT, DEPTH_COST, JOINED_WEIGHT, CHANGE_COST = 0.7, 0.3, 0.7, 1.0
 STEADY = 0.7  # the share of those errors that is left under a steady beat; chosen on the validation songs
 _NEAREST = 4  # points of each division that a chord may take
+_AT_ONCE = 32  # chords, whose moves then fit in the cache
 _SHORTEST = QUARTER // 32
 
 
@@ -88,20 +89,25 @@ def quantise(timing: Timing, timeline: Timeline) -> Rhythm:
 
     way = np.arange(shape[1]) // _NEAREST
     differs = way[:, None] != way
+
+    def moves_to(chords: Int[np.ndarray, " chord"]) -> Float[np.ndarray, "chord before candidate"]:
+        beats, played = (x[chords, None, None] - x[chords - 1, None, None] for x in (beat, position))
+        gap = (beats + point[chords, None] - point[chords - 1, :, None]).astype(np.float32)
+        allowed = looseness * (JITTER / period[chords, None, None] + GAP_RUBATO * played)
+        moves = _surprise((gap - played.astype(np.float32)) / allowed.astype(np.float32))
+        np.copyto(moves, JOINED_WEIGHT * timing.joining[chords, None, None], where=gap <= 1e-9)
+        moves[gap <= -1e-9] = np.inf
+        # A division that goes on from the beat before costs less, and none changes within a beat.
+        changed = np.where(beats > 0, price[chords, None] + CHANGE_COST, np.inf)
+        kept = np.where(beats > 1, changed, beats * price[chords, None] / 3)
+        return moves + np.where(differs, changed.astype(np.float32), kept.astype(np.float32))
+
     total, came_from = costs[0] + price[0], np.zeros(shape, np.int8)
-    for chord in range(1, len(beat)):
-        beats, played = beat[chord] - beat[chord - 1], position[chord] - position[chord - 1]
-        gap = beats + point[chord] - point[chord - 1, :, None]
-        moves = _surprise((gap - played) / (looseness * (JITTER / period[chord] + GAP_RUBATO * played)))
-        moves = np.where(
-            gap > 1e-9, moves, np.where(gap > -1e-9, JOINED_WEIGHT * timing.joining[chord], np.inf)
-        )
-        if beats:  # a division that goes on from the beat before costs less
-            moves += np.where(differs | (beats > 1), price[chord] + CHANGE_COST, price[chord] / 3)
-        else:
-            moves[differs] = np.inf
-        moves += total[:, None]
-        came_from[chord], total = moves.argmin(axis=0), moves.min(axis=0) + costs[chord]
+    for first in range(1, len(beat), _AT_ONCE):
+        chords = np.arange(first, min(first + _AT_ONCE, len(beat)))
+        for chord, moves in zip(chords, moves_to(chords), strict=True):
+            ways = moves + total[:, None]
+            came_from[chord], total = ways.argmin(axis=0), ways.min(axis=0) + costs[chord]
     path = traced_back(came_from, int(total.argmin()))
     starts = timeline.beat_ticks[beat] + np.rint(point[np.arange(len(beat)), path] * lengths).astype(int)
     inside = (starts > timeline.beat_ticks[beat]) & (starts < timeline.beat_ticks[beat + 1])

@@ -165,7 +165,7 @@ def _placed(
     elif other := holding[UPPER] or holding[LOWER]:
         chosen = [UPPER if parts[0].height > other.height else LOWER]
     elif beside := [note.pitch for note in later if note.start < parts[0].end]:
-        chosen = [UPPER if parts[0].height > np.mean(beside) else LOWER]
+        chosen = [UPPER if parts[0].height > sum(beside) / len(beside) else LOWER]
     else:  # a line stays in its voice to the end of the bar
         barline = timeline.bar_ticks[timeline.bar_of(start)]
         going = [
@@ -179,4 +179,5 @@ def _placed(
 
 
 def _nearer(chord: Chord, others: list[Chord | None]) -> int:
-    return int(np.argmin([abs(other.height - chord.height) if other else np.inf for other in others]))
+    distances = [abs(other.height - chord.height) if other else np.inf for other in others]
+    return distances.index(min(distances))

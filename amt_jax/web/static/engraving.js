@@ -12,7 +12,7 @@ const SHORTEST_SECONDS = 0.2; // for which a note is marked
 export class Engraving {
   sheet = null; // the server's answer
   width = 0; // millimetres
-  drawn = new Map(); // by stretch's element: its `sheet` and `width`, its style `rules` and its `heads`
+  drawn = new Map(); // by stretch's element: its `sheet` and `width`, its `text`, style `rules` and `heads`
   bar = null; // the number of the one that was last brought into sight
   isLoading = false;
   failure = null;
@@ -56,11 +56,16 @@ export class Engraving {
   async load() {
     if (this.isLoading || !this.isBehind) return;
     const { sheet, width } = this;
-    const [box] = this.outdated(1);
+    const boxes = this.isBusy ? this.outdated(0) : this.outdated(1).slice(0, 1);
+    const ask = (box) => box && api.pages(sheet.id, [...this.paper.children].indexOf(box), width);
     this.isLoading = true;
     try {
-      const pages = await api.pages(sheet.id, [...this.paper.children].indexOf(box), width);
-      if (box.isConnected) this.draw(box, pages.map(elementOf), sheet, width);
+      let next = ask(boxes[0]);
+      for (const [index, box] of boxes.entries()) {
+        const svgs = await next;
+        next = ask(boxes[index + 1]); // the server engraves that while this is drawn
+        if (box.isConnected) this.draw(box, svgs, sheet, width);
+      }
     } catch (error) {
       if (sheet === this.sheet) this.failure = error;
     }
@@ -68,13 +73,21 @@ export class Engraving {
     this.changed();
   }
 
-  draw(box, pages, sheet, width) {
-    box.replaceChildren(...pages.map((page) => page.element));
+  // An edit leaves most stretches as they were, and those keep their elements.
+  draw(box, svgs, sheet, width) {
+    const text = svgs.join("");
+    let { text: former, rules } = this.drawn.get(box) ?? {};
+    if (text !== former) {
+      const pages = svgs.map(elementOf);
+      box.replaceChildren(...pages.map((page) => page.element));
+      rules = pages.flatMap((page) => page.rules);
+    }
     const heads = [...box.querySelectorAll("g.note")].map((element) => {
       const number = numberOf(element);
-      return { element, note: sheet.notes[number], release: sheet.releases[number] };
+      const mark = element.getAttribute("class");
+      return { element, mark, note: sheet.notes[number], release: sheet.releases[number] };
     });
-    this.drawn.set(box, { sheet, width, heads, rules: pages.flatMap((page) => page.rules) });
+    this.drawn.set(box, { sheet, width, text, heads, rules });
     this.style([...this.drawn.values()].flatMap((drawn) => drawn.rules));
   }
 
@@ -85,7 +98,7 @@ export class Engraving {
       const { note, release, element } = head;
       const isHeld = note.onset <= now && now < Math.max(release, note.onset + SHORTEST_SECONDS);
       const mark = `note${isHeld ? " playing" : ""}${selected.has(note) ? " selected" : ""}`;
-      if (mark !== (head.mark ?? "note")) element.setAttribute("class", mark);
+      if (mark !== head.mark) element.setAttribute("class", mark);
       head.mark = mark;
     }
     const { barlines, stretch } = this.sheet;
