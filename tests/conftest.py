@@ -90,6 +90,13 @@ def common(tmp_path_factory, pytestconfig):
     return folder
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_storage_client():
+    """Making one asks outside hosts for credentials. `rehearsals/` does that only in a closed network."""
+    with mock.patch("amt_jax.host.buckets._client", lambda: pytest.fail("a storage client was made")):
+        yield
+
+
 @pytest.fixture(scope="module")
 def one_device():
     """Spares a module's short recordings from being padded to a chunk for each of the four devices."""

@@ -44,13 +44,15 @@ def anywhere(path: PathLike) -> "epath.Path":
 
 def upload(file: Path, target: PathLike) -> None:
     """The object appears whole or not at all."""
+    name = os.fspath(anywhere(target))  # first, since making a client asks outside hosts for credentials
     with _explained(target):
-        _client().put_file(str(file), os.fspath(anywhere(target)))
+        _client().put_file(str(file), name)
 
 
 def download(source: PathLike, file: Path) -> None:
+    name = os.fspath(anywhere(source))
     with _explained(source):
-        _client().get_file(os.fspath(anywhere(source)), str(file))
+        _client().get_file(name, str(file))
 
 
 def is_client_error(error: Exception) -> bool:
