@@ -13,6 +13,7 @@ from web.driving import part
 
 import amt_jax
 from amt_jax.audio.encode import write_wav
+from amt_jax.notation import engraving
 from amt_jax.notes.parts import Part
 from amt_jax.synthesis.demo_piece import demo_piece
 from amt_jax.synthesis.instruments import default_instrument
@@ -184,6 +185,7 @@ def test_it_follows_the_thresholds_and_says_what_it_cannot_draw(page, chart, mon
     page.shows(sheet=part("the notes last over"))
     monkeypatch.undo()
     monkeypatch.setattr("verovio.toolkit.loadData", lambda *_: False)
+    engraving.bars_of.cache_clear()
     page.set("#onset_threshold", 0.5)
     page.shows(sheet=part("cannot engrave"))
     page.set("#onset_threshold", 0.6)
