@@ -42,7 +42,7 @@ while IFS=$'\t' read -r file _ parts hits _; do
 done < <(tail -n +2 songs/index.tsv | LC_ALL=C sort)
 
 "$(dirname "$0")/recorded-data.sh"
-both=(--max-seconds 15 --rooms rooms --test-soundfont "$held_out" "${kits[@]/#/--kit=}")
+both=(--max-seconds 15 --vary-drums --rooms rooms --test-soundfont "$held_out" "${kits[@]/#/--kit=}")
 amt-jax prepare synthetic/stems --source split-songs --takes 2 --compose 700 \
   "${instruments[@]/#/--instrument=}" "${both[@]}" "$@"
-amt-jax prepare synthetic/drums --source split-grooves --takes 2 --vary-drums "${both[@]}" "$@"
+amt-jax prepare synthetic/drums --source split-grooves --takes 2 "${both[@]}" "$@"

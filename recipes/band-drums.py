@@ -35,8 +35,8 @@ def get_config(size: str = "paper") -> ConfigDict:
     config.loss.weights.update(frame=0.0, drum_onset=5.0, drum_variant=3.0, drum_velocity=5.0)
     config.validation.update(metric="frame_f1", recordings=1, seconds=3.0)
     if size == "paper":
-        config.data.update(train="synthetic/stems:0.4,synthetic/drums:0.6", frames=128)
-        config.mix.update(solo=0.1, dropout=0.1, overlay_chance=0.55)
+        config.data.update(train="synthetic/stems:0.65,synthetic/drums:0.35", frames=128)
+        config.mix.update(solo=0.1, dropout=0.1, overlay_chance=0.4)
         config.mix.update(overlay="folder/voice,synthetic/stems:2", overlay_programs="")
         config.augment.update(pitch_shift=2, detune=0.5)
         config.update(batch_size=8, steps=4_500, eval_every=4_500)
