@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from amt_jax.errors import InputError
     from amt_jax.evaluation.metrics import score
     from amt_jax.inference.api import listen, load, transcribe
-    from amt_jax.notation.sheet import notate
+    from amt_jax.notation.api import notate
     from amt_jax.notefiles.reading import read_notes
     from amt_jax.notes.notes import Notes
     from amt_jax.notes.parts import Part
@@ -37,7 +37,7 @@ _HOMES = {
     "Part": "notes.parts",
     "listen": "inference.api",
     "load": "inference.api",
-    "notate": "notation.sheet",
+    "notate": "notation.api",
     "read_notes": "notefiles.reading",
     "score": "evaluation.metrics",
     "transcribe": "inference.api",

@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     )
 
     process.start_sharing(args.imports, args.device, [args.model])
-    from amt_jax.notation.sheet import is_note_file, refuse_hearing, sheet_of, with_curves
+    from amt_jax.notation.api import is_note_file, refuse_hearing, sheet_of, with_curves
 
     sources, status = [conversion.source for conversion in conversions], 0
     hearing, excerpt = (

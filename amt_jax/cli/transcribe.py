@@ -147,7 +147,7 @@ def _save(
                 save_page(notes, mp3, title, path, args.tempo, lengths, args.start, pending.empty.tuning)
             elif name == "musicxml":
                 from amt_jax.cli.notate import tell
-                from amt_jax.notation.sheet import notate
+                from amt_jax.notation.api import notate
 
                 with naming(source.name):
                     sheet = notate(notes, title=Path(source.name).stem)

@@ -12,7 +12,7 @@ from pathlib import Path
 import mir_eval
 import numpy as np
 
-from amt_jax.notation.sheet import notate
+from amt_jax.notation.api import notate
 from amt_jax.notefiles.reading import read_notes
 from amt_jax.notes.notes import Notes
 from recipes.beats import asap
