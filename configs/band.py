@@ -30,8 +30,8 @@ def get_config(size: str = "paper") -> ConfigDict:
         config.update(batch_size=4, steps=8_000, log_every=50, checkpoint_every=250, eval_every=8_000)
         config.optimizer.update(learning_rate=1.6e-3, cooldown=0.6, average=0.995)
         config.optimizer.learning_rate_scales = "timbre:3,drums:3"
-        config.decoding.shortest_note = 0.03
-        config.codec.drum_thresholds = (0.9, 1.0, 1.4, 1.0, 0.85)
+        config.decoding.update(onset_threshold=0.35, shortest_note=0.03)
+        config.codec.drum_thresholds = (1.2, 1.25, 1.1, 1.0, 1.1)
         config.validation.update(metric="part_f1,drum_f1", recordings=20)
         config.fine_tuning.update(data={"validation": ""}, validation={"metric": "note_f1"})
         config.fine_tuning.mix = {"stems": 0, "overlay": "", "overlay_programs": ""}

@@ -1,10 +1,14 @@
-"""Writes `band` from a run of the whole and a run of its drums, with the shipped config's thresholds.
+"""Writes `band` from runs of the whole and a run of its drums, with the shipped config's thresholds.
 
-python recipes/band-join.py WHOLE DRUMS FILE
+python recipes/band-join.py WHOLE... DRUMS FILE
+
+The weights of several wholes are averaged.
 """
 
 import sys
 
+import jax
+import numpy as np
 from flax import traverse_util
 
 from amt_jax import configs
@@ -12,8 +16,9 @@ from amt_jax.models.building import build_pipeline
 from amt_jax.storage.stored import StoredModel, read_config, read_tensors, write_model
 
 if __name__ == "__main__":
-    whole, drums, path = sys.argv[1:]
+    *wholes, drums, path = sys.argv[1:]
     shipped = configs.load("band").to_dict()
-    config = read_config(whole) | {key: shipped[key] for key in ("decoding", "codec", "fine_tuning")}
-    variables = traverse_util.unflatten_dict(read_tensors(whole) | read_tensors(drums), sep="/")
+    config = read_config(wholes[-1]) | {key: shipped[key] for key in ("decoding", "codec", "fine_tuning")}
+    whole = jax.tree.map(lambda *each: np.mean(each, axis=0), *map(read_tensors, wholes))
+    variables = traverse_util.unflatten_dict(whole | read_tensors(drums), sep="/")
     write_model(path, StoredModel(config, build_pipeline(config), variables))

@@ -15,7 +15,7 @@ _DOUBT = 0.02  # no note rules a family out by more than this
 _COST = 0.02  # nats for each note, which a further family must gain
 _LEAST_GAIN = 8.0  # and nats in all
 _NEIGHBOURS = 24  # notes to either side
-_UNISON = 0.6
+_UNISON = 0.8
 
 
 class Evidence:
