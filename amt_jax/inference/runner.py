@@ -30,7 +30,7 @@ Tag = TypeVar("Tag")
 
 _ACCELERATOR_BATCH = 8
 _IN_FLIGHT = 2  # batches that the devices work on while the host decodes
-# A model that carries its state compiles in two thirds of the time so, and runs no slower.
+# At this level, a model that carries its state compiles in two thirds of the time, and runs no slower.
 _QUICK_TO_COMPILE = {"xla_backend_optimization_level": 1}
 
 
