@@ -4,7 +4,7 @@
 set -euo pipefail
 
 fonts=/usr/share/sounds hydrogen=/usr/share/hydrogen/data/drumkits
-soundfonts=("$fonts/sf3/MuseScore_General_Lite.sf3" "$fonts/sf3/FluidR3Mono_GM.sf3" "$fonts/sf2/TimGM6mb.sf2")
+soundfonts=("$fonts"/{sf3/MuseScore_General_Lite.sf3,sf3/FluidR3Mono_GM.sf3,sf2/TimGM6mb.sf2} GeneralUser.sf2)
 # Debian's other General MIDI SoundFonts each share samples with one of those.
 held_out=$fonts/sf2/OPL-3_FM_128M.sf2
 instruments=(
@@ -43,6 +43,6 @@ done < <(tail -n +2 songs/index.tsv | LC_ALL=C sort)
 
 "$(dirname "$0")/recorded-data.sh"
 both=(--max-seconds 15 --vary-drums --rooms rooms --test-soundfont "$held_out" "${kits[@]/#/--kit=}")
-amt-jax prepare synthetic/stems --source split-songs --takes 2 --compose 700 \
+amt-jax prepare synthetic/stems --source split-songs --takes 2 --compose 1000 \
   "${instruments[@]/#/--instrument=}" "${both[@]}" "$@"
 amt-jax prepare synthetic/drums --source split-grooves --takes 2 "${both[@]}" "$@"
