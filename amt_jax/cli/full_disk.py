@@ -9,6 +9,8 @@ from collections.abc import Callable
 from typing import Any
 
 ERRNOS = (errno.ENOSPC, errno.EDQUOT)
+# TensorStore's, for each write that ends after Orbax has given a checkpoint up.
+_ABANDONED = "Event loop is closed"
 
 _reported = threading.Event()
 _log = logging.getLogger(__name__)
@@ -36,7 +38,9 @@ def silence() -> None:
 
 
 def _is_reported(error: BaseException | None) -> bool:
-    """The first failed write gets one line. Later failures follow from it."""
+    """The first failed write gets one line. Other failures follow from it, even those that are told first."""
+    if str(error) == _ABANDONED:
+        return True
     if not _reported.is_set() and (cause := _cause(error)):
         silence()
         _log.warning("a write in the background failed: %s", cause)

@@ -22,6 +22,23 @@ def test_a_full_disk_is_told_in_a_few_lines(network, song, size, command):
     assert ".partial" not in (song.parent / "left").read_text()
 
 
+ABANDONING = """
+import asyncio
+import tensorstore
+from amt_jax.cli import full_disk
+full_disk.shorten_tracebacks()
+promise, write = tensorstore.Promise.new()
+async def give_up():
+    write.__await__()
+asyncio.run(give_up())
+promise.set_result(None)
+"""
+
+
+def test_a_write_that_outlives_its_checkpoint_is_quiet_before_the_cause_is_known(network):
+    assert network.run(sys.executable, "-c", ABANDONING)[1] == ""
+
+
 LOGGING = """
 import contextlib
 import numpy as np
