@@ -8,14 +8,19 @@ from amt_jax.codecs.rolls import Grid, HostRolls
 from amt_jax.notes.general_midi import FAMILIES
 
 Shares = Float[np.ndarray, "note family"]  # the probability that each family plays a note
+Seconds = Float[np.ndarray, " note"]
 
 _FAINT = 0.03
 _KEY_STRIDE = 2**32  # more than any recording's frames
 _DOUBT = 0.02  # no note rules a family out by more than this
 _COST = 0.02  # nats for each note, which a further family must gain
 _LEAST_GAIN = 8.0  # and nats in all
-_NEIGHBOURS = 24  # notes to either side
-_UNISON = 0.8
+_SURE = 0.8
+_NEIGHBOURS = 24  # notes to either side, among which a line may go on
+_CHORD_SECONDS = 0.04
+_GAP_SECONDS, _LEAP = 0.6, 12  # a rest, and semitones, that each weaken a line by a factor of e
+_STAYING = 0.9  # the chance that a line with no rest or leap keeps its instrument
+_REACH = 8  # notes along a line
 
 
 class Evidence:
@@ -34,12 +39,7 @@ class Evidence:
         self._rows.append(np.column_stack([families, np.ones(len(key), "f")]) * weight[frame, key, None])
         self._frames += len(weight)
 
-    def shares(
-        self,
-        onset: Float[np.ndarray, " note"],
-        offset: Float[np.ndarray, " note"],
-        pitch: Int[np.ndarray, " note"],
-    ) -> Shares:
+    def shares(self, onset: Seconds, offset: Seconds, pitch: Int[np.ndarray, " note"]) -> Shares:
         """The mean over the beginning of each note."""
         order = np.argsort(places := np.concatenate(self._places))
         sums = np.pad(np.concatenate(self._rows)[order].cumsum(axis=0, dtype=float), ((1, 0), (0, 0)))
@@ -65,23 +65,47 @@ def heard_families(shares: Shares, just_one: bool = False) -> Bool[np.ndarray, "
     return playing
 
 
+def along_lines(shares: Shares, onset: Seconds, offset: Seconds, pitch: Float[np.ndarray, " note"]) -> Shares:
+    """Each note's shares, given those before and after it in its line, which seldom changes hands."""
+    own = _normalised(shares + _DOUBT)
+    first, second, closeness = _successions(onset, offset, pitch)
+    staying, belief = _STAYING * closeness[:, None], own
+    for sender, receiver in ((first, second), (second, first)):
+        message = np.ones_like(own)
+        for _ in range(_REACH):
+            message[receiver] = staying * _normalised(own * message)[sender] + (1 - staying) / len(FAMILIES)
+        belief = belief * message
+    return _normalised(belief)
+
+
 def assign(
-    shares: Shares,
-    onset: Float[np.ndarray, " note"],
-    pitch: Float[np.ndarray, " note"],
-    playing: Bool[np.ndarray, " family"],
+    shares: Shares, in_line: Shares, playing: Bool[np.ndarray, " family"]
 ) -> Bool[np.ndarray, "note family"]:
-    """Who plays each note, of notes in order. One in doubt goes with its neighbours in time and pitch."""
-    own = (shares + _DOUBT) * playing
-    own /= own.sum(axis=1, keepdims=True)
-    around = 0.5 * own
-    for step in range(1, _NEIGHBOURS + 1):
-        seconds, semitones = onset[step:] - onset[:-step], np.abs(pitch[step:] - pitch[:-step])
-        nearness = np.exp(-seconds / 2 - semitones / 3)[:, None]
-        around[step:] += nearness * own[:-step]
-        around[:-step] += nearness * own[step:]
-    likeliest = np.eye(len(playing), dtype=bool)[np.argmax(own * around, axis=1)]
-    return likeliest | (playing & (shares > _UNISON))
+    """Of those that play, all that surely play a note, as two do in unison; or else the likeliest."""
+    sure = playing & (shares > _SURE)
+    likeliest = np.eye(len(playing), dtype=bool)[np.argmax(in_line * playing, axis=1)]
+    return np.where(sure.any(axis=1, keepdims=True), sure, likeliest)
+
+
+def _successions(
+    onset: Seconds, offset: Seconds, pitch: Float[np.ndarray, " note"]
+) -> tuple[Int[np.ndarray, " pair"], Int[np.ndarray, " pair"], Float[np.ndarray, " pair"]]:
+    """Of notes in order, the pairs in which each is the other's closest in time and pitch, and how close."""
+    notes, steps = np.arange(len(onset)), np.arange(1, _NEIGHBOURS + 1)
+
+    def closeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        gap, leap = np.abs(onset[second] - offset[first]), np.abs(pitch[second] - pitch[first])
+        return np.exp(-gap / _GAP_SECONDS - leap / _LEAP) * (onset[second] - onset[first] > _CHORD_SECONDS)
+
+    later, earlier = np.minimum(notes[:, None] + steps, notes[-1]), np.maximum(notes[:, None] - steps, 0)
+    following = later[notes, closeness(notes[:, None], later).argmax(axis=1)]
+    preceding = earlier[notes, closeness(earlier, notes[:, None]).argmax(axis=1)]
+    first = notes[preceding[following] == notes]
+    return first, following[first], closeness(first, following[first])
+
+
+def _normalised(shares: Shares) -> Shares:
+    return shares / shares.sum(axis=1, keepdims=True)
 
 
 def _fit(shares: Shares, playing: Bool[np.ndarray, " family"]) -> float:

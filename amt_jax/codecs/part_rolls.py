@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from jaxtyping import Float
 
-from amt_jax.codecs.assigning import Evidence, assign, heard_families
+from amt_jax.codecs.assigning import Evidence, along_lines, assign, heard_families
 from amt_jax.codecs.events import Decoding, Event
 from amt_jax.codecs.marks import centres, mean_around
 from amt_jax.codecs.piano_rolls import PianoRolls
@@ -49,8 +49,9 @@ class PartRolls(PianoRolls):
         if notes and named != ["drums"]:
             onset, offset, pitch = np.array([(x[0].time, x[-1].time, x[0].pitch) for x in notes]).T
             shares = evidence.shares(onset, offset, pitch.astype(int))
-            playing = np.isin(list(FAMILIES), named) if named else heard_families(shares, one_line)
-            for family, own in enumerate(assign(shares, onset, pitch, playing).T):
+            in_line = along_lines(shares, onset, offset, pitch)
+            playing = np.isin(list(FAMILIES), named) if named else heard_families(in_line, one_line)
+            for family, own in enumerate(assign(shares, in_line, playing).T):
                 if own.any():
                     part = _instrument(family, rolls["instrument"], onset[own] / grid.seconds)
                     yield from (x._replace(part=part) for i in np.flatnonzero(own) for x in notes[i])

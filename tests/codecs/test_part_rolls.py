@@ -85,6 +85,20 @@ def test_a_note_in_doubt_stays_in_its_line():
     assert score(SONG, decoded(rolls))["part_f1"] == 1
 
 
+def test_a_line_whose_every_third_note_is_in_doubt_is_one_part():
+    solo = Notes.join({SAX: line([70, 72, 74, 75] * 6, apart=0.25, length=0.24)})
+    rolls = rolls_of(solo)
+    for onset, pitch in zip(solo.onset[1::3], solo.pitch[1::3], strict=True):
+        as_heard(rolls, "strings", onset, pitch, 0.85)
+    assert decoded(rolls).parts == (SAX,)
+
+
+def test_an_instrument_that_takes_over_a_line_gets_its_part():
+    pitches = [70, 72, 74, 75] * 3
+    turns = Notes.join({SAX: line(pitches, 0.2, 0.25, 0.24), GUITAR: line(pitches, 3.2, 0.25, 0.24)})
+    assert score(turns, decoded(rolls_of(turns)))["part_f1"] == 1
+
+
 def test_two_instruments_in_unison_are_two_notes():
     both = Notes.join({SAX: line([70, 72, 74, 75] * 5), GUITAR: line([55, 72, 62, 58] * 5)})
     assert score(both, decoded(rolls_of(both)))["part_f1"] == 1
