@@ -13,8 +13,7 @@ Seconds = Float[np.ndarray, " note"]
 _FAINT = 0.03
 _KEY_STRIDE = 2**32  # more than any recording's frames
 _DOUBT = 0.02  # no note rules a family out by more than this
-_COST = 0.02  # nats for each note, which a further family must gain
-_LEAST_GAIN = 8.0  # and nats in all
+_LEAST_GAIN = 8.0  # nats in all, which a further family must gain
 _SURE = 0.8
 _NEIGHBOURS = 24  # notes to either side, among which a line may go on
 _CHORD_SECONDS = 0.04
@@ -52,14 +51,14 @@ class Evidence:
         return total[:, :-1] / np.maximum(total[:, -1:], 1e-9)
 
 
-def heard_families(shares: Shares, just_one: bool = False) -> Bool[np.ndarray, " family"]:
-    """The fewest that explain the notes: the least needed goes, until all that are left are needed."""
+def heard_families(shares: Shares, cost: float) -> Bool[np.ndarray, " family"]:
+    """The fewest that explain the notes: the least needed goes, until all are worth their `cost`."""
     playing = np.ones(len(FAMILIES), bool)
     while playing.sum() > 1:
         without = [playing & (np.arange(len(playing)) != family) for family in np.flatnonzero(playing)]
         best = max(without, key=lambda fewer: _fit(shares, fewer))
         gain = _fit(shares, playing) - _fit(shares, best)
-        if gain > max(_COST * len(shares), _LEAST_GAIN) and not just_one:
+        if gain > max(cost * len(shares), _LEAST_GAIN):
             break
         playing = best
     return playing

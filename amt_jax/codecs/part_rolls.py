@@ -28,9 +28,11 @@ class PartRolls(PianoRolls):
 
     Attributes:
         drum_thresholds: For kick, snare, hi-hat, toms and cymbals, as shares of `decoding.onset_threshold`.
+        family_cost: The nats for each note that a further family must gain.
     """
 
     drum_thresholds: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0, 1.0)
+    family_cost: float = 0.02
 
     def events(self, blocks: Iterable[HostRolls], grid: Grid, decoding: Decoding) -> Iterator[Event]:
         evidence, narrow = Evidence(grid), list[HostRolls]()
@@ -49,8 +51,11 @@ class PartRolls(PianoRolls):
         if notes and named != ["drums"]:
             onset, offset, pitch = np.array([(x[0].time, x[-1].time, x[0].pitch) for x in notes]).T
             shares = evidence.shares(onset, offset, pitch.astype(int))
-            in_line = along_lines(shares, onset, offset, pitch)
-            playing = np.isin(list(FAMILIES), named) if named else heard_families(in_line, one_line)
+            in_line, cost = (
+                along_lines(shares, onset, offset, pitch),
+                np.inf if one_line else self.family_cost,
+            )
+            playing = np.isin(list(FAMILIES), named) if named else heard_families(in_line, cost)
             for family, own in enumerate(assign(shares, in_line, playing).T):
                 if own.any():
                     part = _instrument(family, rolls["instrument"], onset[own] / grid.seconds)

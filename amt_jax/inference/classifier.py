@@ -1,4 +1,4 @@
-"""Which model a recording needs, by a tiny network in NumPy that `recipes/auto.py` trains."""
+"""What kind of recording it is, by a tiny network in NumPy that `recipes/auto.py` trains."""
 
 import functools
 from collections.abc import Iterable, Mapping
@@ -9,10 +9,10 @@ from jaxtyping import Bool, Float
 
 from amt_jax.audio.partials import RATE, traits_of_partials
 from amt_jax.audio.sources import Signal, regrouped
-from amt_jax.storage.bundled import CHOICES, CHOOSER
+from amt_jax.storage.bundled import BAND, CHOOSER, PIANO
 
-SPEECH = "speech"
-KINDS = (SPEECH, *CHOICES)
+SPEECH, SOLO = "speech", "solo"
+KINDS = (SPEECH, PIANO, SOLO, BAND)
 PASSAGE = 3 * RATE  # samples that are judged together
 FEWEST_PARTIALS = 16
 
@@ -43,18 +43,18 @@ def judge(blocks: Iterable[Signal]) -> Shares:
     return np.reshape(rows, (-1, len(KINDS)))
 
 
-def model_for(shares: Shares) -> str:
-    """The broadest model that some stretch clearly needs, or that most of the recording does.
+def kind_of(shares: Shares) -> str:
+    """The last of `KINDS` that some stretch clearly is, or that most of the recording is; at least a piano.
 
-    A broad model hears a piano nearly as well as `piano` does, whereas `piano` hears no singer.
+    `band` hears a piano nearly as well as `piano` does, whereas `piano` hears no singer.
     """
     shares = shares[shares.any(axis=1)]
-    for model in reversed(CHOICES[1:] if len(shares) else ()):
-        needed = shares[:, KINDS.index(model) :].sum(axis=1).clip(1 - _SUREST, _SUREST)
+    for kind in (BAND, SOLO) if len(shares) else ():
+        needed = shares[:, KINDS.index(kind) :].sum(axis=1).clip(1 - _SUREST, _SUREST)
         sums = np.cumsum([0, *np.log(needed / (1 - needed))])
         if needed.mean() > 0.5 or (sums - np.minimum.accumulate(sums)).max() >= _ENOUGH:
-            return model
-    return CHOICES[0]
+            return kind
+    return PIANO
 
 
 def is_speech(shares: Shares) -> Bool[np.ndarray, " passage"]:

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 BUNDLED = {path.stem: path for path in sorted((Path(__file__).parent / "weights").glob("*.safetensors"))}
-BAND = "band"
-AUTO = "auto"  # no model, but one of these for each recording:
-CHOICES = ("piano", "general", BAND)  # each also hears what those before it do
+PIANO, BAND = "piano", "band"
+AUTO = "auto"  # no model, but `piano` or `band` for each recording
 CHOOSER = Path(__file__).parent / "weights/auto.npz"
