@@ -19,6 +19,7 @@ from amt_jax.registry import register
 _NARROW = ("instrument", "drum_onset", "drum_variant", "drum_velocity")  # rolls that are kept whole
 _HIT_SECONDS = 0.1
 _FEWEST_HITS = 4
+_STRAY = 0.1  # the share of a part's notes that may be false, or another instrument's
 
 
 @register("codec", "parts")
@@ -58,7 +59,7 @@ class PartRolls(PianoRolls):
             playing = np.isin(list(FAMILIES), named) if named else heard_families(in_line, cost)
             for family, own in enumerate(assign(shares, in_line, playing).T):
                 if own.any():
-                    part = _instrument(family, rolls["instrument"], onset[own] / grid.seconds)
+                    part = _instrument(family, rolls["instrument"], onset[own] / grid.seconds, pitch[own])
                     yield from (x._replace(part=part) for i in np.flatnonzero(own) for x in notes[i])
         if "drums" in named or not (named or one_line):
             yield from self._hits(rolls, grid, decoding.onset_threshold, sure=bool(named))
@@ -94,7 +95,16 @@ def _by_note(events: Iterable[Event], shortest: float) -> list[list[Event]]:
     return sorted((x for x in notes if x[-1].time - x[0].time >= shortest), key=lambda x: x[0].time)
 
 
-def _instrument(family: int, roll: Float[np.ndarray, "time instrument"], frames: np.ndarray) -> Part:
-    """The family's likeliest, just after its notes begin."""
+def _instrument(
+    family: int,
+    roll: Float[np.ndarray, "time instrument"],
+    frames: Float[np.ndarray, " note"],
+    pitch: Float[np.ndarray, " note"],
+) -> Part:
+    """The family's likeliest just after its notes begin, among those that can reach nearly all of them."""
     votes = roll[np.minimum(frames.astype(int) + 2, len(roll) - 1)].mean(axis=0)
-    return INSTRUMENTS[np.argmax(np.where(np.equal(FAMILY_OF, family), votes, -1))].part
+    lowest, highest = np.transpose([instrument.compass for instrument in INSTRUMENTS])
+    reached = ((pitch[:, None] >= lowest) & (pitch[:, None] <= highest)).mean(axis=0)
+    related = np.equal(FAMILY_OF, family)
+    able = related & (reached >= reached[related].max() - _STRAY)
+    return INSTRUMENTS[np.argmax(np.where(able, votes, -1))].part

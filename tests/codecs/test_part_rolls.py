@@ -99,6 +99,14 @@ def test_an_instrument_that_takes_over_a_line_gets_its_part():
     assert score(turns, decoded(rolls_of(turns)))["part_f1"] == 1
 
 
+def test_a_part_is_named_for_an_instrument_that_can_play_it():
+    tenor = Part("Tenor Saxophone", 66)
+    for pitches, part in (([60, 62, 64, 67] * 3 + [79], tenor), ([72, 74, 77, 79] * 3, SAX)):
+        rolls = rolls_of(Notes.join({tenor: line(pitches)}))
+        rolls["instrument"][:, [x.part for x in INSTRUMENTS].index(SAX)] = 0.3
+        assert decoded(rolls).parts == (part,)
+
+
 def test_two_instruments_in_unison_are_two_notes():
     both = Notes.join({SAX: line([70, 72, 74, 75] * 5), GUITAR: line([55, 72, 62, 58] * 5)})
     assert score(both, decoded(rolls_of(both)))["part_f1"] == 1
