@@ -1,4 +1,4 @@
-"""Writes `band` from runs of the whole and a run of its drums, with the shipped config's thresholds.
+"""Writes `band` from runs of the whole and the drums of another, with the shipped config's thresholds.
 
 python recipes/band-join.py WHOLE... DRUMS FILE
 
@@ -17,8 +17,9 @@ from amt_jax.storage.stored import StoredModel, read_config, read_tensors, write
 
 if __name__ == "__main__":
     *wholes, drums, path = sys.argv[1:]
-    shipped = configs.load("band").to_dict()
-    config = read_config(wholes[-1]) | {key: shipped[key] for key in ("decoding", "codec", "fine_tuning")}
+    trained = read_config(wholes[-1])
+    config = configs.load("band").to_dict() | {key: trained[key] for key in ("frontend", "model")}
     whole = jax.tree.map(lambda *each: np.mean(each, axis=0), *map(read_tensors, wholes))
-    variables = traverse_util.unflatten_dict(whole | read_tensors(drums), sep="/")
+    kit = {name: x for name, x in read_tensors(drums).items() if "/drums/" in name}
+    variables = traverse_util.unflatten_dict(whole | kit, sep="/")
     write_model(path, StoredModel(config, build_pipeline(config), variables))

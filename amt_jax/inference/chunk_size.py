@@ -30,7 +30,7 @@ def chunking_for(pipeline: Pipeline, asked: Chunking, carry: bool) -> Chunking:
         else look_ahead(pipeline)
     )
     margin = reach + frontend.reach + 1  # the model also takes each frame's change from the last
-    margin += margin % 2  # so that pairs of frames stay the same
+    margin += -margin % 8  # so that frames which a model takes as one stay together
     if carry and 4 * margin < LONG_FRAMES:
         return LongChunks(LONG_FRAMES, 2 * margin, "trim")
     more = max(2 * margin - asked.overlap, 0)

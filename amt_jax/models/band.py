@@ -5,7 +5,6 @@ import dataclasses
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
-import numpy as np
 import optax
 from jaxtyping import Array, Float
 
@@ -17,14 +16,14 @@ from amt_jax.errors import UsageError, require_positive
 from amt_jax.models import planes
 from amt_jax.models.heads import Head
 from amt_jax.models.layers import Roll, Rolls
-from amt_jax.models.piano import Overview, Piano
-from amt_jax.models.planes import GatedBlock, Harmonics, Levels, LevelsAndChange, Mix, Planes
+from amt_jax.models.piano import Piano
+from amt_jax.models.planes import GatedBlock, Levels, LevelsAndChange, Mix, Planes
 from amt_jax.models.streaming import InStep
+from amt_jax.models.timbre import Timbre
 from amt_jax.notes.general_midi import DRUM_CLASSES, FAMILIES
 from amt_jax.notes.instruments import FAMILY_OF, INSTRUMENTS
 from amt_jax.registry import register
 
-_HARMONICS = (1 / 2, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 16)  # timbre lies higher up than pitch does
 _BARELY_SOUNDING = -3.5  # a logit, below any that the codec reads
 _QUICK = STEPS * WHOLE_TONES
 
@@ -34,19 +33,19 @@ class Band(Piano):
     """Adds the heads `family` and `instrument`, and those of the drums. The codec `parts` reads them."""
 
     paired_channels: int = 80
-    timbre_channels: int = 64
+    timbre_channels: int = 128
     drum_channels: int = 32
 
     @nn.compact
     def __call__(self, features: Float[Array, "batch time bin"], train: bool) -> Rolls:
-        rolls, pairs = self.notes(levels := self.levels(features), train)
-        players = Timbre(self.timbre_channels, self.pitches, name="timbre")(
-            levels, pairs, rolls["frame"], train
-        )
-        rolls |= {name: roll[:, : features.shape[1]] for name, roll in players.items()}
+        rolls = self.notes(levels := self.levels(features), train)
+        family, instrument = Timbre(self.timbre_channels, self.pitches, name="timbre")(levels, train)
+        sounding = jnp.maximum(rolls["frame"], rolls["onset"])[None]
+        family, instrument, sounding = InStep(axis=2)(family, instrument, sounding)
+        rolls["instrument"] = _at_their_keys(instrument, nn.sigmoid(family) * nn.sigmoid(sounding) ** 2)
         if not train:  # it learns nothing of silent keys, so there it fades to 0
-            family, sounding = InStep(axis=1)(rolls["family"], jnp.maximum(rolls["frame"], rolls["onset"]))
-            rolls["family"] = family - 4 * jnp.tile(nn.relu(_BARELY_SOUNDING - sounding), len(FAMILIES))
+            family -= 4 * nn.relu(_BARELY_SOUNDING - sounding)
+        rolls["family"] = _side_by_side(family)
         return rolls | self.hits(levels, features)
 
     @nn.nowrap
@@ -77,33 +76,6 @@ class Band(Piano):
             raise UsageError("the band model reads only the transients front end; keep frontend.name")
 
 
-class Timbre(nn.Module):
-    """Who plays each key, from its harmonics and the notes' network. It takes two frames as one."""
-
-    channels: int
-    pitches: int
-
-    @nn.compact
-    def __call__(self, levels: Levels, pairs: Planes, frame: Roll, train: bool) -> Rolls:
-        own = Harmonics(self.channels // 2, self.pitches, _HARMONICS, name="stem")(_halved(levels), train)
-        own = nn.relu(planes.add_key_biases(self, own))
-        x = GatedBlock(1, name="first")(Mix(self.channels, name="input")(planes.join(own, pairs)))
-        mix = Overview((1, 3), causal=False, name="overview")(x)
-        x = planes.add(x, Mix(self.channels, gain=0.1, name="sharing")(mix))
-        x = nn.relu(GatedBlock(3, name="last")(x))
-
-        family = Mix(len(FAMILIES), gain=0.1, name="family")(x) - 2
-        # A family's instrument is judged at the keys where it sounds.
-        sounding, _ = InStep(axis=2)(nn.sigmoid(planes.paired(frame[None]).mean(axis=0, keepdims=True)), x)
-        weights = jax.lax.stop_gradient(nn.sigmoid(family) * sounding**2) + 1e-6
-        sound = jnp.einsum("fbtk,cbtk->fcbt", weights / weights.sum(axis=-1, keepdims=True), x)
-        kernel = self.param("instruments", nn.initializers.zeros, (len(INSTRUMENTS), self.channels))
-        bias = self.param("instrument_bias", nn.initializers.zeros, (len(INSTRUMENTS),))
-        membership = np.eye(len(FAMILIES), dtype=np.float32)[list(FAMILY_OF)]
-        instrument = jnp.einsum("fcbt,ifc->bti", sound, membership[:, :, None] * kernel[:, None]) + bias
-        return {"family": _side_by_side(family).repeat(2, axis=1), "instrument": instrument.repeat(2, axis=1)}
-
-
 class Drums(nn.Module):
     """Listens by whole tones first, and then to the whole spectrum, over a second either way."""
 
@@ -129,10 +101,11 @@ class Drums(nn.Module):
         return {"drum_onset": onset - 3.5, "drum_variant": variant, "drum_velocity": velocity / 8 + 0.6}
 
 
-def _halved(levels: Levels) -> Levels:
-    """The mean of each pair of frames."""
-    levels = jnp.pad(levels, [(0, 0)] * 3 + [(0, levels.shape[3] % 2), (0, 0)])
-    return (levels[:, :, :, 0::2] + levels[:, :, :, 1::2]) / 2
+def _at_their_keys(instrument: Planes, playing: Planes) -> Roll:
+    """Each instrument is judged at the keys where its family is `playing`."""
+    weights = jax.lax.stop_gradient(playing) + 1e-6
+    weights /= weights.sum(axis=-1, keepdims=True)
+    return jnp.stack([(instrument[i] * weights[x]).sum(axis=-1) for i, x in enumerate(FAMILY_OF)], axis=-1)
 
 
 def _side_by_side(x: Planes) -> Roll:

@@ -53,11 +53,10 @@ class Piano(Architecture):
 
     @nn.compact
     def __call__(self, features: Float[Array, "batch time bin"], train: bool) -> Rolls:
-        return self.notes(LevelsAndChange(self.causal)(features), train)[0]
+        return self.notes(LevelsAndChange(self.causal)(features), train)
 
     @nn.nowrap
-    def notes(self, levels: Levels, train: bool) -> tuple[Rolls, Planes]:
-        """The rolls, and the planes that the blocks of `dilations` gave."""
+    def notes(self, levels: Levels, train: bool) -> Rolls:
         x = Harmonics(self.channels, self.pitches, _HARMONICS, name="stem")(levels, train)
         x = nn.relu(planes.add_key_biases(self, x))
 
@@ -69,7 +68,6 @@ class Piano(Architecture):
             overviews = [planes.each_frame_twice(overview) for overview in overviews]
         else:
             x, overviews = self._blocks(x)
-            pairs = x
 
         names = [name for name in _HEAD_BIASES if name in self.heads]
         outputs = planes.as_rolls(Mix(len(names), gain=0.1, name="heads")(nn.relu(x)))
@@ -84,7 +82,7 @@ class Piano(Architecture):
         if self.pedal:
             dampers = Overview((1, 2), self.causal, name="dampers")(x)
             (rolls["pedal"],) = planes.as_rolls(Mix(1, 0.1, name="pedal")(planes.join(*overviews, dampers)))
-        return rolls, pairs
+        return rolls
 
     def _blocks(self, x: Planes) -> tuple[Planes, list[Planes]]:
         """Also gives the overview, if there is one."""

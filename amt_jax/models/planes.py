@@ -48,17 +48,10 @@ class Harmonics(nn.Module):
 
     @nn.compact
     def __call__(self, levels: Levels, train: bool) -> Planes:
-        centres = np.rint(12 * BINS_PER_SEMITONE * np.log2(self.multiples)).astype(int).tolist()
-        places = [
-            divmod(centre + i, BINS_PER_SEMITONE) for centre in centres for i in range(BINS_PER_SEMITONE)
-        ]
-        mix = _mixing(self, len(places) * len(levels), self.features)
-        below, above = -places[0][0], max(0, places[-1][0] + self.pitches - SEMITONES)
+        mix = _mixing(self, len(self.multiples) * BINS_PER_SEMITONE * len(levels), self.features)
 
         def gather_and_mix(levels: Levels) -> Planes:
-            padded = jnp.pad(levels, [(0, 0)] * 4 + [(below, above)])
-            planes = [padded[:, third, :, :, below + semitone :] for semitone, third in places]
-            return mix(jnp.concatenate([plane[..., : self.pitches] for plane in planes]))
+            return mix(harmonics(levels, self.multiples, self.pitches))
 
         whole = train or self.is_initializing()
         return gather_and_mix(levels) if whole else frame_by_frame(gather_and_mix, levels)
@@ -133,6 +126,7 @@ class GatedBlock(nn.Module):
     """Each channel is filtered over five frames and intervals, and a key lets in what suits its state."""
 
     dilation: int
+    intervals: bool = True  # without them, no key hears another
 
     @nn.compact
     def __call__(self, x: Planes) -> Planes:
@@ -147,9 +141,21 @@ class GatedBlock(nn.Module):
         first, *others = (
             weight * tap for weight, tap in zip(weights, _taps(y, 5, self.dilation), strict=True)
         )
-        y = Intervals(name="intervals")(sum(others, first))
+        y = sum(others, first)
+        if self.intervals:
+            y = Intervals(name="intervals")(y)
         gate = nn.relu(Mix(channels, gain=0.5, name="gate")(normal[:, :, reach:-reach]) + 0.7)
         return x[:, :, reach:-reach] + Mix(channels, gain=0.3, name="output")(y * gate)
+
+
+def harmonics(levels: Levels, multiples: tuple[float, ...], pitches: int) -> Planes:
+    """What `Harmonics` mixes: by multiple, then by bin, then by window."""
+    centres = np.rint(12 * BINS_PER_SEMITONE * np.log2(multiples)).astype(int).tolist()
+    places = [divmod(centre + i, BINS_PER_SEMITONE) for centre in centres for i in range(BINS_PER_SEMITONE)]
+    below, above = -places[0][0], max(0, places[-1][0] + pitches - SEMITONES)
+    padded = jnp.pad(levels, [(0, 0)] * 4 + [(below, above)])
+    planes = [padded[:, third, :, :, below + semitone :] for semitone, third in places]
+    return jnp.concatenate([plane[..., :pitches] for plane in planes])
 
 
 def centred(levels: Array) -> Array:
