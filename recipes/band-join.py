@@ -1,8 +1,8 @@
-"""Writes `band` from runs of the whole and the drums of another, with the shipped config's thresholds.
+"""Writes `band` from its three networks, which train apart. Each is read from a model, a run or a file.
 
-python recipes/band-join.py WHOLE... DRUMS FILE
+python recipes/band-join.py NOTES... DRUMS TIMBRE FILE
 
-The weights of several wholes are averaged.
+The weights of several networks for notes are averaged.
 """
 
 import sys
@@ -15,11 +15,20 @@ from amt_jax import configs
 from amt_jax.models.building import build_pipeline
 from amt_jax.storage.stored import StoredModel, read_config, read_tensors, write_model
 
+
+def network(model: str, name: str) -> dict[str, np.ndarray]:
+    def owner(path: str) -> str:
+        return next((x for x in ("drums", "timbre") if f"/{x}/" in path), "notes")
+
+    return {path: x for path, x in read_tensors(model).items() if owner(path) == name}
+
+
 if __name__ == "__main__":
-    *wholes, drums, path = sys.argv[1:]
-    trained = read_config(wholes[-1])
-    config = configs.load("band").to_dict() | {key: trained[key] for key in ("frontend", "model")}
-    whole = jax.tree.map(lambda *each: np.mean(each, axis=0), *map(read_tensors, wholes))
-    kit = {name: x for name, x in read_tensors(drums).items() if "/drums/" in name}
-    variables = traverse_util.unflatten_dict(whole | kit, sep="/")
+    *notes, drums, timbre, path = sys.argv[1:]
+    config = configs.load("band").to_dict()
+    for key in ("frontend", "model"):  # a stored config also has the defaults that it was made with
+        config[key] = read_config(notes[-1])[key] | config[key]
+    tensors = jax.tree.map(lambda *each: np.mean(each, axis=0), *(network(x, "notes") for x in notes))
+    tensors |= network(drums, "drums") | network(timbre, "timbre")
+    variables = traverse_util.unflatten_dict(tensors, sep="/")
     write_model(path, StoredModel(config, build_pipeline(config), variables))

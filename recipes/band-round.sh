@@ -1,14 +1,13 @@
 #!/usr/bin/env bash
 # Gives the bundled `band` one more round, and writes band.safetensors. Each round takes a seed of its own.
-# The weights from before and after are averaged, which hears real recordings better than either.
-# Further arguments go to all three runs.
+# The notes' weights from before and after are averaged, which hears real recordings better than either.
+# Further arguments go to the runs of the notes and the drums.
 set -euo pipefail
 
 seed=${1:?usage: recipes/band-round.sh SEED [OPTION...]} recipes=$(dirname "$0")
 shift
-amt-jax train --config band --workdir "runs/band-$seed" --config.seed="$seed" --config.freeze=drums "$@"
-amt-jax train --config "$recipes/band-drums.py" --workdir "runs/drums-$seed" --config.seed="$seed" "$@"
-python "$recipes/band-join.py" band "runs/band-$seed@last" "runs/drums-$seed@last" "runs/mean-$seed.safetensors"
-amt-jax train --config "$recipes/band-timbre.py" --workdir "runs/timbre-$seed" --config.seed="$seed" "$@" \
-  --config.warm_start="runs/mean-$seed.safetensors"
-python "$recipes/band-join.py" "runs/timbre-$seed@last" "runs/drums-$seed@last" band.safetensors
+for network in notes drums; do
+  amt-jax train --config "$recipes/band-$network.py" --workdir "runs/$network-$seed" --config.seed="$seed" "$@"
+done
+python "$recipes/band-timbre.py" "$seed" "runs/timbre-$seed.safetensors"
+python "$recipes/band-join.py" band runs/{notes,drums}-"$seed"@last "runs/timbre-$seed.safetensors" band.safetensors
