@@ -31,6 +31,5 @@ def get_config(size: str = "paper") -> ConfigDict:
     for head in set(config.loss.weights) - _HEADS:
         del config.loss.weights[head]
     if size == "paper":
-        config.update(steps=10_000, eval_every=10_000)
         config.optimizer.learning_rate_scales = ""
     return config

@@ -32,7 +32,7 @@ from amt_jax.training.optimizers import Optimizer
 
 CROPS, FRAMES, CROPS_AT_ONCE = 48_000, 128, 8
 KEYS_OF_AN_INSTRUMENT = 3  # in a crop, or else chords would outweigh lines
-TRAINING_STEPS, BATCH = 24_000, 128
+TRAINING_STEPS, BATCH = 16_000, 128
 SCALE = 24  # of the levels, which are kept as bytes
 MEMBERSHIP = np.eye(len(FAMILIES), dtype=np.float32)[list(FAMILY_OF)]
 
@@ -74,7 +74,7 @@ def get_config(seed: int) -> ConfigDict:
     config.data.update(train="synthetic/stems", frames=FRAMES)
     config.mix.update(solo=0.25, overlay_chance=0.3, equaliser=0.25, reverb=0.15)
     config.augment.update(pitch_shift=2, equaliser=0.5, reverb=0.1)
-    config.optimizer.update(learning_rate=5e-3, cooldown=0.7, weight_decay=0.05, average=0.0)
+    config.optimizer.update(learning_rate=3e-3, cooldown=0.9, weight_decay=0.05, average=0.0)
     return config
 
 
@@ -105,10 +105,11 @@ def tracks(seed: int, step: int) -> Tracks:
 
 
 def coloured(heard: Heard, random: PRNGKeyArray) -> planes.Planes:
-    """Louder or softer, and through an equaliser, so that a track is not quite the same twice."""
+    """Through an equaliser, and with each harmonic louder or softer, as on another instrument of its kind."""
     height = np.log2(timbre.HARMONICS)[:, None] / 5
-    spread = np.array([0.35, 0.1, 0.1, 0.1, 0.1], np.float32)
-    gains = (spread * np.cos(np.pi * height * np.arange(5))) @ jax.random.normal(random, (5, len(heard)))
+    smooth = np.array([0.35, 0.15, 0.15, 0.1, 0.1]) * np.cos(np.pi * height * np.arange(5))
+    curves = np.hstack([smooth, 0.2 * np.eye(len(height))])
+    gains = curves @ jax.random.normal(random, (curves.shape[1], len(heard)))
     x = heard.transpose(1, 2, 0).reshape(len(height), 3, -1, *heard.shape[::-2]) / SCALE
     is_level = np.arange(x.shape[2])[:, None, None] < x.shape[2] - 1  # the last is their change
     x += gains[:, None, None, None] * is_level * (x != 0)  # beyond the spectrum, it stays 0

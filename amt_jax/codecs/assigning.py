@@ -13,8 +13,9 @@ Seconds = Float[np.ndarray, " note"]
 _FAINT = 0.03
 _KEY_STRIDE = 2**32  # more than any recording's frames
 _DOUBT = 0.02  # no note rules a family out by more than this
+_MARGIN = 1.5  # nats by which any instrument's odd notes sound like another family's
 _LEAST_GAIN = 8.0  # nats in all, which a further family must gain
-_SURE = 0.8
+_SURE = 0.9
 _NEIGHBOURS = 24  # notes to either side, among which a line may go on
 _CHORD_SECONDS = 0.04
 _GAP_SECONDS, _LEAP = 0.6, 12  # a rest, and semitones, that each weaken a line by a factor of e
@@ -53,14 +54,16 @@ class Evidence:
 
 def heard_families(shares: Shares, cost: float) -> Bool[np.ndarray, " family"]:
     """The fewest that explain the notes: the least needed goes, until all are worth their `cost`."""
-    playing = np.ones(len(FAMILIES), bool)
+    playing, fit = np.ones(len(FAMILIES), bool), np.log(shares + _DOUBT)
     while playing.sum() > 1:
-        without = [playing & (np.arange(len(playing)) != family) for family in np.flatnonzero(playing)]
-        best = max(without, key=lambda fewer: _fit(shares, fewer))
-        gain = _fit(shares, playing) - _fit(shares, best)
-        if gain > max(cost * len(shares), _LEAST_GAIN):
+        families = np.flatnonzero(playing)
+        *_, second, best = np.sort(fit[:, families]).T
+        # Narrow leads only settle a tie.
+        leads = np.maximum(best - second - _MARGIN, 1e-3 * (best - second))
+        gains = np.bincount(fit[:, families].argmax(axis=1), leads, len(families))
+        if gains.min() > max(cost * len(shares), _LEAST_GAIN):
             break
-        playing = best
+        playing[families[gains.argmin()]] = False
     return playing
 
 
@@ -105,7 +108,3 @@ def _successions(
 
 def _normalised(shares: Shares) -> Shares:
     return shares / shares.sum(axis=1, keepdims=True)
-
-
-def _fit(shares: Shares, playing: Bool[np.ndarray, " family"]) -> float:
-    return float(np.log(shares[:, playing].max(axis=1) + _DOUBT).sum())
