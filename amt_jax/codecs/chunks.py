@@ -10,6 +10,8 @@ from jaxtyping import Float
 from amt_jax.codecs.rolls import HostRolls
 from amt_jax.errors import UsageError, unknown
 
+TOGETHER = 8  # a model may take so many frames as one, so each chunk must begin at a multiple of it
+
 
 class Chunk(NamedTuple):
     audio: Float[np.ndarray, " samples"]
@@ -39,8 +41,7 @@ class Chunking:
     def last_start(self, total: int) -> int:
         """The last chunk ends where the audio does, because padding would upset a scaling by the chunk."""
         last = max(total + self.margin - self.frames, -self.margin)
-        # A model that takes frames in pairs must pair them alike in every chunk.
-        return last + last % 2 if self.margin else last
+        return last + -last % TOGETHER if self.margin else last
 
     def stitch(self, results: Iterable[tuple[Chunk, HostRolls]]) -> Iterator[HostRolls]:
         """Consecutive blocks of the recording's rolls, each as soon as no later chunk can touch it."""

@@ -5,7 +5,7 @@ import functools
 import jax
 
 from amt_jax import registry
-from amt_jax.codecs.chunks import Chunking
+from amt_jax.codecs.chunks import TOGETHER, Chunking
 from amt_jax.inference import program_cache
 from amt_jax.inference.streaming import LONG_FRAMES, LongChunks, look_ahead
 from amt_jax.kernels.choice import forms_of
@@ -30,7 +30,7 @@ def chunking_for(pipeline: Pipeline, asked: Chunking, carry: bool) -> Chunking:
         else look_ahead(pipeline)
     )
     margin = reach + frontend.reach + 1  # the model also takes each frame's change from the last
-    margin += -margin % 8  # so that frames which a model takes as one stay together
+    margin += -margin % TOGETHER
     if carry and 4 * margin < LONG_FRAMES:
         return LongChunks(LONG_FRAMES, 2 * margin, "trim")
     more = max(2 * margin - asked.overlap, 0)

@@ -64,11 +64,19 @@ def test_state_is_carried_only_where_it_changes_no_result():
     assert chunking_for(pipeline_of(), TRIMMED, carry=False) == TRIMMED
 
 
-def test_on_an_accelerator_chunks_overlap_by_all_that_the_model_sees(one_device, monkeypatch):
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"paired_channels": 6, "overview": True, "pedal": True},
+        pytest.param({"drum_channels": 4}, marks=pytest.mark.slow),
+    ],
+    ids=str,
+)
+def test_on_an_accelerator_chunks_overlap_by_all_that_the_model_sees(model, one_device, monkeypatch):
     piano = read_model("piano")
     assert chunking_for(piano.pipeline, Chunking(**piano.config["chunks"]), carry=False).margin == 72
 
-    pipeline, rng = pipeline_of(paired_channels=6, overview=True, pedal=True), np.random.default_rng(0)
+    pipeline, rng = pipeline_of(**model), np.random.default_rng(0)
     shapes = jax.eval_shape(pipeline.init, jax.random.key(0))
     variables = jax.tree.map(lambda x: rng.normal(0, 0.6 / x.shape[-1] ** 0.5, x.shape).astype("f"), shapes)
     audio = (rng.normal(0, 0.1, (300, 512)) * rng.random((300, 1)) ** 4).astype("f").ravel()
