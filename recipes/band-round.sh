@@ -9,5 +9,5 @@ shift
 for network in notes drums; do
   amt-jax train --config "$recipes/band-$network.py" --workdir "runs/$network-$seed" --config.seed="$seed" "$@"
 done
-python "$recipes/band-timbre.py" "$seed" "runs/timbre-$seed.safetensors"
+python "$recipes/band-timbre.py" "$seed" "runs/timbre-$seed.safetensors" band
 python "$recipes/band-join.py" band runs/{notes,drums}-"$seed"@last "runs/timbre-$seed.safetensors" band.safetensors

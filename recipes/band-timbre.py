@@ -1,8 +1,9 @@
 """Trains the network of `band` that says who plays, in a few passes over the keys that sound in many crops.
 
-python recipes/band-timbre.py SEED FILE
+python recipes/band-timbre.py SEED FILE [MODEL]
 
-It meets dozens of times as many notes in an hour as the whole model's training does.
+It goes on from that model's weights, if one is named.
+In an hour, it meets dozens of times as many notes as the whole model's training does.
 """
 
 import dataclasses
@@ -27,6 +28,7 @@ from amt_jax.models import planes, timbre
 from amt_jax.models.building import build_pipeline
 from amt_jax.notes.general_midi import FAMILIES
 from amt_jax.notes.instruments import FAMILY_OF, INSTRUMENTS
+from amt_jax.storage.stored import read_model
 from amt_jax.training.build import build_batches
 from amt_jax.training.optimizers import Optimizer
 
@@ -147,6 +149,8 @@ def trained(config: ConfigDict, heard: list[Heard], keys: np.ndarray, players: n
     )
     random = jax.random.key(config.seed)
     params = model.init(random, coloured(heard[0][None], random), keys[:1])
+    if config.warm_start:
+        params = {"params": read_model(config.warm_start).variables["params"]["transcriber"]["timbre"]}
     state, losses = optimizer.init(params), []
     for number, rows in enumerate(draws, 1):
         batch = np.stack([heard[row] for row in rows]), keys[rows], players[rows]
@@ -157,14 +161,16 @@ def trained(config: ConfigDict, heard: list[Heard], keys: np.ndarray, players: n
     return jax.device_get(params["params"])
 
 
-def main(seed: int, path: str) -> None:
+def main(seed: int, path: str, start: str = "") -> None:
+    config = get_config(seed)
+    config.warm_start = start
     jobs = [functools.partial(tracks, seed, step) for step in range(CROPS // CROPS_AT_ONCE)]
     heard, keys, players = zip(*run_in_order(jobs, None), strict=True)
     each = [track for some in heard for track in some]  # joining them would need twice the memory
     print(f"{len(each)} tracks", flush=True)
-    params = trained(get_config(seed), each, np.concatenate(keys), np.concatenate(players))
+    params = trained(config, each, np.concatenate(keys), np.concatenate(players))
     save_file(traverse_util.flatten_dict({"params/transcriber/timbre": params}, sep="/"), path)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), sys.argv[2])
+    main(int(sys.argv[1]), *sys.argv[2:])
