@@ -44,17 +44,21 @@ def judge(blocks: Iterable[Signal]) -> Shares:
 
 
 def kind_of(shares: Shares) -> str:
-    """The last of `KINDS` that some stretch clearly is, or that most of the recording is; at least a piano.
+    """A piano, unless more is heard. A piano and a solo that take turns are a band.
 
     `band` hears a piano nearly as well as `piano` does, whereas `piano` hears no singer.
     """
     shares = shares[shares.any(axis=1)]
-    for kind in (BAND, SOLO) if len(shares) else ():
-        needed = shares[:, KINDS.index(kind) :].sum(axis=1).clip(1 - _SUREST, _SUREST)
-        sums = np.cumsum([0, *np.log(needed / (1 - needed))])
-        if needed.mean() > 0.5 or (sums - np.minimum.accumulate(sums)).max() >= _ENOUGH:
-            return kind
-    return PIANO
+
+    def is_heard(*kinds: str) -> bool:
+        """In most of the recording, or clearly in some stretch."""
+        share = shares[:, [KINDS.index(kind) for kind in kinds]].sum(axis=1).clip(1 - _SUREST, _SUREST)
+        sums = np.cumsum([0, *np.log(share / (1 - share))])
+        return bool(share.mean() > 0.5 or (sums - np.minimum.accumulate(sums)).max() >= _ENOUGH)
+
+    if not (len(shares) and is_heard(SOLO, BAND)):
+        return PIANO
+    return BAND if is_heard(BAND) or is_heard(PIANO) else SOLO
 
 
 def is_speech(shares: Shares) -> Bool[np.ndarray, " passage"]:

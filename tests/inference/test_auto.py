@@ -81,7 +81,7 @@ def test_neither_level_nor_leading_silence_matters(music, sung):
 def test_singing_counts_wherever_it_comes(music, sung):
     played, song = np.resize(music[1], 160 * RATE), np.resize(sung, 12 * RATE)
     assert picked(played) == "piano"
-    assert picked(np.concatenate([played, song])) == picked(np.concatenate([song, played])) == "solo"
+    assert picked(np.concatenate([played, song])) == picked(np.concatenate([song, played])) == "band"
 
 
 def test_odd_passages_that_lie_apart_decide_nothing():
@@ -133,6 +133,10 @@ def test_a_real_singers_notes_reach_the_score(shared):
 def test_real_singing_after_a_piano_is_heard(shared):
     notes = amt_jax.transcribe(shared / "data/faults/defaults/intro-then-voice.flac")
     assert np.sum(notes.onset > 31) == pytest.approx(50, abs=5)
+    assert [(part.name, x.onset.min() > 31) for part, x in notes.split().items()] == [
+        ("Piano", False),
+        ("Voice", True),
+    ]
 
 
 def test_a_real_piano_with_drums_keeps_its_notes(shared):
