@@ -1,4 +1,4 @@
-"""What `auto` takes recordings for, how much it takes for speech, and what picking costs.
+"""Which model `auto` picks, how much it takes for speech, and what picking costs.
 
 python -m benchmarks.auto FOLDER...
 python -m benchmarks.auto --time RECORDING...
@@ -15,14 +15,14 @@ import amt_jax
 from amt_jax.audio.decode import AUDIO_SUFFIXES, open_audio
 from amt_jax.audio.partials import RATE
 from amt_jax.host.files import walk
-from amt_jax.inference.classifier import is_speech, judge, kind_of
+from amt_jax.inference.classifier import is_speech, judge, model_for
 
 ROUNDS = 5
 
 
 def count(folder: Path) -> None:
     judged = [judge(open_audio(path, RATE)) for path in walk(folder, AUDIO_SUFFIXES)]
-    picked = ", ".join(f"{n} {x}" for x, n in collections.Counter(map(kind_of, judged)).items())
+    picked = ", ".join(f"{n} to {x}" for x, n in collections.Counter(map(model_for, judged)).items())
     speech = is_speech(np.concatenate(judged))
     print(f"{folder}: {picked}; {speech.sum()} of {len(speech)} passages are taken for speech")
 

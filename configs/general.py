@@ -27,6 +27,6 @@ def get_config(size: str = "paper") -> ConfigDict:
         config.optimizer.update(learning_rate=3e-3, weight_decay=0.03)
         config.chunks.overlap = 128
         config.decoding.update(
-            onset_threshold=0.45, frame_threshold=0.25, offset_threshold=0.5, shortest_note=0.06
+            onset_threshold=0.45, frame_threshold=0.25, offset_threshold=0.5, shortest_note=0.045
         )
     return config

@@ -18,7 +18,7 @@ from amt_jax.audio.decode import AUDIO_SUFFIXES, open_audio, resample
 from amt_jax.audio.partials import RATE, TRAITS, traits_of_partials
 from amt_jax.data.datasets import open_dataset
 from amt_jax.host.files import walk
-from amt_jax.inference.classifier import FEWEST_PARTIALS, KINDS, PASSAGE, SOLO, SPEECH, logits
+from amt_jax.inference.classifier import FEWEST_PARTIALS, KINDS, PASSAGE, SPEECH, logits
 from amt_jax.notes.general_midi import FAMILIES
 from amt_jax.notes.notes import changed
 from amt_jax.synthesis import ensemble, pianist, surroundings
@@ -36,8 +36,8 @@ RECORDED = [
     ("maps/audio/*_AkPn*", "piano", 2),
     ("maps/audio/*_Sptk*", "piano", 2),
     ("goldberg/*", "piano", 6),
-    ("voice/train/*", SOLO, 4),
-    ("violin/train/*", SOLO, 6),
+    ("voice/train/*", "general", 4),
+    ("violin/train/*", "general", 6),
 ]
 SAMPLED = {
     **{"alto-saxophone": 65, "baritone-saxophone": 67, "soprano-saxophone": 64, "tenor-saxophone": 66},
@@ -74,7 +74,7 @@ def rendered(sources: Path) -> Iterator[Clip]:
             lower = 12 * (32 <= program < 40) * rng.integers(1, 3)
             notes = changed(notes, program=program, pitch=np.maximum(notes.pitch - lower, 21))
         if len(notes):
-            kind = "band" if len(notes.parts) > 1 else SOLO
+            kind = "band" if len(notes.parts) > 1 else "general"
             yield ensemble.play_parts(notes, others, RATE, seed)[0], kind
 
 
@@ -89,7 +89,7 @@ def songs() -> Iterator[Clip]:
         parts = [x.notes().parts[0] for x, sound in zip(stems, sounds, strict=True) if sound.std() > AUDIBLE]
         families = {name for name in (*FAMILIES, "drums") for part in parts if part.is_called(name)}
         if families and families != {"keys"}:
-            yield np.sum(sounds, axis=0), "band" if len(families) > 1 or "drums" in families else SOLO
+            yield np.sum(sounds, axis=0), "band" if len(families) > 1 or "drums" in families else "general"
 
 
 def noises(sources: Path) -> Iterator[Clip]:
@@ -160,7 +160,7 @@ def examples(sources: Path) -> tuple[np.ndarray, np.ndarray]:
                 if chance < 0.2:
                     drums = grooves[rng.integers(len(grooves))].audio(0, LENGTH)
                     audio, kind = mixed(audio, drums, rng.uniform(-12, 6)), "band"
-                elif chance < 0.45 and kind == SOLO and group is real:
+                elif chance < 0.45 and kind == "general" and group is real:
                     audio, kind = mixed(audio, pianos[rng.integers(len(pianos))], rng.uniform(-9, 2)), "band"
                 elif chance < 0.45 and kind == "piano" and group is real:
                     audio = mixed(audio, talk[rng.integers(len(talk))][0], rng.uniform(-12, 3))

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Gives the bundled `band` one more round, and writes band.safetensors. Each round takes a seed of its own.
-# The notes' weights from before and after are averaged, which hears real recordings better than either.
+# The notes' new weights are averaged with the bundled ones and `general`'s, which hears real bands better.
 # Further arguments go to the runs of the notes and the drums.
 set -euo pipefail
 
@@ -10,4 +10,6 @@ for network in notes drums; do
   amt-jax train --config "$recipes/band-$network.py" --workdir "runs/$network-$seed" --config.seed="$seed" "$@"
 done
 python "$recipes/band-timbre.py" "$seed" "runs/timbre-$seed.safetensors" band
-python "$recipes/band-join.py" band runs/{notes,drums}-"$seed"@last "runs/timbre-$seed.safetensors" band.safetensors
+python "$recipes/band-start.py" runs/start.safetensors
+python "$recipes/band-join.py" runs/start.safetensors band runs/{notes,drums}-"$seed"@last \
+  "runs/timbre-$seed.safetensors" band.safetensors

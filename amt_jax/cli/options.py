@@ -33,7 +33,7 @@ MODEL_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
 
 
 def add_model(parser: argparse.ArgumentParser, *names: str, default: str | None = "piano") -> None:
-    named = "piano, light (a quicker one), band (any instruments, and drums), general (in one part)"
+    named = "piano, light (a quicker one), general (any other solo), band (parts and drums)"
     bundled = {"auto": f"auto (picks for each recording), {named}", "piano": named, "live": "live"}
     explained = ", ".join(filter(None, [bundled.get(default or ""), "a workdir or an exported file"]))
     if default:

@@ -10,7 +10,7 @@ from amt_jax.cli import corpus, options, process
 from amt_jax.cli.main import report
 from amt_jax.errors import InputError, UsageError, naming
 from amt_jax.host import progress
-from amt_jax.storage.bundled import BAND
+from amt_jax.storage.bundled import BAND, GENERAL
 
 if TYPE_CHECKING:
     from amt_jax.inference.pending import PendingTranscription
@@ -125,8 +125,10 @@ def _save(
 
     activations = pending.activations() if "npz" in targets else None
     notes, lengths = pending.notes(), args.lengths
-    if lengths == "key_release" and pending.empty.picked == BAND:
-        _log.info("%s: band hears no pedal, so its notes last as long as they sound", source.name)
+    if lengths == "key_release" and pending.empty.picked in (GENERAL, BAND):
+        _log.info(
+            "%s: it is no piano alone, so it gets no pedal, and its notes last as they sound", source.name
+        )
         lengths = "sounding"
     for name, target in targets.items():
         with written(target, name) as path:

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from amt_jax.codecs.assigning import Evidence, along_lines, assign, heard_families
 from amt_jax.codecs.events import Decoding, Event
@@ -12,13 +12,13 @@ from amt_jax.codecs.marks import centres, mean_around
 from amt_jax.codecs.piano_rolls import PianoRolls
 from amt_jax.codecs.rolls import Grid, HostRolls
 from amt_jax.notes.general_midi import FAMILIES
-from amt_jax.notes.instruments import DRUM_KEYS, DRUMS, FAMILY_OF, INSTRUMENTS
-from amt_jax.notes.parts import Part
+from amt_jax.notes.instruments import DRUM_KEYS, DRUMS, FAMILY_OF, INSTRUMENTS, Instrument
 from amt_jax.registry import register
 
 _NARROW = ("instrument", "drum_onset", "drum_variant", "drum_velocity")  # rolls that are kept whole
 _HIT_SECONDS = 0.1
 _FEWEST_HITS = 4
+_FIFTH = 7
 _STRAY = 0.1  # the share of a part's notes that may be false, or another instrument's
 
 
@@ -59,8 +59,10 @@ class PartRolls(PianoRolls):
             playing = np.isin(list(FAMILIES), named) if named else heard_families(in_line, cost)
             for family, own in enumerate(assign(shares, in_line, playing).T):
                 if own.any():
-                    part = _instrument(family, rolls["instrument"], onset[own] / grid.seconds, pitch[own])
-                    yield from (x._replace(part=part) for i in np.flatnonzero(own) for x in notes[i])
+                    player = _instrument(family, rolls["instrument"], onset[own] / grid.seconds, pitch[own])
+                    if own.all() and not named:
+                        own = ~_is_noise(pitch, player)
+                    yield from (x._replace(part=player.part) for i in np.flatnonzero(own) for x in notes[i])
         if "drums" in named or not (named or one_line):
             yield from self._hits(rolls, grid, decoding.onset_threshold, sure=bool(named))
 
@@ -100,11 +102,17 @@ def _instrument(
     roll: Float[np.ndarray, "time instrument"],
     frames: Float[np.ndarray, " note"],
     pitch: Float[np.ndarray, " note"],
-) -> Part:
+) -> Instrument:
     """The family's likeliest just after its notes begin, among those that can reach nearly all of them."""
     votes = roll[np.minimum(frames.astype(int) + 2, len(roll) - 1)].mean(axis=0)
     lowest, highest = np.transpose([instrument.compass for instrument in INSTRUMENTS])
     reached = ((pitch[:, None] >= lowest) & (pitch[:, None] <= highest)).mean(axis=0)
     related = np.equal(FAMILY_OF, family)
     able = related & (reached >= reached[related].max() - _STRAY)
-    return INSTRUMENTS[np.argmax(np.where(able, votes, -1))].part
+    return INSTRUMENTS[np.argmax(np.where(able, votes, -1))]
+
+
+def _is_noise(pitch: Float[np.ndarray, " note"], soloist: Instrument) -> Bool[np.ndarray, " note"]:
+    """Odd notes far below a soloist's reach are hum, or a thump. Many would mean that the name is wrong."""
+    below = pitch < soloist.compass[0] - _FIFTH
+    return below & (below.mean() < _STRAY / 2)

@@ -12,6 +12,7 @@ from amt_jax.codecs.events import Decoding
 from amt_jax.codecs.part_rolls import PartRolls
 from amt_jax.errors import UsageError
 from amt_jax.host.files import PathLike
+from amt_jax.inference import solo
 from amt_jax.inference.auto import AutoTranscriber
 from amt_jax.inference.live import Listener
 from amt_jax.inference.pending import Progress
@@ -20,7 +21,7 @@ from amt_jax.inference.transcriber import BaseTranscriber, Transcriber
 from amt_jax.methods.sampling import Sampler
 from amt_jax.notes.general_midi import parse_program
 from amt_jax.notes.notes import Notes
-from amt_jax.storage.bundled import AUTO, BAND
+from amt_jax.storage.bundled import AUTO, BAND, GENERAL
 from amt_jax.storage.stored import BUNDLED, StoredModel, read_model, require_trained_code, warn_if_hidden
 
 _STRINGS = 48  # a program that holds a note, spans the keyboard and does not transpose
@@ -87,8 +88,13 @@ def _auto(options: dict[str, Any]) -> AutoTranscriber:
     check_batch_size(given.pop("batch_size", 1))
     _sampler_with(None, given.pop("steps", None), given.pop("guidance", None))
     only = BAND if Decoding().changed(**given).instruments else None
-    # Unlike `load_one`, this lets bends be asked of a piano, which has none.
-    return AutoTranscriber(lambda model: transcriber_of(_read(model), **_with_defaults(model, options)), only)
+
+    def make(model: str) -> Transcriber:
+        """Unlike `load_one`, this lets bends be asked of a piano, which has none."""
+        stored = solo.named(_read(model), _read_bundled(BAND)) if model == GENERAL else _read(model)
+        return transcriber_of(stored, **_with_defaults(model, options))
+
+    return AutoTranscriber(make, only)
 
 
 def _with_defaults(model: PathLike, options: dict[str, Any]) -> dict[str, Any]:

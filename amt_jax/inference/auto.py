@@ -16,16 +16,13 @@ from amt_jax.audio import partials
 from amt_jax.audio.decode import AudioStream
 from amt_jax.audio.opening import Opening
 from amt_jax.audio.sources import Signal
-from amt_jax.codecs.part_rolls import PartRolls
 from amt_jax.errors import InputError
 from amt_jax.host import processes, progress
-from amt_jax.inference.classifier import PASSAGE, SOLO, is_speech, judge, kind_of
+from amt_jax.inference.classifier import PASSAGE, is_speech, judge, model_for
 from amt_jax.inference.pending import PendingTranscription
 from amt_jax.inference.transcriber import BaseTranscriber, Opened, Transcriber
-from amt_jax.storage.bundled import BAND, PIANO
+from amt_jax.storage.bundled import CHOICES
 
-_MODELS = {PIANO: PIANO, SOLO: BAND, BAND: BAND}
-_SOLO_COST = 0.4  # so that a solo stays one part, unless another instrument is beyond doubt
 _IN_MEMORY = 2**25  # bytes, which are nine minutes
 _log = logging.getLogger(__name__)
 
@@ -40,18 +37,15 @@ class AutoTranscriber(BaseTranscriber):
         self._make, self._rate, self._only = functools.cache(make), partials.RATE, only
 
     def each_opened(self, recordings: Iterable[Opened], start: float) -> Iterator[PendingTranscription]:
-        judged = (_with_kind(recording, self._only) for recording in recordings)
-        for kind, run in itertools.groupby(judged, lambda pair: pair[0]):
-            for pending in self._make(_MODELS[kind]).each_opened((recording for _, recording in run), start):
-                codec = pending.empty.codec
-                if kind == SOLO and isinstance(codec, PartRolls):
-                    codec = dataclasses.replace(codec, family_cost=_SOLO_COST)
-                pending.empty = dataclasses.replace(pending.empty, picked=_MODELS[kind], codec=codec)
+        picked = (_with_model(recording, self._only) for recording in recordings)
+        for model, run in itertools.groupby(picked, lambda pair: pair[0]):
+            for pending in self._make(model).each_opened((recording for _, recording in run), start):
+                pending.empty = dataclasses.replace(pending.empty, picked=model)
                 yield pending
 
     def compile_together(self) -> None:
         if processes.count() > 1:
-            for model in [self._only] if self._only else (PIANO, BAND):
+            for model in [self._only] if self._only else CHOICES:
                 self._make(model).compile_together()
 
 
@@ -69,24 +63,24 @@ class _Replay(AudioStream):
             yield np.zeros_like(passage) if silenced else passage
 
 
-def _with_kind(recording: Opened, only: str | None) -> tuple[str, Opened]:
+def _with_model(recording: Opened, only: str | None) -> tuple[str, Opened]:
     if not isinstance(recording, Opening):
-        return PIANO, recording
+        return CHOICES[0], recording
     samples = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115, as the replay outlives this call
     try:
         shares = judge(_copied(recording, samples))
     except (InputError, OSError) as error:
         samples.close()
-        return PIANO, error
-    kind = only or kind_of(shares)
-    # `piano` passes over speech by itself, and so still hears a piano behind it.
-    silenced = is_speech(shares) & (kind != PIANO)
-    _log.info("%s: using the model %s", recording.name, _MODELS[kind])
+        return CHOICES[0], error
+    model = only or model_for(shares)
+    # The first model passes over speech by itself, and so still hears a piano behind it.
+    silenced = is_speech(shares) & (model != CHOICES[0])
+    _log.info("%s: using the model %s", recording.name, model)
     if seconds := silenced.sum() * PASSAGE // recording.rate:
         _log.info("%s: passing over %d s of speech", recording.name, seconds)
     replay = _Replay(**vars(recording.stream), samples=samples, silenced=silenced)
     weakref.finalize(replay, samples.close)
-    return kind, Opening(replay)
+    return model, Opening(replay)
 
 
 def _copied(recording: Opening, file: IO[bytes]) -> Iterator[Signal]:

@@ -1,4 +1,4 @@
-"""What kind of recording it is, by a tiny network in NumPy that `recipes/auto.py` trains."""
+"""Which model a recording needs, by a tiny network in NumPy that `recipes/auto.py` trains."""
 
 import functools
 from collections.abc import Iterable, Mapping
@@ -9,10 +9,10 @@ from jaxtyping import Bool, Float
 
 from amt_jax.audio.partials import RATE, traits_of_partials
 from amt_jax.audio.sources import Signal, regrouped
-from amt_jax.storage.bundled import BAND, CHOOSER, PIANO
+from amt_jax.storage.bundled import CHOICES, CHOOSER
 
-SPEECH, SOLO = "speech", "solo"
-KINDS = (SPEECH, PIANO, SOLO, BAND)
+SPEECH = "speech"
+KINDS = (SPEECH, *CHOICES)
 PASSAGE = 3 * RATE  # samples that are judged together
 FEWEST_PARTIALS = 16
 
@@ -43,22 +43,23 @@ def judge(blocks: Iterable[Signal]) -> Shares:
     return np.reshape(rows, (-1, len(KINDS)))
 
 
-def kind_of(shares: Shares) -> str:
-    """A piano, unless more is heard. A piano and a solo that take turns are a band.
+def model_for(shares: Shares) -> str:
+    """The broadest model that some stretch clearly needs, or that most of the recording does.
 
-    `band` hears a piano nearly as well as `piano` does, whereas `piano` hears no singer.
+    A broad model hears a piano nearly as well as `piano` does, whereas `piano` hears no singer.
+    A piano and a solo that take turns are a band.
     """
     shares = shares[shares.any(axis=1)]
 
     def is_heard(*kinds: str) -> bool:
-        """In most of the recording, or clearly in some stretch."""
         share = shares[:, [KINDS.index(kind) for kind in kinds]].sum(axis=1).clip(1 - _SUREST, _SUREST)
         sums = np.cumsum([0, *np.log(share / (1 - share))])
         return bool(share.mean() > 0.5 or (sums - np.minimum.accumulate(sums)).max() >= _ENOUGH)
 
-    if not (len(shares) and is_heard(SOLO, BAND)):
-        return PIANO
-    return BAND if is_heard(BAND) or is_heard(PIANO) else SOLO
+    piano, solo, band = CHOICES
+    if not (len(shares) and is_heard(solo, band)):
+        return piano
+    return band if is_heard(band) or is_heard(piano) else solo
 
 
 def is_speech(shares: Shares) -> Bool[np.ndarray, " passage"]:

@@ -38,7 +38,7 @@ INSTRUMENTS = (
     _instrument("Violin", 40, 41, 110, compass=(48, 105)),
     _instrument("Cello", 42, 43, compass=(28, 81)),
     _instrument("Strings", 48, 44, 45, 49, 50, 51),
-    _instrument("Voice", 53, 52, 54, 85),
+    _instrument("Voice", 53, 52, 54, 85, compass=(40, 88)),
     _instrument("Trumpet", 56, 59, compass=(52, 89)),
     _instrument("Trombone", 57, compass=(34, 74)),
     _instrument("Tuba", 58, compass=(22, 65)),

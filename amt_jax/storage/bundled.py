@@ -3,6 +3,7 @@
 from pathlib import Path
 
 BUNDLED = {path.stem: path for path in sorted((Path(__file__).parent / "weights").glob("*.safetensors"))}
-PIANO, BAND = "piano", "band"
-AUTO = "auto"  # no model, but `piano` or `band` for each recording
+GENERAL, BAND = "general", "band"
+AUTO = "auto"  # no model, but one of these for each recording:
+CHOICES = ("piano", GENERAL, BAND)  # each also hears what those before it do
 CHOOSER = Path(__file__).parent / "weights/auto.npz"

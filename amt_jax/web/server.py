@@ -29,8 +29,8 @@ _MEDIA_TYPES = {"mid": "audio/midi", "csv": "text/csv"}
 _PURPOSES = {
     "auto": "picks one by the sound",
     "piano": "solo piano",
-    "general": "voice, strings, winds, guitar, as one part",
-    "band": "any instruments, and drums",
+    "general": "voice, strings, winds, guitar",
+    "band": "several instruments, and drums",
     "light": "solo piano, quicker",
     "live": "piano, as you play",
 }

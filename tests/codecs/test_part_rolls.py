@@ -107,6 +107,13 @@ def test_a_part_is_named_for_an_instrument_that_can_play_it():
         assert decoded(rolls).parts == (part,)
 
 
+@pytest.mark.parametrize(("low", "kept"), [([31], 0), ([36], 1), ([31] * 4, 4)])
+def test_only_an_odd_note_far_below_a_soloist_is_dropped(low, kept):
+    sung = Notes.join({Part("Voice", 53): line(low + [60, 62, 64] * 8, apart=0.4, length=0.3)})
+    assert len(decoded(rolls_of(sung))) == 24 + kept
+    assert len(decoded(rolls_of(sung), instruments="voice")) == len(sung)
+
+
 def test_two_instruments_in_unison_are_two_notes():
     both = Notes.join({SAX: line([70, 72, 74, 75] * 5), GUITAR: line([55, 72, 62, 58] * 5)})
     assert score(both, decoded(rolls_of(both)))["part_f1"] == 1

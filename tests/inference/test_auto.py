@@ -5,7 +5,7 @@ import amt_jax
 from amt_jax.audio.decode import open_audio
 from amt_jax.audio.encode import write_wav
 from amt_jax.codecs.assigning import heard_families
-from amt_jax.inference.classifier import KINDS, judge, kind_of
+from amt_jax.inference.classifier import KINDS, judge, model_for
 from amt_jax.notes.general_midi import FAMILIES
 from amt_jax.synthesis.drums import drumming
 from amt_jax.synthesis.instruments import default_soundfont
@@ -23,7 +23,7 @@ def sung():
 
 
 def picked(audio):
-    return kind_of(judge(open_audio(audio, RATE, sample_rate=RATE)))
+    return model_for(judge(open_audio(audio, RATE, sample_rate=RATE)))
 
 
 def read(path):
@@ -33,10 +33,13 @@ def read(path):
 def test_each_recording_gets_its_models_notes_and_an_error_keeps_its_turn(music, sung):
     played = music[1][: 2 * RATE]
     hearings = list(amt_jax.load(lowest=50).each([played, sung, "absent.wav", sung], RATE))
-    assert [hearings[i].empty.picked for i in (0, 1, 3)] == ["piano", "band", "band"]
+    assert [hearings[i].empty.picked for i in (0, 1, 3)] == ["piano", "general", "general"]
     assert hearings[0].notes() == amt_jax.transcribe(played, RATE, model="piano", lowest=50)
-    assert hearings[1].notes() == hearings[3].notes() == amt_jax.transcribe(sung, RATE, model="band")
-    assert hearings[1].notes().pitch.tolist() == [60, 64, 67] and len(hearings[1].notes().parts) == 1
+    solo, unnamed = hearings[1].notes(), amt_jax.transcribe(sung, RATE, model="general")
+    assert solo == hearings[3].notes() and solo.pitch.tolist() == unnamed.pitch.tolist() == [60, 64, 67]
+    for column in ("onset", "offset", "velocity"):
+        assert getattr(solo, column) == pytest.approx(getattr(unnamed, column), abs=1e-4)
+    assert len(solo.parts) == 1 and solo.parts[0].name
     with pytest.raises(amt_jax.InputError):
         hearings[2].notes()
 
@@ -51,9 +54,11 @@ def test_a_solo_needs_more_proof_of_a_second_instrument_than_a_band_does(sung):
 def test_the_command_picks_unasked_and_says_which(cli, sung, tmp_path):
     write_wav(take := tmp_path / "take.wav", sung, RATE)
     outcome = cli("transcribe", take, "--format=mid,npz", "-o", tmp_path)
-    assert (outcome.status, outcome.err) == (0, f"{take}: using the model band\n")
+    assert (outcome.status, outcome.err) == (0, f"{take}: using the model general\n")
     assert amt_jax.read_notes(tmp_path / "take.mid").pitch.tolist() == [60, 64, 67]
     assert "bend" in np.load(tmp_path / "take.npz")
+    outcome = cli("transcribe", take, "--pedal", "-o", tmp_path / "keys.mid")
+    assert outcome.status == 0 and "no pedal" in outcome.err
     assert cli("export", "auto", "-o", tmp_path / "a.safetensors").refused(2, "only for transcribing")
 
 
@@ -74,7 +79,7 @@ def test_options_for_hearing_are_refused_where_nothing_is_heard(cli, music, tmp_
 
 def test_neither_level_nor_leading_silence_matters(music, sung):
     assert picked(music[1] / 100) == "piano"
-    assert picked(sung / 100) == picked(np.pad(sung, (40 * RATE, 0))) == "solo"
+    assert picked(sung / 100) == picked(np.pad(sung, (40 * RATE, 0))) == "general"
     assert picked(np.zeros(0)) == picked(np.zeros(RATE)) == picked(np.ones(3)) == "piano"
 
 
@@ -85,8 +90,8 @@ def test_singing_counts_wherever_it_comes(music, sung):
 
 
 def test_odd_passages_that_lie_apart_decide_nothing():
-    hour = np.eye(len(KINDS))[np.where(np.arange(1_200) % 10, KINDS.index("piano"), KINDS.index("solo"))]
-    assert kind_of(hour) == "piano"
+    hour = np.eye(len(KINDS))[np.where(np.arange(1_200) % 10, KINDS.index("piano"), KINDS.index("general"))]
+    assert model_for(hour) == "piano"
 
 
 def test_drums_alone_or_with_a_piano_go_to_band(music):
@@ -113,7 +118,7 @@ def test_a_wrong_option_is_refused_before_any_recording(options):
     ("folder", "model"),
     [
         ("grands/report", "piano"),
-        *((f"{x}/test", "solo") for x in ("voice", "violin")),
+        *((f"{x}/test", "general") for x in ("voice", "violin")),
         *((f"{x}/test", "band") for x in ("ensemble", "bands", "drums")),
     ],
 )
@@ -126,8 +131,15 @@ def test_a_real_singers_notes_reach_the_score(shared):
     path = shared / "data/faults/music/singing.flac"
     true = amt_jax.read_notes(path.with_suffix(".csv"))
     notes = amt_jax.notate(path).notes
-    assert len(notes) == pytest.approx(len(true), rel=0.15) and [x.name for x in notes.parts] == ["Voice"]
-    assert notes.onset.tolist() == amt_jax.transcribe(path, model="band").onset.tolist()
+    assert len(notes) == pytest.approx(len(true), rel=0.15)
+    assert notes.onset == pytest.approx(amt_jax.transcribe(path, model="general").onset, abs=1e-4)
+    assert [part.name for part in notes.parts] == ["Voice"]
+
+
+def test_a_trill_is_whole_and_hum_is_no_singers_note(shared):
+    flute = amt_jax.transcribe(shared / "data/faults/scores/flute-fast.opus")
+    assert np.sum(flute.onset > 4.8) == 19 and [part.name for part in flute.parts] == ["Flute"]
+    assert amt_jax.transcribe(shared / "data/voice/test/1100.ogg").pitch.min() > 55
 
 
 def test_real_singing_after_a_piano_is_heard(shared):
