@@ -5,7 +5,7 @@ import jax
 from amt_jax.models.building import build_pipeline
 from amt_jax.storage.stored import StoredModel
 
-_FAMILY_COST = 0.4  # so that it stays one part, unless another instrument is beyond doubt
+_FAMILY_COST = 0.2  # so that it stays one part, unless another instrument is beyond doubt
 
 
 def named(general: StoredModel, band: StoredModel) -> StoredModel:
