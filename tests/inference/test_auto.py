@@ -47,7 +47,7 @@ def test_each_recording_gets_its_models_notes_and_an_error_keeps_its_turn(music,
 def test_a_solo_needs_more_proof_of_a_second_instrument_than_a_band_does(sung):
     solo, named = (amt_jax.load(model).analyse(sung, RATE).codec for model in ("auto", "band"))
     shares = np.full((200, len(FAMILIES)), 0.01)
-    shares[:160, 0], shares[160:, :2] = 0.9, (0.05, 0.9)
+    shares[:160, 0], shares[160:, :2] = 0.9, (0.1, 0.9)
     assert [heard_families(shares, x.family_cost).sum() for x in (solo, named)] == [1, 2]
 
 
